@@ -1,0 +1,65 @@
+"""Picks the subcommand, and turns known errors into messages and exit statuses."""
+
+import difflib
+import sys
+from importlib import import_module
+
+from hpcrun import __version__
+from hpcrun.errors import InputError, SolverError
+
+# Each command is `main(argv) -> int` in the module of its name, imported only when it is asked for.
+COMMANDS = {
+    "solve": "find the best bids for one problem file",
+    "verify": "check a stored result by clearing the markets again",
+    "run": "run a case, or with -m a sweep, configured with Hydra",
+    "submit": "send a sweep to SLURM and return at once",
+    "status": "show the done, running, failed and waiting runs of a sweep",
+    "collect": "build results.nc from the finished runs of a sweep",
+    "density": "fit price distributions, or ask them for a probability",
+    "report": "write report.html and its figures",
+    "history": "import market files into a history file",
+    "case": "turn a MATPOWER network into a case",
+    "backtest": "clear stored bids on days that they were not built from",
+    "export": "write exchange-ready bid curves as CSV or xlsx",
+}
+
+
+def usage() -> str:
+    commands = "\n".join(f"  {name:<10}{summary}" for name, summary in COMMANDS.items())
+    return (
+        "usage: hpcrun COMMAND [ARGUMENT...]\n\n"
+        "Strategic hydro bidding studies for the Nordic day-ahead and FCR-N markets.\n\n"
+        f"commands:\n{commands}\n\n"
+        "`hpcrun COMMAND --help` describes one command.\n"
+        "Exit status: 0 done, 1 some work failed, 2 bad input."
+    )
+
+
+def dispatch(argv: list[str]) -> int:
+    if not argv:
+        print(usage(), file=sys.stderr)
+        return 2
+    command = argv[0]
+    if command in ("-h", "--help", "--version"):
+        print(f"hpcrun {__version__}" if command == "--version" else usage())
+        return 0
+    if command not in COMMANDS:
+        near = difflib.get_close_matches(command, COMMANDS, n=1)
+        hint = f"did you mean {near[0]!r}?" if near else "see `hpcrun --help`"
+        raise InputError(f"unknown command {command!r}; {hint}")
+    return int(import_module(f"hpcrun.cli.{command}").main(argv[1:]))
+
+
+def main(argv: list[str] | None = None) -> int:
+    try:
+        return dispatch(sys.argv[1:] if argv is None else argv)
+    except InputError as error:
+        for message in error.messages:
+            print(f"error: {message}", file=sys.stderr)
+        return 2
+    except (SolverError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130

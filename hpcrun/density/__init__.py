@@ -1,0 +1,1 @@
+"""Price distributions fitted with NUTS."""

@@ -1,0 +1,1 @@
+"""Market history: file readers, time alignment and scenario drawing."""

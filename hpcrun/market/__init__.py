@@ -1,0 +1,1 @@
+"""The two clearings, the rivers, and verification."""

@@ -1,0 +1,1 @@
+"""The problem: its schema, validation and readers."""

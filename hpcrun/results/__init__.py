@@ -1,0 +1,1 @@
+"""Result files, cubes, plots, the report and exports."""

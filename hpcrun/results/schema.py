@@ -1,0 +1,71 @@
+"""The variables of a result, with their dimensions and units. docs/results.md describes the file."""
+
+from typing import NamedTuple
+
+FORMAT = "hpcrun result"
+FORMAT_VERSION = 1
+
+STATUSES = {
+    "optimal": "verified bids, proven to lie within the requested gap of the optimum",
+    "feasible": "verified bids; the method has finished without such a proof",
+    "time_limit": "verified bids; time ran out before the gap closed",
+    "interrupted": "verified bids; the best that had been found when the solve was stopped",
+    "no_solution": "no bids were found in the time given",
+}
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    units: str
+    long_name: str
+
+
+_BID = ("strategic_unit", "segment", "period")
+_UNIT = ("scenario", "unit", "period")
+_BUS = ("scenario", "bus", "period")
+_OWN = ("scenario", "strategic_unit", "period")
+_STATION = ("scenario", "station", "period")
+
+VARIABLES = {
+    "da_bid_price": Variable(_BID, "EUR/MWh", "day-ahead offer price"),
+    "da_bid_volume": Variable(_BID, "MW", "day-ahead offer volume of the step"),
+    "fcr_bid_price": Variable(_BID, "EUR/MW/h", "FCR-N offer price"),
+    "fcr_bid_volume": Variable(_BID, "MW", "FCR-N offer volume of the step"),
+    "da_dispatch": Variable(_UNIT, "MW", "day-ahead dispatch"),
+    "fcr_dispatch": Variable(_UNIT, "MW", "FCR-N capacity sold"),
+    "da_price": Variable(_BUS, "EUR/MWh", "day-ahead price"),
+    "da_demand": Variable(_BUS, "MW", "day-ahead demand"),
+    "da_shortage": Variable(_BUS, "MW", "day-ahead demand not met"),
+    "fcr_price": Variable(("scenario", "period"), "EUR/MW/h", "FCR-N price"),
+    "fcr_demand": Variable(("scenario", "period"), "MW", "FCR-N demand"),
+    "fcr_shortage": Variable(("scenario", "period"), "MW", "FCR-N demand not met"),
+    "line_flow": Variable(("scenario", "line", "period"), "MW", "flow, positive from from_bus"),
+    "intraday_sell": Variable(_OWN, "MW", "intraday sale"),
+    "intraday_buy": Variable(_OWN, "MW", "intraday purchase"),
+    "intraday_sell_price": Variable(("scenario", "period"), "EUR/MWh", "intraday price for selling"),
+    "intraday_buy_price": Variable(("scenario", "period"), "EUR/MWh", "intraday price for buying"),
+    "discharge": Variable(("scenario", "station", "turbine_segment", "period"), "m3/s", "turbine discharge"),
+    "spill": Variable(_STATION, "m3/s", "spill"),
+    "storage": Variable(_STATION, "hm3", "stored water at the end of the period"),
+    "probability": Variable(("scenario",), "1", "scenario probability"),
+    "source_date": Variable(("scenario",), "1", "day that the scenario was drawn from; empty if none"),
+    "profit": Variable(("scenario",), "EUR", "profit, the sum of its five parts"),
+    "profit_day_ahead": Variable(("scenario",), "EUR", "day-ahead revenue"),
+    "profit_fcr": Variable(("scenario",), "EUR", "FCR-N revenue"),
+    "profit_intraday": Variable(("scenario",), "EUR", "intraday sales less purchases"),
+    "profit_fuel": Variable(("scenario",), "EUR", "fuel cost, with a minus sign"),
+    "profit_water": Variable(("scenario",), "EUR", "change in the value of the producer's water"),
+    "progress_seconds": Variable(("progress",), "s", "time since the solve began"),
+    "progress_profit": Variable(("progress",), "EUR", "best expected profit by then"),
+    "progress_bound": Variable(("progress",), "EUR", "best proven bound by then"),
+    "expected_profit": Variable((), "EUR", "expected profit of the bids in a true clearing"),
+    "profit_bound": Variable((), "EUR", "proven upper bound on the optimum"),
+    "gap": Variable((), "1", "(bound - profit) / max(|profit|, 1)"),
+    "price_taker_profit": Variable((), "EUR", "expected profit of offers at marginal cost"),
+    "perfect_information_profit": Variable((), "EUR", "expected profit found with bids chosen for each scenario"),
+    "perfect_information_bound": Variable((), "EUR", "proven upper bound with bids chosen for each scenario"),
+    "model_objective": Variable((), "EUR", "objective of the paper's MILP; an estimate, not a profit"),
+    "status": Variable((), "1", "how the solve ended"),
+    "verified": Variable((), "1", "1 if a separate clearing confirmed the result"),
+    "solve_seconds": Variable((), "s", "wall time of the whole solve"),
+}
