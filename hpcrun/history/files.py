@@ -1,0 +1,76 @@
+"""Saves and loads history files. docs/history.md describes the format."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from hpcrun.atomic import atomic_path
+from hpcrun.errors import InputError
+
+FORMAT = "hpcrun history"
+FORMAT_VERSION = 1
+
+
+class Quantity(NamedTuple):
+    units: str
+    long_name: str
+
+
+SERIES = {
+    "da_price": Quantity("EUR/MWh", "day-ahead price"),
+    "id_price": Quantity("EUR/MWh", "intraday price"),
+    "id_da_price": Quantity("EUR/MWh", "day-ahead price in the area of the intraday price"),
+    "fcr_price": Quantity("EUR/MW/h", "FCR-N price"),
+    "fcr_volume": Quantity("MW", "FCR-N volume bought"),
+    "load": Quantity("MW", "load"),
+    "reservoir_level": Quantity("GWh", "reservoir content"),
+    "inflow": Quantity("m3/s", "inflow"),
+}
+
+
+def save_history(history: xr.Dataset, path: str | Path) -> None:
+    """Writes a history; an earlier file at `path` stays whole until the new one is complete."""
+    history = _described(history, str(path))
+    encoding = {name: {"zlib": True, "complevel": 1} for name in history.data_vars}
+    with atomic_path(path) as temporary:
+        try:
+            history.drop_encoding().to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+        except RuntimeError as error:  # how netCDF4 reports a full disk
+            raise OSError(f"{path}: could not be written ({error}); is the disk full?") from error
+
+
+def load_history(path: str | Path) -> xr.Dataset:
+    """Reads a history into memory. A file made with plain xarray will do, if it has the same layout."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such history file; `hpcrun history import` makes one")
+    try:
+        history = xr.load_dataset(path, engine="netcdf4")
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(
+            f"{path}: not a NetCDF file, or a damaged one; `hpcrun history import` turns market files into a history"
+        ) from error
+    if history.attrs.get("format", FORMAT) != FORMAT:
+        raise InputError(f"{path}: not a history file (its format is {history.attrs['format']!r})")
+    if history.attrs.get("format_version", 0) > FORMAT_VERSION:
+        raise InputError(f"{path}: format version {history.attrs['format_version']} needs a newer hpcrun")
+    return _described(history, str(path))
+
+
+def _described(history: xr.Dataset, source: str) -> xr.Dataset:
+    """Checks the layout, and returns a copy with every attribute that the format promises."""
+    present = [name for name in SERIES if name in history.data_vars]
+    if "time" not in history.indexes or history["time"].dtype.kind != "M" or not present:
+        raise InputError(f"{source}: not a history, which has a `time` axis and some of {', '.join(SERIES)}")
+    steps = np.unique(np.diff(history["time"].values))
+    if len(steps) > 1 or (steps <= np.timedelta64(0)).any():
+        raise InputError(f"{source}: `time` must rise in equal steps, with NaN for missing values")
+    history = history.copy()
+    for name in present:
+        if history[name].dims != ("time",):
+            raise InputError(f"{source}: {name} must have the one dimension `time`, not {history[name].dims}")
+        history[name].attrs = SERIES[name]._asdict() | history[name].attrs
+    history["time"].attrs.setdefault("long_name", "start of the interval, UTC")
+    history.attrs = {"synthetic": 0} | history.attrs | {"format": FORMAT, "format_version": FORMAT_VERSION}
+    return history
