@@ -1,0 +1,33 @@
+"""hpcrun collect: builds results.nc from whatever a sweep has finished."""
+
+import argparse
+import sys
+from pathlib import Path
+
+MAX_FAILURES_SHOWN = 20
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="hpcrun collect",
+        description="Build the cube of a sweep from whatever is finished. It is safe to run while the sweep goes on.",
+    )
+    parser.add_argument("folder", metavar="DIR", type=Path, help="the sweep's output_dir")
+    parser.add_argument("-o", "--output", metavar="FILE.nc", type=Path, help="where to write (default: DIR/results.nc)")
+    arguments = parser.parse_args(argv)
+
+    from hpcrun.errors import InputError
+    from hpcrun.results.cube import write_cube
+    from hpcrun.runner.store import list_runs
+
+    path = arguments.output or arguments.folder / "results.nc"
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; -o takes the name of a file")
+    summary = write_cube(list_runs(arguments.folder), path)
+    for axes, cause in summary.failures[:MAX_FAILURES_SHOWN]:
+        print(f"failed: {' '.join(f'{key}={value}' for key, value in axes.items())}: {cause}", file=sys.stderr)
+    if len(summary.failures) > MAX_FAILURES_SHOWN:
+        print(f"and {len(summary.failures) - MAX_FAILURES_SHOWN} more; see `cause` in the cube", file=sys.stderr)
+    counts = ", ".join(f"{count} {status}" for status, count in summary.statuses.items())
+    print(f"{path}: {counts}{' (synthetic data)' if summary.synthetic else ''}")
+    return 0

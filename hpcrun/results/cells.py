@@ -1,0 +1,225 @@
+"""Reads one cell of a sweep's grid: one run, or the runs of independent scenarios gathered into one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from hpcrun.errors import InputError
+from hpcrun.results.axes import natural_order
+from hpcrun.results.schema import FORMAT, FORMAT_VERSION, VARIABLES, Variable
+
+PROFIT_PARTS = ("day_ahead", "fcr", "intraday", "fuel", "water")
+
+# Attributes of a result that become variables of the cube, since they can differ from run to run.
+PROVENANCE = {
+    "method": Variable((), "1", "method that chose the bids"),
+    "solver": Variable((), "1", "solver"),
+    "period_hours": Variable((), "h", "length of a period"),
+    "synthetic": Variable((), "1", "1 if the scenarios come from the synthetic history"),
+    "data_source": Variable((), "1", "where the scenarios come from"),
+    "series_from_case": Variable((), "1", "series that the history lacked and the case supplied"),
+    "hpcrun_version": Variable((), "1", "version of hpcrun that solved the run"),
+}
+
+CUBE_VARIABLES = {
+    **VARIABLES,
+    **PROVENANCE,
+    **{
+        f"expected_profit_{part}": Variable((), "EUR", f"expected {VARIABLES[f'profit_{part}'].long_name}")
+        for part in PROFIT_PARTS
+    },
+    "status": Variable((), "1", "how the solve ended, or why there is no result"),
+    "cause": Variable((), "1", "why the run failed"),
+    "run_file": Variable((), "1", "result file, relative to the cube's folder"),
+    "independent": Variable((), "1", "1 if each scenario has bids of its own"),
+    "scenario_count": Variable((), "1", "number of scenarios"),
+    "period_count": Variable((), "1", "number of periods"),
+    "scenario_name": Variable(("scenario",), "1", "name of the scenario in its run"),
+    "scenario_status": Variable(("scenario",), "1", "status of an independent scenario's run"),
+    "scenario_run_file": Variable(("scenario",), "1", "result file of an independent scenario"),
+    "group": Variable(("case",), "1", "group that holds the case's full arrays"),
+}
+
+# A gathered cell takes the first of these that any of its scenarios has.
+_WORST_FIRST = ("failed", "running", "waiting", "no_solution", "interrupted", "time_limit", "feasible", "optimal")
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """One run of a sweep. `state` is "done", "failed", "running" or "waiting".
+
+    `scenario` and `probability` are set for the per-scenario runs of `scenarios.mode=independent`.
+    """
+
+    axes: dict[str, Any]
+    path: Path | None
+    state: str
+    cause: str = ""
+    scenario: str | None = None
+    probability: float | None = None
+
+
+class Array(NamedTuple):
+    dims: tuple[str, ...]
+    values: np.ndarray
+
+
+@dataclass
+class Cell:
+    """Plain arrays rather than a Dataset, which would take longer to build than its file takes to read."""
+
+    scalars: dict[str, float | str]
+    arrays: dict[str, Array] = field(default_factory=dict)
+    labels: dict[str, tuple[Any, ...]] = field(default_factory=dict)
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    def to_dataset(self) -> xr.Dataset:
+        arrays = {name: Array((), np.array(value)) for name, value in self.scalars.items()} | self.arrays
+        variables = {name: (dims, values, describe(name)) for name, (dims, values) in arrays.items()}
+        return xr.Dataset(variables, {dim: list(labels) for dim, labels in self.labels.items()}, self.attrs)
+
+
+def describe(name: str) -> dict[str, str]:
+    variable = CUBE_VARIABLES.get(name, Variable((), "1", name.replace("_", " ")))
+    return {"units": variable.units, "long_name": variable.long_name}
+
+
+def blank(shape: Sequence[int], text: bool) -> np.ndarray:
+    return np.full(shape, "", dtype=object) if text else np.full(shape, np.nan)
+
+
+def place(target: np.ndarray, positions: Sequence[Sequence[int]], values: np.ndarray) -> None:
+    """Copies `values` to the given positions along each dimension of `target`."""
+    if all(list(along) == list(range(len(along))) for along in positions):
+        target[tuple(slice(len(along)) for along in positions)] = values
+    else:
+        target[np.ix_(*positions)] = values
+
+
+def read_cell(records: Sequence[RunRecord], folder: Path) -> Cell:
+    """The cell of the runs that share their axes. Where two runs stand for the same thing, the later counts."""
+    if records[-1].scenario is None:
+        cell = _read_run(records[-1], folder)
+    else:
+        latest = {record.scenario: record for record in records if record.scenario is not None}
+        cell = _gather({name: latest[name] for name in sorted(latest, key=natural_order)}, folder)
+    if cell.arrays:
+        _summarise(cell)
+    return cell
+
+
+def _read_run(record: RunRecord, folder: Path) -> Cell:
+    if record.state != "done" or record.path is None:
+        return Cell({"status": "failed" if record.state == "done" else record.state, "cause": record.cause})
+    path = Path(record.path).absolute()
+    shown = str(path.relative_to(folder) if path.is_relative_to(folder) else path)
+    try:
+        cell = _read_file(path)
+    except FileNotFoundError:
+        return Cell({"status": "failed", "cause": f"{shown}: the file is gone; run the sweep again"})
+    except InputError as error:
+        return Cell({"status": "failed", "cause": f"{shown}: {error}"})
+    except (OSError, RuntimeError, ValueError, AttributeError) as error:  # netCDF4 raises each of these
+        reason = getattr(error, "strerror", None) or error
+        return Cell({"status": "failed", "cause": f"{shown}: damaged or unreadable ({reason}); run the sweep again"})
+    cell.scalars["run_file"] = shown
+    return cell
+
+
+def _read_file(path: Path) -> Cell:
+    # One sequential read, which takes no lock and suits a shared file system.
+    with netCDF4.Dataset("run", memory=path.read_bytes()) as file:
+        file.set_auto_maskandscale(False)
+        cell = Cell({}, attrs={name: file.getncattr(name) for name in file.ncattrs()})
+        if cell.attrs.get("format") != FORMAT:
+            raise InputError("not the result of a solve")
+        if cell.attrs.get("format_version", 0) > FORMAT_VERSION:
+            raise InputError(f"format version {cell.attrs['format_version']} needs a newer hpcrun")
+        cell.labels = {name: tuple(range(len(dimension))) for name, dimension in file.dimensions.items()}
+        for name, variable in file.variables.items():
+            values = np.asarray(variable[...])
+            if name in cell.labels:
+                cell.labels[name] = tuple(values.tolist())
+            elif values.ndim == 0:
+                cell.scalars[name] = _scalar(values.item())
+            else:
+                cell.arrays[name] = Array(variable.dimensions, values)
+    cell.scalars |= {name: _scalar(cell.attrs[name]) for name in PROVENANCE if name in cell.attrs}
+    return cell
+
+
+def _scalar(value: Any) -> float | str:
+    return float(value) if isinstance(value, int | float | np.number) else str(value)
+
+
+def _summarise(cell: Cell) -> None:
+    cell.scalars.setdefault("independent", 0.0)
+    for dim in ("scenario", "period"):
+        cell.scalars[f"{dim}_count"] = float(len(cell.labels.get(dim, ())))
+    cell.arrays["scenario_name"] = Array(("scenario",), np.array(cell.labels.get("scenario", ()), dtype=object))
+    for part in PROFIT_PARTS:
+        if {"probability", f"profit_{part}"} <= cell.arrays.keys():
+            expected = cell.arrays["probability"].values @ cell.arrays[f"profit_{part}"].values
+            cell.scalars[f"expected_profit_{part}"] = float(expected)
+
+
+def _gather(records: dict[str, RunRecord], folder: Path) -> Cell:
+    """Stacks the scenarios' runs. The finished ones are kept, but an expectation needs them all."""
+    parts = {name: _read_run(record, folder) for name, record in records.items()}
+    weights = np.array([1 / len(records) if r.probability is None else r.probability for r in records.values()])
+    cell = Cell(_gather_scalars(parts, weights))
+    finished = [part for part in parts.values() if part.arrays]
+    if not finished:
+        return cell
+    cell.attrs = finished[0].attrs
+    for part in finished:
+        for dim, labels in part.labels.items():
+            cell.labels[dim] = tuple(dict.fromkeys(cell.labels.get(dim, ()) + labels))
+    cell.labels["scenario"] = tuple(parts)
+    for row, part in enumerate(parts.values()):
+        _stack(cell, row, part)
+    cell.arrays["probability"] = Array(("scenario",), weights)
+    for name in ("status", "run_file"):
+        texts = np.array([part.scalars.get(name, "") for part in parts.values()], dtype=object)
+        cell.arrays[f"scenario_{name}"] = Array(("scenario",), texts)
+    return cell
+
+
+def _stack(cell: Cell, row: int, part: Cell) -> None:
+    positions = {
+        dim: [row] if dim == "scenario" else [cell.labels[dim].index(label) for label in labels]
+        for dim, labels in part.labels.items()
+    }
+    for name, (dims, values) in part.arrays.items():
+        if "scenario" not in dims:
+            dims, values = ("scenario", *dims), values[np.newaxis]
+        if name not in cell.arrays:
+            cell.arrays[name] = Array(dims, blank([len(cell.labels[dim]) for dim in dims], values.dtype.kind in "OU"))
+        place(cell.arrays[name].values, [positions[dim] for dim in dims], values)
+
+
+def _gather_scalars(parts: dict[str, Cell], weights: np.ndarray) -> dict[str, float | str]:
+    def column(name: str) -> np.ndarray:
+        return np.array([part.scalars.get(name, math.nan) for part in parts.values()], dtype=float)
+
+    scalars = {name: value for part in parts.values() for name, value in part.scalars.items() if name in PROVENANCE}
+    for name, variable in VARIABLES.items():
+        if not variable.dims and variable.units == "EUR":
+            scalars[name] = float(weights @ column(name))
+    profit, bound = float(scalars["expected_profit"]), float(scalars["profit_bound"])
+    statuses = {str(part.scalars.get("status", "failed")) for part in parts.values()}
+    causes = [f"scenario {name}: {part.scalars['cause']}" for name, part in parts.items() if part.scalars.get("cause")]
+    return scalars | {
+        "gap": (bound - profit) / max(abs(profit), 1),
+        "verified": float(column("verified").min()),
+        "solve_seconds": float(column("solve_seconds").sum()),
+        "status": next((status for status in _WORST_FIRST if status in statuses), min(statuses)),
+        "cause": "; ".join(causes),
+        "independent": 1.0,
+    }

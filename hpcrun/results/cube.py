@@ -1,0 +1,182 @@
+"""Gathers the runs of a sweep into results.nc, and finds a cell's run again. docs/cube.md describes the file."""
+
+import math
+import tempfile
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from hpcrun import __version__
+from hpcrun.atomic import atomic_path
+from hpcrun.errors import InputError
+from hpcrun.results.axes import Axis, build_axes, netcdf_names
+from hpcrun.results.cells import CUBE_VARIABLES, Array, RunRecord, blank, describe, read_cell
+from hpcrun.results.cube_group import DIMENSIONS, CaseArrays, Index, write_coordinate, write_variable
+from hpcrun.results.files import load_result
+
+__all__ = ["CubeSummary", "RunRecord", "load_run", "write_cube"]
+
+FORMAT = "hpcrun cube"
+FORMAT_VERSION = 1
+MAX_CELLS = 2_000_000
+MAX_AXES = 24  # HDF5 allows 32 dimensions
+NOT_RUN = "not_run"
+
+# Swept, these say what the variables of the same name would, so the axis keeps the name.
+_AXIS_WINS = ("method", "solver")
+_RESERVED = {*CUBE_VARIABLES, *DIMENSIONS} - {*_AXIS_WINS}
+_TEXT_SCALARS = ("status", "cause", "run_file", "method", "solver", "data_source", "series_from_case", "hpcrun_version")
+
+
+@dataclass(frozen=True)
+class CubeSummary:
+    """The number of cells of each status, and the axes and cause of each failed one."""
+
+    statuses: dict[str, int]
+    failures: list[tuple[dict[str, Any], str]]
+    synthetic: bool
+
+
+def write_cube(records: Iterable[RunRecord], path: str | Path) -> CubeSummary:
+    """Writes the cube of `records` to `path`. A run that is unfinished or unreadable becomes NaN with a status."""
+    path = Path(path).absolute()
+    axes, cells = lay_out(records)
+    with atomic_path(path) as temporary, tempfile.TemporaryFile(dir=path.parent) as spool:
+        cases = [CaseArrays(spool) for _ in axes[0].labels]
+        scalars = _blank_scalars(axes)
+        for index, runs in cells.items():
+            cell = read_cell(runs, path.parent)
+            cases[index[0]].add(index[1:], cell)
+            for name in cell.scalars.keys() & scalars.keys():
+                scalars[name][index] = cell.scalars[name]
+        try:
+            _write_file(temporary, axes, scalars, cases)
+        except RuntimeError as error:  # how netCDF4 reports a full disk
+            raise OSError(f"{path}: could not be written ({error}); is the disk full?") from error
+    status, cause = scalars["status"], scalars["cause"]
+    return CubeSummary(
+        statuses=dict(Counter(status[index] for index in cells)),
+        failures=[(runs[-1].axes, cause[index]) for index, runs in cells.items() if status[index] == "failed"],
+        synthetic=bool((scalars["synthetic"] == 1).any()),
+    )
+
+
+def lay_out(records: Iterable[RunRecord]) -> tuple[list[Axis], dict[Index, list[RunRecord]]]:
+    """The grid's axes, and the runs of each of its cells in the grid's order."""
+    records = list(records)
+    if not records:
+        raise InputError("there are no runs to collect")
+    axes = build_axes([record.axes for record in records], _RESERVED)
+    if len(axes) > MAX_AXES or math.prod(len(axis.labels) for axis in axes) > MAX_CELLS:
+        shape = " x ".join(f"{len(axis.labels)} {axis.key}" for axis in axes)
+        raise InputError(
+            f"the runs span {shape}, and a cube holds at most {MAX_CELLS:,} cells on {MAX_AXES} axes; "
+            "give unrelated sweeps an output_dir each"
+        )
+    cells = defaultdict(list)
+    for record in records:
+        cells[tuple(axis.position(record.axes) for axis in axes)].append(record)
+    return axes, dict(sorted(cells.items()))
+
+
+def load_run(cube: str | Path, where: Mapping[str, Any] | None = None, **axes: Any) -> xr.Dataset:
+    """The stored result behind one cell of a cube, with its problem and config.
+
+    `cube` is results.nc or its folder. The cell is chosen as with `Dataset.sel`; an axis with one value may be left
+    out. Where scenarios were solved independently, choose a `scenario` too.
+    """
+    path = Path(cube) / "results.nc" if Path(cube).is_dir() else Path(cube)
+    chosen = {**(where or {}), **axes}
+    scenario = chosen.pop("scenario", None)
+    root = load_scalars(path)
+    cell = _select(root, chosen, path)
+    run_file = cell["run_file"].item()
+    if cell["independent"] == 1 and cell["scenario_count"] > 0:
+        with xr.open_dataset(path, group=cell["group"].item()) as group:
+            runs = group.sel({dim: cell[dim].item() for dim in root["status"].dims[1:]})
+            files = dict(zip(runs["scenario_name"].values, runs["scenario_run_file"].values, strict=True))
+        if not scenario or scenario not in files:
+            raise InputError(
+                f"{path}: each scenario has its own run; choose a scenario: {_listed(filter(None, files))}"
+            )
+        run_file = files[scenario]
+    if not run_file:
+        raise InputError(f"{path}: that cell has no result ({cell['cause'].item() or cell['status'].item()})")
+    return load_result(path.parent / run_file)
+
+
+def load_scalars(path: Path) -> xr.Dataset:
+    """The root of a cube, in memory."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; `hpcrun collect` builds it")
+    try:
+        root = xr.load_dataset(path, engine="netcdf4")
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"{path}: not a NetCDF file, or a damaged one ({error})") from error
+    if root.attrs.get("format") != FORMAT:
+        raise InputError(f"{path}: not the cube of a sweep (its format is {root.attrs.get('format')!r})")
+    if root.attrs.get("format_version", 0) > FORMAT_VERSION:
+        raise InputError(f"{path}: format version {root.attrs['format_version']} needs a newer hpcrun")
+    return root
+
+
+def _select(root: xr.Dataset, chosen: Mapping[str, Any], path: Path) -> xr.Dataset:
+    dims = [str(dim) for dim in root["status"].dims]
+    faults = [f"{path}: no axis {name!r}; the axes are {_listed(dims)}" for name in chosen if name not in dims]
+    for dim in dims:
+        labels = root.indexes[dim]
+        if dim in chosen and chosen[dim] not in labels:
+            faults.append(f"{path}: {dim} has no value {chosen[dim]!r}; its values are {_listed(labels)}")
+        elif dim not in chosen and len(labels) > 1:
+            faults.append(f"{path}: choose a value of {dim}: {_listed(labels)}")
+    if faults:
+        raise InputError(*faults)
+    return root.sel(chosen).squeeze()
+
+
+def _listed(values: Iterable[Any]) -> str:
+    return ", ".join(map(str, values))
+
+
+def _blank_scalars(axes: list[Axis]) -> dict[str, np.ndarray]:
+    shape = [len(axis.labels) for axis in axes]
+    swept = {axis.name for axis in axes}
+    scalars = {
+        name: blank(shape, name in _TEXT_SCALARS)
+        for name, variable in CUBE_VARIABLES.items()
+        if not variable.dims and name not in swept
+    }
+    scalars["status"][...] = NOT_RUN
+    return scalars
+
+
+def _write_file(path: Path, axes: list[Axis], scalars: dict[str, np.ndarray], cases: list[CaseArrays]) -> None:
+    case_names = [str(label) for label in axes[0].labels]
+    groups = netcdf_names(case_names, {*CUBE_VARIABLES, *(axis.name for axis in axes)}, "_case")
+    with netCDF4.Dataset(path, "w") as root:
+        root.setncatts({"format": FORMAT, "format_version": FORMAT_VERSION, "hpcrun_version": __version__})
+        _write_scalars(root, axes, scalars)
+        write_variable(root, "group", Array(("case",), np.array(groups, dtype=object)), describe("group"))
+        for row, arrays in enumerate(cases):
+            group = root.createGroup(groups[row])
+            group.setncattr("case", case_names[row])
+            # Each group repeats the axes and scalars, so that it also opens on its own.
+            _write_scalars(group, axes[1:], {name: values[row, ...] for name, values in scalars.items()})
+            arrays.write(group, {axis.name: len(axis.labels) for axis in axes[1:]})
+
+
+def _write_scalars(group: netCDF4.Dataset, axes: list[Axis], scalars: Mapping[str, np.ndarray]) -> None:
+    synthetic = bool((scalars["synthetic"] == 1).any())
+    group.setncattr("synthetic", int(synthetic))
+    if synthetic:
+        group.setncattr("comment", "Runs with synthetic = 1 rest on a synthetic history, not on market data.")
+    for axis in axes:
+        write_coordinate(group, axis.name, axis.labels, axis.attrs)
+    for name, values in scalars.items():
+        write_variable(group, name, Array(tuple(axis.name for axis in axes), values), describe(name))
