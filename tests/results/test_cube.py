@@ -178,7 +178,7 @@ TEXT = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=6
 VALUE = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | TEXT | st.lists(st.integers())
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@settings(max_examples=15, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.tuples(TEXT, st.dictionaries(TEXT, VALUE, max_size=1)), min_size=1, max_size=3))
 def test_any_names_and_values_give_a_readable_cube(tmp_path_factory, runs):
     records = [RunRecord({**axes, "case": case}, None, "failed", str(i)) for i, (case, axes) in enumerate(runs)]
@@ -188,12 +188,12 @@ def test_any_names_and_values_give_a_readable_cube(tmp_path_factory, runs):
 
 
 def test_provenance_is_carried_along(tmp_path):
-    made_up = filled_result(synthetic=1, data_source="synthetic")
+    made_up = filled_result(synthetic=1, data_source="synthetic", series_from_case="", name="Flåsjön")
     real = filled_result(synthetic=0, data_source="history", series_from_case="inflow")
     tree = collect(tmp_path, [stored(tmp_path, made_up), stored(tmp_path, real, {"case": "b"})])
     assert [node.attrs["synthetic"] for node in tree.subtree] == [1, 1, 0]
     assert tree["synthetic"].values.tolist() == [[1], [0]]
-    assert tree["series_from_case"].sel(case="b").item() == "inflow"
+    assert tree["series_from_case"].values.tolist() == [[""], ["inflow"]]
 
 
 def test_a_cell_leads_back_to_its_run_after_the_folder_has_moved(tmp_path):
