@@ -1,19 +1,53 @@
 """Reads and validates problems."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from hpcrun.problem.schema import Problem
+from hpcrun.errors import InputError
+from hpcrun.problem.checks import scenario_faults, system_faults
+from hpcrun.problem.faults import Fault, Origin
+from hpcrun.problem.fields import shown, to_number
+from hpcrun.problem.schema import FORMAT_VERSION, Problem
+from hpcrun.problem.validation import validate
+from hpcrun.problem.yaml_reader import read_yaml
 
 
 def parse_problem(data: Mapping[str, Any], source: str = "problem") -> Problem:
     """Validates plain data with the keys of a problem file. `source` names it in messages."""
-    return Problem.model_validate(data)
+    problem, faults = examine_problem(data, Origin(source))
+    Origin(source).refuse(faults)
+    return problem
 
 
 def load_problem(path: str | Path) -> Problem:
-    """Reads and validates a problem file."""
-    return parse_problem(yaml.safe_load(Path(path).read_text(encoding="utf-8")), str(path))
+    """Reads and validates a problem file. InputError has a message for each fault."""
+    document = read_yaml(path)
+    problem, faults = examine_problem(document.data, document.origin)
+    document.origin.refuse([*document.faults, *faults])
+    return problem
+
+
+def examine_problem(data: Any, origin: Origin, with_scenarios: bool = True) -> tuple[Problem, list[Fault]]:
+    """The problem and all its faults. The problem is fit for use only if there are none."""
+    _require_known_format(data, origin)
+    problem, faults = validate(Problem, data if with_scenarios else {**data, "scenarios": {}})
+    faulty = {fault.path[0] for fault in faults}
+    for key in ("buses", "units", "scenarios") if with_scenarios else ("buses", "units"):
+        if key in data and key not in faulty and not getattr(problem, key):
+            faults.append(Fault((key,), "needs at least one entry"))
+    return problem, [*faults, *system_faults(problem), *scenario_faults(problem)]
+
+
+def _require_known_format(data: Any, origin: Origin) -> None:
+    if data is None:
+        raise InputError(f"{origin.name}: is empty")
+    if not isinstance(data, Mapping):
+        raise InputError(f"{origin.name}: must be a mapping with keys such as name and periods, not {shown(data)}")
+    version = float(FORMAT_VERSION)
+    with suppress(ValueError):  # reported with the other faults
+        version = to_number(data.get("format_version", FORMAT_VERSION))
+    if version > FORMAT_VERSION:
+        cause = f"version {version:g} needs a newer hpcrun; this one reads up to {FORMAT_VERSION}"
+        origin.refuse([Fault(("format_version",), cause)])

@@ -1,26 +1,37 @@
 """The problem file as frozen data. docs/problem-file.md describes every key."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import Field
+
+from hpcrun.problem.fields import (
+    Amount,
+    AmountSeries,
+    BusName,
+    ByBus,
+    ByName,
+    Frozen,
+    Name,
+    Number,
+    Positive,
+    Series,
+    Share,
+    Whole,
+)
 
 FORMAT_VERSION = 1
-
-Series = float | tuple[float, ...]
-
-
-class Frozen(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+MAX_PERIODS = 10_000
+MAX_BID_SEGMENTS = 200
 
 
 class Market(Frozen):
-    price_floor: float
-    price_cap: float
-    bid_segments: int
+    price_floor: Number
+    price_cap: Number
+    bid_segments: Annotated[Whole, Field(ge=1, le=MAX_BID_SEGMENTS)]
 
 
 class FcrMarket(Market):
-    frequency_deviation_hz: Series | None = None
+    frequency_deviation_hz: AmountSeries | None = None
 
 
 class Markets(Frozen):
@@ -29,44 +40,44 @@ class Markets(Frozen):
 
 
 class Bus(Frozen):
-    demand_mw: Series = 0.0
+    demand_mw: AmountSeries = 0.0
 
 
 class Line(Frozen):
-    from_bus: str
-    to_bus: str
-    capacity_mw: float
+    from_bus: BusName
+    to_bus: BusName
+    capacity_mw: Amount
 
 
 class TurbineSegment(Frozen):
-    max_m3s: float
-    mw_per_m3s: float
-    min_m3s: float = 0.0
+    max_m3s: Amount
+    mw_per_m3s: Amount
+    min_m3s: Amount = 0.0
 
 
 class Reservoir(Frozen):
-    max_hm3: float
-    min_hm3: float = 0.0
+    max_hm3: Amount
+    min_hm3: Amount = 0.0
 
 
 class Unit(Frozen):
     kind: Literal["hydro", "thermal"]
-    bus: str
-    capacity_mw: float
+    bus: BusName
+    capacity_mw: Amount
     strategic: bool = False
-    cost: float = 0.0
+    cost: Number = 0.0
     # With neither limit there is no intraday trade; with both, the tighter one applies.
-    intraday_limit_mw: float | None = None
-    intraday_limit_share: float | None = None
+    intraday_limit_mw: Amount | None = None
+    intraday_limit_share: Share | None = None
     turbine: tuple[TurbineSegment, ...] | None = None
     reservoir: Reservoir | None = None
-    downstream: str | None = None
-    delay_h: float = 0.0
-    future_mw_per_m3s: float | None = None
-    min_spill_m3s: float = 0.0
-    max_spill_m3s: float | None = None
-    droop: float | None = None
-    min_fcr_offer_mw: float = 0.0
+    downstream: Name | None = None
+    delay_h: Amount = 0.0
+    future_mw_per_m3s: Amount | None = None
+    min_spill_m3s: Amount = 0.0
+    max_spill_m3s: Amount | None = None
+    droop: Positive | None = None
+    min_fcr_offer_mw: Amount = 0.0
     min_da_bid_price: Series | None = None
     max_da_bid_price: Series | None = None
     min_fcr_bid_price: Series | None = None
@@ -74,26 +85,26 @@ class Unit(Frozen):
 
 
 class Scenario(Frozen):
-    probability: float | None = None
-    source_date: str | None = None
-    demand_scale: Series = 1.0
-    demand_mw: dict[str, Series] = {}
-    fcr_demand_mw: Series = 0.0
-    fcr_cost: dict[str, Series] = {}
+    probability: Share | None = None
+    source_date: Name | None = None
+    demand_scale: AmountSeries = 1.0
+    demand_mw: ByBus[AmountSeries] = Field(default_factory=dict)
+    fcr_demand_mw: AmountSeries = 0.0
+    fcr_cost: ByName[Series] = Field(default_factory=dict)
     intraday_sell_price: Series = 0.0
     intraday_buy_price: Series = 0.0
-    inflow_m3s: dict[str, Series] = {}
-    initial_hm3: dict[str, float] = {}
-    future_price: float = 0.0
+    inflow_m3s: ByName[AmountSeries] = Field(default_factory=dict)
+    initial_hm3: ByName[Amount] = Field(default_factory=dict)
+    future_price: Amount = 0.0
 
 
 class Problem(Frozen):
-    format_version: int = FORMAT_VERSION
-    name: str
-    periods: int
-    period_hours: float = 1.0
+    format_version: Annotated[Whole, Field(ge=1)] = FORMAT_VERSION
+    name: Name
+    periods: Annotated[Whole, Field(ge=1, le=MAX_PERIODS)]
+    period_hours: Positive = 1.0
     markets: Markets
-    buses: dict[str, Bus]
-    lines: dict[str, Line] = {}
-    units: dict[str, Unit]
-    scenarios: dict[str, Scenario]
+    buses: ByBus[Bus]
+    lines: ByName[Line] = Field(default_factory=dict)
+    units: ByName[Unit]
+    scenarios: ByName[Scenario]

@@ -1,0 +1,7 @@
+# Days drawn at random from the year, equally likely. See docs/scenarios.md.
+selection: random
+count: null   # null takes the case's from_history.count
+seed: 1
+season: all   # winter, spring, summer, autumn, or a list of them
+weekday: all  # workday, weekend, monday ... sunday, or a list of them
+mode: joint   # independent solves each scenario as a problem of its own

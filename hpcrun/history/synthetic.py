@@ -1,0 +1,94 @@
+"""A seeded, made-up history for 2016-2020, for runs without market files."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from hpcrun.history.settings import Typical
+
+SEED = 2310_17799
+
+# Statistics of the real years: SE2 mean price, FCR-N mean and standard deviation, SE2 mean load.
+YEARS = {
+    2016: (28.953, 25.4, 18.4, 1895.8),
+    2017: (30.841, 23.3, 13.8, 1918.4),
+    2018: (44.228, 36.9, 26.8, 1873.8),
+    2019: (37.942, 30.3, 16.7, 1867.7),
+    2020: (14.386, 17.0, 8.2, 1788.1),
+}
+FCR_REQUIREMENT_MW = 230
+MEAN_INFLOW_M3S = 68
+
+_UNITS = {
+    "da_price": "EUR/MWh",
+    "id_price": "EUR/MWh",
+    "fcr_price": "EUR/MW/h",
+    "fcr_volume": "MW",
+    "load": "MW",
+    "reservoir_level": "%",
+    "inflow": "m3/s",
+}
+
+Values = NDArray[np.float64]
+
+
+@cache
+def synthetic_history() -> xr.Dataset:
+    """Hourly series for the Swedish calendar years 2016-2020, the same on every call."""
+    local = pd.date_range("2016-01-01", "2021-01-01", freq="h", tz="Europe/Stockholm", inclusive="left")
+    series = _shapes(local, np.random.RandomState(SEED))  # RandomState's stream is fixed across NumPy versions
+    for year, (price, fcr_mean, fcr_sd, load) in YEARS.items():
+        hours = np.asarray(local.year == year)
+        series["da_price"][hours] *= price / series["da_price"][hours].mean()
+        series["load"][hours] *= load / series["load"][hours].mean()
+        series["fcr_price"][hours] = _with_moments(series["fcr_price"][hours], fcr_mean, fcr_sd)
+    typical = Typical()
+    series["id_price"] += typical.intraday_slope * series["da_price"] + typical.intraday_intercept
+    return xr.Dataset(
+        {name: ("time", series[name].round(2), {"units": units}) for name, units in _UNITS.items()},
+        coords={"time": local.tz_convert("UTC").tz_localize(None)},
+        attrs={"format": "hpcrun history", "format_version": 1, "synthetic": 1},
+    )
+
+
+def _shapes(local: pd.DatetimeIndex, random: np.random.RandomState) -> dict[str, Values]:
+    """Each series before calibration. Cold spells raise load and price; wet spells lower the price."""
+
+    def spell(hours: float) -> Values:
+        """Noise of unit variance that lasts about this many hours."""
+        kernel = np.exp(-np.arange(6 * hours) / hours)
+        noise = random.standard_normal(len(local) + len(kernel) - 1)
+        return np.convolve(noise, kernel / np.linalg.norm(kernel), mode="valid")
+
+    def by_season(monthly: ArrayLike) -> Values:
+        return np.interp(local.day_of_year, (np.arange(12) + 0.5) * 365.25 / 12, np.asarray(monthly), period=365.25)
+
+    typical = Typical()
+    cold, wet = spell(100), spell(500)
+    winter = np.cos(2 * np.pi * (np.asarray(local.day_of_year) - 20) / 365.25)
+    daily = np.asarray(typical.load_share)[local.hour] / np.mean(typical.load_share)
+    activity = daily * np.where(local.day_of_week >= 5, 0.95, 1.0)
+    flood = by_season(typical.inflow_by_month)
+    price_noise = 0.05 * cold - 0.12 * wet + 0.10 * spell(30) + 0.05 * spell(3)
+    fcr_noise = 0.3 * spell(200) + 0.15 * spell(6) + 0.1 * wet
+    return {
+        "load": activity * (1 + 0.24 * winter) * np.exp(0.06 * cold + 0.015 * spell(3)),
+        "da_price": activity**1.6 * (1 + 0.08 * winter) * np.exp(price_noise),
+        "id_price": 5.1 * spell(3),
+        "fcr_price": np.asarray(typical.fcr_price)[local.hour] * flood**0.25 * np.exp(fcr_noise),
+        "fcr_volume": FCR_REQUIREMENT_MW * (1 + 0.03 * spell(50)),
+        "reservoir_level": np.clip(100 * by_season(typical.fill_by_month) + 4 * wet, 5, 98),
+        "inflow": MEAN_INFLOW_M3S * flood * np.exp(0.25 * wet),
+    }
+
+
+def _with_moments(values: Values, mean: float, sd: float) -> Values:
+    """A power of positive `values`, scaled to this mean and standard deviation."""
+    power = 1.0
+    for _ in range(20):
+        powered = values**power
+        power *= np.sqrt(sd / mean * powered.mean() / powered.std())
+    return values**power * mean / np.mean(values**power)
