@@ -1,0 +1,27 @@
+# docs/running.md describes every key.
+defaults:
+  - _self_
+  - case: case1
+  - scenarios: random
+  - method: auto
+  - solver: highs
+  - sampler: default
+  - cluster: local
+  - experiment: null
+  - override hydra/sweeper: grid
+  - override hydra/launcher: dask
+  - override hydra/help: hpcrun
+
+year: 2019        # the year that scenarios are drawn from
+history: null     # a file from `hpcrun history import`; null means the synthetic history
+time_limit: 600   # seconds of wall time for one solve
+gap: 1.0e-4       # a solve stops at this proven relative gap
+density: true     # fit price distributions after the solves
+output_dir: null  # null means outputs/ and the name of the experiment or case
+grace: 60         # seconds past 1.1 x time_limit after which a run counts as hung
+max_runs: 10000   # a larger grid is refused
+
+hydra:
+  job:
+    name: hpcrun
+    chdir: false

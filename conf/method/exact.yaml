@@ -1,0 +1,3 @@
+# @package _global_
+# The true optimum of the bilevel problem; for small problems.
+method: exact

@@ -1,0 +1,3 @@
+# @package _global_
+# The paper's one-piece MILP, with McCormick envelopes.
+method: paper

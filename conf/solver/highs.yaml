@@ -1,0 +1,3 @@
+# @package _global_
+# Open source, and installed with hpcrun.
+solver: highs
