@@ -1,0 +1,145 @@
+"""Builds a history from market files, on top of an earlier one if there is any."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from hpcrun.errors import InputError
+from hpcrun.history.files import SERIES, load_history
+from hpcrun.history.importer.clock import HOUR
+from hpcrun.history.importer.coverage import describe_coverage
+from hpcrun.history.importer.merge import common_axis, lay_out, stored_reading
+from hpcrun.history.importer.options import Options
+from hpcrun.history.importer.readings import Reading, read_series
+from hpcrun.history.importer.selection import Choice, choose_areas
+from hpcrun.history.importer.sheet import Sheet, read_sheets
+from hpcrun.history.importer.tables import check_size
+
+MAX_TOTAL_BYTES = 500_000_000
+
+
+@dataclass(frozen=True)
+class Imported:
+    history: xr.Dataset
+    # What was read from each file, every choice made on the way, and the coverage.
+    report: list[str]
+
+
+def import_history(paths: Sequence[Path], options: Options, onto: Path | None = None) -> Imported:
+    """Reads `paths` and adds them to the history file `onto`. Writes nothing."""
+    earlier = _earlier_history(onto)
+    sheets = _read_files(list(dict.fromkeys(paths)), options)
+    stored = {name: earlier[name].attrs.get("area") for name in SERIES if name in earlier}
+    choice = choose_areas({sheet.header_place: set(sheet.offers()) for sheet in sheets}, stored, options)
+
+    readings: dict[str, list[Reading]] = defaultdict(list)
+    for name in stored:
+        readings[name].append(stored_reading(earlier, name, str(onto)))
+    report, errors = [], list[str]()
+    for sheet in sheets:
+        with _collecting(errors):
+            report += _take(sheet, choice, options, readings)
+    if errors:
+        raise InputError(*errors)
+    filled = {name: parts for name in SERIES if (parts := [part for part in readings[name] if len(part.values)])}
+    if not filled:
+        raise InputError(*(f"{sheet.header_place}: every value in the file is missing" for sheet in sheets))
+    history = _dataset(filled, earlier, choice, options)
+    return Imported(history, [*report, "", *(f"note: {note}" for note in choice.notes), *describe_coverage(history)])
+
+
+@contextmanager
+def _collecting(errors: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        errors += error.messages
+
+
+def _earlier_history(path: Path | None) -> xr.Dataset:
+    if path is None:
+        return xr.Dataset()
+    try:
+        history = load_history(path)
+    except InputError as error:
+        raise InputError(*error.messages, f"{path}: exists and cannot be added to; choose another -o") from error
+    if history.attrs["synthetic"]:
+        raise InputError(f"{path}: is synthetic, and real series are not mixed into it; choose another -o")
+    if others := [str(name) for name in history.data_vars if name not in SERIES]:
+        raise InputError(f"{path}: adding to it would lose its {', '.join(others)}; choose another -o")
+    return history
+
+
+def _read_files(paths: list[Path], options: Options) -> list[Sheet]:
+    errors: list[str] = []
+    for path in paths:
+        with _collecting(errors):
+            check_size(path)
+    if not errors and (size := sum(path.stat().st_size for path in paths)) > MAX_TOTAL_BYTES:
+        errors.append(
+            f"the files hold {size / 1e6:.0f} MB, past the limit of {MAX_TOTAL_BYTES // 10**6} MB for one import; "
+            "add them to the history a few at a time"
+        )
+    sheets = []
+    for path in [] if errors else paths:
+        with _collecting(errors):
+            sheets += read_sheets(path, options)
+    if not errors and options.columns and not any(sheet.structure.uses_mapping for sheet in sheets):
+        names = ", ".join(repr(name) for name in sheets[0].structure.header.names if name)
+        wanted = ", ".join(map(repr, options.columns.values()))
+        errors.append(f"{sheets[0].header_place}: no file has all of the columns {wanted}; this one has {names}")
+    if errors:
+        raise InputError(*errors)
+    return sheets
+
+
+def _take(sheet: Sheet, choice: Choice, options: Options, readings: dict[str, list[Reading]]) -> list[str]:
+    """Adds the sheet's chosen series to `readings`, and says what was and was not taken."""
+    offers = sheet.offers()
+    lines, taken = [f"{sheet.table.source}: {sheet.structure.publisher}"], set()
+    for name, wanted in choice.taken.items():
+        for (series, area), columns in offers.items():
+            if (series, area) in wanted:
+                taken.add(series)
+                for reading in read_series(sheet, columns, area, options):
+                    readings[name].append(reading)
+                    label = f"{name} ({area})" if area else name
+                    lines.append(f"  {label}: {len(reading.values):,} {_spacing(reading)}values from {reading.column}")
+    for series in sorted({series for series, _ in offers} - taken):
+        areas = ", ".join(sorted(area for name, area in offers if name == series and area))
+        lines.append(f"  not taken: {series}" + (f" of {areas}" if areas else ""))
+    return lines + [f"  {note}" for note in dict.fromkeys(sheet.notes)]
+
+
+def _spacing(reading: Reading) -> str:
+    def word(hours: float) -> str:
+        if hours < 23:
+            return "hourly" if hours == 1 else f"{hours * 60:g}-minute"
+        return {1: "daily", 7: "weekly"}.get(round(hours / 24), "monthly" if hours > 27 * 24 else "several-day")
+
+    words = dict.fromkeys(word(seconds / HOUR) for seconds in np.unique(reading.end - reading.start))
+    return " and ".join(words) + " " if words else ""
+
+
+def _dataset(readings: dict[str, list[Reading]], earlier: xr.Dataset, choice: Choice, options: Options) -> xr.Dataset:
+    axis = common_axis(readings)
+    history = xr.Dataset(coords={"time": axis.times}, attrs=earlier.attrs | {"synthetic": 0})
+    errors: list[str] = []
+    for name, parts in readings.items():
+        attrs = SERIES[name]._asdict() | (earlier[name].attrs if name in earlier else {})
+        files = [Path(part.source).name for part in parts if part.lines is not None]
+        attrs["source"] = "\n".join(dict.fromkeys(attrs.get("source", "").splitlines() + files))
+        if area := choice.areas.get(name):
+            attrs["area"] = area
+        if parts[0].percent:
+            attrs["units"] = "%"
+        with _collecting(errors):
+            history[name] = ("time", lay_out(name, parts, axis, options.prefer_last, choice.notes), attrs)
+    if errors:
+        raise InputError(*errors)
+    return history

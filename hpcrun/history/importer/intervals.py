@@ -1,0 +1,190 @@
+"""Gives each row of a table the UTC interval that it stands for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, tzinfo
+
+import numpy as np
+
+from hpcrun.errors import InputError
+from hpcrun.history.importer import clock, stamps
+from hpcrun.history.importer.clock import HOUR, NEVER, QUARTER
+from hpcrun.history.importer.layouts import PLAIN
+from hpcrun.history.importer.options import Options
+from hpcrun.history.importer.stamps import DAY, Stamp, WallTimes
+from hpcrun.history.importer.structure import Structure
+from hpcrun.history.importer.tables import Table
+
+Place = Callable[[int], str]
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Seconds since 1970, UTC. `start` is NEVER for a row in the hour that the clock skips."""
+
+    start: np.ndarray
+    end: np.ndarray
+    zone: tzinfo
+    zone_is_assumed: bool
+
+
+def read_intervals(
+    table: Table, structure: Structure, rows: list[int], options: Options, notes: list[str]
+) -> Intervals:
+    def place(index: int) -> str:
+        return table.place(rows[index])
+
+    stated = clock.zone_named_in(structure.header.names[structure.time])
+    if stated is None and structure.hour is not None:
+        stated = clock.zone_named_in(structure.header.names[structure.hour])
+    zone = stated or options.timezone or clock.zone_named_in(structure.header.title)
+    cells = table.column(structure.time, rows)
+    if stamps.parse_week(cells[0]):
+        zone = zone or clock.MARKET_ZONE
+        mondays = _mondays(cells, [table.lines[row] for row in rows], place, notes)
+        return Intervals(clock.localise(mondays, zone), clock.localise(mondays + 7 * DAY, zone), zone, False)
+
+    starts, ends, dates_only = _wall_intervals(table, structure, rows, options, zone or clock.MARKET_ZONE)
+    is_assumed = zone is None and structure.publisher == PLAIN and bool(np.isnan(starts.offsets).any())
+    zone = zone or clock.MARKET_ZONE
+    if is_assumed:
+        notes.append(f"no time zone is named, so times are read as {zone}; --timezone sets another")
+    start = clock.start_times(starts, ends, zone)
+    real = start != NEVER
+    end = start.copy()
+    if ends is not None:
+        end[real] = clock.stated_ends(np.where(real, start, 0), starts, ends, zone)[real]
+    elif real.any():
+        end[real] = clock.inferred_ends(start[real], dates_only, zone)
+    _check_grid(start, end, real, place)
+    return Intervals(start, end, zone, is_assumed)
+
+
+def _check_grid(start: np.ndarray, end: np.ndarray, real: np.ndarray, place: Place) -> None:
+    if (off_grid := real & (start % QUARTER != 0)).any() or (off_grid := real & (end % QUARTER != 0)).any():
+        raise InputError(
+            f"{place(int(off_grid.argmax()))}: the row does not start and end on a quarter of an hour; "
+            "a history holds 15-minute values at the finest"
+        )
+    if (empty := real & (end <= start)).any():
+        raise InputError(f"{place(int(empty.argmax()))}: the interval ends before it starts")
+    if (endless := real & (end - start > 32 * DAY)).any():
+        raise InputError(f"{place(int(endless.argmax()))}: the interval is longer than a month")
+
+
+def _wall_intervals(
+    table: Table, structure: Structure, rows: list[int], options: Options, zone: tzinfo
+) -> tuple[WallTimes, WallTimes | None, bool]:
+    """Starts and ends on the file's clock, and whether the rows are whole days."""
+
+    def place(index: int) -> str:
+        return table.place(rows[index])
+
+    def parsed(column: int) -> list[tuple[Stamp, Stamp | None]]:
+        intervals = []
+        for index, cell in enumerate(table.column(column, rows)):
+            if (interval := stamps.parse_interval(cell, numeric=True)) is None:
+                raise InputError(f"{place(index)}: {cell[:60]!r} is not a date or a time")
+            intervals.append(interval)
+        return intervals
+
+    intervals = parsed(structure.time)
+    first = [start for start, _ in intervals]
+    last = [end for _, end in intervals if end] if structure.end is None else [end for end, _ in parsed(structure.end)]
+    last = last if len(last) == len(first) else []
+    order = options.date_order or _date_order(table, structure, rows, first, last)
+    starts = stamps.wall_times(first, order, place)
+    stamps.check_one_spelling(first, starts, place)
+    dates_only = not (starts.seconds % DAY).any()
+    if dates_only and structure.hour is not None:
+        return *_with_hours(starts, table.column(structure.hour, rows), zone, place), False
+    ends = stamps.wall_times(last, order, place) if last else None
+    if ends is not None and all(stamp.seconds is None for stamp in last):
+        ends = _through_last_day(starts, ends)
+    return starts, ends, dates_only and (len(first) > 1 or first[0].seconds is None)
+
+
+def _through_last_day(starts: WallTimes, ends: WallTimes) -> WallTimes:
+    """Dates like 1 to 7 January name the last day itself; 1 to 8 January, followed by the 8th, do not."""
+    days = (ends.seconds - starts.seconds) // DAY
+    is_inclusive = not np.isin(ends.seconds[days > 0], starts.seconds).any() and not np.isin(days, (1, 7)).all()
+    return WallTimes(ends.seconds + DAY * is_inclusive, ends.offsets)
+
+
+def _date_order(table: Table, structure: Structure, rows: list[int], first: list[Stamp], last: list[Stamp]) -> str:
+    twins = last
+    if not twins and structure.twin is not None:
+        found = map(stamps.parse_stamp, table.column(structure.twin, rows))
+        twins = [twin or stamp for twin, stamp in zip(found, first, strict=True)]
+    # A habit counts only for spellings that no spreadsheet would have rewritten.
+    as_published = {"ENTSO-E": bool(last) and structure.end is None, "Nord Pool": "-" in first[0].day}
+    usual = "dmy" if as_published.get(structure.publisher) else None
+    return stamps.find_date_order(first, twins, usual, lambda index: table.place(rows[index]))
+
+
+def _with_hours(days: WallTimes, cells: list[str], zone: tzinfo, place: Place) -> tuple[WallTimes, WallTimes | None]:
+    """Adds a column of hours to dates: `00 - 01`, `00:15`, or numbers that run from 0 or from 1."""
+    if all(cell.isdecimal() and int(cell) <= 25 for cell in cells):
+        return WallTimes(_numbered_hours(days.seconds, np.array(cells, dtype=int), zone, place), days.offsets), None
+    spans = {cell: [stamps.clock_seconds(part) for part in cell.split("-")] for cell in dict.fromkeys(cells)}
+    for cell, span in spans.items():
+        if None in span or len(span) > 2:
+            raise InputError(f"{place(cells.index(cell))}: {cell[:40]!r} is not an hour like 00 - 01 or 00:00")
+    first, last = (np.array([spans[cell][side] for cell in cells]) for side in (0, -1))
+    starts = WallTimes(days.seconds + first, days.offsets)
+    if any(len(span) == 1 for span in spans.values()):
+        return starts, None
+    return starts, WallTimes(days.seconds + last + DAY * ((last == 0) | (last < first - HOUR)), days.offsets)
+
+
+def _numbered_hours(midnights: np.ndarray, hours: np.ndarray, zone: tzinfo, place: Place) -> np.ndarray:
+    if (hours.min() == 0) == (hours.max() >= 24):
+        raise InputError(f"{place(0)}: it is unclear whether the hours count from 0 or from 1; write them like 00:00")
+    if hours.min() == 0:
+        return midnights + hours * HOUR
+    # A clock-change day that is numbered to 23 or 25 counts the hours that have passed, not those on the clock.
+    day_start = clock.localise(midnights, zone)
+    day_hours = (clock.localise(midnights + DAY, zone) - day_start) // HOUR
+    has_24, has_25 = (np.isin(midnights, midnights[hours == last]) for last in (24, 25))
+    counts_elapsed = ((day_hours == 23) & ~has_24) | ((day_hours == 25) & has_25)
+    passed = (hours - 1) * HOUR
+    return np.where(counts_elapsed, clock.to_wall(day_start + passed, zone), midnights + passed)
+
+
+def _mondays(cells: list[str], lines: list[int], place: Place, notes: list[str]) -> np.ndarray:
+    weeks = []
+    for index, cell in enumerate(cells):
+        if (week := stamps.parse_week(cell)) is None:
+            raise InputError(f"{place(index)}: {cell[:40]!r} is not a week like 07 - 19")
+        weeks.append(week)
+    order = list(range(len(weeks)))
+    if clock.runs_backwards(np.array([year * 100 + week for year, week in weeks])):
+        order.reverse()
+    for position, index in enumerate(order[:-2]):
+        year, week = weeks[index]
+        following, after = weeks[order[position + 1]], weeks[order[position + 2]]
+        fits_before = position > 0 and _follows(weeks[order[position - 1]], weeks[index])
+        if fits_before or not _follows(following, after) or _follows(weeks[index], following):
+            continue
+        # Nord Pool labels the first week of some years with the year after.
+        for right in (year - 1, year + 1):
+            if _follows((right, week), following):
+                weeks[index] = right, week
+                notes.append(
+                    f"line {lines[index]}: {cells[index]!r} is read as week {week} of {right}, as its place shows"
+                )
+    days = []
+    for index, (year, week) in enumerate(weeks):
+        if year not in stamps.YEARS or not 1 <= week <= _weeks_in(year):
+            raise InputError(f"{place(index)}: {year} has no week {week}")
+        days.append(date.fromisocalendar(year, week, 1))
+    return np.array(days, dtype="datetime64[s]").astype(np.int64)
+
+
+def _weeks_in(year: int) -> int:
+    return date(max(year, 1), 12, 28).isocalendar().week
+
+
+def _follows(earlier: tuple[int, int], later: tuple[int, int]) -> bool:
+    year, week = earlier
+    return later == ((year + 1, 1) if week == _weeks_in(year) else (year, week + 1))

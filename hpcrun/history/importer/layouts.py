@@ -1,0 +1,169 @@
+"""Recognises a table by the words in its header: which columns hold times, and which hold which series."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from hpcrun.history.importer.areas import FCR_MARKET, area_in, area_name, is_area, zone_in
+from hpcrun.history.importer.units import Unit, unit_of
+
+PLAIN = "plain table"
+
+# Patterns match names with everything but letters and digits taken out, so case, spaces and brackets do not matter.
+_PUBLISHERS = {
+    "ENTSO-E": r"^mtu|bzn[a-z]{2}",
+    "Energinet": r"^(hour|time)dk$|^hourutc$",
+    "Statnett": r"^hournumber$",
+    "Mimer": r"^fcrnpris",
+    "SMHI": r"^vattenf\w{0,3}ring",
+    "Nord Pool": r"^delivery",
+}
+_NOT_A_SERIES = r"forecast|prognos|period|tradetime|fcrd|afrr|mfrr|regulating|imbalance|capacity"
+_PRICE_ONLY = r"(?!.*(volum|load|turnover|high|low|open|close|last|first))"
+_SERIES_WORDS = {
+    "fcr_price": r"fcrn.*pri(ce|s)|pri(ce|s).*fcrn|^fcrprice",
+    "fcr_volume": r"fcrn.*vol[uy]m|^fcrvolume",
+    "id_price": rf"^{_PRICE_ONLY}(.*intraday|.*elbas|idprice)",
+    "da_price": rf"^{_PRICE_ONLY}(.*dayahead|.*spotpri|.*elspot|daprice)",
+    "reservoir_level": r"reservoir",
+    "load": r"^(?!.*(price|eur))(.*totalload|.*consumption|(\w\w\d?)?load)",
+    "inflow": r"^vattenf\w{0,3}ring|^inflow",
+}
+
+
+@dataclass(frozen=True)
+class Header:
+    source: str
+    names: list[str]
+    # The rows above the header.
+    preamble: list[list[str]]
+
+    @property
+    def keys(self) -> list[str]:
+        return [squash(name) for name in self.names]
+
+    @property
+    def title(self) -> str:
+        return " ".join(cell for row in self.preamble for cell in row if cell)
+
+    def find(self, pattern: str) -> list[int]:
+        return [index for index, key in enumerate(self.keys) if re.search(pattern, key)]
+
+
+@dataclass(frozen=True)
+class ValueColumn:
+    index: int
+    series: str
+    # None if the rows say which area they are of, or nothing does.
+    area: str | None
+    unit: Unit
+    zero_is_no_trade: bool = False
+
+
+def squash(name: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
+
+
+def publisher_of(header: Header) -> str:
+    if named := next((publisher for publisher, words in _PUBLISHERS.items() if header.find(words)), None):
+        return named
+    return "Nord Pool" if _title_series(header) else PLAIN
+
+
+def value_columns(header: Header) -> list[ValueColumn]:
+    """The columns that are known to hold a series."""
+    if series := _title_series(header):
+        return [value_column(header, index, series) for index in _area_columns(header)]
+    found = {index: series for index, key in enumerate(header.keys) if (series := _series_named(key))}
+    publisher = publisher_of(header)
+    if publisher == "Nord Pool" and not found:
+        found = _data_portal_series(header)
+    columns = [value_column(header, index, series) for index, series in found.items()]
+    return columns + _mimer_volumes(header) if publisher == "Mimer" else columns
+
+
+def value_column(header: Header, index: int, series: str) -> ValueColumn:
+    name = header.names[index]
+    area = area_in(name) or _table_area(header, series)
+    # Nord Pool's bare "Intraday SE3" columns hold 0 for the hours in which nothing was traded.
+    is_bare = series == "id_price" and bool(re.fullmatch(r"intraday[a-z]{2}\d?(eur(mwh)?)?", squash(name)))
+    return ValueColumn(index, series, area, unit_of(series, name, header.title), is_bare)
+
+
+def _series_named(key: str) -> str | None:
+    if re.search(_NOT_A_SERIES, key):
+        return None
+    return next((series for series, words in _SERIES_WORDS.items() if re.search(words, key)), None)
+
+
+def _area_columns(header: Header) -> list[int]:
+    """Columns named after an area alone, perhaps with a unit."""
+    pattern = r"\s+(-|[(\[]?(\w{3}/)?[kmgt]wh?[)\]]?|[(\[]?[a-z]{3}[)\]]?)$"
+    return [index for index, name in enumerate(header.names) if is_area(re.sub(pattern, "", name.lower()))]
+
+
+def _title_series(header: Header) -> str | None:
+    """Nord Pool's old portal names the series in a title, and has one column for each area."""
+    if not _area_columns(header):
+        return None
+    titles = (squash(" ".join(row)) for row in header.preamble)
+    return next(filter(None, map(_series_named, titles)), None)
+
+
+def _data_portal_series(header: Header) -> dict[int, str]:
+    """Nord Pool's new portal names only the area and the measure, so the set of measures tells the product."""
+    if header.find("(high|low|open|close)price"):
+        return dict.fromkeys(header.find("(averageprice|vwap)(?!.*last)"), "id_price")
+    # Production and intraday auctions come in the very same layout, and only the file's name gives them away.
+    if re.search("production|forecast|prognosis|intradayauction|auctionvolume", squash(Path(header.source).name)):
+        return {}
+    if prices := header.find(r"^[a-z]{2,4}\d?price"):
+        return dict.fromkeys(prices, "da_price")
+    return dict.fromkeys(header.find(r"^[a-z]{2,4}\d?volume"), "load")
+
+
+def _mimer_volumes(header: Header) -> list[ValueColumn]:
+    """Volumes follow the price of their product, and may repeat their names from product to product."""
+    price = header.find("^fcrnpris")[0]
+    dates_come_first = min(header.find("^(datum|period|date)"), default=0) <= price
+    others = range(price + 1, len(header.names)) if dates_come_first else range(price - 1, -1, -1)
+    columns = []
+    for index in others:
+        key = header.keys[index]
+        if "pris" in key:
+            break
+        if match := re.fullmatch(r"(total|[a-z]{2}\d)(fcrn)?(mw)?", key):
+            area = FCR_MARKET if match[1] == "total" else area_name(match[1])
+            columns.append(ValueColumn(index, "fcr_volume", area, Unit()))
+    return columns
+
+
+def _table_area(header: Header, series: str) -> str | None:
+    """The area of a column whose own name has none."""
+    publisher = publisher_of(header)
+    if publisher == "Mimer":
+        return FCR_MARKET
+    if publisher == "Energinet" and series.startswith("fcr"):
+        return "DK2"  # western Denmark is in the continental grid, which has no FCR-N
+    if publisher == "SMHI":
+        return _station(header)
+    zones = [area_name(name) for name in header.names if "|" in name and is_area(name)]
+    return zones[0] if len(zones) == 1 else zone_in(header.title)
+
+
+def _station(header: Header) -> str | None:
+    for labels, values in zip(header.preamble, header.preamble[1:], strict=False):
+        keys = [squash(label) for label in labels]
+        if "stationsnamn" in keys and (index := keys.index("stationsnamn")) < len(values):
+            return values[index].upper() or None
+    return None
+
+
+def mapped_column(header: Header, wanted: str) -> list[int]:
+    """The columns that the user means: by name, else by number from 1."""
+    if exact := [index for index, name in enumerate(header.names) if name == wanted]:
+        return exact
+    if wanted.isdecimal():
+        return [int(wanted) - 1] if 0 < int(wanted) <= len(header.names) else []
+    return [index for index, key in enumerate(header.keys) if key and key == squash(wanted)]

@@ -1,0 +1,95 @@
+"""Lays readings onto one regular time axis, and refuses overlaps that disagree."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from hpcrun.errors import InputError
+from hpcrun.history.importer.clock import HOUR, QUARTER, utc_text
+from hpcrun.history.importer.readings import Reading
+from hpcrun.history.importer.stamps import DAY
+
+MAX_YEARS = 150
+MAX_LAID_VALUES = 30_000_000
+# Publishers round to cents, and some keep single precision.
+_ABSOLUTE_TOLERANCE, _RELATIVE_TOLERANCE = 0.0051, 1e-6
+
+
+@dataclass(frozen=True)
+class Axis:
+    start: int
+    step: int
+    size: int
+
+    @property
+    def times(self) -> np.ndarray:
+        return (self.start + self.step * np.arange(self.size)).astype("datetime64[s]").astype("datetime64[ns]")
+
+
+def stored_reading(history: xr.Dataset, series: str, source: str) -> Reading:
+    """What a history holds of a series already."""
+    times = history["time"].values.astype("datetime64[s]").astype(np.int64)
+    step = times[1] - times[0] if len(times) > 1 else HOUR
+    if step % QUARTER or times[0] % QUARTER:
+        raise InputError(f"{source}: its times are not on quarters of an hour, so nothing can be added to it")
+    known = history[series].notnull().values
+    percent = history[series].attrs["units"] == "%"
+    return Reading(source, series, times[known], times[known] + step, history[series].values[known], None, percent)
+
+
+def common_axis(readings: Mapping[str, list[Reading]]) -> Axis:
+    """Hourly, unless some interval starts or ends within an hour."""
+    every = [reading for parts in readings.values() for reading in parts]
+    first, last = min(every, key=lambda r: r.start.min()), max(every, key=lambda r: r.end.max())
+    start, end = int(first.start.min()), int(last.end.max())
+    if end - start > MAX_YEARS * 365.25 * DAY:
+        raise InputError(
+            f"{first.place(int(first.start.argmin()))} is in {utc_text(start)[:4]} and "
+            f"{last.place(int(last.end.argmax()))} in {utc_text(end)[:4]}; a history spans at most {MAX_YEARS} years"
+        )
+    step = QUARTER if any((r.start % HOUR).any() or (r.end % HOUR).any() for r in every) else HOUR
+    return Axis(start, step, (end - start) // step)
+
+
+def lay_out(series: str, readings: list[Reading], axis: Axis, prefer_last: bool, notes: list[str]) -> np.ndarray:
+    """Holds each value over its interval. Where rows overlap the finest wins, and the others must agree with it."""
+    if odd := [reading for reading in readings if reading.percent != readings[0].percent]:
+        raise InputError(
+            f"{odd[0].place(0)}: {series} is in % in one of this and {readings[0].source}, and in GWh in the other"
+        )
+    start, end, values = (np.concatenate([getattr(r, name) for r in readings]) for name in ("start", "end", "values"))
+    lengths = (end - start) // axis.step
+    if lengths.sum() > MAX_LAID_VALUES:
+        raise InputError(f"{readings[-1].source}: the rows of {series} cover more than {MAX_LAID_VALUES:,} periods")
+    row = np.repeat(np.arange(len(start)), lengths)
+    slot = (start[row] - axis.start) // axis.step + np.arange(len(row)) - (np.cumsum(lengths) - lengths)[row]
+    order = np.lexsort((-row, slot) if prefer_last else (row, lengths[row], slot))
+    wins = order[np.append(True, np.diff(slot[order]) > 0)]
+    winner = np.full(axis.size, -1)
+    winner[slot[wins]] = row[wins]
+    laid = np.where(winner >= 0, values[winner], np.nan)
+
+    # Comparing means lets an hourly value agree with its own four quarters.
+    means = np.bincount(row, weights=laid[slot]) / lengths
+    differs = abs(means - values) > _ABSOLUTE_TOLERANCE + _RELATIVE_TOLERANCE * abs(values)
+    if differs.any() and not prefer_last:
+        loser = int(differs.argmax())
+        at = next(at for at in slot[row == loser] if laid[at] != values[loser])
+        raise InputError(
+            f"{_place(readings, loser)}: conflicting overlap: {series} for {utc_text(axis.start + at * axis.step)} UTC "
+            f"is {values[loser]:g} here and {laid[at]:g} in {_place(readings, winner[at])} ({differs.sum():,} "
+            "conflicting in all); leave one out, or give --prefer-last to keep the later"
+        )
+    if differs.any():
+        notes.append(f"{series}: {differs.sum():,} values are replaced by later ones that differ")
+    if repeated := len(np.unique(row[(winner[slot] != row) & ~differs[row]])):
+        notes.append(f"{series}: {repeated:,} values are given more than once, and agree")
+    return laid
+
+
+def _place(readings: list[Reading], row: int) -> str:
+    firsts = np.cumsum([0] + [len(reading.values) for reading in readings])
+    index = int(np.searchsorted(firsts, row, side="right")) - 1
+    return readings[index].place(row - firsts[index])

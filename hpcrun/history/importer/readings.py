@@ -1,0 +1,190 @@
+"""Reads one series of one area from a table, in the history's own unit."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hpcrun.errors import InputError
+from hpcrun.history.importer import clock, numbers
+from hpcrun.history.importer.clock import HOUR, NEVER
+from hpcrun.history.importer.intervals import Intervals
+from hpcrun.history.importer.layouts import PLAIN, ValueColumn
+from hpcrun.history.importer.options import Options
+from hpcrun.history.importer.sheet import Sheet, describe_lines
+from hpcrun.history.importer.stamps import DAY
+from hpcrun.history.importer.suspects import find_suspects
+from hpcrun.history.importer.units import CURRENCIES, currency_in
+
+_CURRENCY_IN_CELL = re.compile(rf"^(?:{'|'.join(CURRENCIES)}|€) ?| ?(?:{'|'.join(CURRENCIES)}|€|kr)(?:/MWh?)?$")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Values, none missing, with their UTC intervals in seconds since 1970."""
+
+    source: str
+    column: str
+    start: np.ndarray
+    end: np.ndarray
+    values: np.ndarray
+    # None for what a history file holds already.
+    lines: np.ndarray | None
+    percent: bool = False
+
+    def place(self, index: int) -> str:
+        return self.source if self.lines is None else f"{self.source}, line {self.lines[index]}, {self.column}"
+
+
+def read_series(sheet: Sheet, columns: list[ValueColumn], area: str | None, options: Options) -> list[Reading]:
+    """One reading for each column. Of prices in several currencies, those in euros come first."""
+    rows, intervals = sheet.intervals(columns[0].series, area, options)
+    in_euros = [column for column in columns if column.unit.currency in (None, "EUR")]
+    chosen = in_euros or [next((c for c in columns if c.unit.currency in options.per_euro), columns[0])]
+    readings = []
+    for column in chosen:
+        values = _in_own_unit(sheet, column, rows, intervals, options)
+        for other in (other for other in columns if other not in chosen):
+            values = _completed(sheet, values, other, rows, intervals, options)
+        values = _without_false_zeros(sheet, column, values, rows, intervals)
+        _report_skipped_hour(sheet, values, rows, intervals)
+        kept = np.flatnonzero(~np.isnan(values) & (intervals.start != NEVER))
+        kept = kept[np.argsort(intervals.start[kept], kind="stable")]
+        lines = np.array(sheet.table.lines)[np.array(rows)[kept]]
+        start, end, name = intervals.start[kept], intervals.end[kept], _label(sheet, column)
+        readings.append(Reading(sheet.table.source, name, start, end, values[kept], lines, column.unit.percent))
+        for cause, flagged in find_suspects(column.series, values[kept], end - start, column.unit.percent).items():
+            suspect = np.array(rows)[kept[flagged]]
+            example = f"{values[kept[flagged]][0]:g}"
+            sheet.notes.append(f"suspect: {name}, {describe_lines(sheet.table, suspect)}: {cause}, as {example}; kept")
+    return readings
+
+
+def _label(sheet: Sheet, column: ValueColumn) -> str:
+    names = sheet.structure.header.names
+    name = names[column.index]
+    return f"column {name!r}" if name and names.count(name) == 1 else f"column {column.index + 1}"
+
+
+def _in_own_unit(sheet: Sheet, column: ValueColumn, rows: list[int], times: Intervals, options: Options) -> np.ndarray:
+    if column.unit.unusable:
+        raise InputError(f"{sheet.header_place}: {_label(sheet, column)} is {column.unit.unusable}")
+    values = _numbers(sheet, column, rows, options) * column.unit.factor
+    if column.series.endswith("_price"):
+        return values / _per_euro(sheet, column, rows, ~np.isnan(values), options)
+    if column.unit.is_energy:
+        return values / (np.where(times.start == NEVER, HOUR, times.end - times.start) / HOUR)
+    return values
+
+
+def _numbers(sheet: Sheet, column: ValueColumn, rows: list[int], options: Options) -> np.ndarray:
+    def place(index: int) -> str:
+        return f"{sheet.table.place(rows[index])}, {_label(sheet, column)}"
+
+    cells = sheet.table.column(column.index, rows)
+    if column.series.endswith("_price"):
+        bare = {cell: _CURRENCY_IN_CELL.sub("", cell) for cell in set(cells)}
+        cells = [bare[cell] for cell in cells]
+    doubtful = numbers.first_in_doubt(cells)
+    if doubtful is None:
+        return numbers.parse_numbers(cells, ".", place)
+    decimal = options.decimal or numbers.shown_decimal_mark(cells) or _table_decimal(sheet, column, cells[doubtful])
+    if decimal is None:
+        raise InputError(
+            f"{place(doubtful)}: {cells[doubtful]!r} is ambiguous: its mark may set off decimals or thousands, and no "
+            "other number settles it; give --decimal . or --decimal ,"
+        )
+    return numbers.parse_numbers(cells, decimal, place)
+
+
+def _table_decimal(sheet: Sheet, column: ValueColumn, example: str) -> str | None:
+    """The decimal mark for a column in which every marked number reads both ways."""
+    table, structure = sheet.table, sheet.structure
+    if structure.publisher != PLAIN and column.series in ("load", "reservoir_level") and not column.unit.percent:
+        decimal = "." if "," in example else ","  # an area's load or store is thousands of MW or GWh, not a few
+    else:
+        sample = table.rows[structure.first_row : structure.first_row + 5000]
+        shown = numbers.shown_decimal_mark(cell for cells in sample for cell in cells)
+        if shown or table.separator != "," or "," in example:
+            return shown
+        decimal = "."
+    value = numbers.parse_numbers([example], decimal, str)[0]
+    sheet.notes.append(f"{_label(sheet, column)}: {example!r} is read as {value:g}; --decimal sets the other reading")
+    return decimal
+
+
+def _per_euro(sheet: Sheet, column: ValueColumn, rows: list[int], given: np.ndarray, options: Options) -> np.ndarray:
+    """The exchange rate of each row. A currency in the cell or in the row overrules the header's."""
+    labels = sheet.table.column(column.index, rows)
+    for index in sheet.structure.header.find("^(currency|valuta)$"):
+        labels = [f"{a} {b}" for a, b in zip(labels, sheet.table.column(index, rows), strict=True)]
+    found = {label: currency_in(label) or column.unit.currency for label in set(labels)}
+    rates = {"EUR": 1.0, None: 1.0, **options.per_euro}
+    per_euro = np.array([rates.get(found[label], np.nan) for label in labels])
+    if (lacking := given & np.isnan(per_euro)).any():
+        currency = found[labels[lacking.argmax()]]
+        raise InputError(
+            f"{sheet.table.place(rows[lacking.argmax()])}, {_label(sheet, column)}: the price is in {currency} and no "
+            f"exchange rate is given; give --exchange-rate {currency}=RATE, in {currency} per EUR"
+        )
+    used = {found[label] for label, is_given in zip(labels, given, strict=True) if is_given}
+    for currency in sorted(filter(None, used - {"EUR"})):
+        sheet.notes.append(f"{_label(sheet, column)} is converted at {rates[currency]:g} {currency} per EUR")
+    if None in used and sheet.structure.publisher == PLAIN:
+        sheet.notes.append(f"{_label(sheet, column)} names no currency, and is read as EUR")
+    return per_euro
+
+
+def _completed(
+    sheet: Sheet, values: np.ndarray, other: ValueColumn, rows: list[int], times: Intervals, options: Options
+) -> np.ndarray:
+    """Takes the prices that are given only in another currency, if there is a rate for it."""
+    cells = sheet.table.column(other.index, rows)
+    only_there = [index for index in np.flatnonzero(np.isnan(values)) if re.search("[1-9]", cells[index])]
+    if not only_there:
+        return values
+    if other.unit.currency in options.per_euro:
+        return np.where(np.isnan(values), _in_own_unit(sheet, other, rows, times, options), values)
+    sheet.notes.append(
+        f"{describe_lines(sheet.table, [rows[index] for index in only_there])} with a price in {other.unit.currency} "
+        f"only left missing; --exchange-rate {other.unit.currency}=RATE takes them"
+    )
+    return values
+
+
+def _without_false_zeros(
+    sheet: Sheet, column: ValueColumn, values: np.ndarray, rows: list[int], times: Intervals
+) -> np.ndarray:
+    """Two kinds of zero stand for a missing price: an hour without intraday trade, and a day without FCR-N results."""
+    false = values == 0
+    if column.zero_is_no_trade:
+        cause = "exactly 0, which means no trade"
+    elif column.series == "fcr_price":
+        real = times.start != NEVER
+        days = clock.to_wall(np.where(real, times.start, 0), clock.MARKET_ZONE) // DAY
+        seconds_at_zero = pd.Series(np.where(false, times.end - times.start, 0)).groupby(days).transform("sum")
+        has_price = np.isin(days, days[np.nan_to_num(values) != 0])
+        false &= ~has_price & (seconds_at_zero.to_numpy() >= DAY - HOUR)
+        cause = "in whole days of 0, which means no result"
+    else:
+        return values
+    if false.any():
+        lines = describe_lines(sheet.table, np.array(rows)[false])
+        sheet.notes.append(f"{_label(sheet, column)}: {lines} {cause}; stored as missing")
+    return np.where(false, np.nan, values)
+
+
+def _report_skipped_hour(sheet: Sheet, values: np.ndarray, rows: list[int], times: Intervals) -> None:
+    impossible = np.array(rows)[(times.start == NEVER) & ~np.isnan(values)]
+    if not len(impossible):
+        return
+    if times.zone_is_assumed:
+        raise InputError(
+            f"{sheet.table.place(impossible[0])}: this time does not exist in {times.zone}, where the clock skips it; "
+            "name the file's time zone, as in --timezone UTC"
+        )
+    sheet.notes.append(
+        f"{describe_lines(sheet.table, impossible)} in the hour that the clock skips in {times.zone} left out; "
+        "if the file keeps another clock, give --timezone"
+    )

@@ -1,0 +1,167 @@
+"""A recognised table: which series it offers for which areas, and their values on request."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from hpcrun.errors import InputError
+from hpcrun.history.importer import numbers
+from hpcrun.history.importer.areas import area_name
+from hpcrun.history.importer.intervals import Intervals, read_intervals
+from hpcrun.history.importer.layouts import ValueColumn
+from hpcrun.history.importer.options import Options
+from hpcrun.history.importer.stamps import parse_interval, parse_week
+from hpcrun.history.importer.structure import Structure, explain_unknown, find_structure
+from hpcrun.history.importer.tables import Table, read_tables
+from hpcrun.history.importer.units import currency_in
+
+_SUMMARY = re.compile(
+    r"(grand )?(sum|summa|summe|total|totalt|i alt|average|avg|mean|medel\w*|snitt|gjennomsnitt|min(imum)?|"
+    r"max(imum)?|(off-?)?peak)\b",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Sheet:
+    table: Table
+    structure: Structure
+    # The dated rows by the area that they name, or all under None.
+    rows: dict[str | None, list[int]]
+    notes: list[str]
+    _intervals: dict[tuple[int, str | None], Intervals] = field(default_factory=dict)
+
+    @property
+    def header_place(self) -> str:
+        return self.table.place(self.structure.header_rows.start)
+
+    def offers(self) -> dict[tuple[str, str | None], list[ValueColumn]]:
+        """The columns that hold values, by series and area."""
+        offered = defaultdict(list)
+        for column in self.structure.values:
+            for area, rows in self.rows.items():
+                if not all(map(numbers.is_missing, self.table.column(column.index, rows))):
+                    offered[column.series, area or column.area].append(column)
+        return dict(offered)
+
+    def rows_of(self, area: str | None) -> list[int]:
+        return self.rows[area if area in self.rows else None]
+
+    def intervals(self, series: str, area: str | None, options: Options) -> tuple[list[int], Intervals]:
+        rows, structure = self.rows_of(area), self.structure
+        # ENTSO-E gives the intraday prices periods of their own, beside those of the day-ahead prices.
+        if series == "id_price" and (own := structure.header.find("^intradayperiod")):
+            dated = [row for row, cell in zip(rows, self.table.column(own[0], rows), strict=True) if cell]
+            if dated:
+                rows, structure = dated, replace(structure, time=own[0])
+        key = (structure.time, area if area in self.rows else None)
+        if key not in self._intervals:
+            self._intervals[key] = read_intervals(self.table, structure, rows, options, self.notes)
+        return rows, self._intervals[key]
+
+
+def read_sheets(path: Path, options: Options) -> list[Sheet]:
+    """The tables of a file that hold a series; at least one."""
+    tables = read_tables(path)
+    structures = [find_structure(table, options.columns) for table in tables]
+    sheets = [_sheet(table, structure) for table, structure in zip(tables, structures, strict=True) if structure]
+    if not sheets:
+        raise InputError(explain_unknown(max(tables, key=lambda table: len(table.rows)), options.columns))
+    for table, structure in zip(tables, structures, strict=True):
+        if structure is None:
+            sheets[0].notes.append(f"{table.source.removeprefix(f'{path}, ')} holds no series and is not read")
+    return sheets
+
+
+def _sheet(table: Table, structure: Structure) -> Sheet:
+    notes: list[str] = []
+    rows = _first_sequence(table, structure, _dated_rows(table, structure, notes), notes)
+    _check_widths(table, structure, rows)
+    for quality in structure.header.find("^kvalitet$"):
+        if unchecked := [
+            row for row, code in zip(rows, table.column(quality, rows), strict=True) if code.upper() == "O"
+        ]:
+            notes.append(f"suspect: {describe_lines(table, unchecked)} marked as unchecked by SMHI; kept")
+    if structure.area is None:
+        return Sheet(table, structure, {None: rows}, notes)
+    labels = table.column(structure.area, rows)
+    names = {label: area_name(label) or None for label in set(labels)}
+    by_area = defaultdict(list)
+    for row, label in zip(rows, labels, strict=True):
+        by_area[names[label]].append(row)
+    if len(by_area) > 1:
+        for row in by_area.pop(None, []):
+            if not all(numbers.is_missing(table.column(column.index, [row])[0]) for column in structure.values):
+                raise InputError(f"{table.place(row)}: the row has a value but names no area")
+    return Sheet(table, structure, dict(by_area), notes)
+
+
+def describe_lines(table: Table, rows: list[int] | np.ndarray) -> str:
+    """As in `5 rows (lines 3, 8, 9, ...)`."""
+    lines = ", ".join(str(table.lines[row]) for row in rows[:3])
+    if len(rows) == 1:
+        return f"1 row (line {lines})"
+    return f"{len(rows):,} rows (lines {lines}{', ...' if len(rows) > 3 else ''})"
+
+
+def _dated_rows(table: Table, structure: Structure, notes: list[str]) -> list[int]:
+    """Leaves out sum rows, footnotes and repeated headers. Any other row without a date is an error."""
+    body = list(range(structure.first_row, len(table.rows)))
+    times = table.column(structure.time, body)
+    hours = times if structure.hour is None else table.column(structure.hour, body)
+    headers = table.rows[: structure.first_row]
+    dated, skipped = [], []
+    for row, time, hour in zip(body, times, hours, strict=True):
+        cells = table.rows[row]
+        if _SUMMARY.match(time) or _SUMMARY.match(hour) or (not time and any(map(_SUMMARY.match, cells))):
+            skipped.append(row)
+        elif (time[:1].isdigit() and any(cells[1:])) or parse_interval(time) or parse_week(time):
+            dated.append(row)
+        elif cells in headers or _is_remark(table, structure, row):
+            skipped.append(row)
+        else:
+            cause = f"{time[:60]!r} is not a date or a time" if time else "the row has values but no date"
+            raise InputError(f"{table.place(row)}: {cause}")
+    if skipped:
+        notes.append(f"{describe_lines(table, skipped)} of sums, titles or remarks left out")
+    if not dated:
+        raise InputError(f"{table.place(structure.first_row)}: there are no dated rows below the header")
+    return dated
+
+
+def _is_remark(table: Table, structure: Structure, row: int) -> bool:
+    filled = [cell for cell in table.rows[row] if cell]
+    currency = currency_in(" ".join(filled))
+    if currency and any(column.unit.currency not in (None, currency) for column in structure.values):
+        raise InputError(f"{table.place(row)}: a table in {currency} starts here; save it as a file of its own")
+    if len(filled) == 1:
+        return not numbers.is_number(filled[0])
+    return filled[0].startswith("#") or not any(table.column(column.index, [row])[0] for column in structure.values)
+
+
+def _first_sequence(table: Table, structure: Structure, rows: list[int], notes: list[str]) -> list[int]:
+    """ENTSO-E lists a zone's second, local auction as sequence 2."""
+    for column in structure.header.find("^sequence$"):
+        is_later = [bool(re.search("[2-9]$", cell)) for cell in table.column(column, rows)]
+        if any(is_later) and not all(is_later):
+            later = [row for row, flag in zip(rows, is_later, strict=True) if flag]
+            notes.append(f"{describe_lines(table, later)} of a second auction left out")
+            return [row for row, flag in zip(rows, is_later, strict=True) if not flag]
+    return rows
+
+
+def _check_widths(table: Table, structure: Structure, rows: list[int]) -> None:
+    """A number past the last column means that the row's cells have shifted, mostly by a bare decimal comma."""
+    names = structure.header.names
+    width = max((index + 1 for index, name in enumerate(names) if name), default=len(names))
+    if table.separator is None or structure.time >= width:
+        return
+    for row, cell in zip(rows, table.column(width, rows), strict=True):
+        if cell and numbers.is_number(cell):
+            raise InputError(
+                f"{table.place(row)}: the row has more fields than the {width} of the header; "
+                f"a number that contains {table.separator!r} must be in quotes"
+            )

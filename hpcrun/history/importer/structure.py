@@ -1,0 +1,150 @@
+"""Finds the header of a table, and the part that each column plays."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from hpcrun.errors import InputError
+from hpcrun.history.importer import layouts
+from hpcrun.history.importer.clock import zone_named_in
+from hpcrun.history.importer.layouts import Header, ValueColumn
+from hpcrun.history.importer.numbers import is_number
+from hpcrun.history.importer.options import READ_SERIES
+from hpcrun.history.importer.stamps import parse_interval, parse_week
+from hpcrun.history.importer.tables import Table
+
+MAX_PREAMBLE_ROWS = 100
+_MAX_HEADER_ROWS = 3
+
+_TIME_WORDS = r"^(mtu|time|date|datum|dato|day$|tid|delivery|period|start|from|hour(utc|dk)|utc|week|vecka|uke)"
+_END_WORDS = r"^(delivery|period|time|date|interval|mtu)?(end|to$|till|slut|until)"
+_ASIDE_WORDS = r"trade|updated|created|published|intraday"
+_HOUR_WORDS = r"^(hours?|hournumber|timme|time|tid|klockslag|kl)(utc|ces?t|local)*$"
+_AREA_WORDS = r"^(area|pricearea|biddingzone|biddingarea|zone|elomrade|omrade|mapcode)$"
+
+
+@dataclass(frozen=True)
+class Structure:
+    header: Header
+    header_rows: range
+    publisher: str
+    values: list[ValueColumn]
+    time: int
+    # Another column with the same times on another clock.
+    twin: int | None
+    end: int | None
+    hour: int | None
+    area: int | None
+    uses_mapping: bool
+
+    @property
+    def first_row(self) -> int:
+        return self.header_rows.stop
+
+
+def find_structure(table: Table, mapping: Mapping[str, str]) -> Structure | None:
+    """The header is the one to three rows above the first dated row that make sense of the table."""
+    for wanted in [mapping, {}] if mapping else [{}]:
+        for header_rows in _header_candidates(table, wanted):
+            if structure := _structure(table, header_rows, wanted):
+                return structure
+    return None
+
+
+def _header_candidates(table: Table, mapping: Mapping[str, str]) -> Iterator[range]:
+    dated_before = 0
+    for row, cells in enumerate(table.rows[:MAX_PREAMBLE_ROWS]):
+        if not any(parse_interval(cell, numeric=True) or parse_week(cell) for cell in cells):
+            dated_before = 0
+            continue
+        if not dated_before:
+            yield from (range(row - depth, row) for depth in range(1, min(row, _MAX_HEADER_ROWS) + 1))
+            if row == 0 and mapping:
+                yield range(0)
+        dated_before += 1
+
+
+def _structure(table: Table, header_rows: range, mapping: Mapping[str, str]) -> Structure | None:
+    stacked = zip_longest(*table.rows[header_rows.start : header_rows.stop], fillvalue="")
+    names = [" ".join(filter(None, cells)) for cells in stacked] or [""] * len(table.rows[0])
+    header = Header(table.source, names, table.rows[: header_rows.start])
+    mapped = _mapped(table, header, header_rows, mapping)
+    if mapped is None:
+        return None
+    values = [layouts.value_column(header, index, role) for role, index in mapped.items() if role in READ_SERIES]
+    values = values or [column for column in layouts.value_columns(header) if column.index not in mapped.values()]
+    first = table.rows[header_rows.stop]
+    taken = {column.index for column in values} | {mapped.get("end"), mapped.get("hour")}
+    dated = [index for index in _dated_columns(header, first) if index not in taken]
+    ends = [index for index in header.find(_END_WORDS) if index in dated]
+    starts = [mapped["time"]] if "time" in mapped else [index for index in dated if index not in ends]
+    if not values or not starts:
+        return None
+    time = starts[0]
+    same_clock = [index for index in ends if zone_named_in(names[index]) in (None, zone_named_in(names[time]))]
+    hours = [index for index in header.find(_HOUR_WORDS) if index not in dated and index != time]
+    return Structure(
+        header,
+        header_rows,
+        layouts.publisher_of(header),
+        values,
+        time,
+        twin=next(iter(starts[1:]), None),
+        end=mapped.get("end", next(iter(same_clock), None)),
+        hour=mapped.get("hour", next(iter(hours), None)),
+        area=mapped.get("area", next(iter(header.find(_AREA_WORDS)), None)),
+        uses_mapping=bool(mapping),
+    )
+
+
+def _mapped(table: Table, header: Header, header_rows: range, mapping: Mapping[str, str]) -> dict[str, int] | None:
+    matches = {role: layouts.mapped_column(header, wanted) for role, wanted in mapping.items()}
+    if not all(matches.values()):
+        return None
+    for role, indices in matches.items():
+        if len(indices) > 1:
+            raise InputError(
+                f"{table.place(header_rows.start)}: {len(indices)} columns are named {mapping[role]!r}; choose one by "
+                f"number, as in --column {role}={indices[0] + 1}"
+            )
+    return {role: indices[0] for role, indices in matches.items()}
+
+
+def _dated_columns(header: Header, first: list[str]) -> list[int]:
+    """Columns that start with a date, the most trustworthy first: named as times, and in UTC."""
+    named = header.find(_TIME_WORDS)
+    dated = []
+    for index, cell in enumerate(first):
+        key = header.keys[index] if index < len(header.names) else ""
+        may_be_number = index in named or not key
+        is_week = parse_week(cell) and not re.match(_HOUR_WORDS, key)
+        is_date = parse_interval(cell, numeric=True) and (may_be_number or not is_number(cell))
+        if (is_week or is_date) and not re.search(_ASIDE_WORDS, key) and index < len(header.names):
+            dated.append((index not in named, "utc" not in key, index))
+    return [index for *_, index in sorted(dated)]
+
+
+def explain_unknown(table: Table, mapping: Mapping[str, str]) -> str:
+    """Why `find_structure` found nothing."""
+    for row, cells in enumerate(table.rows[:MAX_PREAMBLE_ROWS]):
+        if layouts.value_columns(Header(table.source, cells, table.rows[:row])) and row == len(table.rows) - 1:
+            return f"{table.place(row)}: there are no rows below the header"
+    candidate = next(_header_candidates(table, mapping), None)
+    if candidate is None:
+        row = min(1, len(table.rows) - 1)
+        return (
+            f"{table.place(row)}: not a known layout: no row with a date was found below a header "
+            f"(this line starts with {table.rows[row][0][:40]!r})"
+        )
+    names = table.rows[candidate.start]
+    header = Header(table.source, names, table.rows[: candidate.start])
+    listed = ", ".join(repr(name[:40]) for name in names[:25] if name)
+    if absent := [wanted for wanted in mapping.values() if not layouts.mapped_column(header, wanted)]:
+        return f"{table.place(candidate.start)}: no column {absent[0]!r}; the columns are {listed}"
+    if layouts.value_columns(header) or any(role in READ_SERIES for role in mapping):
+        return f"{table.place(candidate.start)}: no column of start times among {listed}; give --column time=NAME"
+    return (
+        f"{table.place(candidate.start)}: not a known layout: no series is recognised among the columns {listed}; "
+        "say which is which, as in --column da_price=NAME"
+    )

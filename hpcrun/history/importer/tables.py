@@ -1,0 +1,207 @@
+"""Reads a CSV file, a workbook or an HTML page as rows of text. The content decides which, not the name."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+import zipfile
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import lxml.etree
+import lxml.html
+from python_calamine import CalamineWorkbook
+
+from hpcrun.errors import InputError
+
+MAX_FILE_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 500_000_000
+MAX_ROWS = 2_000_000
+MAX_SHEET_CELLS = 30_000_000
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# The comma comes after the semicolon and the tab, because it is also the decimal mark of such files.
+_SEPARATORS = "\t;,|"
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows that are not empty, with the line (or row) number that the user sees for each."""
+
+    source: str
+    rows: list[list[str]]
+    lines: list[int]
+    separator: str | None = None
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, line {self.lines[row]}"
+
+    def column(self, index: int, rows: list[int]) -> list[str]:
+        return [cells[index] if index < len(cells) else "" for cells in map(self.rows.__getitem__, rows)]
+
+
+def check_size(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; name the files in it, as in {path / '*'}")
+    if not path.exists():
+        raise InputError(f"{path}: no such file")
+    if (size := path.stat().st_size) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: {size / 1e6:.0f} MB is past the limit of {MAX_FILE_BYTES // 10**6} MB; split it")
+
+
+def read_tables(path: Path) -> list[Table]:
+    """One table for a text file, one for each sheet of a workbook."""
+    check_size(path)
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from error
+    if data.startswith((_ZIP, _OLE)):
+        tables = _workbook_tables(data, str(path))
+    else:
+        text = decode(data, str(path))
+        is_html = text.lstrip().startswith("<") and re.search(r"<table\b", text, re.IGNORECASE)
+        tables = _html_tables(text, str(path)) if is_html else [_text_table(text, str(path))]
+    if not any(table.rows for table in tables):
+        raise InputError(f"{path}: the file is empty")
+    return [table for table in tables if table.rows]
+
+
+def decode(data: bytes, source: str) -> str:
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and data[:200].count(0) > len(data[:200]) / 3:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8-sig", errors="replace" if encoding else "strict")
+    except UnicodeDecodeError:
+        # Digits are the same in every old code page; take the one that makes the rest look Nordic.
+        texts = (data.decode(page, errors="replace") for page in ("cp1252", "mac_roman", "cp850"))
+        text = max(texts, key=lambda candidate: sum(map(candidate.count, "åäöøæ³€\xa0")))
+    if re.search(r"[\x00-\x08]", text[:4096]):
+        raise InputError(f"{source}: not a CSV, xls, xlsx or HTML table")
+    return text
+
+
+def _plain(text: str) -> str:
+    """No-break spaces, full-width digits and typographic dashes become their ASCII kin."""
+    if text.isascii():
+        return text
+    return re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text).replace("\ufeff", ""))
+
+
+def _check_rows(count: int, source: str) -> None:
+    if count > MAX_ROWS:
+        raise InputError(f"{source}: {count:,} rows is past the limit of {MAX_ROWS:,}; split the file")
+
+
+def _text_table(text: str, source: str) -> Table:
+    _check_rows(max(text.count("\n"), text.count("\r")), source)
+    table = _split(_plain(text), source)
+    if table.rows and not any(any(cells[1:]) for cells in table.rows):
+        # A spreadsheet that expected another separator has saved each line as one cell.
+        inner = _split("\n".join(cells[0].replace("\n", " ") for cells in table.rows), source)
+        return Table(source, inner.rows, [table.lines[line - 1] for line in inner.lines], inner.separator)
+    return table
+
+
+def _split(text: str, source: str) -> Table:
+    separator = _find_separator(text)
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    rows, lines, line = [], [], 1
+    try:
+        for raw in reader:
+            if reader.line_num > line + 10 or (reader.line_num > line and raw[-1].count(separator) > 1):
+                raise csv.Error
+            if any(cells := [cell.strip() for cell in raw]):
+                rows.append(cells)
+                lines.append(line)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{source}, line {line}: a quote is never closed, or this is not a table") from error
+    return Table(source, rows, lines, separator)
+
+
+def _find_separator(text: str) -> str:
+    sample = [re.sub(r'"[^"]*"', "", line) for line in text[:50_000].splitlines() if line.strip()]
+    counts = {separator: sum(separator in line for line in sample) for separator in _SEPARATORS}
+    return next(separator for separator in _SEPARATORS if counts[separator] >= 0.6 * max(counts.values()))
+
+
+def _html_tables(text: str, source: str) -> list[Table]:
+    parser = lxml.html.HTMLParser(encoding="utf-8", huge_tree=True)
+    try:
+        page = lxml.html.fromstring(text.encode(), parser=parser)
+    except lxml.etree.LxmlError as error:
+        raise InputError(f"{source}: damaged HTML ({error})") from error
+    sheets = {}
+    for number, element in enumerate(page.iter("table"), 1):
+        rows = []
+        for row in element.iter("tr"):
+            cells = []
+            for cell in row.iterchildren("td", "th"):
+                span = cell.get("colspan", "")
+                cells += [cell.text_content()] + [""] * (min(int(span), 1000) - 1 if span.isdecimal() else 0)
+            rows.append(cells)
+        sheets[f"table {number}"] = rows
+    return _sheet_tables(sheets, source)
+
+
+def _workbook_tables(data: bytes, source: str) -> list[Table]:
+    try:
+        if data.startswith(_ZIP):
+            _check_packed_size(data, source)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = {
+            f"sheet {name!r}": book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in book.sheet_names
+        }
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a panic in calamine is no subclass of Exception
+        raise InputError(f"{source}: a damaged workbook, or an archive to unpack first ({error})") from error
+    return _sheet_tables(sheets, source)
+
+
+def _check_packed_size(data: bytes, source: str) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(f"{source}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB; split it")
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', member.read(4096))
+            if corner:
+                width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(corner[1])))
+                if width * int(corner[2]) > MAX_SHEET_CELLS:
+                    raise InputError(
+                        f"{source}: a sheet reaches to cell {(corner[1] + corner[2]).decode()}, past the limit of "
+                        f"{MAX_SHEET_CELLS:,} cells; delete the unused rows and columns"
+                    )
+
+
+def _sheet_tables(sheets: dict[str, list[list]], source: str) -> list[Table]:
+    tables = []
+    for name, raw_rows in sheets.items():
+        _check_rows(len(raw_rows), source)
+        numbered = [(line, [_cell_text(cell) for cell in row]) for line, row in enumerate(raw_rows, 1)]
+        filled = [(line, cells) for line, cells in numbered if any(cells)]
+        label = source if len(sheets) == 1 else f"{source}, {name}"
+        tables.append(Table(label, [cells for _, cells in filled], [line for line, _ in filled]))
+    return tables
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float):
+        text = repr(cell).removesuffix(".0")
+        # A numeric cell is never in doubt, so keep 1.234 from looking like a thousands point.
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    if isinstance(cell, datetime):
+        return cell.isoformat(" ")
+    return _plain(str(cell)).strip()
