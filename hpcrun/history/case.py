@@ -23,7 +23,7 @@ MAX_DRAWN_HOURS = 14 * 24
 
 @dataclass(frozen=True)
 class Case:
-    """A valid case. `system` has the case's listed scenarios, or none."""
+    """A valid case. `system` has the case's listed scenarios, or none if they are to be drawn."""
 
     system: Problem
     options: CaseOptions
@@ -32,8 +32,7 @@ class Case:
 
     @property
     def is_drawn(self) -> bool:
-        has_rules = self.options.from_history is not None
-        return not self.system.scenarios or (has_rules and self.drawing.selection != "listed")
+        return not self.system.scenarios
 
     @property
     def rules(self) -> FromHistory:
@@ -83,15 +82,17 @@ def parse_case(case: Mapping[str, Any], scenarios: Mapping[str, Any], case_file:
     faults = [Fault((str(key),), unknown("key", str(key), known)) for key in case if key not in known]
     options, option_faults = validate(CaseOptions, {key: case[key] for key in CaseOptions.model_fields if key in case})
     data = {key: case[key] for key in Problem.model_fields if key in case}
-    system, system_faults = examine_problem(data, origin, with_scenarios=data.get("scenarios") is not None)
     drawing, drawing_faults = validate(Drawing, scenarios)
     drawing_faults = [Fault(("scenarios", *fault.path), fault.cause) for fault in drawing_faults]
+    lists_scenarios = data.get("scenarios") is not None
+    drawn = not lists_scenarios or (options.from_history is not None and drawing.selection != "listed")
+    system, system_faults = examine_problem(data, origin, with_scenarios=not drawn)
     faults += [*option_faults, *system_faults, *_level_faults(system, options), *_rule_faults(system, options)]
-    parsed = Case(system, options, drawing, origin)
-    if drawing.selection == "listed" and data.get("scenarios") is None:
+    if drawing.selection == "listed" and not lists_scenarios:
         faults.append(Fault(("scenarios",), "the case lists none, so `scenarios=listed` does not apply"))
-    if parsed.is_drawn and not 0.01 <= system.periods * system.period_hours <= MAX_DRAWN_HOURS and not faults:
-        faults.append(Fault(("periods",), f"drawn scenarios span 0.01 to {MAX_DRAWN_HOURS} hours"))
+    hours = system.periods * system.period_hours
+    if drawn and (hours < 0.01 or hours > MAX_DRAWN_HOURS):
+        faults.append(Fault(("periods",), f"drawn scenarios span 0.01 to {MAX_DRAWN_HOURS} hours, not {hours:g}"))
     if messages := [*origin.messages(faults), *Origin("").messages(drawing_faults)]:
         raise InputError(*messages)
     return Case(_with_options(system, options), options, drawing, origin)

@@ -68,7 +68,7 @@ def problem_for_days(case: Mapping[str, Any], history: xr.Dataset | None, dates:
     parsed = parse_case(case, {})
     history = synthetic_history() if history is None else history
     intraday = fit_intraday(history, parsed.rules.typical)
-    by_date = {}
+    by_date: dict[date, dict[str, Any]] = {}
     for year in sorted({day.year for day in dates}):
         days = _cut_year(parsed, history, year)
         wanted = sorted({day for day in dates if day.year == year})

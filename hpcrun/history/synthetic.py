@@ -47,6 +47,7 @@ def synthetic_history() -> xr.Dataset:
         series["fcr_price"][hours] = _with_moments(series["fcr_price"][hours], fcr_mean, fcr_sd)
     typical = Typical()
     series["id_price"] += typical.intraday_slope * series["da_price"] + typical.intraday_intercept
+    series["inflow"] *= MEAN_INFLOW_M3S / series["inflow"].mean()
     return xr.Dataset(
         {name: ("time", series[name].round(2), {"units": units}) for name, units in _UNITS.items()},
         coords={"time": local.tz_convert("UTC").tz_localize(None)},
@@ -81,7 +82,7 @@ def _shapes(local: pd.DatetimeIndex, random: np.random.RandomState) -> dict[str,
         "fcr_price": np.asarray(typical.fcr_price)[local.hour] * flood**0.25 * np.exp(fcr_noise),
         "fcr_volume": FCR_REQUIREMENT_MW * (1 + 0.03 * spell(50)),
         "reservoir_level": np.clip(100 * by_season(typical.fill_by_month) + 4 * wet, 5, 98),
-        "inflow": MEAN_INFLOW_M3S * flood * np.exp(0.25 * wet),
+        "inflow": flood * np.exp(0.25 * wet),
     }
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from hpcrun.errors import InputError
 
 MAX_MESSAGES = 100
+MAX_QUOTED = 200  # characters of a user's key in a message
 
 KeyPath = tuple[str | int, ...]
 
@@ -49,7 +50,7 @@ class Origin:
 
 
 def dotted(path: KeyPath) -> str:
-    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path).removeprefix(".")
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key[:MAX_QUOTED]}" for key in path).removeprefix(".")
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
@@ -63,7 +64,7 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
 
 def unknown(kind: str, word: str, choices: Iterable[str]) -> str:
     """Says that `word` is no `kind`, with the nearest choice or else the choices."""
-    choices = list(choices)
+    word, choices = word[:MAX_QUOTED], list(choices)
     # Comparing with very many names would make a file full of faults slow to refuse.
     near = nearest(word, choices) if len(choices) <= 1000 else None
     if near is not None:

@@ -3,6 +3,7 @@
 import codecs
 import logging
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +22,7 @@ _NAME_KEYS = frozenset({"name", "bus", "from_bus", "to_bus", "downstream", "sour
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _WORDS = {"true": True, "false": False, ".nan": float("nan"), ".inf": float("inf"), "-.inf": float("-inf")}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
-_DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_DECIMAL = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _STANDARD_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq")}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -74,12 +75,13 @@ def _read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from error
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 2**20} MB")
-    text = re.sub(r"\r+\n|\r", "\n", _decode(content, path)).removeprefix("\ufeff").rstrip("\x1a")
+    text = re.sub(r"\r\r?\n|\r", "\n", _decode(content, path)).removeprefix("\ufeff").rstrip("\x1a")
     if control := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f]", text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{path}, line {line}: not YAML text; it has the control character {control.group()!r}")
+    text = unicodedata.normalize("NFC", text)  # the two ways to store an å are one name
     # Text pasted from a web page or a document has no-break spaces, which YAML does not take for spaces.
-    return re.sub(r"[ \t]+$", "", text.replace("\N{NO-BREAK SPACE}", " "), flags=re.MULTILINE)
+    return "\n".join(row.rstrip(" \t") for row in text.replace("\N{NO-BREAK SPACE}", " ").split("\n"))
 
 
 def _decode(content: bytes, path: Path) -> str:
@@ -113,8 +115,11 @@ def _parse(text: str, name: str) -> Document:
 def _syntax_message(error: yaml.MarkedYAMLError, text: str, name: str) -> str:
     line = error.problem_mark.line if error.problem_mark else 0
     cause = str(error.problem)
-    if any(re.match(r" *\t", row) for row in text.split("\n")[line : line + 1]):
+    row = "".join(text.split("\n")[line : line + 1])
+    if re.match(r" *\t", row):
         cause = "it is indented with a tab; use spaces"
+    elif row.startswith("```"):
+        cause = "remove the Markdown code fence"
     elif error.context_mark and error.context_mark.line != line:
         cause += f" ({error.context} that starts on line {error.context_mark.line + 1})"
     return f"{name}, line {line + 1}: not valid YAML: {cause}"
