@@ -1,6 +1,6 @@
 """Turns days of history into the scenarios of a case. docs/scenarios.md gives each rule."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -14,6 +14,7 @@ from hpcrun.history.settings import FromHistory, Typical
 from hpcrun.problem.schema import Problem
 
 PEAK_LOAD_QUANTILE = 0.99  # not the maximum, which one outlier would set
+SUSPECT_LOAD_SHARE = 1.5
 FILL_AT_HIGHEST_LEVEL = 0.9
 HEADWATER_INFLOW_SHARE = 0.4  # of the turbine's largest flow
 MIN_INTRADAY_PAIRS = 24
@@ -119,9 +120,15 @@ def make_scenarios(
             scenario["fcr_demand_mw"] = _series(fcr_demand_mw * days.fcr_volume_ratio[row], 3)
             scenario["fcr_cost"] = _fcr_costs(system, rules, days.fcr_price[row], scenario["future_price"])
         scenarios.append(scenario)
-    held = np.count_nonzero(future_price != days.future_price)
-    warning = f"in {held} of {len(scenarios)} scenarios the future price was held between 0 and the day-ahead price cap"
-    return scenarios, [warning] if held else []
+    return scenarios, list(_warnings(days, future_price))
+
+
+def _warnings(days: DayInputs, future_price: Values) -> Iterator[str]:
+    if held := np.count_nonzero(future_price != days.future_price):
+        yield f"in {held} of {len(days.dates)} scenarios the future price was held between 0 and the day-ahead cap"
+    for day, share in zip(days.dates, days.load_share.max(axis=1), strict=True):
+        if share > SUSPECT_LOAD_SHARE:
+            yield f"the load of {day} reaches {share:.1f} times the peak load; check the history for an outlier"
 
 
 def _series(values: Values, decimals: int, lowest: float = -np.inf) -> float | list[float]:
