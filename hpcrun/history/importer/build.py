@@ -101,6 +101,7 @@ def _read_files(paths: list[Path], options: Options) -> list[Sheet]:
 def _take(sheet: Sheet, choice: Choice, options: Options, readings: dict[str, list[Reading]]) -> list[str]:
     """Adds the sheet's chosen series to `readings`, and says what was and was not taken."""
     offers = sheet.offers()
+    offered = {series for series, _ in offers}
     lines, taken = [f"{sheet.table.source}: {sheet.structure.publisher}"], set()
     for name, wanted in choice.taken.items():
         for (series, area), columns in offers.items():
@@ -110,9 +111,11 @@ def _take(sheet: Sheet, choice: Choice, options: Options, readings: dict[str, li
                     readings[name].append(reading)
                     label = f"{name} ({area})" if area else name
                     lines.append(f"  {label}: {len(reading.values):,} {_spacing(reading)}values from {reading.column}")
-    for series in sorted({series for series, _ in offers} - taken):
+    for series in sorted(offered - taken):
         areas = ", ".join(sorted(area for name, area in offers if name == series and area))
         lines.append(f"  not taken: {series}" + (f" of {areas}" if areas else ""))
+    empty = (column for column in sheet.structure.values if column.series not in offered)
+    lines += [f"  column {sheet.structure.header.names[column.index]!r} has no values" for column in empty]
     return lines + [f"  {note}" for note in dict.fromkeys(sheet.notes)]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, tzinfo
+from datetime import tzinfo
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hpcrun.history.importer.options import Options
 from hpcrun.history.importer.stamps import DAY, Stamp, WallTimes
 from hpcrun.history.importer.structure import Structure
 from hpcrun.history.importer.tables import Table
+from hpcrun.history.importer.weeks import read_mondays
 
 Place = Callable[[int], str]
 
@@ -41,7 +42,7 @@ def read_intervals(
     cells = table.column(structure.time, rows)
     if stamps.parse_week(cells[0]):
         zone = zone or clock.MARKET_ZONE
-        mondays = _mondays(cells, [table.lines[row] for row in rows], place, notes)
+        mondays = read_mondays(cells, [table.lines[row] for row in rows], place, notes)
         return Intervals(clock.localise(mondays, zone), clock.localise(mondays + 7 * DAY, zone), zone, False)
 
     starts, ends, dates_only = _wall_intervals(table, structure, rows, options, zone or clock.MARKET_ZONE)
@@ -149,42 +150,3 @@ def _numbered_hours(midnights: np.ndarray, hours: np.ndarray, zone: tzinfo, plac
     counts_elapsed = ((day_hours == 23) & ~has_24) | ((day_hours == 25) & has_25)
     passed = (hours - 1) * HOUR
     return np.where(counts_elapsed, clock.to_wall(day_start + passed, zone), midnights + passed)
-
-
-def _mondays(cells: list[str], lines: list[int], place: Place, notes: list[str]) -> np.ndarray:
-    weeks = []
-    for index, cell in enumerate(cells):
-        if (week := stamps.parse_week(cell)) is None:
-            raise InputError(f"{place(index)}: {cell[:40]!r} is not a week like 07 - 19")
-        weeks.append(week)
-    order = list(range(len(weeks)))
-    if clock.runs_backwards(np.array([year * 100 + week for year, week in weeks])):
-        order.reverse()
-    for position, index in enumerate(order[:-2]):
-        year, week = weeks[index]
-        following, after = weeks[order[position + 1]], weeks[order[position + 2]]
-        fits_before = position > 0 and _follows(weeks[order[position - 1]], weeks[index])
-        if fits_before or not _follows(following, after) or _follows(weeks[index], following):
-            continue
-        # Nord Pool labels the first week of some years with the year after.
-        for right in (year - 1, year + 1):
-            if _follows((right, week), following):
-                weeks[index] = right, week
-                notes.append(
-                    f"line {lines[index]}: {cells[index]!r} is read as week {week} of {right}, as its place shows"
-                )
-    days = []
-    for index, (year, week) in enumerate(weeks):
-        if year not in stamps.YEARS or not 1 <= week <= _weeks_in(year):
-            raise InputError(f"{place(index)}: {year} has no week {week}")
-        days.append(date.fromisocalendar(year, week, 1))
-    return np.array(days, dtype="datetime64[s]").astype(np.int64)
-
-
-def _weeks_in(year: int) -> int:
-    return date(max(year, 1), 12, 28).isocalendar().week
-
-
-def _follows(earlier: tuple[int, int], later: tuple[int, int]) -> bool:
-    year, week = earlier
-    return later == ((year + 1, 1) if week == _weeks_in(year) else (year, week + 1))

@@ -19,7 +19,7 @@ _PUBLISHERS = {
     "SMHI": r"^vattenf\w{0,3}ring",
     "Nord Pool": r"^delivery",
 }
-_NOT_A_SERIES = r"forecast|prognos|period|tradetime|fcrd|afrr|mfrr|regulating|imbalance|capacity"
+_NOT_A_SERIES = r"forecast|prognos|period|tradetime|fcrd|afrr|mfrr|regulating|imbalance|capacit"
 _PRICE_ONLY = r"(?!.*(volum|load|turnover|high|low|open|close|last|first))"
 _SERIES_WORDS = {
     "fcr_price": r"fcrn.*pri(ce|s)|pri(ce|s).*fcrn|^fcrprice",
@@ -118,9 +118,10 @@ def _data_portal_series(header: Header) -> dict[int, str]:
     # Production and intraday auctions come in the very same layout, and only the file's name gives them away.
     if re.search("production|forecast|prognosis|intradayauction|auctionvolume", squash(Path(header.source).name)):
         return {}
-    if prices := header.find(r"^[a-z]{2,4}\d?price"):
-        return dict.fromkeys(prices, "da_price")
-    return dict.fromkeys(header.find(r"^[a-z]{2,4}\d?volume"), "load")
+    for measure, series in (("price", "da_price"), ("volume", "load")):
+        if found := [index for index in header.find(rf"^[a-z]{{2,4}}\d?{measure}") if area_in(header.names[index])]:
+            return dict.fromkeys(found, series)
+    return {}
 
 
 def _mimer_volumes(header: Header) -> list[ValueColumn]:
@@ -153,10 +154,12 @@ def _table_area(header: Header, series: str) -> str | None:
 
 
 def _station(header: Header) -> str | None:
-    for labels, values in zip(header.preamble, header.preamble[1:], strict=False):
+    for row, labels in enumerate(header.preamble):
         keys = [squash(label) for label in labels]
-        if "stationsnamn" in keys and (index := keys.index("stationsnamn")) < len(values):
-            return values[index].upper() or None
+        if "stationsnamn" in keys:
+            index = keys.index("stationsnamn")
+            names = (cell.upper() for cells in header.preamble[row + 1 : row + 3] for cell in cells[index : index + 1])
+            return next(filter(None, names), None)
     return None
 
 

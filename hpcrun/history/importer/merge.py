@@ -36,21 +36,23 @@ def stored_reading(history: xr.Dataset, series: str, source: str) -> Reading:
         raise InputError(f"{source}: its times are not on quarters of an hour, so nothing can be added to it")
     known = history[series].notnull().values
     percent = history[series].attrs["units"] == "%"
-    return Reading(source, series, times[known], times[known] + step, history[series].values[known], None, percent)
+    values, span = history[series].values[known], (int(times[0]), int(times[-1] + step))
+    return Reading(source, series, times[known], times[known] + step, values, None, span, percent)
 
 
 def common_axis(readings: Mapping[str, list[Reading]]) -> Axis:
     """Hourly, unless some interval starts or ends within an hour."""
     every = [reading for parts in readings.values() for reading in parts]
-    first, last = min(every, key=lambda r: r.start.min()), max(every, key=lambda r: r.end.max())
-    start, end = int(first.start.min()), int(last.end.max())
+    first, last = min(every, key=lambda reading: reading.span[0]), max(every, key=lambda reading: reading.span[1])
+    start, end = first.span[0], last.span[1]
     if end - start > MAX_YEARS * 365.25 * DAY:
         raise InputError(
-            f"{first.place(int(first.start.argmin()))} is in {utc_text(start)[:4]} and "
-            f"{last.place(int(last.end.argmax()))} in {utc_text(end)[:4]}; a history spans at most {MAX_YEARS} years"
+            f"{first.place(0)} is in {utc_text(start)[:4]} and {last.place(-1)} in {utc_text(end)[:4]}; "
+            f"a history spans at most {MAX_YEARS} years"
         )
     step = QUARTER if any((r.start % HOUR).any() or (r.end % HOUR).any() for r in every) else HOUR
-    return Axis(start, step, (end - start) // step)
+    start -= start % step
+    return Axis(start, step, -((start - end) // step))
 
 
 def lay_out(series: str, readings: list[Reading], axis: Axis, prefer_last: bool, notes: list[str]) -> np.ndarray:
@@ -80,7 +82,7 @@ def lay_out(series: str, readings: list[Reading], axis: Axis, prefer_last: bool,
         raise InputError(
             f"{_place(readings, loser)}: conflicting overlap: {series} for {utc_text(axis.start + at * axis.step)} UTC "
             f"is {values[loser]:g} here and {laid[at]:g} in {_place(readings, winner[at])} ({differs.sum():,} "
-            "conflicting in all); leave one out, or give --prefer-last to keep the later"
+            "conflicting in all); leave one file out, pick a column with --column, or keep the later with --prefer-last"
         )
     if differs.any():
         notes.append(f"{series}: {differs.sum():,} values are replaced by later ones that differ")

@@ -16,7 +16,8 @@ _FORMS = {
     ",": re.compile(rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[. ']\d{{3}})+)(?:,\d*)?|,\d+){_EXPONENT}", re.ASCII),
 }
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
-_IN_DOUBT = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_IN_DOUBT = re.compile(r"[+(-]?[1-9]\d{0,2}[.,]\d{3}[)-]?")
+_LEDGER_MINUS = re.compile(r"^\((\d.*)\)$|^(\d.*)-$")
 
 
 def is_number(text: str) -> bool:
@@ -47,8 +48,9 @@ def parse_numbers(cells: list[str], decimal: str, place: Callable[[int], str]) -
     marks = (decimal, "," if decimal == "." else ".")
     values = {}
     for text in dict.fromkeys(cells):
-        mark = next((mark for mark in marks if _FORMS[mark].fullmatch(text)), None)
-        values[text] = float(text.translate(_TO_PYTHON[mark])) if mark else math.nan
+        signed = _LEDGER_MINUS.sub(r"-\1\2", text) if text.endswith((")", "-")) else text
+        mark = next((mark for mark in marks if _FORMS[mark].fullmatch(signed)), None)
+        values[text] = float(signed.translate(_TO_PYTHON[mark])) if mark else math.nan
         if not math.isfinite(values[text]) and not is_missing(text):
             raise InputError(f"{place(cells.index(text))}: {text[:40]!r} is not a number; correct it or leave it blank")
     return np.array([values[text] for text in cells], dtype=float)

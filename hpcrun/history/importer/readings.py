@@ -31,7 +31,9 @@ class Reading:
     values: np.ndarray
     # None for what a history file holds already.
     lines: np.ndarray | None
-    percent: bool = False
+    # From the first row to the last, with or without a value.
+    span: tuple[int, int]
+    percent: bool
 
     def place(self, index: int) -> str:
         return self.source if self.lines is None else f"{self.source}, line {self.lines[index]}, {self.column}"
@@ -47,18 +49,27 @@ def read_series(sheet: Sheet, columns: list[ValueColumn], area: str | None, opti
         values = _in_own_unit(sheet, column, rows, intervals, options)
         for other in (other for other in columns if other not in chosen):
             values = _completed(sheet, values, other, rows, intervals, options)
+        if len(blank := np.array(rows)[np.isnan(values) & (intervals.start != NEVER)]):
+            sheet.notes.append(f"{_label(sheet, column)}: {describe_lines(sheet.table, blank)} without a value")
         values = _without_false_zeros(sheet, column, values, rows, intervals)
         _report_skipped_hour(sheet, values, rows, intervals)
-        kept = np.flatnonzero(~np.isnan(values) & (intervals.start != NEVER))
-        kept = kept[np.argsort(intervals.start[kept], kind="stable")]
-        lines = np.array(sheet.table.lines)[np.array(rows)[kept]]
-        start, end, name = intervals.start[kept], intervals.end[kept], _label(sheet, column)
-        readings.append(Reading(sheet.table.source, name, start, end, values[kept], lines, column.unit.percent))
-        for cause, flagged in find_suspects(column.series, values[kept], end - start, column.unit.percent).items():
-            suspect = np.array(rows)[kept[flagged]]
-            example = f"{values[kept[flagged]][0]:g}"
-            sheet.notes.append(f"suspect: {name}, {describe_lines(sheet.table, suspect)}: {cause}, as {example}; kept")
+        if (intervals.start != NEVER).any():
+            readings.append(_reading(sheet, column, values, rows, intervals))
     return readings
+
+
+def _reading(sheet: Sheet, column: ValueColumn, values: np.ndarray, rows: list[int], times: Intervals) -> Reading:
+    real = times.start != NEVER
+    span = int(times.start[real].min()), int(times.end[real].max())
+    kept = np.flatnonzero(real & ~np.isnan(values))
+    kept = kept[np.argsort(times.start[kept], kind="stable")]
+    start, end, values, kept_rows = times.start[kept], times.end[kept], values[kept], np.array(rows)[kept]
+    name = _label(sheet, column)
+    for cause, flagged in find_suspects(column.series, values, end - start, column.unit.percent).items():
+        where = describe_lines(sheet.table, kept_rows[flagged])
+        sheet.notes.append(f"suspect: {name}, {where}: {cause}, such as {values[flagged][0]:g}; kept")
+    lines = np.array(sheet.table.lines)[kept_rows]
+    return Reading(sheet.table.source, name, start, end, values, lines, span, column.unit.percent)
 
 
 def _label(sheet: Sheet, column: ValueColumn) -> str:
@@ -120,8 +131,8 @@ def _per_euro(sheet: Sheet, column: ValueColumn, rows: list[int], given: np.ndar
     for index in sheet.structure.header.find("^(currency|valuta)$"):
         labels = [f"{a} {b}" for a, b in zip(labels, sheet.table.column(index, rows), strict=True)]
     found = {label: currency_in(label) or column.unit.currency for label in set(labels)}
-    rates = {"EUR": 1.0, None: 1.0, **options.per_euro}
-    per_euro = np.array([rates.get(found[label], np.nan) for label in labels])
+    rates = {"EUR": 1.0, **options.per_euro}
+    per_euro = np.array([rates.get(found[label] or "EUR", np.nan) for label in labels])
     if (lacking := given & np.isnan(per_euro)).any():
         currency = found[labels[lacking.argmax()]]
         raise InputError(

@@ -124,7 +124,7 @@ def _unused_message(place: str, offered: set[Offer], stored: Mapping[str, str | 
     if held and (asked is None or asked in areas or not areas):
         return (
             f"{place}: the history's {series} is of {held}, and this is of {asked or _listed(areas)}; "
-            "a series holds one area, so write to another file"
+            "a series holds one area, so leave it out with --series or write to another file"
         )
     return (
         f"{place}: area {asked} is absent; the file has {series} for {_listed(areas)}. "

@@ -21,6 +21,7 @@ _TIME_WORDS = r"^(mtu|time|date|datum|dato|day$|tid|delivery|period|start|from|h
 _END_WORDS = r"^(delivery|period|time|date|interval|mtu)?(end|to$|till|slut|until)"
 _ASIDE_WORDS = r"trade|updated|created|published|intraday"
 _HOUR_WORDS = r"^(hours?|hournumber|timme|time|tid|klockslag|kl)(utc|ces?t|local)*$"
+_CLOCK_CELL = re.compile(r"\d\d?(:\d\d)? ?- ?\d\d?(:\d\d)?|\d\d?:\d\d(:\d\d)?")
 _AREA_WORDS = r"^(area|pricearea|biddingzone|biddingarea|zone|elomrade|omrade|mapcode)$"
 
 
@@ -46,26 +47,35 @@ class Structure:
 def find_structure(table: Table, mapping: Mapping[str, str]) -> Structure | None:
     """The header is the one to three rows above the first dated row that make sense of the table."""
     for wanted in [mapping, {}] if mapping else [{}]:
-        for header_rows in _header_candidates(table, wanted):
-            if structure := _structure(table, header_rows, wanted):
+        for header_rows, first in _header_candidates(table, wanted):
+            if structure := _structure(table, header_rows, first, wanted):
                 return structure
     return None
 
 
-def _header_candidates(table: Table, mapping: Mapping[str, str]) -> Iterator[range]:
-    dated_before = 0
-    for row, cells in enumerate(table.rows[:MAX_PREAMBLE_ROWS]):
-        if not any(parse_interval(cell, numeric=True) or parse_week(cell) for cell in cells):
-            dated_before = 0
-            continue
-        if not dated_before:
-            yield from (range(row - depth, row) for depth in range(1, min(row, _MAX_HEADER_ROWS) + 1))
-            if row == 0 and mapping:
-                yield range(0)
-        dated_before += 1
+def _header_candidates(table: Table, mapping: Mapping[str, str]) -> Iterator[tuple[range, list[str]]]:
+    """Rows that may be the header, each with the first dated row below."""
+    kinds = [_date_kind(cells) for cells in table.rows[:MAX_PREAMBLE_ROWS]]
+    for row in (row for row, kind in enumerate(kinds) if kind and (row == 0 or kind != kinds[row - 1])):
+        # Undated rows of numbers on top, such as a sum, are rather part of the body than of the header.
+        top = row
+        while top > 1 and any(map(is_number, table.rows[top - 1])):
+            top -= 1
+        for stop in sorted({top, row}):
+            for depth in range(1, min(stop, _MAX_HEADER_ROWS) + 1):
+                yield range(stop - depth, stop), table.rows[row]
+        if row == 0 and mapping:
+            yield range(0), table.rows[0]
 
 
-def _structure(table: Table, header_rows: range, mapping: Mapping[str, str]) -> Structure | None:
+def _date_kind(cells: list[str]) -> str | None:
+    """A number may be a spreadsheet's date, but it may as well be a sum."""
+    if any(parse_interval(cell) or parse_week(cell) for cell in cells):
+        return "date"
+    return "number" if any(parse_interval(cell, numeric=True) for cell in cells) else None
+
+
+def _structure(table: Table, header_rows: range, first: list[str], mapping: Mapping[str, str]) -> Structure | None:
     stacked = zip_longest(*table.rows[header_rows.start : header_rows.stop], fillvalue="")
     names = [" ".join(filter(None, cells)) for cells in stacked] or [""] * len(table.rows[0])
     header = Header(table.source, names, table.rows[: header_rows.start])
@@ -74,7 +84,6 @@ def _structure(table: Table, header_rows: range, mapping: Mapping[str, str]) -> 
         return None
     values = [layouts.value_column(header, index, role) for role, index in mapped.items() if role in READ_SERIES]
     values = values or [column for column in layouts.value_columns(header) if column.index not in mapped.values()]
-    first = table.rows[header_rows.stop]
     taken = {column.index for column in values} | {mapped.get("end"), mapped.get("hour")}
     dated = [index for index in _dated_columns(header, first) if index not in taken]
     ends = [index for index in header.find(_END_WORDS) if index in dated]
@@ -83,7 +92,9 @@ def _structure(table: Table, header_rows: range, mapping: Mapping[str, str]) -> 
         return None
     time = starts[0]
     same_clock = [index for index in ends if zone_named_in(names[index]) in (None, zone_named_in(names[time]))]
-    hours = [index for index in header.find(_HOUR_WORDS) if index not in dated and index != time]
+    clocks = [index for index, cell in enumerate(first) if _CLOCK_CELL.fullmatch(cell) and index not in taken]
+    hours = [index for index in header.find(_HOUR_WORDS) if index not in dated] + clocks
+    hours = [index for index in hours if index != time and index < len(names) and index not in header.find(_END_WORDS)]
     return Structure(
         header,
         header_rows,
@@ -112,16 +123,16 @@ def _mapped(table: Table, header: Header, header_rows: range, mapping: Mapping[s
 
 
 def _dated_columns(header: Header, first: list[str]) -> list[int]:
-    """Columns that start with a date, the most trustworthy first: named as times, and in UTC."""
+    """Columns that start with a date, the most trustworthy first: no week label, named as a time, in UTC."""
     named = header.find(_TIME_WORDS)
     dated = []
     for index, cell in enumerate(first):
         key = header.keys[index] if index < len(header.names) else ""
         may_be_number = index in named or not key
-        is_week = parse_week(cell) and not re.match(_HOUR_WORDS, key)
+        is_week = parse_week(cell) and not key.startswith("hour")
         is_date = parse_interval(cell, numeric=True) and (may_be_number or not is_number(cell))
         if (is_week or is_date) and not re.search(_ASIDE_WORDS, key) and index < len(header.names):
-            dated.append((index not in named, "utc" not in key, index))
+            dated.append((bool(is_week), index not in named, "utc" not in key, index))
     return [index for *_, index in sorted(dated)]
 
 
@@ -130,7 +141,7 @@ def explain_unknown(table: Table, mapping: Mapping[str, str]) -> str:
     for row, cells in enumerate(table.rows[:MAX_PREAMBLE_ROWS]):
         if layouts.value_columns(Header(table.source, cells, table.rows[:row])) and row == len(table.rows) - 1:
             return f"{table.place(row)}: there are no rows below the header"
-    candidate = next(_header_candidates(table, mapping), None)
+    candidate = next((rows for rows, _ in _header_candidates(table, mapping)), None)
     if candidate is None:
         row = min(1, len(table.rows) - 1)
         return (

@@ -20,9 +20,8 @@ def find_suspects(series: str, values: np.ndarray, seconds: np.ndarray, percent:
     checks = {"outside the possible range": impossible}
     around = pd.Series(values).rolling(_NEIGHBOURS, center=True, min_periods=1).median().to_numpy()
     if series in ("load", "reservoir_level"):
-        checks["0, or over 50% off the values around it"] = ~impossible & (
-            (values == 0) | (abs(values - around) > 0.5 * abs(around))
-        )
+        checks["exactly 0"] = values == 0
+        checks["over 50% off the values around it"] = (values > 0) & (abs(values - around) > 0.5 * around)
     else:
         usual = np.quantile(abs(values), 0.9, method="lower")
         checks["over 10 times the usual size"] = (

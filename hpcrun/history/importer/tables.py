@@ -82,8 +82,9 @@ def decode(data: bytes, source: str) -> str:
     try:
         text = data.decode(encoding or "utf-8-sig", errors="replace" if encoding else "strict")
     except UnicodeDecodeError:
-        # Digits are the same in every old code page; take the one that makes the rest look Nordic.
-        texts = (data.decode(page, errors="replace") for page in ("cp1252", "mac_roman", "cp850"))
+        # Digits are the same in old code pages and in damaged UTF-8; take what makes the rest look Nordic.
+        pages = ("utf-8-sig",) if data.startswith(codecs.BOM_UTF8) else ("cp1252", "utf-8", "mac_roman", "cp850")
+        texts = (data.decode(page, errors="replace") for page in pages)
         text = max(texts, key=lambda candidate: sum(map(candidate.count, "åäöøæ³€\xa0")))
     if re.search(r"[\x00-\x08]", text[:4096]):
         raise InputError(f"{source}: not a CSV, xls, xlsx or HTML table")
