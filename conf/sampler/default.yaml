@@ -1,0 +1,9 @@
+# A bounded mixture with point masses. docs/densities.md describes every key.
+model: mixture      # or normal
+engine: nutpie      # whose NUTS: nutpie or pymc
+chains: 4
+draws: 1000         # kept by each chain
+tune: 300           # warm-up draws of each chain
+target_accept: 0.8
+seed: 0
+bus: null           # the bus of the day-ahead price; null means that of the first strategic unit

@@ -1,0 +1,6 @@
+# The default model, sampled by PyMC's own NUTS in place of nutpie.
+defaults:
+  - default
+  - _self_
+
+engine: pymc

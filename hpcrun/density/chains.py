@@ -1,0 +1,130 @@
+"""Splits a fit into chains, each a task of its own that writes one file."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from hpcrun import __version__
+from hpcrun.atomic import atomic_path
+from hpcrun.density.models import MODELS
+from hpcrun.density.nuts import STATISTICS, quietly_imported, sample_chain
+from hpcrun.density.sample import PriceSample, reason_not_to_fit
+from hpcrun.density.settings import SamplerSettings
+
+FORMAT = "hpcrun chain"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One market's prices in one cell of a sweep. Without a `sample`, `note` says why there are none."""
+
+    axes: dict[str, Any]
+    market: str
+    settings: SamplerSettings
+    sample: PriceSample | None
+    bus: str = ""
+    synthetic: bool = False
+    note: str = ""
+
+    @property
+    def label(self) -> str:
+        return " ".join([*(f"{key}={value}" for key, value in self.axes.items()), f"{self.market}_price"])
+
+
+@dataclass(frozen=True, eq=False)
+class ChainTask:
+    key: str  # a hash of all that decides the draws
+    label: str
+    sample: PriceSample
+    settings: SamplerSettings
+    chain: int
+
+    @property
+    def deadline_seconds(self) -> float:
+        """Far more than a chain takes, even on a crowded node."""
+        return 120 + (self.settings.tune + self.settings.draws) * max(self.sample.periods, 24) / 250
+
+
+def chain_tasks(fit: Fit) -> list[ChainTask]:
+    """None where there is nothing to sample. More chains leave the earlier ones as they are."""
+    if fit.sample is None or reason_not_to_fit(fit.sample):
+        return []
+    settings = fit.settings.model_dump(exclude={"chains", "bus"})
+    content = [sample_key(fit.sample), settings, __version__, FORMAT_VERSION]
+    return [
+        ChainTask(content_key([*content, chain]), f"{fit.label} chain {chain}", fit.sample, fit.settings, chain)
+        for chain in range(fit.settings.chains)
+    ]
+
+
+def content_key(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:20]
+
+
+def sample_key(sample: PriceSample) -> str:
+    numbers = np.concatenate(
+        [sample.prices.shape, sample.prices.ravel(), sample.probability, [sample.floor, sample.cap]]
+    )
+    return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()
+
+
+def warm_up() -> None:
+    """Called once in a worker's parent process, so that no chain waits for the import."""
+    quietly_imported("nutpie")
+
+
+def run_chain(task: ChainTask, path: str | Path) -> None:
+    # NUTS magnifies the last bit of a sum, and that bit depends on the number of BLAS threads.
+    with threadpool_limits(1):
+        model = MODELS[task.settings.model](task.sample)
+        chain = sample_chain(model, task.settings, task.chain).merge(model.constants())
+    chain.attrs = {"format": FORMAT, "format_version": FORMAT_VERSION, "key": task.key}
+    single = [name for name, values in chain.items() if values.ndim > 1 and "draw" in values.dims]
+    with atomic_path(path) as temporary:
+        try:
+            chain.to_netcdf(temporary, engine="netcdf4", encoding={name: {"dtype": "f4"} for name in single})
+        except RuntimeError as error:  # how netCDF4 reports a full disk
+            raise OSError(f"{path}: could not be written ({error}); is the disk full?") from error
+
+
+def chain_path(task: ChainTask, folder: str | Path) -> Path:
+    return Path(folder) / f"{task.key}.nc"
+
+
+def read_chains(tasks: Sequence[ChainTask], folder: str | Path) -> dict[str, xr.Dataset]:
+    """The finished chains of one fit, as ArviZ's groups; empty if there are none."""
+    chains = {task.chain: chain for task in tasks if (chain := _read_chain(task, chain_path(task, folder))) is not None}
+    if not chains:
+        return {}
+    first, sample = next(iter(chains.values())), tasks[0].sample
+    drawn = [name for name in first if "draw" in first[name].dims]
+    draws = xr.concat([chain[drawn] for chain in chains.values()], "chain")
+    draws = draws.assign_coords(chain=list(chains), draw=np.arange(draws.sizes["draw"]))
+    groups = {
+        "posterior": draws.drop_vars(STATISTICS),
+        "sample_stats": draws[list(STATISTICS)],
+        "observed_data": xr.Dataset({"price": (("fit_scenario", "fit_period"), sample.prices)}),
+        "constant_data": first.drop_vars(drawn).assign(probability=("fit_scenario", sample.probability)),
+    }
+    # A fit has dimensions of its own, since a tree's groups must agree with its root on those that they share.
+    period = {"fit_period": np.arange(1, sample.periods + 1)}
+    return {
+        name: group.assign_coords(period if "fit_period" in group.dims else {}).drop_attrs()
+        for name, group in groups.items()
+    }
+
+
+def _read_chain(task: ChainTask, path: Path) -> xr.Dataset | None:
+    try:
+        chain = xr.load_dataset(path, engine="netcdf4")
+    except (OSError, RuntimeError, ValueError):
+        return None
+    return chain if chain.attrs.get("key") == task.key else None
