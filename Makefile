@@ -1,0 +1,41 @@
+# Every target first sets up $(VENV) from the pinned versions. Choose the interpreter with PYTHON=...
+VENV ?= .venv
+PYTHON ?= $(shell .ci/find-python)
+BIN = $(VENV)/bin
+READY = $(VENV)/.installed
+# Python 3.11 gets PyMC 5, and later ones PyMC 6.
+PINS = requirements/$$($(BIN)/python -c 'import sys; print("py311" if sys.version_info < (3, 12) else "py313")').txt
+
+.PHONY: demo install test test-install lint bench pins
+
+demo: $(READY)
+	$(BIN)/hpcrun run experiment=demo output_dir=outputs/demo
+	@$(BIN)/hpcrun report outputs/demo
+
+install: $(READY)
+
+test: $(READY)
+	$(BIN)/python -m pytest $(TESTS)
+
+# Builds a wheel, installs it in a new venv and runs a sweep from another folder.
+test-install: $(READY)
+	$(BIN)/python -m pytest -m install tests/test_packaging.py
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/python benchmarks/methods.py
+
+# Pins what is in $(VENV) now, for its Python.
+pins:
+	$(BIN)/python -m pip freeze --exclude-editable --exclude hpcrun > $(PINS)
+
+$(BIN)/python:
+	$(or $(PYTHON),$(error hpcrun needs Python 3.11 to 3.13; name one with PYTHON=...)) -m venv $(VENV)
+
+$(READY): setup.cfg $(wildcard requirements/*.txt) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint $(PINS) --editable '.[dev]'
+	@touch $@
