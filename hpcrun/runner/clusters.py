@@ -31,7 +31,7 @@ DASK_CONFIG = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "1s",
 }
-WORKER_OPTIONS = {"memory_limit": 0, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+WORKER_OPTIONS: dict[str, Any] = {"memory_limit": 0, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 
 
 class WorkerInfo(NamedTuple):

@@ -87,7 +87,7 @@ class Dispatcher:
                 self._await_outcome()
         except ClusterError as error:
             left = [*self.waiting.all(), *self.elsewhere, *(attempt.task for attempt in self.running.values())]
-            self.failures += [TaskFailure(task, f"not started: {error}") for task in left]
+            self.failures += [TaskFailure(task, f"not started: {error}", started=False) for task in left]
         finally:
             for attempt in self.running.values():
                 self.ledger.release(attempt.task.key)

@@ -96,9 +96,12 @@ class Ledger:
     def is_done(self, key: str, output: Path) -> bool:
         return self.summary(key, output) is not None
 
+    def has_receipt(self, key: str) -> bool:
+        return self._path(key, "done").exists()
+
     def forget_receipt(self, key: str, output: Path) -> None:
         """Before a task is redone: its old receipt must neither vouch for nor condemn the new output."""
-        if self._path(key, "done").exists():
+        if self.has_receipt(key):
             output.unlink(missing_ok=True)
             self._path(key, "done").unlink(missing_ok=True)
 

@@ -47,7 +47,7 @@ class Pool:
             cluster = self._started_cluster()
         except ClusterError as error:
             self.close()
-            return [TaskFailure(task, f"not started: {error}") for task in missing]
+            return [TaskFailure(task, f"not started: {error}", started=False) for task in missing]
         from hpcrun.runner.dispatch import Dispatcher
 
         progress = Progress(title, len(distinct), len(distinct) - len(missing))

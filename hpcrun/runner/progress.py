@@ -27,7 +27,7 @@ class Progress:
         self._bar.update()
 
     def show(self, running: int, note: str) -> None:
-        state = ", ".join(filter(None, [f"{running} running", self.failed and f"{self.failed} failed", note]))
+        state = ", ".join(filter(None, [f"{running} running", f"{self.failed} failed" if self.failed else "", note]))
         since = time.monotonic() - self._logged
         if not self._bar.disable:
             if since > 0.2:

@@ -15,7 +15,7 @@ FORMAT = "hpcrun sweep"
 FORMAT_VERSION = 1
 SUMMARY_VARIABLES = ("status", "expected_profit", "profit_bound", "gap", "solve_seconds")
 
-Axes = dict[str, str | int | float | bool]
+Axes = dict[str, str | int | float | bool | None]
 
 
 @dataclass(frozen=True)
@@ -135,3 +135,12 @@ def as_record(state: RunState) -> "RunRecord":
 def list_runs(folder: str | Path) -> list["RunRecord"]:
     """Every run of the grid that was last started in `folder`, in the grid's order."""
     return [as_record(state) for state in run_states(folder)]
+
+
+def save_submission(folder: Path, job_id: str, script: str) -> None:
+    write_record(folder / "state" / "submitted.json", {"job": job_id})
+    (folder / "logs" / f"driver-{job_id}.sh").write_text(script, encoding="utf-8")
+
+
+def submitted_job_id(folder: Path) -> str | None:
+    return (read_record(folder / "state" / "submitted.json") or {}).get("job")

@@ -31,11 +31,12 @@ class Task:
 
 @dataclass(frozen=True)
 class TaskFailure:
-    """A task without output. `log` is None if it was never started."""
+    """A task without output. `started` is False if the cluster could not take it."""
 
     task: Task
     cause: str
     log: Path | None = None
+    started: bool = True
 
     @property
     def key(self) -> str:

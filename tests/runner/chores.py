@@ -67,3 +67,9 @@ def hoard(output):
 
 def write_nothing(output):
     pass
+
+
+def fill_disk(output):
+    with open(output.parent / "ballast", "wb", buffering=0) as ballast:
+        for _ in range(4096):
+            ballast.write(b"x" * 4096)

@@ -1,0 +1,82 @@
+"""Generic tasks on worker jobs of a real SLURM."""
+
+import os
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+from distributed import Client, Security
+
+from hpcrun.runner.parallel import run_tasks
+from hpcrun.runner.worker import security_from
+from tests.runner.chores import chore, report
+from tests.runner.support import await_start, is_alive, jobs_in_queue, starts, tasks_in_background
+
+pytestmark = pytest.mark.usefixtures("slurm")
+CLUSTER = {"kind": "slurm", "workers": 1, "memory": "1GB", "walltime": 10}
+
+
+def test_lost_workers_are_replaced(tmp_path):
+    gate = tmp_path / "gate"
+    tasks = [chore(tmp_path, "first", "nap", 0), chore(tmp_path, "second", "wait_for", gate)]
+    with tasks_in_background(tasks, {**CLUSTER, "retries": 0}, tmp_path, gate) as work:
+        await_start(tmp_path, "second")
+        subprocess.run(["scancel", *jobs_in_queue()], check=True)
+        child = await_start(tmp_path, "second", 2)
+        os.kill(psutil.Process(child).parent().ppid(), signal.SIGKILL)  # the Dask worker
+        await_start(tmp_path, "second", 3)
+        assert not any(map(is_alive, starts(tmp_path, "second")[:2]))
+    assert work.result() == []
+    assert len(starts(tmp_path, "first")) == 1
+
+
+def test_a_task_is_not_started_where_it_cannot_finish(tmp_path):
+    # The first task leaves its worker too little of its two minutes for the second.
+    gate = tmp_path / "gate"
+    tasks = [chore(tmp_path, name, "wait_for", gate, deadline_seconds=70) for name in ("first", "second")]
+    with tasks_in_background(tasks, {**CLUSTER, "walltime": 2}, tmp_path, gate) as work:
+        await_start(tmp_path, "first")
+        subprocess.run(["scontrol", "update", f"JobId={jobs_in_queue()[0]}", "TimeLimit=1"], check=True)
+        time.sleep(5)  # until the driver has asked squeue again
+    assert work.result() == []
+    assert report(tasks[0])["SLURM_JOB_ID"] != report(tasks[1])["SLURM_JOB_ID"]
+    assert len(starts(tmp_path, "second")) == 1
+
+
+def test_only_holders_of_the_key_are_let_in(tmp_path):
+    gate = tmp_path / "gate"
+    with tasks_in_background([chore(tmp_path, "task", "wait_for", gate)], CLUSTER, tmp_path, gate) as work:
+        worker = psutil.Process(await_start(tmp_path, "task")).parent().parent()
+        address = next(word for word in worker.cmdline() if word.startswith("tls://"))
+        [key_file] = tmp_path.glob("state/*.pem")
+        assert key_file.stat().st_mode & 0o077 == 0
+        with Client(address, security=security_from(str(key_file)), set_as_default=False) as client:
+            assert len(client.nthreads()) == 1
+        # This stranger trusts the scheduler, so it is the scheduler that refuses.
+        other = Security.temporary()
+        stranger = Security(
+            tls_ca_file=str(key_file), tls_client_cert=other.tls_client_cert, tls_client_key=other.tls_client_key
+        )
+        for target, security in [(address, stranger), (address.replace("tls://", "tcp://"), None)]:
+            with pytest.raises(OSError):
+                Client(target, security=security, timeout=1, set_as_default=False)
+    assert work.result() == []
+    assert not key_file.exists()
+
+
+@pytest.mark.parametrize(
+    ("settings", "diagnosis"),
+    [
+        ({"partition": "nowhere"}, "SLURM refused a worker job: sbatch: error: invalid partition"),
+        ({"walltime": "3-00:00:00"}, "SLURM cannot start the worker jobs (PartitionTimeLimit)"),
+        ({"directives": ["--hold"], "queue_timeout": 2}, "(cluster.queue_timeout); SLURM's reason: JobHeldUser"),
+        ({"setup": ["no-such-module load"], "workers": 3}, "no-such-module: command not found"),
+        ({"setup": ["sleep 60"], "startup_timeout": 1, "workers": 3}, "s without connecting to the driver"),
+    ],
+)
+def test_workers_that_never_arrive_give_a_diagnosis(tmp_path, settings, diagnosis):
+    failures = run_tasks([chore(tmp_path, f"task{n}", "nap", 0) for n in range(3)], CLUSTER | settings, tmp_path)
+    assert [failure.started for failure in failures] == [False] * 3
+    assert diagnosis in failures[0].cause
