@@ -1,0 +1,67 @@
+"""Solving a problem and settling bids, without Hydra or Dask."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from hpcrun.bidding.price_taker import price_taker
+from hpcrun.bidding.settings import checked_settings
+from hpcrun.errors import SolverError
+from hpcrun.market.bids import Bids
+from hpcrun.market.day_ahead import build_day_ahead
+from hpcrun.market.settlement import settle_against, settle_for
+from hpcrun.optimize.solver import Solver
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.schema import Problem
+from hpcrun.results.dataset import result_dataset
+from hpcrun.results.verification import verify
+from hpcrun.solving import Solve
+
+__all__ = ["price_taker_bids", "settle", "solve", "verify"]
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    solver: str = "highs",
+    time_limit: float = 600.0,
+    gap: float = 1e-4,
+    threads: int | None = None,
+    on_improvement: Callable[[xr.Dataset], None] | None = None,
+) -> xr.Dataset:
+    """Finds bids, verifies them, and returns the result that docs/results.md describes.
+
+    `time_limit` is wall time in seconds for everything. `on_improvement` is called now and then with the best
+    verified result so far, and once more if the solve is interrupted.
+    """
+    given = {"method": method, "solver": solver, "time_limit": time_limit, "gap": gap, "threads": threads}
+    return Solve(problem, checked_settings(given), on_improvement).run()
+
+
+def price_taker_bids(problem: Problem) -> Bids:
+    system = to_arrays(problem)
+    return price_taker([build_day_ahead(system, day) for day in system.days], Solver())[0]
+
+
+def settle(problem: Problem, bids: Bids, ties: Literal["producer", "against"] = "producer") -> xr.Dataset:
+    """Clears given bids in each scenario. What the producer sells but cannot deliver costs it the price cap."""
+    system, solver, outcomes = to_arrays(problem), Solver(), []
+    for day in system.days:
+        market = build_day_ahead(system, day)
+        if ties == "producer":
+            outcome = settle_for(market, bids, solver, lenient=True)
+        else:
+            outcome = settle_against(market, bids, solver)
+        if outcome is None:
+            raise SolverError(f"{problem.name}: no clearing of the bids was found in scenario {day.name}")
+        outcomes.append(outcome)
+    result = result_dataset(problem, system, bids, outcomes, {})
+    result["undeliverable"] = xr.Variable(
+        ("scenario", "strategic_unit", "period"),
+        np.array([outcome.undeliverable for outcome in outcomes]),
+        {"units": "MW", "long_name": "power sold that the water cannot back"},
+    )
+    return result.assign_attrs(format="hpcrun settlement")

@@ -1,0 +1,117 @@
+"""The `paper` and `exact` methods."""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hpcrun.bidding.kkt.model import KktModel, build
+from hpcrun.bidding.polish import polish
+from hpcrun.bidding.record import Record
+from hpcrun.market.day_ahead import DayAhead
+from hpcrun.market.outcome import Solution, solution
+from hpcrun.market.settlement import settle_for
+from hpcrun.optimize.answer import Answer
+from hpcrun.optimize.solver import OutOfTime, Solver
+from hpcrun.problem.arrays import System
+from hpcrun.problem.feasibility import no_valid_bids
+
+
+def _settled(markets: Sequence[DayAhead], model: KktModel, values: np.ndarray, solver: Solver) -> Solution | None:
+    """What the bids of a MILP solution earn in a true clearing."""
+    pinned = solver.solve_pinned(model.program, values).values
+    values = values if pinned is None else pinned
+    system, bids, outcomes = markets[0].system, model.bids_in(values), []
+    for market, schedule, duals in zip(markets, model.schedules, model.duals, strict=True):
+        release = values[schedule[market.outflow[system.own_stations]]].sum(1)
+        outcome = settle_for(market, bids, solver, release, None if pinned is None else values[duals], gap=1e-7)
+        if outcome is None:
+            return None
+        outcomes.append(outcome)
+    return solution(system, bids, outcomes)
+
+
+def _search(
+    system: System, model: KktModel, record: Record, solver: Solver, on_solution: Callable[[np.ndarray], None]
+) -> Answer:
+    # Presolve has been seen to cut off the optimum of big-M models, so an answer that looks wrong gets a second try.
+    for presolve in (True, False):
+        answer = solver.solve(
+            model.program,
+            gap=record.wanted_gap / 2,
+            presolve=presolve,
+            on_solution=on_solution,
+            on_bound=lambda bound: record.offer_bound(bound) if np.isfinite(bound) else None,
+        )
+        if answer.status != "infeasible" and not record.refutes(answer.bound):
+            record.offer_bound(answer.bound)
+            return answer
+    if answer.status == "infeasible" and record.best is None:
+        raise no_valid_bids(system)
+    return answer
+
+
+def solve_paper(markets: Sequence[DayAhead], record: Record, solver: Solver) -> None:
+    """Solves the paper's MILP, and reports what the bids of its best solution really earn."""
+    model = build(markets, solver.check_time, breakpoints=None)
+
+    def keep(values: np.ndarray) -> None:
+        # Each solution replaces the one before, even if it earns less: the MILP does not know.
+        with contextlib.suppress(OutOfTime):
+            if (found := _settled(markets, model, values, solver)) is not None:
+                record.figures["model_objective"] = model.program.gain @ values + model.program.offset
+                record.replace(found)
+
+    answer = _search(markets[0].system, model, record, solver, keep)
+    if answer.values is not None:
+        keep(answer.values)
+    if answer.status == "stopped":
+        raise OutOfTime
+
+
+def _likely_water_prices(market: DayAhead, row: int) -> list[float]:
+    """The water's value in store, and at the prices that thermal units and the cap set."""
+    system, day = market.system, market.day
+    station = system.rival_stations[np.argwhere(market.reservoir_balance == row)[0, 0]]
+    below = system.downstream[station]
+    passed_on = day.water_value[below] if below in system.rival_stations else 0.0
+    prices = {system.day_ahead.cap, *system.cost[~system.is_own & ~system.has_water]}
+    yields = system.outlet_yield[station, system.outlet_yield[station] > 0]
+    likely = [price * rate + passed_on for price in prices for rate in yields]
+    return [day.water_value[station], *(likely if len(likely) <= 6 else [])]
+
+
+def solve_exact(markets: Sequence[DayAhead], record: Record, solver: Solver) -> None:
+    """Solves the relaxation, and adds breakpoints where its solution lies until it is exact there."""
+    breakpoints: dict[tuple[int, int], list[float]] = defaultdict(list)
+    for index, market in enumerate(markets):
+        for row in market.reservoir_balance.ravel():
+            breakpoints[index, row] = _likely_water_prices(market, row)
+    while not record.is_closed:
+        model = build(markets, solver.check_time, breakpoints)
+
+        def keep(values: np.ndarray, model: KktModel = model) -> None:
+            with contextlib.suppress(OutOfTime):
+                if (found := _settled(markets, model, values, solver)) is not None:
+                    record.offer(found)
+                    record.offer(polish(markets, found, solver))
+
+        answer = _search(markets[0].system, model, record, solver, keep)
+        if answer.values is not None:
+            keep(answer.values)
+        solver.check_time()
+        if answer.values is None or not _refine(breakpoints, model, answer.values):
+            return
+
+
+def _refine(breakpoints: dict[tuple[int, int], list[float]], model: KktModel, values: np.ndarray) -> bool:
+    added = False
+    for index, duals in enumerate(model.duals):
+        for row in model.handover_rows:
+            column, points = duals[row], breakpoints[index, row]
+            known = np.array([*points, model.program.lower[column], model.program.upper[column]])
+            if np.abs(known - values[column]).min() > 1e-6:
+                points.append(values[column])
+                added = True
+    return added

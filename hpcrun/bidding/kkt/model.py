@@ -1,0 +1,147 @@
+"""Puts the producer's problem and the optimality conditions of every clearing into one MILP."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hpcrun.bidding.kkt import day_ahead, reserve
+from hpcrun.bidding.kkt.complementarity import Conditions
+from hpcrun.market.bids import Bids, no_bids
+from hpcrun.market.day_ahead import DayAhead
+from hpcrun.market.producer import add_offers, add_producer
+from hpcrun.market.reserve import price_levels
+from hpcrun.optimize.program import Program
+from hpcrun.optimize.pyomo_bridge import add_program, to_program, variables, weighted_sum
+from hpcrun.problem.arrays import Rules
+
+# Values of a rival's water price at which its product with the producer's release is exact, by scenario and row.
+Breakpoints = Mapping[tuple[int, int], Sequence[float]]
+
+
+@dataclass(frozen=True, eq=False)
+class KktModel:
+    """The MILP, whose objective is in EUR, and the columns that a solution is read from."""
+
+    program: Program
+    bids: Bids
+    schedules: list[np.ndarray]
+    duals: list[np.ndarray]
+    handover_rows: list[int]
+
+    def bids_in(self, values: np.ndarray) -> Bids:
+        da, fcr = (np.maximum.accumulate(values[price], axis=1) for price in (self.bids.da_price, self.bids.fcr_price))
+        return Bids(da, values[self.bids.da_volume].clip(0), fcr, values[self.bids.fcr_volume].clip(0))
+
+
+def binary_count(markets: Sequence[DayAhead]) -> int:
+    """Roughly how many binaries the model has."""
+    system = markets[0].system
+    steps = len(system.own) * (system.day_ahead.segments + system.fcr.segments)
+    per_period = 2 * steps + 3 * len(system.rivals) * system.has_fcr
+    return len(markets) * (2 * int(markets[0].is_market.sum()) + per_period * system.periods)
+
+
+def _bid_prices(conditions: Conditions, name: str, rules: Rules) -> Any:
+    """Within the unit's limits, and not decreasing from step to step."""
+    shape = (len(rules.min_bid), rules.segments, rules.min_bid.shape[1])
+    price = variables(conditions.block, name, shape, rules.min_bid[:, None], rules.max_bid[:, None])
+    conditions.require(*(a <= b for a, b in zip(price[:, :-1].flat, price[:, 1:].flat, strict=True)))
+    return price
+
+
+def _day_ahead_revenue(
+    conditions: Conditions,
+    market: DayAhead,
+    x: Any,
+    bids: Bids,
+    breakpoints: Callable[[int], Sequence[float]],
+    check_time: Callable[[], None],
+) -> tuple[Any, Any]:
+    system, rules = market.system, market.system.day_ahead
+    duals, revenue = day_ahead.add_optimality(conditions, market, x, check_time)
+    sold = x[market.dispatch[system.own]]
+    for (index, period), sale in np.ndenumerate(sold):
+        unit = system.own[index]
+        price = -duals[market.bus_balance[system.bus[unit], period]]
+        curve = bids.da_price[index, :, period], bids.da_volume[index, :, period]
+        conditions.require(
+            sale == conditions.accept_steps(*curve, price, rules.cap - rules.floor, system.capacity[unit])
+        )
+    low, high = day_ahead.dual_limits(market)
+    for handover in day_ahead.handovers(market, x):
+        ends = float(low[handover.row]), float(high[handover.row])
+        points = sorted({*ends, *(float(point) for point in breakpoints(handover.row) if ends[0] < point < ends[1])})
+        revenue -= day_ahead.handover_value(conditions, handover, duals[handover.row], points)
+    capped = conditions.variable(None, None)
+    conditions.require(capped <= revenue, capped <= rules.cap * sum(sold.flat))
+    return duals, capped
+
+
+def _fcr_revenue(conditions: Conditions, market: DayAhead, x: Any, held: Any, bids: Bids, exact: bool) -> Any:
+    system, total = market.system, 0.0
+    levels = price_levels(system, *(day.fcr_cost[system.rivals] for day in system.days), system.fcr.max_bid)
+    for period in range(system.periods):
+        energy = x[market.dispatch[:, period]]
+        for station in system.rival_stations:
+            flows = x[market.outflow[station, :, period]]
+            energy[system.station_unit[station]] += weighted_sum(system.outlet_yield[station], flows)
+        curves = bids.fcr_price[:, :, period], bids.fcr_volume[:, :, period]
+        price, revenue = reserve.add_optimality(
+            conditions, system, market.day, period, energy, held[:, period], *curves
+        )
+        if exact:
+            largest = float(min(market.day.fcr_demand[period], system.capacity[system.own].sum() / 2))
+            possible = levels[np.isfinite(levels[:, period]), period]
+            estimate, revenue = (
+                revenue,
+                reserve.exact_revenue(conditions, price, sum(held[:, period]), possible, largest),
+            )
+            conditions.require(revenue <= estimate)
+        total += revenue
+    return total
+
+
+def build(markets: Sequence[DayAhead], check_time: Callable[[], None], breakpoints: Breakpoints | None) -> KktModel:
+    """The paper's model, or with `breakpoints` one whose FCR-N revenue is exact. Both are relaxations."""
+    system, primal = markets[0].system, Program()
+    offers = add_offers(primal, system, no_bids(system), free=True)
+    columns = [market.embed(primal)[0] for market in markets]
+    producers = [
+        add_producer(primal, market, own, offers, market.day.probability)
+        for market, own in zip(markets, columns, strict=True)
+    ]
+    model = pyo.ConcreteModel()
+    x, profit = add_program(model, primal, check_time)
+    conditions = Conditions(model)
+    bids = Bids(
+        _bid_prices(conditions, "da_bid_price", system.day_ahead),
+        x[offers.da.swapaxes(0, 1)],
+        _bid_prices(conditions, "fcr_bid_price", system.fcr),
+        x[offers.fcr.swapaxes(0, 1)],
+    )
+    model.scenario = pyo.Block(range(len(markets)))
+    all_duals = []
+    for index, market in enumerate(markets):
+        conditions, schedule = Conditions(model.scenario[index]), x[columns[index]]
+
+        def points(row: int, index: int = index) -> Sequence[float]:
+            return (breakpoints or {}).get((index, row), ())
+
+        duals, revenue = _day_ahead_revenue(conditions, market, schedule, bids, points, check_time)
+        if system.has_fcr:
+            held = x[producers[index].reserve]
+            revenue += _fcr_revenue(conditions, market, schedule, held, bids, exact=breakpoints is not None)
+        profit += market.day.probability * revenue
+        all_duals.append(duals)
+    model.expected_profit = pyo.Objective(expr=system.hours * profit, sense=pyo.maximize)
+    program, columns_of = to_program(model, check_time)
+    return KktModel(
+        program,
+        Bids(*(columns_of(part) for part in (bids.da_price, bids.da_volume, bids.fcr_price, bids.fcr_volume))),
+        [columns_of(x[own]) for own in columns],
+        [columns_of(duals) for duals in all_duals],
+        [handover.row for handover in day_ahead.handovers(markets[0], x[columns[0]])],
+    )

@@ -1,0 +1,92 @@
+"""The best bids and the best bound that a running solve has found."""
+
+import threading
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hpcrun.market.outcome import Solution
+
+
+def relative_gap(profit: float, bound: float) -> float:
+    return (bound - profit) / max(abs(profit), 1.0)
+
+
+@dataclass
+class Record:
+    """Shared by the threads of one solve. `stop` is set once the gap is small enough."""
+
+    wanted_gap: float
+    stop: threading.Event = field(default_factory=threading.Event)
+    started: float = field(default_factory=time.monotonic)
+    best: Solution | None = None
+    # Further scalars of the result, by variable name.
+    figures: dict[str, float] = field(default_factory=dict)
+    _bounds: list[tuple[float, float]] = field(default_factory=list)
+    _profits: list[tuple[float, float]] = field(default_factory=list)
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def profit(self) -> float:
+        return -np.inf if self.best is None else self.best.profit
+
+    @property
+    def bound(self) -> float:
+        return min((bound for _, bound in self._credible_bounds()), default=np.inf)
+
+    @property
+    def is_closed(self) -> bool:
+        return self.best is not None and relative_gap(self.profit, self.bound) <= self.wanted_gap + 1e-7
+
+    def refutes(self, bound: float) -> bool:
+        """A bound below a true profit is a solver's numerical failure, and is never reported."""
+        return bound < self.profit - 1e-3 - 1e-5 * abs(self.profit)
+
+    def offer(self, candidate: Solution) -> None:
+        with self._lock:
+            if candidate.profit > self.profit + 1e-9:
+                self.best = candidate
+                self._profits.append((self.seconds, candidate.profit))
+        self._stop_if_closed()
+
+    def replace(self, candidate: Solution) -> None:
+        """Takes the candidate even if it earns less."""
+        with self._lock:
+            self.best = candidate
+            self._profits = [entry for entry in self._profits if entry[1] < candidate.profit]
+            self._profits.append((self.seconds, candidate.profit))
+
+    def offer_bound(self, bound: float) -> None:
+        with self._lock:
+            if bound < self.bound and not self.refutes(bound):
+                # A solver reports its bound many times a second; one entry for each moment will do.
+                if len(self._bounds) > 1 and self.seconds < 1.02 * self._bounds[-2][0]:
+                    self._bounds.pop()
+                self._bounds.append((self.seconds, bound))
+        self._stop_if_closed()
+
+    def fall_back(self, rejected: Solution, verified: Solution | None) -> None:
+        """Forgets bids that failed verification."""
+        with self._lock:
+            if self.best is rejected:
+                self.best = verified
+                self._profits = [entry for entry in self._profits if entry[1] <= self.profit]
+
+    def progress(self, profit: float) -> np.ndarray:
+        """Rows of seconds, profit and bound, as far as the given profit. NaN stands for none yet."""
+        events = [(seconds, value, np.nan) for seconds, value in self._profits if value <= profit]
+        events += [(seconds, np.nan, np.fmax(bound, profit)) for seconds, bound in self._credible_bounds()]
+        seconds, profits, bounds = np.array(sorted([*events, (self.seconds, np.nan, np.nan)])).T
+        return np.array([seconds, np.fmax.accumulate(profits), np.fmin.accumulate(bounds)])
+
+    def _credible_bounds(self) -> list[tuple[float, float]]:
+        return [entry for entry in self._bounds if not self.refutes(entry[1])]
+
+    def _stop_if_closed(self) -> None:
+        if self.is_closed:
+            self.stop.set()

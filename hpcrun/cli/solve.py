@@ -1,0 +1,114 @@
+"""`hpcrun solve`: one problem file in, one result out."""
+
+import argparse
+import math
+import os
+import signal
+import sys
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpcrun.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SETTINGS = """settings:
+  method=auto|exact|paper|price_taker   (auto)
+  solver=highs|gurobi                   (highs)
+  time_limit=SECONDS                    wall time for the whole solve (600)
+  gap=SHARE                             stop at this proven gap (0.0001)
+  threads=COUNT                         (all cores)
+
+The best bids so far are saved as the solve goes, so Ctrl-C leaves a valid result."""
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="hpcrun solve",
+        description="Finds the best bids for a problem file, and verifies them.",
+        epilog=_SETTINGS,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("problem", type=Path, metavar="PROBLEM.yaml")
+    parser.add_argument("-o", "--output", type=Path, metavar="RESULT.nc", help="default: outputs/PROBLEM.nc")
+    parser.add_argument("settings", nargs="*", metavar="KEY=VALUE", help="see below")
+    return parser.parse_intermixed_args(argv)
+
+
+def _check_output(output: Path, problem: Path) -> None:
+    folder = next(parent for parent in output.absolute().parents if parent.exists())
+    if output.is_dir():
+        raise InputError(f"{output}: is a folder; -o takes the name of the result file")
+    if output.exists() and problem.exists() and output.samefile(problem):
+        raise InputError(f"{output}: is the problem file; give -o another name")
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{output}: cannot be written, as {folder} is no folder that you may write in")
+
+
+def summary(result: "xr.Dataset") -> str:
+    lines = [f"{result.attrs['name']}: {result['status'].item()} after {float(result['solve_seconds']):.1f} s"]
+    figures = {
+        "expected_profit": "expected profit  {:>14,.2f} EUR, verified",
+        "profit_bound": "proven bound     {:>14,.2f} EUR",
+        "gap": "gap              {:>15.3%}",
+        "price_taker_profit": "as a price taker {:>14,.2f} EUR",
+    }
+    lines += ["  " + text.format(float(result[name])) for name, text in figures.items() if math.isfinite(result[name])]
+    for name, market in (("da_shortage", "day-ahead"), ("fcr_shortage", "FCR-N")):
+        if (largest := float(result[name].fillna(0).max())) > 1e-4:
+            lines.append(f"  {market} demand is short by up to {largest:,.1f} MW")
+    return "\n".join(lines)
+
+
+def main(argv: list[str]) -> int:
+    arguments = _parse(argv)
+    output = arguments.output or Path("outputs") / f"{arguments.problem.stem}.nc"
+
+    from hpcrun.bidding.settings import checked_settings
+    from hpcrun.problem.reader import load_problem
+
+    faults = [f"{text}: a setting is written KEY=VALUE" for text in arguments.settings if "=" not in text]
+    try:
+        settings = checked_settings(dict(text.split("=", 1) for text in arguments.settings if "=" in text))
+    except InputError as error:
+        faults += error.messages
+    try:
+        problem = load_problem(arguments.problem)
+        _check_output(output, arguments.problem)
+    except InputError as error:
+        faults += error.messages
+    if faults:
+        raise InputError(*faults)
+
+    from hpcrun.results.files import save_result
+    from hpcrun.solving import WORKER_NAME, Solve
+
+    saved = []
+
+    def save(result: "xr.Dataset") -> None:
+        save_result(result, output)
+        saved.append(summary(result))
+
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        result = Solve(problem, settings, save).run()
+        if result["verified"] or not output.exists():
+            save(result)
+        status = 0 if result["verified"] else 1
+        print(summary(result), f"wrote {output}" if saved else f"left the earlier {output} as it was", sep="\n")
+    except InputError as error:
+        raise InputError(*(f"{arguments.problem}: {message}" for message in error.messages)) from None
+    except KeyboardInterrupt:
+        print(f"{saved[-1]}\nwrote {output}" if saved else "interrupted before any bids were found", file=sys.stderr)
+        status = 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    for worker in (thread for thread in threading.enumerate() if thread.name == WORKER_NAME):
+        worker.join(0.2)
+        if worker.is_alive():
+            # Python's shutdown would pull the interpreter from under a solver that has not stopped yet.
+            sys.stdout.flush()
+            os._exit(status)
+    return status

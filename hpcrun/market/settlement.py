@@ -1,0 +1,154 @@
+"""What given bids lead to in one scenario.
+
+The producer's release follows the volume that is accepted, and that volume follows the release, which rivals
+below receive. So a settlement is a fixed point: clear at a guessed release, and correct the guess until a
+schedule exists at the prices found.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hpcrun.market.bids import TIE, Bids
+from hpcrun.market.day_ahead import DayAhead, clear
+from hpcrun.market.outcome import Outcome, profit
+from hpcrun.market.prices import clearing_duals
+from hpcrun.market.producer import add_offers, add_producer, penalty
+from hpcrun.market.reserve import merit_order
+from hpcrun.market.volumes import add_held_day, best_volumes
+from hpcrun.optimize.program import Program
+from hpcrun.optimize.solver import Solver
+
+_GUESSES = 12
+_ASCENTS = 4
+
+
+def release_for(market: DayAhead, bids: Bids, sold: np.ndarray, solver: Solver) -> np.ndarray | None:
+    """The producer's best release if it has to deliver `sold`, with the rivals' rivers kept within their limits."""
+    system, program = market.system, Program()
+    columns, rows = market.embed(program)
+    program.row_lower[rows[market.bus_balance]], program.row_upper[rows[market.bus_balance]] = -np.inf, np.inf
+    program.fix(columns[market.dispatch[system.own]], sold)
+    add_producer(program, market, columns, add_offers(program, system, bids, free=False), lenient=True)
+    values = solver.solve(program).values
+    return None if values is None else values[columns[market.outflow[system.own_stations]]].sum(1)
+
+
+def _broken(outcome: Outcome) -> bool:
+    return bool(outcome.undeliverable.max(initial=0) > TIE)
+
+
+def _fixed_point(
+    market: DayAhead,
+    bids: Bids,
+    solver: Solver,
+    release: np.ndarray | None,
+    schedule: Callable[[np.ndarray], Outcome | None],
+    best: bool,
+) -> Outcome | None:
+    system = market.system
+    if release is None:
+        release = release_for(market, bids, np.zeros_like(market.dispatch[system.own]), solver)
+    found: Outcome | None = None
+    feeds_rivals = np.isin(system.downstream[system.own_stations], system.rival_stations).any()
+    for guess in range(_GUESSES if feeds_rivals else 1):
+        x = None if release is None else clear(market, bids, release, solver).values
+        if x is None or release is None:
+            break
+        x = x[: len(market.gain)]
+        duals = clearing_duals(market, x, bids, solver, best)
+        outcome = None if duals is None else schedule(duals)
+        if outcome is not None and (found is None or outcome.undeliverable.sum() < found.undeliverable.sum()):
+            found = outcome
+        if found is not None and not _broken(found):
+            break
+        wanted = release_for(market, bids, x[market.dispatch[system.own]], solver)
+        if wanted is None or np.allclose(wanted, release, atol=1e-4):
+            break
+        release = release + (wanted - release) * 2 / (guess + 2)
+    return found
+
+
+def settle_for(
+    market: DayAhead,
+    bids: Bids,
+    solver: Solver,
+    release: np.ndarray | None = None,
+    duals: np.ndarray | None = None,
+    lenient: bool = False,
+    gap: float = 1e-4,
+) -> Outcome | None:
+    """A true clearing with ties going the producer's way, or None if it cannot deliver what is accepted.
+
+    `release` and `duals` are first guesses; the duals must be feasible ones. With `lenient`, what cannot be delivered is reported instead.
+    """
+
+    def schedule(duals: np.ndarray) -> Outcome | None:
+        found = best_volumes([market], [duals], bids, solver, lenient=lenient, gap=gap)
+        return None if found is None else found[1][0]
+
+    outcome = None if duals is None else schedule(duals)
+    outcome = outcome or _fixed_point(market, bids, solver, release, schedule, best=True)
+    for _ in range(_ASCENTS):
+        if outcome is None:
+            break
+        duals = clearing_duals(market, market.columns_of(outcome), bids, solver)
+        if duals is None or np.allclose(duals, market.duals_of(outcome), atol=TIE):
+            break
+        better = schedule(duals)
+        if better is None or profit(market.system, market.day, better) <= profit(market.system, market.day, outcome):
+            break
+        outcome = better
+    return outcome
+
+
+def _schedule_against(market: DayAhead, duals: np.ndarray, bids: Bids, solver: Solver) -> Outcome | None:
+    """The market takes the least of a tied step and leaves rivals the most room; then the producer does its best."""
+    system, program = market.system, Program()
+    offers = add_offers(program, system, bids, free=False)
+    held = add_held_day(program, market, duals, bids, offers, lenient=True)
+    own_gain, producer = program.gain.copy(), held.producer
+    program.gain[own_gain > -penalty(system)] = 0
+    program.reward(held.columns[market.dispatch[system.own]], -1.0)
+    if system.has_fcr:
+        _reward_rival_room(program, market, held.columns)
+    values = solver.solve(program).values
+    if values is None:
+        return None
+    price, dispatch, shortage = merit_order(system, market.day, bids, market.unit_dispatch(values[held.columns]))
+    settled = np.concatenate([market.dispatch.ravel(), market.outflow[system.rival_stations, :-1].ravel()])
+    program.fix(held.columns[settled], values[held.columns[settled]])
+    program.fix(producer.reserve, dispatch[system.own])
+    program.gain[:] = np.pad(own_gain, (0, program.column_count - len(own_gain)))
+    answer = solver.solve(program)
+    if answer.values is None:
+        return None
+    return replace(held.outcome(answer), fcr_price=price, fcr_dispatch=dispatch, fcr_shortage=shortage)
+
+
+def _reward_rival_room(program: Program, market: DayAhead, columns: np.ndarray) -> None:
+    system = market.system
+    rivals, stations = system.rivals, system.rival_stations
+    spare = program.variables(market.dispatch[rivals].shape, gain=1e-2)
+    for sign, limit in ((-1, 0), (1, system.capacity[rivals, None])):
+        rows = program.constrain(spare.shape, -np.inf, limit, (1, spare), (sign, columns[market.dispatch[rivals]]))
+        yields = sign * system.outlet_yield[stations, :, None]
+        program.add(rows[system.has_water[rivals], None], columns[market.outflow[stations]], yields)
+
+
+def settle_against(market: DayAhead, bids: Bids, solver: Solver) -> Outcome | None:
+    """A true clearing at the lowest clearing prices, with the producer last in every tie."""
+    return _fixed_point(
+        market, bids, solver, None, lambda duals: _schedule_against(market, duals, bids, solver), best=False
+    )
+
+
+def first_clearing(market: DayAhead, bids: Bids, solver: Solver) -> tuple[np.ndarray, np.ndarray] | None:
+    """Dispatch and prices if the producer released what its whole offer needs: an estimate, not a settlement."""
+    release = release_for(market, bids, bids.da_volume.sum(1), solver)
+    cleared = None if release is None else clear(market, bids, release, solver)
+    if cleared is None or cleared.values is None or cleared.duals is None:
+        return None
+    rules = market.system.day_ahead
+    return market.unit_dispatch(cleared.values), np.clip(-cleared.duals[market.bus_balance], rules.floor, rules.cap)

@@ -1,0 +1,1 @@
+"""Linear programs held as arrays, and the solvers that take them."""

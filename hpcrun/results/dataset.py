@@ -1,0 +1,136 @@
+"""Turns bids and outcomes into a result's dataset, and back."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hpcrun import __version__
+from hpcrun.market.bids import Bids, packed
+from hpcrun.market.outcome import Outcome, profit_parts
+from hpcrun.problem.arrays import HM3_PER_M3S_HOUR, System, station_names, to_arrays
+from hpcrun.problem.schema import Problem
+from hpcrun.results.files import stored_problem
+from hpcrun.results.schema import FORMAT, FORMAT_VERSION, VARIABLES
+
+# Result variables that hold a field of `Outcome` as it is.
+_OUTCOME_FIELDS = {
+    **{name: name for name in ("da_price", "da_dispatch", "da_shortage", "line_flow")},
+    **{name: name for name in ("fcr_price", "fcr_dispatch", "fcr_shortage")},
+    "intraday_sell": "sell",
+    "intraday_buy": "buy",
+}
+
+
+def coordinates(problem: Problem) -> dict[str, np.ndarray]:
+    markets, units = problem.markets, problem.units
+    names = {
+        "scenario": list(problem.scenarios),
+        "unit": list(units),
+        "strategic_unit": [name for name, unit in units.items() if unit.strategic],
+        "station": station_names(problem),
+        "bus": list(problem.buses),
+        "line": list(problem.lines),
+    }
+    counts = {
+        "period": problem.periods,
+        "segment": max(markets.day_ahead.bid_segments, markets.fcr.bid_segments if markets.fcr else 0),
+        "turbine_segment": max(len(unit.turbine or ()) for unit in units.values()),
+    }
+    labels = {dim: np.array(values, dtype=str) for dim, values in names.items()}
+    return labels | {dim: np.arange(1, count + 1) for dim, count in counts.items()}
+
+
+def _turbine_mask(problem: Problem, width: int) -> np.ndarray:
+    counts = [len(problem.units[name].turbine or ()) for name in station_names(problem)]
+    return (np.arange(width) < np.array(counts, int)[:, None])[:, :, None]
+
+
+def _bid_values(bids: Bids, segments: int) -> dict[str, np.ndarray]:
+    values = {}
+    for market, curve in (("da", (bids.da_price, bids.da_volume)), ("fcr", (bids.fcr_price, bids.fcr_volume))):
+        for name, steps in zip(("price", "volume"), packed(*curve), strict=True):
+            padding = ((0, 0), (0, segments - steps.shape[1]), (0, 0))
+            values[f"{market}_bid_{name}"] = np.pad(steps, padding, constant_values=np.nan)
+    return values
+
+
+def _outcome_values(problem: Problem, system: System, outcomes: Sequence[Outcome]) -> dict[str, np.ndarray]:
+    def stacked(field: str) -> np.ndarray:
+        return np.array([getattr(outcome, field) for outcome in outcomes]) + 0.0  # no negative zeros
+
+    values = {name: stacked(field) for name, field in _OUTCOME_FIELDS.items() if system.has_fcr or "fcr" not in name}
+    outflow, initial = stacked("outflow"), np.array([day.initial for day in system.days])
+    values["discharge"] = np.where(_turbine_mask(problem, outflow.shape[2] - 1), outflow[:, :, :-1], np.nan)
+    values["spill"] = outflow[:, :, -1]
+    values["storage"] = (stacked("storage") + initial[:, :, None]) * HM3_PER_M3S_HOUR * system.hours
+    parts = [profit_parts(system, day, outcome) for day, outcome in zip(system.days, outcomes, strict=True)]
+    values |= {f"profit_{part}": np.array([earned[part] for earned in parts]) + 0.0 for part in parts[0]}
+    values["profit"] = np.array([sum(earned.values()) for earned in parts])
+    values["expected_profit"] = system.probability @ values["profit"]
+    return values
+
+
+def input_values(problem: Problem, system: System) -> dict[str, np.ndarray]:
+    """The variables that repeat the problem's data, for plots and slicing."""
+    fields = {"da_demand": "demand", "intraday_sell_price": "sell_price", "intraday_buy_price": "buy_price"}
+    fields |= {"probability": "probability"} | ({"fcr_demand": "fcr_demand"} if problem.markets.fcr else {})
+    return {name: np.array([getattr(day, field) for day in system.days]) for name, field in fields.items()}
+
+
+def result_dataset(
+    problem: Problem, system: System, bids: Bids | None, outcomes: Sequence[Outcome], known: Mapping[str, Any]
+) -> xr.Dataset:
+    """Variables that are neither in the bids, the outcomes nor `known` are NaN."""
+    coords = coordinates(problem) | {"progress": np.arange(1, len(known.get("progress_seconds", ())) + 1)}
+    values = {"source_date": [scenario.source_date or "" for scenario in problem.scenarios.values()]}
+    values |= input_values(problem, system) | dict(known)
+    if bids is not None:
+        values |= _bid_values(bids, len(coords["segment"])) | _outcome_values(problem, system, outcomes)
+    variables = {}
+    for name, (dims, units, long_name) in VARIABLES.items():
+        data = values[name] if name in values else np.full([len(coords[dim]) for dim in dims], np.nan)
+        variables[name] = xr.Variable(dims, data, {"units": units, "long_name": long_name})
+    labelled = {dim: (dim, data, {"units": "1", "long_name": dim.replace("_", " ")}) for dim, data in coords.items()}
+    attrs = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "hpcrun_version": __version__,
+        "name": problem.name,
+        "period_hours": problem.period_hours,
+        "problem": problem.model_dump_json(exclude_unset=True),
+    }
+    return xr.Dataset(variables, labelled, attrs)
+
+
+def stored_values(result: xr.Dataset, name: str) -> np.ndarray:
+    return result[name].transpose(*VARIABLES[name].dims).to_numpy()
+
+
+def stored_bids(result: xr.Dataset, system: System | None = None) -> Bids:
+    """The bids of a result. An unused step gets volume 0 and the price of the step before it."""
+    system = system or to_arrays(stored_problem(result))
+    curves = []
+    for market, rules in (("da", system.day_ahead), ("fcr", system.fcr)):
+        price, volume = (stored_values(result, f"{market}_bid_{name}") for name in ("price", "volume"))
+        unused = np.isnan(volume)
+        before = np.fmax.accumulate(np.where(unused, rules.min_bid[:, None], price), axis=1)
+        # Steps past the market's limit are kept if they are used, for verification to find.
+        width = price.shape[1] if (~unused[:, rules.segments :]).any() else rules.segments
+        curves += [np.where(unused, before, price)[:, :width], np.where(unused, 0.0, volume)[:, :width]]
+    return Bids(*curves)
+
+
+def stored_outcomes(result: xr.Dataset, problem: Problem, system: System) -> list[Outcome]:
+    fields = {field: stored_values(result, name) for name, field in _OUTCOME_FIELDS.items()}
+    if not system.has_fcr:
+        fields |= {field: np.zeros_like(values) for field, values in fields.items() if "fcr" in field}
+    discharge, spill = stored_values(result, "discharge"), stored_values(result, "spill")
+    discharge = np.where(_turbine_mask(problem, discharge.shape[2]), discharge, np.nan_to_num(discharge))
+    fields["outflow"] = np.concatenate([discharge, spill[:, :, None]], axis=2)
+    initial = np.array([day.initial for day in system.days])[:, :, None]
+    fields["storage"] = stored_values(result, "storage") / (HM3_PER_M3S_HOUR * system.hours) - initial
+    fields["undeliverable"] = np.zeros_like(fields["sell"])
+    fields["water_price"] = fields["water_worth"] = np.full_like(spill, np.nan)
+    return [Outcome(**{field: values[index] for field, values in fields.items()}) for index in range(len(system.days))]

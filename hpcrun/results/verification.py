@@ -1,0 +1,88 @@
+"""Verifies a result from nothing but its own dataset."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from hpcrun.bidding.record import relative_gap
+from hpcrun.market.outcome import profit_parts
+from hpcrun.market.verification import Faults, check_bids, check_outcome
+from hpcrun.optimize.solver import Solver
+from hpcrun.problem.arrays import System, to_arrays
+from hpcrun.problem.schema import Problem
+from hpcrun.results.dataset import coordinates, input_values, stored_bids, stored_outcomes, stored_values
+from hpcrun.results.files import stored_problem
+from hpcrun.results.schema import VARIABLES
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`expected_profit` is added up again from the stored prices and volumes."""
+
+    faults: tuple[str, ...]
+    expected_profit: float
+
+    @property
+    def ok(self) -> bool:
+        return not self.faults
+
+
+def _layout_faults(result: xr.Dataset, problem: Problem) -> list[str]:
+    faults = [
+        f"the variable {name} is missing or has the wrong dimensions"
+        for name, variable in VARIABLES.items()
+        if name not in result or set(result[name].dims) != set(variable.dims)
+    ]
+    return faults + [
+        f"the coordinate {dim} differs from the result's problem"
+        for dim, labels in coordinates(problem).items()
+        if dim not in result.coords or list(result[dim].values) != list(labels)
+    ]
+
+
+def _total_faults(result: xr.Dataset, added_up: dict[str, np.ndarray]) -> list[str]:
+    faults = [
+        f"{name} differs from what the problem, the prices and the volumes give"
+        for name, values in added_up.items()
+        if not np.allclose(stored_values(result, name), values, rtol=1e-7, atol=1e-9 if name == "probability" else 5e-3)
+    ]
+    profit, bound = float(added_up["expected_profit"]), float(result["profit_bound"])
+    if bound < profit - 5e-3 - 1e-7 * abs(profit):
+        faults.append("profit_bound is below the profit")
+    if not np.isclose(float(result["gap"]), relative_gap(profit, bound), atol=1e-4, equal_nan=True):
+        faults.append("gap does not follow from the profit and the bound")
+    return faults
+
+
+def check_result(result: xr.Dataset, problem: Problem, system: System, threads: int = 1) -> Verification:
+    if faults := _layout_faults(result, problem):
+        return Verification(tuple(faults), np.nan)
+    if result["status"].item() == "no_solution":
+        return Verification(("the result holds no bids: its status is no_solution",), np.nan)
+    labels = {dim: [str(name) for name in values] for dim, values in coordinates(problem).items()}
+    names = labels | {"own": labels["strategic_unit"], "rival": [labels["unit"][unit] for unit in system.rivals]}
+    bids, outcomes = stored_bids(result, system), stored_outcomes(result, problem, system)
+    of_bids = Faults("bids", names)
+    check_bids(system, bids, of_bids)
+    if of_bids.messages:
+        return Verification(tuple(of_bids.messages), np.nan)
+
+    def faults_of(index: int) -> list[str]:
+        found = Faults(f"scenario {system.days[index].name}", names)
+        check_outcome(system, system.days[index], bids, outcomes[index], found)
+        return found.messages
+
+    faults = [fault for found in Solver(threads=threads).map(faults_of, range(len(outcomes))) for fault in found]
+    parts = [profit_parts(system, day, outcome) for day, outcome in zip(system.days, outcomes, strict=True)]
+    added_up = {f"profit_{part}": np.array([earned[part] for earned in parts]) for part in parts[0]}
+    added_up["profit"] = np.array([sum(earned.values()) for earned in parts])
+    added_up["expected_profit"] = system.probability @ added_up["profit"]
+    faults += _total_faults(result, added_up | input_values(problem, system))
+    return Verification(tuple(faults), float(added_up["expected_profit"]))
+
+
+def verify(result: xr.Dataset) -> Verification:
+    """Checks every limit, clears both markets again with the stored bids, and adds the profit up again."""
+    problem = stored_problem(result)
+    return check_result(result, problem, to_arrays(problem))
