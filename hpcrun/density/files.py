@@ -60,6 +60,13 @@ def open_density(path: str | Path) -> xr.Dataset:
     raise InputError(f"{path}: format version {version} needs a newer hpcrun")
 
 
+def holds_densities(path: Path) -> bool:
+    """Whether the file says that it is one of densities, of any version."""
+    with suppress(OSError, RuntimeError), netCDF4.Dataset(path) as root:
+        return getattr(root, "format", None) == FORMAT
+    return False
+
+
 def density_path(path: str | Path) -> Path:
     return Path(path) / "density.nc" if Path(path).is_dir() else Path(path)
 
@@ -129,7 +136,7 @@ def _write(root: netCDF4.Dataset, fits: Sequence[Fit], chain_dir: Path, key: str
         if groups:
             cell["draws_group"] = f"draws/{number}"
             _write_draws(root.createGroup(cell["draws_group"]), groups, fit)
-        index = (*(axis.position(fit.axes) for axis in axes), list(MARKETS).index(fit.market))
+        index = (*(axis.position(fit.axes) for axis in axes), MARKETS.index(fit.market))
         for name, value in cell.items():
             if name in scalars:
                 scalars[name][index] = value
@@ -147,7 +154,7 @@ def _write_coordinates(root: netCDF4.Dataset, axes: Sequence[Axis], fits: Sequen
     samples = [fit.sample for fit in fits if fit.sample is not None]
     periods = max((sample.periods for sample in samples), default=1)
     for name, labels, long_name in (
-        ("market", np.array(list(MARKETS), dtype=object), "day-ahead or FCR-N"),
+        ("market", np.array(MARKETS, dtype=object), "day-ahead or FCR-N"),
         ("period", np.arange(1, periods + 1), "period of the day, from 1"),
         ("quantile", LEVELS, "probability of a price at or below the quantile"),
     ):
@@ -173,7 +180,7 @@ def _write_draws(parent: netCDF4.Dataset, groups: Mapping[str, xr.Dataset], fit:
         group = parent.createGroup(name)
         group.setncattr("inference_library", fit.settings.engine)
         for dim, size in dataset.sizes.items():
-            group.createDimension(dim, size)
+            group.createDimension(str(dim), size)
         for variable, values in dataset.variables.items():
             write_variable(group, str(variable), Array(tuple(map(str, values.dims)), values.values), {})
 

@@ -30,7 +30,7 @@ class LogDensity(Op):
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         return [cotangents[0] * outputs[1]]
 
-    L_op = pullback  # its name before PyTensor 3
+    L_op: Any = pullback  # its name before PyTensor 3
 
 
 def sample(model: PriceModel, settings: SamplerSettings, start: np.ndarray, seed: int) -> Any:

@@ -5,7 +5,7 @@ from hpcrun.results.schema import Variable
 FORMAT = "hpcrun density"
 FORMAT_VERSION = 1
 
-MARKETS = {"da": "EUR/MWh", "fcr": "EUR/MW/h"}
+MARKETS = ("da", "fcr")
 # A MW of FCR-N for an hour is priced like a MWh, so one unit serves both markets.
 PRICE = "EUR/MWh"
 
