@@ -1,0 +1,57 @@
+"""hpcrun report: writes report.html and its figures."""
+
+import argparse
+from pathlib import Path
+
+from hpcrun.errors import InputError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hpcrun report",
+        description="Write one self-contained page on whatever a sweep has finished, and its figures as files.",
+    )
+    parser.add_argument("source", metavar="DIR", type=Path, help="a sweep's output_dir, or one result file")
+    parser.add_argument("-o", "--output", metavar="FILE.html", type=Path, help="default: DIR/report.html")
+    parser.add_argument(
+        "--figures",
+        choices=["svg", "pdf", "png", "none"],
+        action="append",
+        help="format of the files in figures/ beside the page; may be repeated (default: svg)",
+    )
+    parser.add_argument(
+        "--run",
+        metavar="KEY=VALUE",
+        action="append",
+        default=[],
+        help="show a run with this value in detail; may be repeated (default: each case's run of median profit)",
+    )
+    parser.add_argument("--title", help="default: the name of DIR")
+    return parser
+
+
+def main(argv: list[str]) -> int:
+    arguments = _parser().parse_args(argv)
+    source: Path = arguments.source
+    if malformed := [text for text in arguments.run if "=" not in text]:
+        raise InputError(*(f"--run {text}: must be KEY=VALUE, such as year=2019" for text in malformed))
+    path = arguments.output or (source.with_suffix(".html") if source.is_file() else source / "report.html")
+    if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: -o takes the name of an .html file")
+
+    from hpcrun.results.cube import RunRecord
+    from hpcrun.results.files import load_result
+    from hpcrun.results.report.page import write_report
+    from hpcrun.runner.store import list_runs
+
+    if source.is_file():
+        if source.name == "results.nc" and (source.parent / "runs").is_dir():
+            raise InputError(f"{source}: give the sweep's folder instead: hpcrun report {source.parent}")
+        name = str(load_result(source).attrs.get("name", source.stem))
+        records, sweep = [RunRecord({"case": name}, source, "done")], None
+    else:
+        records, sweep, name = list_runs(source), source, source.resolve().name
+    formats = [kind for kind in dict.fromkeys(arguments.figures or ["svg"]) if kind != "none"]
+    write_report(records, path, arguments.title or name, sweep, formats, dict(t.split("=", 1) for t in arguments.run))
+    print(path)
+    return 0

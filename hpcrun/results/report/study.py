@@ -1,0 +1,89 @@
+"""A sweep as the report sees it: a table of its runs, and the way to each run's arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hpcrun.errors import InputError
+from hpcrun.results.axes import Axis
+from hpcrun.results.cells import RunRecord, read_cell
+from hpcrun.results.cube import lay_out, load_scalars, write_cube
+from hpcrun.results.plots.profit import run_label, value_text
+
+
+@dataclass(frozen=True)
+class Study:
+    """`runs` has a row for each cell that was asked for: its axes, its scalars, and its `records`."""
+
+    cube: Path
+    scalars: xr.Dataset
+    axes: list[Axis]
+    runs: pd.DataFrame
+
+    @classmethod
+    def collect(cls, records: Sequence[RunRecord], cube: Path) -> "Study":
+        write_cube(records, cube)
+        scalars = load_scalars(cube)
+        axes, cells = lay_out(records)
+        where = tuple(np.array(list(cells)).T)
+        columns = {axis.name: axis.labels[positions] for axis, positions in zip(axes, where, strict=True)}
+        columns |= {str(name): values.values[where] for name, values in scalars.items() if name != "group"}
+        runs = pd.DataFrame(columns).assign(records=list(cells.values()))
+        return cls(cube, scalars, axes, runs)
+
+    @property
+    def finished(self) -> pd.DataFrame:
+        return self.runs[self.runs["expected_profit"].notna()]
+
+    def varying(self, runs: pd.DataFrame) -> list[str]:
+        return [axis.name for axis in self.axes if runs[axis.name].nunique(dropna=False) > 1]
+
+    def label(self, run: pd.Series, among: pd.DataFrame) -> str:
+        """What tells a run from the others, or else its case."""
+        return run_label({name: run[name] for name in self.varying(among) or ["case"]})
+
+    def load(self, run: pd.Series) -> xr.Dataset:
+        return read_cell(run["records"], self.cube.parent).to_dataset()
+
+    def open_case(self, case: str) -> xr.Dataset:
+        return xr.open_dataset(self.cube, group=self.scalars["group"].sel(case=case).item())
+
+    def matching(self, wanted: Mapping[str, str]) -> pd.DataFrame:
+        """The finished runs with the given axis values, each as it is typed in an override."""
+        runs, by_key = self.finished, {axis.key: axis for axis in self.axes} | {axis.name: axis for axis in self.axes}
+        for key, text in wanted.items():
+            if key not in by_key:
+                raise InputError(f"--run {key}={text}: no such axis; choose from {', '.join(a.key for a in self.axes)}")
+            values = runs[by_key[key].name]
+            found = values.map(lambda value, text=text: _is_typed_as(value, text)).astype(bool)
+            if not found.any():
+                choices = ", ".join(dict.fromkeys(map(value_text, values))) or "none"
+                raise InputError(f"--run {key}={text}: no finished run has that value; there are {choices}")
+            runs = runs[found]
+        return runs
+
+
+def _is_typed_as(value: Any, text: str) -> bool:
+    try:
+        return value_text(value) == text or (not isinstance(value, str) and float(text) == value)
+    except ValueError:
+        return False
+
+
+def main_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs that answer the study's question: the others are yardsticks, and would distort a mean."""
+    for name, value in (("independent", 0), ("method", "auto"), ("method", "exact"), ("method", "paper")):
+        if (runs[name] == value).any():
+            runs = runs[runs[name] == value]
+    return runs
+
+
+def typical_run(runs: pd.DataFrame) -> pd.Series:
+    """The run of median profit."""
+    ordered = main_runs(runs).sort_values("expected_profit", kind="stable")
+    return ordered.iloc[len(ordered) // 2]
