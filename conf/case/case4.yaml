@@ -14,12 +14,12 @@ period_hours: 1
 markets:
   day_ahead: {price_floor: 0, price_cap: 200, bid_segments: 2}  # limits of Case I; segments assumed
   fcr: {price_floor: 0, price_cap: 100, bid_segments: 2}        # likewise
-buses:  # Case I, high demand
-  b1: {demand_mw: 50}
-  b2: {demand_mw: 50}
-  b3: {demand_mw: 70}
+buses:  # assumed: Case I's high total of 170 MW, with less at bus 1, where st would otherwise always set the price
+  b1: {demand_mw: 30}
+  b2: {demand_mw: 60}
+  b3: {demand_mw: 80}
 lines:
-  l1: {from_bus: b1, to_bus: b2, capacity_mw: 45}   # assumed: the text has congestion at bus 1
+  l1: {from_bus: b1, to_bus: b2, capacity_mw: 25}   # assumed: the text has congestion at bus 1
   l2: {from_bus: b2, to_bus: b3, capacity_mw: 100}  # Case II
 units:
   st:
@@ -48,7 +48,7 @@ units:
 
 from_history:
   count: 5                            # assumed
-  peak_demand_scale: 1.05             # assumed
+  peak_demand_scale: 1.15             # assumed
   mean_inflow_m3s: {st: 10, nst: 20}  # Case III
   fcr_cost_factor: {th: 1.0}
   intraday_spread: 3                  # assumed
@@ -61,8 +61,10 @@ scenarios:
     inflow_m3s: {st: 10, nst: 20}    # Case III
     initial_hm3: {st: 12, nst: 12}   # assumed: Case III's 300 units would last three hours
     # Assumed, after the text: demand is high in hours 3-5, peaks in 7-9 and is low in 11-13.
-    demand_scale: [0.62, 0.66, 0.76, 0.78, 0.80, 0.84, 0.98, 1.02, 0.98, 0.80, 0.60, 0.58,
-                   0.60, 0.66, 0.70, 0.74, 0.78, 0.82, 0.82, 0.78, 0.74, 0.70, 0.66, 0.62]
+    demand_scale: [0.72, 0.74, 0.80, 0.81, 0.82, 0.83, 0.85, 0.95, 0.85, 0.80, 0.71, 0.70,
+                   0.71, 0.74, 0.76, 0.78, 0.80, 0.82, 0.82, 0.80, 0.78, 0.76, 0.74, 0.72]
+    demand_mw:
+      b1: [21, 22, 24, 24, 25, 25, 45, 48, 45, 24, 21, 21, 21, 22, 23, 23, 24, 25, 25, 24, 23, 23, 22, 21]
     # Assumed, after the text: intraday prices are low in hours 3-5 and high in 11-13.
     intraday_sell_price: [26, 25, 15, 13, 15, 25, 26, 26, 26, 26, 55, 58,
                           55, 26, 25, 25, 26, 26, 26, 26, 25, 25, 25, 25]

@@ -103,7 +103,7 @@ def test_a_load_outlier_is_kept_and_pointed_out():
     history = history_of("2019-07-01", "2019-07-11", load=1000)
     history["load"][30] = 3000
     built = build_problem(shipped("case4"), {"count": 10}, 2019, history)
-    assert max(built.problem.scenarios["w2"].demand_scale) == pytest.approx(3 * 1.05)
+    assert max(built.problem.scenarios["w2"].demand_scale) == pytest.approx(3 * 1.15)
     assert "the load of 2019-07-02 reaches 3.0 times the peak load" in built.warnings[0]
 
 
