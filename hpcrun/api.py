@@ -52,7 +52,7 @@ def settle(problem: Problem, bids: Bids, ties: Literal["producer", "against"] = 
     for day in system.days:
         market = build_day_ahead(system, day)
         if ties == "producer":
-            outcome = settle_for(market, bids, solver, lenient=True)
+            outcome = settle_for(market, bids, solver)
         else:
             outcome = settle_against(market, bids, solver)
         if outcome is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -48,9 +49,9 @@ def _merged(cost: np.ndarray, size: np.ndarray, count: int) -> tuple[np.ndarray,
     return cost, size
 
 
-def marginal_cost_bids(system: System, energy: np.ndarray, reserve: np.ndarray) -> Bids:
-    """Offers `energy` and `reserve` (by strategic unit and period) at cost, and what must run at the floor."""
-    bids, forced, rules = no_bids(system), must_run(system), system.day_ahead
+def marginal_cost_bids(system: System, energy: np.ndarray, reserve: np.ndarray, forced: np.ndarray) -> Bids:
+    """Offers `energy` and `reserve` (by strategic unit and period) at cost, and `forced` MW of it at the floor."""
+    bids, rules = no_bids(system), system.day_ahead
     fcr_cost = np.tensordot(system.probability, [day.fcr_cost[system.own] for day in system.days], 1)
     for index, unit in enumerate(system.own):
         cost, size = cost_blocks(system, unit)
@@ -99,7 +100,7 @@ def _reserve_worth_offering(markets: Sequence[DayAhead], solver: Solver) -> np.n
     most, half = largest_output(system), system.capacity[system.own, None] / 2
     if not system.has_fcr:
         return np.zeros_like(most)
-    bids = marginal_cost_bids(system, most, system.droop_minimum[system.own])
+    bids = marginal_cost_bids(system, most, system.droop_minimum[system.own], must_run(system))
     dearest = np.where(bids.da_volume > 0, bids.da_price, system.day_ahead.floor).max(1)
 
     def advantage(market: DayAhead) -> np.ndarray:
@@ -116,43 +117,34 @@ def _reserve_worth_offering(markets: Sequence[DayAhead], solver: Solver) -> np.n
     return worthwhile * np.minimum(needed / np.maximum(worthwhile.sum(0), TIE), 1)
 
 
+def deliverable(system: System, offered: np.ndarray, outcomes: Sequence[Outcome]) -> np.ndarray:
+    """The offered MW, cut to what could be delivered wherever a scenario fell short."""
+    missing = np.array([outcome.undeliverable for outcome in outcomes])
+    delivered = np.array([outcome.da_dispatch[system.own] for outcome in outcomes]) - missing
+    return np.maximum(np.where(missing > TIE, delivered, offered).min(0), 0)
+
+
 def price_taker(markets: Sequence[DayAhead], solver: Solver) -> tuple[Bids, Solution | None]:
     """Offers all capacity at cost, less what the water cannot back in some scenario."""
     system = markets[0].system
     capacity, wanted = system.capacity[system.own, None], _reserve_worth_offering(markets, solver)
     energy = np.minimum(largest_output(system), capacity - valid_reserve(system, wanted, capacity))
+    forced = must_run(system)
     for cut in range(2 * _CUTS):
-        bids = marginal_cost_bids(system, energy, valid_reserve(system, wanted, energy))
-        outcomes = settle_all(markets, bids, solver, lenient=True)
-        if outcomes is None:
-            energy = np.maximum(energy / 2, must_run(system))
+        bids = marginal_cost_bids(system, energy, valid_reserve(system, wanted, energy), forced)
+        settled = solver.map(partial(settle_for, bids=bids, solver=solver), markets)
+        outcomes = [outcome for outcome in settled if outcome is not None]
+        if len(outcomes) < len(markets):
+            energy = np.maximum(energy / 2, forced)
             continue
-        missing = np.array([outcome.undeliverable for outcome in outcomes])
-        if missing.max() <= TIE:
-            strict = settle_all(markets, bids, solver, outcomes)
-            return bids, None if strict is None else solution(system, bids, strict)
-        delivered = np.array([outcome.da_dispatch[system.own] for outcome in outcomes]) - missing
-        backed = np.where(missing > TIE, delivered, energy).min(0)
+        if all(outcome.keeps_limits for outcome in outcomes):
+            return bids, solution(system, bids, outcomes)
+        # Water that can be neither stored nor spilled has to be sold at any price.
+        unsold = [
+            np.where(outcome.unsold > TIE, outcome.unsold + outcome.da_dispatch[system.own], 0) for outcome in outcomes
+        ]
+        forced = np.maximum(forced, np.max(unsold, axis=0))
         # Cutting one period can leave another short, so later cuts go deeper.
-        energy = np.maximum(backed * (1.0 if cut < _CUTS else 0.7), must_run(system))
+        energy = np.maximum(deliverable(system, energy, outcomes) * (1.0 if cut < _CUTS else 0.7), forced)
+        wanted = np.minimum(wanted, capacity - energy)
     return bids, None
-
-
-def settle_all(
-    markets: Sequence[DayAhead],
-    bids: Bids,
-    solver: Solver,
-    near: Sequence[Outcome] | None = None,
-    lenient: bool = False,
-) -> list[Outcome] | None:
-    """Settles the bids in every scenario, starting from the prices and releases of `near`."""
-
-    def settle(index: int) -> Outcome | None:
-        market = markets[index]
-        if near is None:
-            return settle_for(market, bids, solver, lenient=lenient)
-        release = near[index].outflow[market.system.own_stations].sum(1)
-        return settle_for(market, bids, solver, release, market.duals_of(near[index]), lenient)
-
-    outcomes = [outcome for outcome in solver.map(settle, range(len(markets))) if outcome is not None]
-    return outcomes if len(outcomes) == len(markets) else None

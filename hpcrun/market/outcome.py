@@ -25,10 +25,12 @@ class Outcome:
     fcr_shortage: np.ndarray
     sell: np.ndarray  # strategic unit
     buy: np.ndarray  # strategic unit
-    undeliverable: np.ndarray  # strategic unit
+    undeliverable: np.ndarray  # strategic unit: sold, but not produced
+    unsold: np.ndarray  # strategic unit: produced for want of a way round the turbine, but not sold
     # What the clearing would pay for more water at a rival's station, and what more water would earn the producer.
     water_price: np.ndarray  # station
     water_worth: np.ndarray  # station
+    keeps_limits: bool = True
 
 
 @dataclass(frozen=True, eq=False)

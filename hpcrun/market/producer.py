@@ -28,6 +28,7 @@ class Producer:
     reserve: np.ndarray
     undeliverable: np.ndarray
     unsold: np.ndarray
+    breaches: np.ndarray
     reservoir_balance: np.ndarray
 
 
@@ -66,10 +67,10 @@ def add_producer(
     shape, capacity, limit = sold.shape, system.capacity[own, None], system.intraday_limit[:, None]
     sell = program.variables(shape, 0, limit, weight * day.sell_price)
     buy = program.variables(shape, 0, limit, -weight * day.buy_price)
-    reserve = program.variables(shape, system.droop_minimum[own] * (not lenient), capacity / 2 * system.has_fcr)
-    undeliverable, unsold, over, under = program.variables(
-        (4, *shape), 0, np.inf if lenient else 0, -weight * penalty(system)
-    )
+    reserve = program.variables(shape, 0, capacity / 2 * system.has_fcr)
+    breaches = program.variables((5, *shape), 0, np.inf if lenient else 0, -weight * penalty(system))
+    undeliverable, unsold, over, under, below_droop = breaches
+    program.constrain(shape, system.droop_minimum[own], np.inf, (1, reserve), (1, below_droop))
     output = program.variables(shape, 0, capacity, -weight * system.cost[own, None])
     program.constrain(shape, 0, 0, (1, output), (-1, sold), (-1, sell), (1, buy), (1, undeliverable))
 
@@ -92,4 +93,4 @@ def add_producer(
     program.add(turbines[:, None], outflow[stations], system.outlet_yield[stations, :, None])
     reservoirs = add_reservoir_balance(program, system, day, stations, outflow, columns[market.storage], weight)
     program.offset -= weight * day.water_value[stations] @ day.inflow[stations].sum(1)
-    return Producer(sell, buy, reserve, undeliverable, unsold, reservoirs)
+    return Producer(sell, buy, reserve, undeliverable, unsold, breaches, reservoirs)

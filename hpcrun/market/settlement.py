@@ -5,8 +5,10 @@ below receive. So a settlement is a fixed point: clear at a guessed release, and
 schedule exists at the prices found.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -19,8 +21,9 @@ from hpcrun.market.reserve import merit_order
 from hpcrun.market.volumes import add_held_day, best_volumes
 from hpcrun.optimize.program import Program
 from hpcrun.optimize.solver import Solver
+from hpcrun.problem.arrays import System
 
-_GUESSES = 12
+_GUESSES = 10
 _ASCENTS = 4
 
 
@@ -35,39 +38,38 @@ def release_for(market: DayAhead, bids: Bids, sold: np.ndarray, solver: Solver) 
     return None if values is None else values[columns[market.outflow[system.own_stations]]].sum(1)
 
 
-def _broken(outcome: Outcome) -> bool:
-    return bool(outcome.undeliverable.max(initial=0) > TIE)
-
-
-def _fixed_point(
-    market: DayAhead,
-    bids: Bids,
-    solver: Solver,
-    release: np.ndarray | None,
-    schedule: Callable[[np.ndarray], Outcome | None],
-    best: bool,
-) -> Outcome | None:
+def _candidate_duals(
+    market: DayAhead, bids: Bids, solver: Solver, release: np.ndarray | None, best: bool
+) -> Iterator[np.ndarray]:
+    """The duals of clearings at releases that approach the fixed point, in ever smaller steps."""
     system = market.system
     if release is None:
         release = release_for(market, bids, np.zeros_like(market.dispatch[system.own]), solver)
-    found: Outcome | None = None
-    feeds_rivals = np.isin(system.downstream[system.own_stations], system.rival_stations).any()
-    for guess in range(_GUESSES if feeds_rivals else 1):
+    for guess in range(_GUESSES if system.feeds_rivals else 1):
         x = None if release is None else clear(market, bids, release, solver).values
         if x is None or release is None:
-            break
+            return
         x = x[: len(market.gain)]
-        duals = clearing_duals(market, x, bids, solver, best)
-        outcome = None if duals is None else schedule(duals)
-        if outcome is not None and (found is None or outcome.undeliverable.sum() < found.undeliverable.sum()):
-            found = outcome
-        if found is not None and not _broken(found):
-            break
+        if (duals := clearing_duals(market, x, bids, solver, best)) is not None:
+            yield duals
         wanted = release_for(market, bids, x[market.dispatch[system.own]], solver)
-        if wanted is None or np.allclose(wanted, release, atol=1e-4):
-            break
+        if wanted is None or np.allclose(wanted, release, atol=1e-3):
+            return
         release = release + (wanted - release) * 2 / (guess + 2)
-    return found
+
+
+def _fixed_point(
+    candidates: Iterable[np.ndarray], schedule: Callable[[np.ndarray, bool], Outcome | None]
+) -> Outcome | None:
+    """The first schedule that keeps the producer's limits, or else the one that misses them by least."""
+    tried: list[np.ndarray] = []
+    for duals in candidates:
+        if not any(np.allclose(duals, other, atol=TIE) for other in tried):
+            tried.append(duals)
+            if (outcome := schedule(duals, False)) is not None:
+                return outcome
+    broken = [outcome for duals in tried[-3:] if (outcome := schedule(duals, True)) is not None]
+    return min(broken, key=lambda outcome: outcome.undeliverable.sum(), default=None)
 
 
 def settle_for(
@@ -76,38 +78,42 @@ def settle_for(
     solver: Solver,
     release: np.ndarray | None = None,
     duals: np.ndarray | None = None,
-    lenient: bool = False,
     gap: float = 1e-4,
 ) -> Outcome | None:
-    """A true clearing with ties going the producer's way, or None if it cannot deliver what is accepted.
+    """A true clearing with ties going the producer's way. Check `keeps_limits`: it may have sold too much.
 
-    `release` and `duals` are first guesses; the duals must be feasible ones. With `lenient`, what cannot be delivered is reported instead.
+    `release` and `duals` are first guesses; the duals must be feasible ones.
     """
+    system, day = market.system, market.day
 
-    def schedule(duals: np.ndarray) -> Outcome | None:
+    def schedule(duals: np.ndarray, lenient: bool) -> Outcome | None:
         found = best_volumes([market], [duals], bids, solver, lenient=lenient, gap=gap)
         return None if found is None else found[1][0]
 
-    outcome = None if duals is None else schedule(duals)
-    outcome = outcome or _fixed_point(market, bids, solver, release, schedule, best=True)
+    guesses = _candidate_duals(market, bids, solver, release, best=True)
+    outcome = _fixed_point(chain([] if duals is None else [duals], guesses), schedule)
     for _ in range(_ASCENTS):
         if outcome is None:
             break
         duals = clearing_duals(market, market.columns_of(outcome), bids, solver)
         if duals is None or np.allclose(duals, market.duals_of(outcome), atol=TIE):
             break
-        better = schedule(duals)
-        if better is None or profit(market.system, market.day, better) <= profit(market.system, market.day, outcome):
+        better = schedule(duals, not outcome.keeps_limits)
+        if better is None or profit(system, day, better) <= profit(system, day, outcome):
             break
         outcome = better
     return outcome
 
 
-def _schedule_against(market: DayAhead, duals: np.ndarray, bids: Bids, solver: Solver) -> Outcome | None:
+def own_release(system: System, outcome: Outcome) -> np.ndarray:
+    return outcome.outflow[system.own_stations].sum(1)
+
+
+def _schedule_against(market: DayAhead, bids: Bids, solver: Solver, duals: np.ndarray, lenient: bool) -> Outcome | None:
     """The market takes the least of a tied step and leaves rivals the most room; then the producer does its best."""
     system, program = market.system, Program()
     offers = add_offers(program, system, bids, free=False)
-    held = add_held_day(program, market, duals, bids, offers, lenient=True)
+    held = add_held_day(program, market, duals, bids, offers, lenient=lenient)
     own_gain, producer = program.gain.copy(), held.producer
     program.gain[own_gain > -penalty(system)] = 0
     program.reward(held.columns[market.dispatch[system.own]], -1.0)
@@ -139,9 +145,8 @@ def _reward_rival_room(program: Program, market: DayAhead, columns: np.ndarray) 
 
 def settle_against(market: DayAhead, bids: Bids, solver: Solver) -> Outcome | None:
     """A true clearing at the lowest clearing prices, with the producer last in every tie."""
-    return _fixed_point(
-        market, bids, solver, None, lambda duals: _schedule_against(market, duals, bids, solver), best=False
-    )
+    guesses = _candidate_duals(market, bids, solver, None, best=False)
+    return _fixed_point(guesses, partial(_schedule_against, market, bids, solver))
 
 
 def first_clearing(market: DayAhead, bids: Bids, solver: Solver) -> tuple[np.ndarray, np.ndarray] | None:

@@ -58,8 +58,10 @@ class HeldDay:
             sell=values[producer.sell],
             buy=values[producer.buy],
             undeliverable=values[producer.undeliverable],
+            unsold=values[producer.unsold],
             water_price=water_price,
             water_worth=water_worth,
+            keeps_limits=bool(values[producer.breaches].max() <= TIE),
         )
 
 

@@ -96,6 +96,11 @@ class System:
         return np.flatnonzero(~self.is_own[self.station_unit])
 
     @cached_property
+    def feeds_rivals(self) -> bool:
+        """Whether the producer releases water into a rival's reservoir."""
+        return bool(np.isin(self.downstream[self.own_stations], self.rival_stations).any())
+
+    @cached_property
     def probability(self) -> np.ndarray:
         return np.array([day.probability for day in self.days])
 

@@ -131,6 +131,6 @@ def stored_outcomes(result: xr.Dataset, problem: Problem, system: System) -> lis
     fields["outflow"] = np.concatenate([discharge, spill[:, :, None]], axis=2)
     initial = np.array([day.initial for day in system.days])[:, :, None]
     fields["storage"] = stored_values(result, "storage") / (HM3_PER_M3S_HOUR * system.hours) - initial
-    fields["undeliverable"] = np.zeros_like(fields["sell"])
+    fields["undeliverable"] = fields["unsold"] = np.zeros_like(fields["sell"])
     fields["water_price"] = fields["water_worth"] = np.full_like(spill, np.nan)
     return [Outcome(**{field: values[index] for field, values in fields.items()}) for index in range(len(system.days))]

@@ -26,7 +26,7 @@ def _settled(markets: Sequence[DayAhead], model: KktModel, values: np.ndarray, s
     for market, schedule, duals in zip(markets, model.schedules, model.duals, strict=True):
         release = values[schedule[market.outflow[system.own_stations]]].sum(1)
         outcome = settle_for(market, bids, solver, release, None if pinned is None else values[duals], gap=1e-7)
-        if outcome is None:
+        if outcome is None or not outcome.keeps_limits:
             return None
         outcomes.append(outcome)
     return solution(system, bids, outcomes)

@@ -1,0 +1,1 @@
+"""The search for good bids: propose curves from residual demand, settle them, polish them."""
