@@ -1,0 +1,41 @@
+"""A backtest as text."""
+
+import numpy as np
+import xarray as xr
+
+
+def describe_run(run: xr.Dataset) -> list[str]:
+    """Two tables for one run: profits, then their distribution and the volumes that went wrong."""
+    strategies = [run.sel(strategy=name) for name in run["strategy"].values]
+    strategies = [one for one in strategies if one["profit"].notnull().any()]
+    heading = f"{run['run'].item()}: {run['days'].item()} days out of sample"
+    heading += f", {_number(run['in_sample_profit'].item())} EUR a day in sample"
+    heading += " (synthetic data)" * run["synthetic"].item()
+    if not strategies:
+        return [heading]
+    profits = [[f"EUR a day [{run.attrs['confidence']:.0%} interval]", "mean profit", "gain over price taker"]]
+    profits[0].append(f"CVaR (worst {run.attrs['cvar_share'] * 100:g}%)")
+    spread = [["", "worst", "5%", "median", "95%", "best", "DA shortage", "FCR-N shortage", "undeliverable"]]
+    for one in strategies:
+        label = one["strategy_label"].item()
+        profits.append([label, *(_estimate(one, name) for name in ("mean_profit", "gain", "cvar"))])
+        quantiles = one["profit_quantile"].sel(quantile=[0, 0.05, 0.5, 0.95, 1]).values
+        volumes = (one[f"mean_{name}"].item() for name in ("da_shortage", "fcr_shortage", "undeliverable"))
+        spread.append([label, *map(_number, quantiles), *(f"{volume:,.1f} MWh" for volume in volumes)])
+    if np.isfinite(bound := run["mean_foresight_bound"].item()):
+        profits.append(["perfect foresight (proven bound)", _number(bound), "", ""])
+    return [heading, *_aligned(profits), "", *_aligned(spread)]
+
+
+def _number(value: float) -> str:
+    return f"{round(value):,}" if np.isfinite(value) else "-"
+
+
+def _estimate(one: xr.Dataset, name: str) -> str:
+    value, low, high = (one[name + suffix].item() for suffix in ("", "_low", "_high"))
+    return f"{_number(value)} [{_number(low)}, {_number(high)}]" if high > low else _number(value)
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]
