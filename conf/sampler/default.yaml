@@ -2,7 +2,7 @@
 model: mixture      # or normal
 engine: nutpie      # whose NUTS: nutpie or pymc
 chains: 4
-draws: 1000         # kept by each chain
+draws: 1500         # kept by each chain
 tune: 300           # warm-up draws of each chain
 target_accept: 0.8
 seed: 0

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -81,11 +81,15 @@ def warm_up() -> None:
     quietly_imported("nutpie")
 
 
-def run_chain(task: ChainTask, path: str | Path) -> None:
+def draw_chain(sample: PriceSample, settings: SamplerSettings, chain: int) -> xr.Dataset:
     # NUTS magnifies the last bit of a sum, and that bit depends on the number of BLAS threads.
     with threadpool_limits(1):
-        model = MODELS[task.settings.model](task.sample)
-        chain = sample_chain(model, task.settings, task.chain).merge(model.constants())
+        model = MODELS[settings.model](sample)
+        return sample_chain(model, settings, chain).merge(model.constants())
+
+
+def run_chain(task: ChainTask, path: str | Path) -> None:
+    chain = draw_chain(task.sample, task.settings, task.chain)
     chain.attrs = {"format": FORMAT, "format_version": FORMAT_VERSION, "key": task.key}
     single = [name for name, values in chain.items() if values.ndim > 1 and "draw" in values.dims]
     with atomic_path(path) as temporary:
@@ -102,9 +106,11 @@ def chain_path(task: ChainTask, folder: str | Path) -> Path:
 def read_chains(tasks: Sequence[ChainTask], folder: str | Path) -> dict[str, xr.Dataset]:
     """The finished chains of one fit, as ArviZ's groups; empty if there are none."""
     chains = {task.chain: chain for task in tasks if (chain := _read_chain(task, chain_path(task, folder))) is not None}
-    if not chains:
-        return {}
-    first, sample = next(iter(chains.values())), tasks[0].sample
+    return arviz_groups(chains, tasks[0].sample) if chains else {}
+
+
+def arviz_groups(chains: Mapping[int, xr.Dataset], sample: PriceSample) -> dict[str, xr.Dataset]:
+    first = next(iter(chains.values()))
     drawn = [name for name in first if "draw" in first[name].dims]
     draws = xr.concat([chain[drawn] for chain in chains.values()], "chain")
     draws = draws.assign_coords(chain=list(chains), draw=np.arange(draws.sizes["draw"]))

@@ -3,11 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.special import ndtr
 
 from hpcrun.density.sample import PriceSample
 
 _POINT_MASS_TOLERANCE = 1e-9
+_GRID_KERNELS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +62,16 @@ class Distribution:
     def grid(self, points: int) -> np.ndarray:
         """Rising prices that span the kernels, and lie closest where the kernels are narrowest."""
         centre, width = self.centre.ravel(), self.width.ravel()
-        marks = np.sort((centre[:, None] + width[:, None] * np.linspace(-4, 4, 81)).ravel())
-        marks = np.unique(marks.clip(self.floor, self.cap))
-        # Two points share the marks' spacing to the power 2/3, which spreads the trapezoid rule's error evenly.
-        coarse = np.interp(np.linspace(0, len(marks) - 1, points), np.arange(len(marks)), marks)
-        effort = np.append(0, np.cumsum(np.diff(coarse) ** (1 / 3)))
-        return np.interp(np.linspace(0, effort[-1], points), effort, coarse)
+        ends = np.clip([np.min(centre - 4 * width), np.max(centre + 4 * width)], self.floor, self.cap)
+        step = max(len(centre) // _GRID_KERNELS, 1)
+        centre, width = centre[::step, None], width[::step, None]
+        marks = np.union1d((centre + width * np.sinh(np.linspace(-15, 15, 61))).clip(*ends), ends)
+        # The trapezoid rule errs least when points lie as close as the cube root of the curvature.
+        # The second term lets the steps grow gradually from a narrow kernel to a wide one.
+        score = (marks - centre) / width
+        closeness = np.max((np.exp(-np.minimum(score**2, 600) / 12) + 0.3 / np.hypot(1, score)) / width, axis=0)
+        effort = cumulative_trapezoid(closeness, marks, initial=0)
+        return np.interp(np.linspace(0, effort[-1], points), effort, marks)
 
     def _kept(self) -> np.ndarray:
         return ndtr((self.cap - self.centre) / self.width) - ndtr((self.floor - self.centre) / self.width)

@@ -15,7 +15,7 @@ class SamplerSettings(Frozen):
     model: Literal["mixture", "normal"] = "mixture"
     engine: Literal["nutpie", "pymc"] = "nutpie"
     chains: Annotated[Whole, Field(ge=2, le=64)] = 4
-    draws: Annotated[Whole, Field(ge=10, le=100_000)] = 1000
+    draws: Annotated[Whole, Field(ge=10, le=100_000)] = 1500
     tune: Annotated[Whole, Field(ge=10, le=100_000)] = 300
     target_accept: Annotated[Number, Field(gt=0, lt=1)] = 0.8
     seed: Annotated[Whole, Field(ge=0)] = 0

@@ -1,0 +1,152 @@
+"""Scores the price models on days that they were not fitted to, and prints the tables of docs/densities.md.
+
+python benchmarks/density_scores.py HISTORY.nc            the history's FCR-N prices
+python benchmarks/density_scores.py HISTORY.nc --cleared  prices cleared with a case's bids
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr
+from threadpoolctl import threadpool_limits
+
+import hpcrun
+from hpcrun.api import settle
+from hpcrun.density.chains import arviz_groups, draw_chain
+from hpcrun.density.distribution import Distribution, constant_distribution
+from hpcrun.density.observed import days_of_year
+from hpcrun.density.sample import PriceSample, price_sample, reason_not_to_fit
+from hpcrun.density.settings import SamplerSettings
+from hpcrun.density.summary import diagnose, predictive
+from hpcrun.history.files import load_history
+from hpcrun.history.study import build_problem, problem_for_days, usable_days
+from hpcrun.problem.yaml_reader import read_yaml
+from hpcrun.results.dataset import stored_bids
+
+FITTED_DAYS = 20
+GRID_POINTS = 1200
+
+
+def crps(cdf: np.ndarray, grid: np.ndarray, days: np.ndarray) -> float:
+    """The mean CRPS of CDFs (period x grid) on days (day x period), by the midpoint rule."""
+    seen = empirical_cdf(days, grid)
+    return float(((cdf - seen) ** 2 + seen * (1 - seen)).sum(axis=1).mean() * (grid[1] - grid[0]))
+
+
+def empirical_cdf(days: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    return np.array([np.searchsorted(np.sort(prices), grid, "right") for prices in days.T]) / len(days)
+
+
+def kernel_cdf(days: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """A Gaussian kernel density for each period with Scott's bandwidth, as scipy.stats.gaussian_kde has."""
+    width = np.maximum(days.std(axis=0, ddof=1) * len(days) ** -0.2, 1e-6)
+    return ndtr((grid - days[..., None]) / width[:, None]).mean(axis=0)
+
+
+def coverage(distribution: Distribution, days: np.ndarray) -> tuple[float, float]:
+    """The share of prices within the central 90% interval, and the probability that the model gives that interval.
+
+    The second exceeds 90% where an end of the interval falls on a point mass.
+    """
+    grid = distribution.grid(400) if distribution.centre.size else np.zeros(0)
+    low, high = distribution.quantiles(np.array([0.05, 0.95]), grid).T
+    claimed = np.diag(distribution.cdf(high) - distribution.cdf(low, strictly=True))
+    return float(((days >= low - 1e-4) & (days <= high + 1e-4)).mean()), float(claimed.mean())
+
+
+def fit(sample: PriceSample, settings: SamplerSettings) -> tuple[Distribution, dict[str, float]]:
+    if reason_not_to_fit(sample):
+        return constant_distribution(sample), {"r_hat": 1, "divergences": 0}
+    groups = arviz_groups({chain: draw_chain(sample, settings, chain) for chain in range(settings.chains)}, sample)
+    return predictive(settings.model, groups), diagnose(groups)
+
+
+def score_split(days: np.ndarray, limits: tuple[float, float], seed: list[int]) -> dict[str, float]:
+    fitted, others = np.split(np.random.default_rng(seed).permutation(days), [FITTED_DAYS])
+    sample, margin = price_sample(fitted, None, *limits), 6 * days.std() + 1
+    grid = np.linspace(days.min() - margin, days.max() + margin, GRID_POINTS)
+    mixture, diagnostics = fit(sample, SamplerSettings())
+    normal, _ = fit(sample, SamplerSettings(model="normal", chains=2, draws=200))
+    one_normal = ndtr((grid - fitted.mean()) / max(fitted.std(), 1e-6))
+    cdfs = {
+        "mixture": mixture.cdf(grid),
+        "normal": normal.cdf(grid),
+        "one normal": one_normal[None],
+        "kernel": kernel_cdf(fitted, grid),
+        "hindsight": empirical_cdf(others, grid),
+    }
+    covered, claimed = coverage(mixture, others)
+    scores = {name: crps(cdf, grid, others) for name, cdf in cdfs.items()}
+    return scores | diagnostics | {"covered": covered, "claimed": claimed}
+
+
+def row(name: str, splits: list[dict[str, float]]) -> str:
+    mean = {key: np.mean([split[key] for split in splits]) for key in splits[0]}
+    changes = [f"{mean['mixture'] / mean[other] - 1:+.1%}" for other in ("normal", "one normal", "kernel")]
+    cells = [
+        name,
+        f"{mean['mixture']:.2f}",
+        *changes,
+        f"{mean['hindsight'] / mean['normal'] - 1:+.1%}",
+        f"{mean['covered']:.1%} ({mean['claimed']:.1%})",
+        f"{max(split['r_hat'] for split in splits):.4f}",
+        f"{sum(split['divergences'] for split in splits):.0f}",
+    ]
+    return f"| {' | '.join(cells)} |"
+
+
+Prices = Iterator[tuple[str, int, np.ndarray, tuple[float, float]]]
+
+
+def market_prices(history: xr.Dataset, years: list[int]) -> Prices:
+    for year in years:
+        yield "FCR-N", year, price_sample(days_of_year(history, "fcr_price", year)).prices, (0, np.inf)
+
+
+def cleared_prices(history: xr.Dataset, arguments: argparse.Namespace) -> Prices:
+    """Finds bids for 5 days of each year, and clears them on other days of it."""
+    case = read_yaml(Path(__file__).resolve().parents[1] / f"conf/case/{arguments.case}.yaml").data
+    for year in arguments.years:
+        problem = build_problem(case, {"count": 5}, year, history).problem
+        result = hpcrun.solve(problem, method=arguments.method, time_limit=arguments.time_limit, gap=0.01, threads=1)
+        unseen = [day for day in usable_days(case, history, {}, year) if str(day) not in result["source_date"].values]
+        cleared = settle(problem_for_days(case, history, unseen[::3]), stored_bids(result))
+        bus = next(unit.bus for unit in problem.units.values() if unit.strategic)
+        for name, prices, market in (
+            ("DA", cleared["da_price"].sel(bus=bus), problem.markets.day_ahead),
+            ("FCR-N", cleared["fcr_price"], problem.markets.fcr),
+        ):
+            yield name, year, prices.values, (market.price_floor, market.price_cap)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("history")
+    parser.add_argument("--years", type=int, nargs="+", default=list(range(2016, 2021)))
+    parser.add_argument("--splits", type=int, default=12, help="random draws of the fitted days, for each year")
+    parser.add_argument("--cleared", action="store_true")
+    parser.add_argument("--case", default="case4")
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--time-limit", type=float, default=15)
+    arguments = parser.parse_args()
+    history = load_history(arguments.history)
+    print(
+        "| Prices | CRPS, EUR | against normal | against one normal | against kernel | Hindsight against normal "
+        "| 90% interval covers (claims) | Highest `r_hat` | Divergences |\n" + "|---" * 9 + "|"
+    )
+    by_market: dict[str, list[dict[str, float]]] = {}
+    series = cleared_prices(history, arguments) if arguments.cleared else market_prices(history, arguments.years)
+    with threadpool_limits(1):
+        for market, year, days, limits in series:
+            splits = [score_split(days, limits, [year, split]) for split in range(arguments.splits)]
+            by_market.setdefault(market, []).extend(splits)
+            print(row(f"{market} {year}", splits), flush=True)
+    for market, splits in by_market.items():
+        print(row(f"**{market}, all years**", splits))
+
+
+if __name__ == "__main__":
+    main()
