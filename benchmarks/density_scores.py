@@ -18,7 +18,7 @@ from hpcrun.api import settle
 from hpcrun.density.chains import arviz_groups, draw_chain
 from hpcrun.density.distribution import Distribution, constant_distribution
 from hpcrun.density.observed import days_of_year
-from hpcrun.density.sample import PriceSample, price_sample, reason_not_to_fit
+from hpcrun.density.sample import DECIMALS, PriceSample, price_sample, reason_not_to_fit
 from hpcrun.density.settings import SamplerSettings
 from hpcrun.density.summary import diagnose, predictive
 from hpcrun.history.files import load_history
@@ -46,15 +46,14 @@ def kernel_cdf(days: np.ndarray, grid: np.ndarray) -> np.ndarray:
     return ndtr((grid - days[..., None]) / width[:, None]).mean(axis=0)
 
 
-def coverage(distribution: Distribution, days: np.ndarray) -> tuple[float, float]:
-    """The share of prices within the central 90% interval, and the probability that the model gives that interval.
-
-    The second exceeds 90% where an end of the interval falls on a point mass.
-    """
-    grid = distribution.grid(400) if distribution.centre.size else np.zeros(0)
-    low, high = distribution.quantiles(np.array([0.05, 0.95]), grid).T
-    claimed = np.diag(distribution.cdf(high) - distribution.cdf(low, strictly=True))
-    return float(((days >= low - 1e-4) & (days <= high + 1e-4)).mean()), float(claimed.mean())
+def coverage(distribution: Distribution, days: np.ndarray) -> float:
+    """The share of prices within the central 90% interval. A point mass on an end counts for its part inside."""
+    shares = []
+    for period, prices in enumerate(days.round(DECIMALS).T):
+        below, up_to = (distribution.cdf(prices, strictly)[period] for strictly in (True, False))
+        up_to = np.maximum(up_to, below + 1e-9)
+        shares.append((up_to.clip(0.05, 0.95) - below.clip(0.05, 0.95)) / (up_to - below))
+    return float(np.mean(shares))
 
 
 def fit(sample: PriceSample, settings: SamplerSettings) -> tuple[Distribution, dict[str, float]]:
@@ -69,7 +68,7 @@ def score_split(days: np.ndarray, limits: tuple[float, float], seed: list[int]) 
     sample, margin = price_sample(fitted, None, *limits), 6 * days.std() + 1
     grid = np.linspace(days.min() - margin, days.max() + margin, GRID_POINTS)
     mixture, diagnostics = fit(sample, SamplerSettings())
-    normal, _ = fit(sample, SamplerSettings(model="normal", chains=2, draws=200))
+    normal, _ = fit(sample, SamplerSettings(model="normal", chains=2, draws=200, tune=150))
     one_normal = ndtr((grid - fitted.mean()) / max(fitted.std(), 1e-6))
     cdfs = {
         "mixture": mixture.cdf(grid),
@@ -78,9 +77,8 @@ def score_split(days: np.ndarray, limits: tuple[float, float], seed: list[int]) 
         "kernel": kernel_cdf(fitted, grid),
         "hindsight": empirical_cdf(others, grid),
     }
-    covered, claimed = coverage(mixture, others)
     scores = {name: crps(cdf, grid, others) for name, cdf in cdfs.items()}
-    return scores | diagnostics | {"covered": covered, "claimed": claimed}
+    return scores | diagnostics | {"covered": coverage(mixture, others)}
 
 
 def row(name: str, splits: list[dict[str, float]]) -> str:
@@ -91,7 +89,7 @@ def row(name: str, splits: list[dict[str, float]]) -> str:
         f"{mean['mixture']:.2f}",
         *changes,
         f"{mean['hindsight'] / mean['normal'] - 1:+.1%}",
-        f"{mean['covered']:.1%} ({mean['claimed']:.1%})",
+        f"{mean['covered']:.1%}",
         f"{max(split['r_hat'] for split in splits):.4f}",
         f"{sum(split['divergences'] for split in splits):.0f}",
     ]
@@ -126,7 +124,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("history")
     parser.add_argument("--years", type=int, nargs="+", default=list(range(2016, 2021)))
-    parser.add_argument("--splits", type=int, default=12, help="random draws of the fitted days, for each year")
+    parser.add_argument("--splits", type=int, default=20, help="random draws of the fitted days, for each year")
     parser.add_argument("--cleared", action="store_true")
     parser.add_argument("--case", default="case4")
     parser.add_argument("--method", default="auto")
@@ -135,7 +133,7 @@ def main() -> None:
     history = load_history(arguments.history)
     print(
         "| Prices | CRPS, EUR | against normal | against one normal | against kernel | Hindsight against normal "
-        "| 90% interval covers (claims) | Highest `r_hat` | Divergences |\n" + "|---" * 9 + "|"
+        "| 90% interval covers | Highest `r_hat` | Divergences |\n" + "|---" * 9 + "|"
     )
     by_market: dict[str, list[dict[str, float]]] = {}
     series = cleared_prices(history, arguments) if arguments.cleared else market_prices(history, arguments.years)

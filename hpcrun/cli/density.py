@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 from zoneinfo import ZoneInfo
 
+from hpcrun.cli.groups import compose_groups, override_key
 from hpcrun.errors import InputError
 
 if TYPE_CHECKING:
     from hpcrun.density.chains import Fit
 
+GROUPS = ("sampler", "cluster")
 EXAMPLES = """examples:
-  hpcrun density outputs/demo sampler.bus=2 sampler.draws=2000
+  hpcrun density outputs/demo sampler.draws=3000
   hpcrun density outputs/demo sampler=normal -o normal.nc
   hpcrun density history.nc --year 2019
   hpcrun density outputs/demo --above 48 --market fcr --where year=2017"""
@@ -120,8 +122,10 @@ def _fit(arguments: argparse.Namespace, path: Path, out: TextIO) -> int:
     from hpcrun.density.files import open_density, write_density
     from hpcrun.density.tables import fit_table
     from hpcrun.runner.parallel import Task, run_tasks
+    from hpcrun.runner.settings import cluster_settings
 
-    config = _compose(arguments.overrides)
+    config = compose_groups(arguments.overrides, GROUPS)
+    cluster_settings(config["cluster"])
     if arguments.source.is_dir():
         folder, fits = arguments.source, _sweep_fits(arguments.source, arguments.overrides)
     else:
@@ -149,40 +153,6 @@ def _fit(arguments: argparse.Namespace, path: Path, out: TextIO) -> int:
     return 1 if failures else 0
 
 
-def _compose(overrides: Sequence[str]) -> dict[str, Any]:
-    """The `sampler` and `cluster` that `hpcrun run` would have with these overrides."""
-    from hydra import compose, initialize_config_module
-    from hydra.core.global_hydra import GlobalHydra
-    from omegaconf import OmegaConf
-
-    from hpcrun.runner.overrides import HYDRA_ERRORS, as_meant, brief, parse, sift
-    from hpcrun.runner.settings import cluster_settings
-
-    groups = ("sampler", "cluster")
-    own = [as_meant(text) for text in overrides if _key(text).split(".")[0] in groups]
-    faults = [
-        f"{text}: not a setting of sampler or cluster; the stored results stay as they are"
-        for text in overrides
-        if _key(text).split(".")[0] not in groups
-    ]
-    with initialize_config_module("hpcrun.conf", version_base=None):
-        accepted, refused = sift(GlobalHydra.instance().config_loader(), "config", own)
-        faults += refused + [f"{text}: takes one value here" for text in accepted if parse(text).is_sweep_override()]
-        if faults:
-            raise InputError(*faults)
-        try:
-            config = compose("config", accepted)
-            nodes: dict[str, Any] = {group: OmegaConf.to_container(config[group], resolve=True) for group in groups}
-        except HYDRA_ERRORS as error:
-            raise InputError(brief(error)) from None
-    cluster_settings(nodes["cluster"])
-    return nodes
-
-
-def _key(override: str) -> str:
-    return override.partition("=")[0].lstrip("+~")
-
-
 def _sweep_fits(folder: Path, overrides: Sequence[str]) -> list["Fit"]:
     """With the sweep's own sampler, changed by the overrides."""
     from hpcrun.density.plan import plan_fits
@@ -193,11 +163,10 @@ def _sweep_fits(folder: Path, overrides: Sequence[str]) -> list["Fit"]:
     for record in list_runs(folder):
         if record.state == "done" or record.scenario is not None:
             by_choice[record.axes.get("sampler")].append(record)
-    keys, fits = set(map(_key, overrides)), []
+    keys, fits = set(map(override_key, overrides)), []
     for choice, records in by_choice.items():
-        sampler = _compose([*([f"sampler={choice}"] if choice and "sampler" not in keys else []), *overrides])[
-            "sampler"
-        ]
+        swept = [f"sampler={choice}"] if choice and "sampler" not in keys else []
+        sampler = compose_groups([*swept, *overrides], GROUPS)["sampler"]
         if not choice and "sampler" not in keys:
             configs = (read_cell([record], folder).attrs.get("config") for record in records)
             stored = json.loads(next(filter(None, configs), "{}")).get("sampler") or {}

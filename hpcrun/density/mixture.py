@@ -20,7 +20,7 @@ SHARED_SHAPES = 16
 FREQUENCIES = (47, 16, 8, 6)
 MASS_FREQUENCIES = 23
 # Imagined scenarios near the observed ones. They keep a price that was not seen from being called impossible.
-PRIOR_SCENARIOS = 0.3
+PRIOR_SCENARIOS = 0.5
 PRIOR_REACH = 0.12  # as a share of the cells
 # How many coefficients' worth of evidence the starting prior scale of a family counts for.
 PRIOR_SCALE_EVIDENCE = 2.0
