@@ -4,6 +4,7 @@ import argparse
 import difflib
 import math
 import re
+import sys
 from collections.abc import Iterable
 from datetime import tzinfo
 from pathlib import Path
@@ -64,8 +65,9 @@ def main(argv: list[str]) -> int:
     files = [path for path in arguments.files if path.resolve() != output.resolve()] or arguments.files
     imported = import_history(files, _options(arguments), onto=output if adding else None)
     save_history(imported.history, output)
-    print("\n".join(imported.report))
-    print(f"{'added to' if adding else 'wrote'} {output}")
+    report = "\n".join([*imported.report, f"{'added to' if adding else 'wrote'} {output}"])
+    encoding = sys.stdout.encoding or "utf-8"  # a batch job's ASCII locale cannot print Vattenföring
+    print(report.encode(encoding, "backslashreplace").decode(encoding))
     return 0
 
 

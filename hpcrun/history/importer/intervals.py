@@ -1,5 +1,6 @@
 """Gives each row of a table the UTC interval that it stands for."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -38,7 +39,7 @@ def read_intervals(
     stated = clock.zone_named_in(structure.header.names[structure.time])
     if stated is None and structure.hour is not None:
         stated = clock.zone_named_in(structure.header.names[structure.hour])
-    zone = stated or options.timezone or clock.zone_named_in(structure.header.title)
+    zone = stated or options.timezone or _zone_in_title(structure, notes)
     cells = table.column(structure.time, rows)
     if stamps.parse_week(cells[0]):
         zone = zone or clock.MARKET_ZONE
@@ -59,6 +60,16 @@ def read_intervals(
         end[real] = clock.inferred_ends(start[real], dates_only, zone)
     _check_grid(start, end, real, place)
     return Intervals(start, end, zone, is_assumed)
+
+
+def _zone_in_title(structure: Structure, notes: list[str]) -> tzinfo | None:
+    """The time of the export says nothing about the clock of the rows."""
+    for text in map(" ".join, structure.header.preamble):
+        is_aside = re.search("export|updated|generated|created|saved|download|retrieved", text, re.IGNORECASE)
+        if not is_aside and (zone := clock.zone_named_in(text)):
+            notes.append(f"times are read as {zone}, which the title names")
+            return zone
+    return None
 
 
 def _check_grid(start: np.ndarray, end: np.ndarray, real: np.ndarray, place: Place) -> None:

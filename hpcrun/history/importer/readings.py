@@ -197,5 +197,5 @@ def _report_skipped_hour(sheet: Sheet, values: np.ndarray, rows: list[int], time
         )
     sheet.notes.append(
         f"{describe_lines(sheet.table, impossible)} in the hour that the clock skips in {times.zone} left out; "
-        "if the file keeps another clock, give --timezone"
+        "--timezone sets the zone of a file that names none"
     )

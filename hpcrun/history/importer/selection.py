@@ -102,10 +102,17 @@ def _add_intraday_partner(everything: set[Offer], stored: Mapping[str, str | Non
     """The intraday relation must be fitted within one area, so keep that area's day-ahead price beside it."""
     areas = {**stored, **choice.areas}
     area = areas.get("id_price")
-    if area and area != areas.get("da_price") and ("da_price", area) in everything:
+    if not area or area == areas.get("da_price"):
+        return
+    if ("da_price", area) in everything:
         choice.taken["id_da_price"] = {("da_price", area)}
         choice.areas["id_da_price"] = area
         choice.notes.append(f"the day-ahead price of {area} is stored as id_da_price, to fit the intraday relation")
+    elif areas.get("da_price") and "id_da_price" not in areas:
+        choice.notes.append(
+            f"id_price is of {area} and da_price of {areas['da_price']}; add the day-ahead price of {area}, or the "
+            "intraday relation is fitted across the two areas"
+        )
 
 
 def _listed(areas: set[str]) -> str:

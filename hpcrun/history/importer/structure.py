@@ -123,7 +123,7 @@ def _mapped(table: Table, header: Header, header_rows: range, mapping: Mapping[s
 
 
 def _dated_columns(header: Header, first: list[str]) -> list[int]:
-    """Columns that start with a date, the most trustworthy first: no week label, named as a time, in UTC."""
+    """Columns that start with a date, the most trustworthy first: no week label, named as a time, no bare number, in UTC."""
     named = header.find(_TIME_WORDS)
     dated = []
     for index, cell in enumerate(first):
@@ -132,7 +132,7 @@ def _dated_columns(header: Header, first: list[str]) -> list[int]:
         is_week = parse_week(cell) and not key.startswith("hour")
         is_date = parse_interval(cell, numeric=True) and (may_be_number or not is_number(cell))
         if (is_week or is_date) and not re.search(_ASIDE_WORDS, key) and index < len(header.names):
-            dated.append((bool(is_week), index not in named, "utc" not in key, index))
+            dated.append((bool(is_week), index not in named, is_number(cell), "utc" not in key, index))
     return [index for *_, index in sorted(dated)]
 
 

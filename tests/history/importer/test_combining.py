@@ -94,3 +94,10 @@ def test_real_series_are_not_added_to_a_synthetic_history(tmp_path):
     save_history(imported(tmp_path, SPOT).history.assign_attrs(synthetic=1), tmp_path / "made_up.nc")
     with pytest.raises(InputError, match="is synthetic"):
         imported(tmp_path, FCR, onto=tmp_path / "made_up.nc")
+
+
+def test_an_intraday_price_of_another_area_asks_for_that_areas_day_ahead_price(tmp_path):
+    result = imported(tmp_path, as_csv(LAYOUTS["nord_pool_intraday"].rows), onto=stored(tmp_path, SPOT))
+    assert any("add the day-ahead price of NO3" in line for line in result.report)
+    save_history(result.history, path := tmp_path / "history.nc")
+    assert areas(imported(tmp_path, SPOT.replace(b"SE1", b"NO3"), onto=path))["id_da_price"] == "NO3"

@@ -5,7 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from hpcrun.errors import InputError
 from tests.history.importer.market_files import LAYOUTS, as_csv, as_html, as_xlsx, assert_holds, imported
 
 
@@ -86,3 +89,16 @@ def test_entsoe_second_auctions_are_left_out_and_intraday_prices_keep_their_own_
     history = imported(tmp_path, as_csv(LAYOUTS["entsoe_new"].with_body(body))).history
     assert history["da_price"].values.tolist() == [50] * 4
     assert history["id_price"].fillna(-1).values.tolist() == [55, -1, -1, -1]
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(st.sampled_from(list(LAYOUTS)), st.integers(0, 700), st.integers(0, 30), st.text('019-:.,;" \nWT+e', max_size=4))
+def test_a_damaged_file_is_read_or_refused_and_never_crashes(tmp_path_factory, layout, at, cut, typed):
+    sample = LAYOUTS[layout]
+    text = as_csv(sample.with_body(sample.body[:8])).decode()
+    try:
+        result = imported(tmp_path_factory.mktemp("damaged"), text[:at] + typed + text[at + cut :], area=sample.area)
+    except InputError as error:
+        assert "file1.xls" in str(error)
+    else:
+        assert all(series.count() for series in result.history.values())

@@ -105,3 +105,8 @@ def test_a_second_clock_across_midnight_proves_the_date_order(tmp_path):
 def test_bad_times_are_refused_with_their_line(tmp_path, lines, message):
     with pytest.raises(InputError, match=message):
         prices(tmp_path, *lines)
+
+
+@pytest.mark.parametrize(("title", "hour"), [("All times in UTC", 12), ("Exported 2024-03-01 09:30 UTC", 11)])
+def test_a_title_may_name_the_zone_of_the_rows_but_the_time_of_export_does_not(tmp_path, title, hour):
+    assert prices(tmp_path, "2024-01-15 12:00,5", header=f"{title}\ntime,da_price").index[0].hour == hour
