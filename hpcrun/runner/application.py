@@ -93,7 +93,8 @@ class Application:
         self._refuse_unasked_sweep()
         loader = self.hydra.config_loader
         master = self.hydra.compose_config(CONFIG_NAME, self.overrides, RunMode.MULTIRUN)
-        return make_plan(loader, master, expand_grid(loader, master, list(master.hydra.overrides.task)), patience)
+        arguments = [text for text in self.overrides if not parse(text).is_hydra_override()]
+        return make_plan(loader, master, expand_grid(loader, master, arguments), patience)
 
     def run(self) -> int:
         """A run without -m is a grid of one."""

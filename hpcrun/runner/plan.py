@@ -128,7 +128,9 @@ def _folder(points: list[Point]) -> Path:
     return Path("outputs", re.sub(r"[^\w+-]", "_", "+".join(names))[:100]).absolute()
 
 
-def _check_folder(folder: Path) -> None:
+def _check_folder(folder: Path, cluster: ClusterSettings) -> None:
+    if isinstance(cluster, SlurmSettings) and "\\" in str(folder):
+        raise InputError(f"output_dir: SLURM cannot name its logs in {folder}, as the path has a backslash")
     existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
     if not existing.is_dir():
         raise InputError(f"output_dir: {existing} is a file, not a folder")
@@ -215,8 +217,8 @@ def make_plan(
 
 def plan_points(points: list[Point], user_folders: list[Path], patience: float = math.inf) -> Plan:
     faults, folder = _Faults(), _folder(points)
-    faults.attempt(None, _check_folder, folder)
     cluster = faults.attempt(None, cluster_settings, points[0].config.get("cluster")) or cluster_settings(None)
+    faults.attempt(None, _check_folder, folder, cluster)
     plan = Plan(folder, cluster, ProblemBook(folder))
     planner = _Planner(plan, user_folders)
     cells = []

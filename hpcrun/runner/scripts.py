@@ -26,8 +26,7 @@ def job_memory(settings: SlurmSettings, workers: int, extra: int = 0) -> str:
 def site_options(settings: SlurmSettings, folder: Path, log_name: str) -> list[str]:
     """The options of every job. The user's directives come last, so that they win."""
     named = {"account": settings.account, "partition": settings.partition, "qos": settings.qos}
-    # SLURM reads --output as a pattern, so the folder's name is kept out of it.
-    named |= {"chdir": str(folder / "logs"), "output": f"{log_name}-%j.log"}
+    named["output"] = f"{str(folder).replace('%', '%%')}/logs/{log_name}-%j.log"
     return [*(option(name, value) for name, value in named.items() if value), *settings.directives]
 
 

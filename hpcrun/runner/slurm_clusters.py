@@ -256,8 +256,8 @@ class Allocation(_OnSlurm):
         self.cpus = slurm.allocated_cpus()
         if max(self.cpus.values()) < self.settings.cores:
             raise ClusterError(f"no node of this job has the {self.settings.cores} cores of cluster.cores")
-        super().start()
         self.cleanup.callback(self._stop_steps)
+        super().start()
         for node, cpus in self.cpus.items():
             if cpus >= self.settings.cores:
                 self._launch(node)
@@ -282,11 +282,12 @@ class Allocation(_OnSlurm):
         self.steps[node] = _Step(name, process)
 
     def _stop_steps(self) -> None:
-        for step in self.steps.values():
-            step.process.terminate()
+        """The scheduler has closed by now, and an idle worker leaves by itself."""
+        patience = time.monotonic() + 2
         for step in self.steps.values():
             with suppress(subprocess.TimeoutExpired):
-                step.process.wait(timeout=5)
+                step.process.wait(timeout=max(0, patience - time.monotonic()))
+            step.process.terminate()
 
     def tend(self, demand: Demand) -> str:
         connected = {worker.name for worker in self.workers.values()}

@@ -107,8 +107,11 @@ def solve_run(
     best.start()
     try:
         result = api.solve(problem, **options, threads=_threads(), on_improvement=best.offer)
-    finally:
+    except Exception:
         best.finish()
+        best.save()
+        raise
+    best.finish()
     status = result["status"].item()
     if status == "no_solution":
         raise TaskError(f"no_solution: no bids were found within time_limit={options['time_limit']:g}")

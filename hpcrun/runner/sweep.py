@@ -128,7 +128,7 @@ def _fit_densities(pool: Pool, plan: Plan, states: list[RunState], faults: list[
     chains = [
         Task(
             chain.key,
-            "hpcrun.density.plan:run_chain",
+            "hpcrun.density.chains:run_chain",
             (chain,),
             plan.folder / "chains" / f"{chain.key}.nc",
             chain.label,

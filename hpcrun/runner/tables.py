@@ -10,9 +10,9 @@ STATES = ("done", "running", "failed", "waiting")
 MAX_ROWS = 40
 _FILES = {"log": "log", "partial": "best bids so far"}
 _NUMBER_COLUMNS = {
-    "profit EUR": ("expected_profit", "{:,.0f}"),
-    "bound EUR": ("profit_bound", "{:,.0f}"),
-    "gap": ("gap", "{:.2%}"),
+    "profit EUR": ("expected_profit", "{:z,.0f}"),
+    "bound EUR": ("profit_bound", "{:z,.0f}"),
+    "gap": ("gap", "{:z.2%}"),
     "seconds": ("solve_seconds", "{:,.1f}"),
 }
 
