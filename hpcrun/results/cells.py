@@ -157,7 +157,7 @@ def _values(dataset: h5py.h5d.DatasetID) -> np.ndarray:
     values = np.empty(dataset.shape, dataset.dtype)
     dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
     if values.dtype == object:
-        values.flat = [text.decode() for text in values.flat]
+        values.flat[:] = [text.decode() for text in values.flat]
     return values
 
 

@@ -19,6 +19,7 @@ from hpcrun.results.axes import Axis, build_axes, netcdf_names
 from hpcrun.results.cells import CUBE_VARIABLES, Array, RunRecord, blank, describe, read_cell
 from hpcrun.results.cube_group import DIMENSIONS, CaseArrays, Index, write_coordinate, write_variable
 from hpcrun.results.files import load_result
+from hpcrun.results.stamped import open_stamped
 
 __all__ = ["CubeSummary", "RunRecord", "load_run", "write_cube"]
 
@@ -115,15 +116,8 @@ def load_scalars(path: Path) -> xr.Dataset:
     """The root of a cube, in memory."""
     if not path.is_file():
         raise InputError(f"{path}: no such file; `hpcrun collect` builds it")
-    try:
-        root = xr.load_dataset(path, engine="netcdf4")
-    except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"{path}: not a NetCDF file, or a damaged one ({error})") from error
-    if root.attrs.get("format") != FORMAT:
-        raise InputError(f"{path}: not the cube of a sweep (its format is {root.attrs.get('format')!r})")
-    if root.attrs.get("format_version", 0) > FORMAT_VERSION:
-        raise InputError(f"{path}: format version {root.attrs['format_version']} needs a newer hpcrun")
-    return root
+    with open_stamped(path, FORMAT, FORMAT_VERSION) as root:
+        return root.load()
 
 
 def _select(root: xr.Dataset, chosen: Mapping[str, Any], path: Path) -> xr.Dataset:

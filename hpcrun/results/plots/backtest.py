@@ -1,5 +1,7 @@
 """What bids earn on days that they were not built from."""
 
+import textwrap
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -63,7 +65,7 @@ def _draw_gains(axes: Axes, strategies: list[xr.Dataset]) -> None:
         axes.plot([strategy["gain_low"], strategy["gain_high"]], [row, row], color=colour, linewidth=2.5, alpha=0.5)
         axes.plot(strategy["gain"], row, "o", color=colour, markersize=6)
     axes.axvline(0, color=style.GREY, linewidth=0.8)
-    names = [plain(strategy["strategy"].item().replace("_", " ").capitalize()) for strategy in strategies]
+    names = [textwrap.fill(plain(strategy_name(strategy), 50), 18) for strategy in strategies]
     axes.set_yticks(np.arange(len(strategies)), names)
     axes.set_ylim(len(strategies) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)

@@ -128,7 +128,9 @@ def price_boxes(result: xr.Dataset, bus: str | None = None) -> Figure:
             np.column_stack([np.broadcast_to(run.periods, prices.shape)[~inside], prices[~inside]]), axis=0
         )
         axes.plot(*outside.T, "o", color=colour, markersize=2.5)
-        from_zero(axes, prices)
+        axes.use_sticky_edges = False
+        if np.ptp(prices) < 1:
+            from_zero(axes, prices)
         axes.set(title=run.price_title(market, bus), ylabel=PRICE_UNITS[market])
     run.label_periods(grid[-1, 0])
     return figure
@@ -195,7 +197,8 @@ def _draw_storage(axes: Axes, run: Run, name: str) -> None:
         times, label = run.edges, "Stored water, change since the start"
         storage = np.column_stack([initial, storage]) - initial[:, None]
         if run.problem and (reservoir := run.problem.units[name].reservoir):
-            start = f"starts at {run.weights @ initial:.3g} of {reservoir.max_hm3:.3g} hm³"
+            decimals = 0 if reservoir.max_hm3 >= 100 else 2
+            start = f"starts at {run.weights @ initial:,.{decimals}f} of {reservoir.max_hm3:,g} hm³"
             axes.set_title(start, loc="right", weight="normal", size=9.5)
     if len(storage) > 1:
         axes.fill_between(times, *weighted_quantiles(storage, run.weights, (0.1, 0.9)), color=BLUE, alpha=0.2, lw=0)

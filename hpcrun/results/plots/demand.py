@@ -79,7 +79,7 @@ def bids_by_demand(data: xr.Dataset, period: int | None = None, scenario: Any = 
         prices.set(title=f"{MARKET_NAMES[market]} offer price", ylabel=PRICE_UNITS[market])
         sold = sweep.runs[f"{market}_dispatch"].sel(unit=own).sum("unit")
         volumes.fill_between(sweep.demand, sold, color=style.PALE, alpha=0.6, linewidth=0, label="Volume sold")
-        _draw_lines(volumes, sweep, {"": volume.sum(steps).values}, colour)
+        _draw_lines(volumes, sweep, {"Volume offered": volume.sum(steps).values}, colour)
         volumes.set(title=f"{MARKET_NAMES[market]} offer volume", ylabel="MW", xlabel=sweep.label)
     legend_below(figure)
     return figure

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from scipy.integrate import cumulative_trapezoid
 
 from hpcrun.errors import InputError
 from hpcrun.results.plots.profit import run_label
@@ -101,7 +102,7 @@ def _distributions(shown: list[tuple[str, xr.Dataset, str]], market: str) -> Fig
     for axes in grid[:, 0]:
         axes.set_ylabel(f"Probability per {edges[1] - edges[0]:.3g} EUR")
     grid[0, 0].set(xlim=(edges[0], edges[-1]), ylim=(0, 1.1 * max(heights)))
-    grid[0, 0].yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    grid[0, 0].yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     grid[0, 0].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     legend_below(figure)
     return figure
@@ -114,7 +115,7 @@ def _bin_edges(shown: list[tuple[str, xr.Dataset, str]]) -> np.ndarray:
         + [fit[f"{prefix}price_quantile"].sel(quantile=slice(0.05, 0.95)).values.ravel() for _, fit, prefix in shown]
     )
     low, high = np.nanmin(prices), np.nanmax(prices)
-    centres = MaxNLocator(30, steps=[1, 2, 2.5, 5, 10]).tick_values(
+    centres = MaxNLocator(45, steps=[1, 2, 2.5, 5, 10]).tick_values(
         *((low, high) if high > low else (low - 9, low + 9))
     )
     width = centres[1] - centres[0]
@@ -128,16 +129,34 @@ def _draw_distribution(axes: Axes, title: str, fit: xr.Dataset, prefix: str, edg
     shares = np.histogram(prices[seen], edges, weights=weights[seen] / weights[seen].sum())[0]
     width, colour = edges[1] - edges[0], MARKET_COLOURS[market]
     axes.bar(edges[:-1] + width / 2, shares, 0.9 * width, color=PALE, label="Observed")
-    curve, masses = width * fit[f"{prefix}density"].values.ravel(), fit[f"{prefix}mass"].values.ravel()
-    if np.isfinite(curve).any():
-        axes.plot(fit["price"], curve, color=colour, linewidth=1.5, label="Posterior predictive density")
-    if (heavy := masses >= _MIN_MASS).any():
-        axes.vlines(fit["mass_price"][heavy], 0, masses[heavy], color=INK, linewidth=1)
-        axes.plot(fit["mass_price"][heavy], masses[heavy], "o", color=INK, markersize=4, label="Point mass")
+    heights = [shares.max()]
+    if fit[f"{prefix}density"].count():
+        price, curve = _window_probability(fit, fit[f"{prefix}density"].values.ravel(), edges)
+        axes.plot(price, curve, color=colour, linewidth=1.6, label="Posterior predictive density")
+        heights.append(curve.max())
+    price, mass = _masses_by_bin(fit["mass_price"].values, fit[f"{prefix}mass"].values.ravel(), edges)
+    if mass.size:
+        axes.vlines(price, 0, mass, color=INK, linewidth=1)
+        axes.plot(price, mass, "o", color=INK, markersize=4, label="Point mass")
     axes.set_title(title)
     _flag(axes, fit)
-    # A needle in the density may run off the top, rather than flatten everything else.
-    return float(max(shares.max(), masses[heavy].max(initial=0), min(np.nan_to_num(curve).max(), 1.5 * shares.max())))
+    return float(max(*heights, mass.max(initial=0)))
+
+
+def _window_probability(fit: xr.Dataset, density: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The density added up over a sliding bin. Drawn as it is, a needle of little probability would tower over all."""
+    grid, half = fit["price"].values, (edges[1] - edges[0]) / 2
+    below = cumulative_trapezoid(density, grid, initial=0)
+    price = np.linspace(max(edges[0], float(fit["price_floor"])), min(edges[-1], float(fit["price_cap"])), 300)
+    return price, np.interp(price + half, grid, below) - np.interp(price - half, grid, below)
+
+
+def _masses_by_bin(price: np.ndarray, mass: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Point masses that share a bin are drawn as one, at their mean price."""
+    price, mass = price[np.isfinite(mass)], mass[np.isfinite(mass)]
+    total, moment = (np.histogram(price, edges, weights=weights)[0] for weights in (mass, mass * price))
+    heavy = total >= _MIN_MASS
+    return moment[heavy] / total[heavy], total[heavy]
 
 
 def _flag(axes: Axes, fit: xr.Dataset) -> None:
@@ -157,7 +176,7 @@ def price_bands(density: xr.Dataset, market: str | None = None) -> Figure:
     figure, grid = panels(1, 1, 3.0)
     axes, quantile = grid[0, 0], fit["price_quantile"]
     if quantile.count():
-        for low, high, alpha, label in [(0.05, 0.95, 0.18, "90% interval"), (0.25, 0.75, 0.35, "50% interval")]:
+        for low, high, alpha, label in [(0.05, 0.95, 0.14, "90% interval"), (0.25, 0.75, 0.25, "50% interval")]:
             band = {"baseline": quantile.sel(quantile=low).values, "fill": True, "linewidth": 0}
             axes.stairs(quantile.sel(quantile=high), edges, color=colour, alpha=alpha, label=label, **band)
         axes.stairs(quantile.sel(quantile=0.5), edges, baseline=None, color=colour, linewidth=1.8, label="Median")

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from hpcrun.errors import InputError
@@ -16,6 +16,7 @@ from hpcrun.results.plots.run import PRODUCER, ROLE_COLOURS, Run, choose, market
 from hpcrun.results.plots.style import INK, MARKET_NAMES, PRICE_UNITS, from_zero, legend_below, panels, plain, plot
 
 _MIN_MW = 1e-6
+_SHADES = {"da": ("#c4e2f5", style.SKY, style.BLUE, "#06304d"), "fcr": ("#fbe3a8", style.ORANGE, "#a85d00", "#542c00")}
 
 
 class Step(NamedTuple):
@@ -98,7 +99,8 @@ def _draw_day_of_offers(axes: Axes, market: str, offers: dict[int, list[Step]]) 
         for step, below in zip(steps, np.cumsum([0.0, *(step.volume for step in steps)]), strict=False)
     ]
     period, volume, below, price = np.array(rows).reshape(-1, 4).T
-    scale = ScalarMappable(Normalize(price.min(initial=0), price.max(initial=1)), "cividis")
+    shades = LinearSegmentedColormap.from_list(market, _SHADES[market])
+    scale = ScalarMappable(Normalize(price.min(initial=0), price.max(initial=1)), shades)
     axes.bar(period, volume, 0.86, below, color=scale.to_rgba(price), edgecolor="white", linewidth=0.3)
     axes.figure.colorbar(scale, ax=axes, label=f"Price ({PRICE_UNITS[market]})", pad=0.02).outline.set_visible(False)
     from_zero(axes, below + volume)

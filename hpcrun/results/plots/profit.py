@@ -133,7 +133,11 @@ def _draw_along(axes: Axes, runs: pd.DataFrame, name: str) -> None:
         spread = groups[column].agg(["min", "mean", "max"])
         if numeric:
             axes.fill_between(spread.index, spread["min"], spread["max"], color=colour, alpha=0.15, linewidth=0)
-            axes.plot(spread["mean"], color=colour, marker=marker if len(spread) <= 30 else "", label=label)
+            look: dict[str, Any] = {
+                "marker": marker if len(spread) <= 30 else "",
+                "linestyle": "-" if shift < 0 else "--",
+            }
+            axes.plot(spread["mean"], color=colour, label=label, **look)
         else:
             axes.vlines(np.arange(len(spread)) + shift, spread["min"], spread["max"], color=colour, alpha=0.35, lw=3)
             axes.plot(np.arange(len(spread)) + shift, spread["mean"], marker, color=colour, label=label)
@@ -174,6 +178,11 @@ def solver_progress(result: xr.Dataset, scenario: Any = None) -> Figure:
     if joint and np.isfinite(yardstick := float(run.data["price_taker_profit"])):
         axes.axhline(yardstick, color=GREY, linestyle=":", linewidth=1.3, label="Price taker")
     axes.set_xlim(left=0)
+    # A loose early bound may run off the top, rather than flatten the rest.
+    low, high = axes.get_ylim()
+    floor = axes.dataLim.ymin
+    if bound[-1] > floor and high > (top := bound[-1] + 1.5 * (bound[-1] - floor)):
+        axes.set_ylim(max(low, floor - 0.05 * (top - floor)), top)
     axes.set(xlabel="Time (s)", ylabel="Expected profit (EUR)")
     thousands(axes.yaxis)
     legend_below(figure)

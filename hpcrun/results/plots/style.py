@@ -89,6 +89,7 @@ def plot(draw: _Plot[_Arguments]) -> _Plot[_Arguments]:
     def styled(data: xr.Dataset, /, *arguments: _Arguments.args, **options: _Arguments.kwargs) -> Figure:
         with _house_style():
             figure = draw(data, *arguments, **options)
+            figure.align_ylabels()
             if is_synthetic(data):
                 figure.suptitle("Synthetic data", x=0.995, ha="right", color=RED, size=8.5, style="italic")
         return figure

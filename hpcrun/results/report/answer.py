@@ -4,13 +4,14 @@ import math
 
 import pandas as pd
 
-from hpcrun.results.plots.profit import PARTS, run_label, value_text
+from hpcrun.results.plots.profit import PARTS, value_text
 from hpcrun.results.report.blocks import NOTHING, Block, Column, Entry, Note, Table, Tile, counted, number, percent
 from hpcrun.results.report.study import Study, main_runs
 
 MAX_SUMMARY_ROWS = 14
 MAX_SENTENCES = 4
-MAX_FAILURES = 200
+MAX_CAUSES = 200
+MAX_NAMED_RUNS = 4
 _UNFINISHED = ("running", "waiting")
 
 
@@ -36,17 +37,19 @@ def sentences(study: Study) -> list[str]:
 
 def _sentence(case: str, runs: pd.DataFrame) -> str:
     at_cost = (runs["method"] == "price_taker").all()
-    who = "offers at marginal cost" if at_cost else "the producer's bids"
+    who = "offers at marginal cost" if at_cost else "the producer\N{RIGHT SINGLE QUOTATION MARK}s bids"
     if (runs["independent"] == 1).all() and not at_cost:
         who = "bids made with foresight of each scenario"
     text = f"In {case}, {who} earn an expected {number(runs['expected_profit'].mean())} EUR"
+    text += f", on average over {len(runs):,} runs." if len(runs) > 1 else "."
     gain, share = gain_over_price_taker(runs)
-    if not at_cost and abs(gain) >= 0.5:
-        relative = f" ({percent(abs(share))})" if math.isfinite(share) else ""
-        text += f", {number(abs(gain))} EUR{relative} {'more' if gain > 0 else 'less'} than offers at marginal cost"
-    elif not at_cost and math.isfinite(gain):
-        text += ", the same as offers at marginal cost"
-    return text + (f", on average over {len(runs):,} runs." if len(runs) > 1 else ".")
+    if at_cost or not math.isfinite(gain):
+        return text
+    if abs(gain) < 0.5:
+        return f"{text} Offers at marginal cost earn the same."
+    relative = f" ({percent(abs(share))})" if math.isfinite(share) else ""
+    difference = f"{number(abs(gain))} EUR{relative} {'more' if gain > 0 else 'less'}"
+    return f"{text} That is {difference} than offers at marginal cost."
 
 
 def tiles(study: Study) -> list[Tile]:
@@ -66,13 +69,13 @@ def tiles(study: Study) -> list[Tile]:
 
 def _profit_tiles(runs: pd.DataFrame) -> list[Tile]:
     profit, (gain, share) = runs["expected_profit"], gain_over_price_taker(runs)
-    spread = f"EUR; {number(profit.min())} to {number(profit.max())}" if len(runs) > 1 else "EUR"
+    spread = f"EUR, mean of {len(runs):,}" if len(runs) > 1 else "EUR"
     gained = (
         (percent(share, "+"), f"{number(gain, sign='+')} EUR")
         if math.isfinite(share)
         else (number(gain, 0, "+"), "EUR")
     )
-    return [Tile("Expected profit", number(profit.mean()), spread), Tile("Gain over price taker", *gained)]
+    return [Tile("Expected profit", number(profit.mean()), spread), Tile("Over price taker", *gained)]
 
 
 def _gap_tile(runs: pd.DataFrame) -> Tile:
@@ -177,20 +180,23 @@ def missing_runs(study: Study) -> list[Block]:
         pending = counted(len(runs) - len(ended), "run is", "runs are")
         blocks.append(Note(f"{pending} running or waiting. This page shows what had finished when it was written."))
     if len(ended):
-        names = study.varying(study.runs) or ["case"]
-        rows: list[list[str | Entry]] = [
-            [
-                run_label({name: run[name] for name in names}),
-                _status(run),
-                run["cause"][:400] or "no bids in the time given",
-            ]
-            for _, run in ended.head(MAX_FAILURES).iterrows()
-        ]
-        columns = [Column(title, numeric=False) for title in ("Run", "Status", "Cause")]
-        shown = f"The first {MAX_FAILURES} of {len(ended):,}. " if len(ended) > MAX_FAILURES else ""
-        caption = f"{shown}They count in no figure on this page. hpcrun status gives their logs."
-        blocks.append(Table(columns, rows, "Runs without bids.", caption))
+        blocks.append(_cause_table(study, ended))
     return blocks
+
+
+def _cause_table(study: Study, runs: pd.DataFrame) -> Table:
+    """One row a cause, so that a common cause does not bury a rare one."""
+    causes = runs["cause"].str[:400].where(runs["status"] != "no_solution", "no bids were found in the time given")
+    groups = sorted(runs.groupby(causes, sort=False), key=lambda group: -len(group[1]))
+    rows: list[list[str | Entry]] = []
+    for cause, group in groups[:MAX_CAUSES]:
+        named = "; ".join(study.label(run, study.runs) for _, run in group.head(MAX_NAMED_RUNS).iterrows())
+        more = f"; and {len(group) - MAX_NAMED_RUNS:,} more" if len(group) > MAX_NAMED_RUNS else ""
+        rows.append([_status(group.iloc[0]), f"{len(group):,}", str(cause), named + more])
+    columns = [Column("Status", numeric=False), Column("Runs"), *(Column(t, numeric=False) for t in ("Cause", "Which"))]
+    some = f"The {MAX_CAUSES} commonest of {len(groups):,} causes. " if len(groups) > MAX_CAUSES else ""
+    caption = f"{some}They count in no figure on this page. The command hpcrun status gives their logs."
+    return Table(columns, rows, "Runs without bids.", caption)
 
 
 def _status(run: pd.Series) -> Entry:

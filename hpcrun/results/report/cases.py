@@ -12,14 +12,14 @@ from hpcrun.errors import InputError
 from hpcrun.results import plots
 from hpcrun.results.plots.day import default_stations
 from hpcrun.results.plots.demand import demand_sweep
-from hpcrun.results.plots.profit import MAX_BARS, run_label, value_text
+from hpcrun.results.plots.profit import MAX_BARS, PARTS, run_label, value_text
 from hpcrun.results.plots.run import Run
 from hpcrun.results.report.answer import summary_axes
 from hpcrun.results.report.blocks import Block, Gallery, Heading, Note, Picture, counted, number, percent
 from hpcrun.results.report.clearing import clearing_table, period_table
 from hpcrun.results.report.study import Study, main_runs
 
-MAX_CLEARING_ROWS = 40
+MAX_CLEARING_ROWS = 60
 MAX_TABLE_PERIODS = 6
 MIN_DEMAND_LEVELS = 4
 MIN_BOX_SCENARIOS = 3
@@ -43,20 +43,30 @@ class CaseSection:
         return self.gallery.add(draw(data, **options), f"{self.case}-{draw.__name__}-{tag}", title, caption)
 
     def sweep_blocks(self) -> Iterator[Block]:
+        yield from self._profit_pictures()
+        snapshots = self.runs[(self.runs["period_count"] == 1) & (self.runs["scenario_count"] == 1)]
+        if len(snapshots):
+            yield from self._demand_sweeps(main_runs(snapshots))
+            yield self._clearing_table(snapshots)
+
+    def _profit_pictures(self) -> Iterator[Block]:
         scalars = self.study.scalars.sel(case=self.case)
         by = summary_axes(self.study, self.runs)
         bars = len(self.runs[by].drop_duplicates()) if by else 1
-        if bars <= MAX_BARS and self.runs["expected_profit"].abs().max() > 1e-6:
+        parts = sum(self.runs[f"expected_profit_{part}"].abs().max() > 1e-6 for part in PARTS)
+        if bars <= MAX_BARS and bars * parts > 1:
             caption = "Revenues lie to the right of zero and costs to the left. "
             caption += "Each bar is the mean of its runs." if bars < len(self.runs) else ""
             yield self.picture(plots.profit_by_market, scalars, "Where the profit comes from.", caption, by=by)
-        if bars < len(self.runs):
-            caption = "Means over the other axes, with the range from the lowest run to the highest."
-            yield self.picture(plots.profit_by_axis, scalars, "Profit along each swept axis.", caption)
-        snapshots = self.runs[(self.runs["period_count"] == 1) & (self.runs["scenario_count"] == 1)]
-        if len(snapshots):
-            yield self._clearing_table(snapshots)
-            yield from self._demand_sweeps(main_runs(snapshots))
+        main = main_runs(self.runs)
+        if len(main) > bars:
+            fixed = {name: main[name].iloc[0] for name in by if main[name].nunique() == 1}
+            several = len(self.study.varying(main)) > 1
+            caption = (
+                "Means over the other axes, with the range from the lowest run to the highest. " if several else ""
+            )
+            caption += f"For {run_label(fixed)}." if fixed else ""
+            yield self.picture(plots.profit_by_axis, scalars.sel(fixed), "Profit along the sweep.", caption)
 
     def _clearing_table(self, runs: pd.DataFrame) -> Block:
         rows = np.unique(np.linspace(0, len(runs) - 1, MAX_CLEARING_ROWS).round().astype(int))
@@ -82,7 +92,7 @@ class CaseSection:
             fixed = run_label({other: line[other].iloc[0] for other in self.study.varying(self.runs) if other != name})
             caption = f"Each point is a run of the sweep over {name}" + (f", with {fixed}." if fixed else ".")
             yield self.picture(plots.prices_by_demand, data, "The merit order as demand rises.", caption)
-            caption += " An offer that is not sold may have any price above the cleared one."
+            caption += " Where several bids earn the same, this is the one that the solver found."
             yield self.picture(plots.bids_by_demand, data, "The producer's bids as demand rises.", caption)
 
     def run_blocks(self, chosen: bool) -> Iterator[Block]:
@@ -97,7 +107,7 @@ class CaseSection:
             yield period_table(self.run)
         if periods > 1:
             yield self.picture(
-                plots.day_profile, data, "The day.", f"{spread}An intraday purchase is drawn below zero."
+                plots.day_profile, data, "The day.", f"{spread}Any intraday purchase is drawn below zero."
             )
         caption = "Above, the periods of lowest, median and highest demand. Below, every step, coloured by its price."
         caption = (which if own_bids else "") + (caption if periods > 1 else "Price against cumulative volume.")
@@ -114,8 +124,11 @@ class CaseSection:
         if scenarios >= MIN_BOX_SCENARIOS:
             caption = f"Median, quartiles and whiskers of {scenarios} scenarios, weighted by probability."
             yield self.picture(plots.price_boxes, data, "Cleared prices by period.", caption)
-        if data["progress_seconds"].count() > (scenarios if own_bids else 1):
-            caption = (which if own_bids else "") + "The best possible profit lies between the bids' and the bound."
+        if data["progress_seconds"].count() and self.shown["method"] != "price_taker":
+            caption = (which if own_bids else "") + "The best bids found by each moment. "
+            caption += (
+                "The optimum lies in the shaded gap." if data["progress_bound"].count() else "No bound was proven."
+            )
             yield self.picture(plots.solver_progress, data, "Solver progress.", caption)
 
     def _merit_order(self, which: str) -> Picture:
@@ -131,10 +144,14 @@ class CaseSection:
 
     def _describe_run(self, chosen: bool) -> str:
         shown = self.shown
-        text = "" if chosen or len(self.runs) == 1 else "This is the run of median profit; --run picks another. "
-        text += f"It has {counted(len(self.run.periods), 'period')} and {counted(len(self.run.weights), 'scenario')}. "
+        text = "" if chosen or len(self.runs) == 1 else "Chosen for its median profit; the option --run picks another. "
+        text += (
+            f"The run has {counted(len(self.run.periods), 'period')} and {counted(len(self.run.weights), 'scenario')}. "
+        )
         text += f"Its bids earn {number(shown['expected_profit'])} EUR"
-        if np.isfinite(shown["profit_bound"]):
+        if shown["gap"] < 1e-6:
+            text += ", which is proven optimal"
+        elif np.isfinite(shown["profit_bound"]):
             text += (
                 f", and no bids can earn more than {number(shown['profit_bound'])} EUR (gap {percent(shown['gap'])})"
             )

@@ -11,7 +11,7 @@ from hpcrun.results.plots.style import MARKET_NAMES, PRICE_UNITS
 from hpcrun.results.report.blocks import NOTHING, Column, Entry, Table, number, short
 
 MAX_NAMED = 4
-_MARGINAL = "A unit in bold has an offer at the cleared price."
+_MARGINAL = "Bold marks a marginal unit: one with an offer at the cleared price, or the producer at the price cap."
 
 Row = dict[Column, str | Entry]
 
@@ -72,11 +72,7 @@ def _clearing(run: Run, period: int) -> Row:
 def _dispatch(run: Run, market: str, period: int) -> Row:
     moment = run.data.isel(scenario=0).sel(period=period)
     units, present = moment["unit"].values.tolist(), market in markets_of(run.data)
-    marginal = set()
-    for step in all_steps(run, market, period) if present and run.problem else []:
-        price = run.price(market, run.problem.units[step.unit].bus if run.problem else None).sel(period=period)
-        if np.isclose(step.price, price.item(), atol=1e-4):
-            marginal.add(step.unit)
+    marginal = _price_setters(run, market, period) if present else set()
     group = f"{MARKET_NAMES[market]} (MW)"
     row: Row = {}
     named = {unit: [unit] for unit in units} if len(units) <= MAX_NAMED else unit_roles(run.data, run.problem)
@@ -86,6 +82,20 @@ def _dispatch(run: Run, market: str, period: int) -> Row:
     shortage = float(moment[f"{market}_shortage"].sum())
     row[Column("Unmet", group)] = Entry(short(shortage), "bad") if shortage > 1e-6 else NOTHING
     return row
+
+
+def _price_setters(run: Run, market: str, period: int) -> set[str]:
+    if run.problem is None:
+        return set()
+    limits = run.problem.markets.day_ahead if market == "da" else run.problem.markets.fcr
+    setters = set()
+    for step in all_steps(run, market, period):
+        unit = run.problem.units[step.unit]
+        price = run.price(market, unit.bus).sel(period=period).item()
+        withholds = unit.strategic and limits is not None and np.isclose(price, limits.price_cap)
+        if withholds or np.isclose(step.price, price, atol=1e-4):
+            setters.add(step.unit)
+    return setters
 
 
 def _table(rows: Sequence[Row], title: str, caption: str) -> Table:

@@ -36,7 +36,8 @@ def density_blocks(density: xr.Dataset, section: CaseSection) -> Iterator[Block]
         return
     yield Note(
         "Distributions fitted with NUTS to the cleared prices. Grey bars are the observed prices. "
-        "The curve is the posterior predictive density, and a pin is the probability of exactly that price."
+        "The curve is the posterior predictive density, added up over the width of a bar. "
+        "A pin is a point mass: the probability of exactly one price, such as the cap or a rival's cost."
     )
     yield _fit_table(density.sel(case=section.case))
     for market in _IN_TEXT:

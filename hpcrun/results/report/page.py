@@ -3,27 +3,32 @@
 import base64
 import hashlib
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import jinja2
-import xarray as xr
 from markupsafe import Markup
 
 from hpcrun import __version__
 from hpcrun.atomic import atomic_path
-from hpcrun.density.files import open_density
+from hpcrun.backtest import schema as backtest_schema
+from hpcrun.density import schema as density_schema
 from hpcrun.errors import InputError
 from hpcrun.results.cube import RunRecord
 from hpcrun.results.plots.profit import value_text
 from hpcrun.results.plots.run import Run
 from hpcrun.results.report import answer
+from hpcrun.results.report.backtests import backtest_blocks
 from hpcrun.results.report.blocks import Block, Gallery, Note, Section, counted
 from hpcrun.results.report.cases import CaseSection
 from hpcrun.results.report.clearing import size_table
 from hpcrun.results.report.densities import convergence_warning, density_blocks
 from hpcrun.results.report.study import Study, typical_run
+from hpcrun.results.stamped import open_stamped
+
+CaseBlocks = Callable[[CaseSection], Iterable[Block]]
 
 MAX_CASES = 8
 MAX_LISTED_VALUES = 6
@@ -61,8 +66,7 @@ def write_report(
     with tempfile.TemporaryDirectory(prefix=".report-", dir=path.parent) as scratch, ExitStack() as stack:
         study = Study.collect(records, Path(scratch) / "results.nc")
         opening = answer.caveats(study)
-        density = _open_density(sweep, opening, stack)
-        sections = _sections(study, gallery, density, wanted or {})
+        sections = _sections(study, gallery, _companions(sweep, opening, stack), wanted or {})
     if len(study.finished):
         opening.append(answer.profit_table(study))
     templates = jinja2.Environment(
@@ -86,20 +90,27 @@ def write_report(
         temporary.write_text(page, encoding="utf-8", errors="replace", newline="\n")
 
 
-def _open_density(sweep: Path | None, notes: list[Block], stack: ExitStack) -> xr.Dataset | None:
-    """density.nc if there is one that can be read. What a reader must know of it is added to `notes`."""
-    if sweep is None or not (sweep / "density.nc").exists():
-        return None
-    try:
-        density = stack.enter_context(open_density(sweep))
-    except InputError as error:
-        notes.append(Note(str(error), "bad", "Price densities are left out."))
-        return None
-    notes += convergence_warning(density)
-    return density
+def _companions(sweep: Path | None, notes: list[Block], stack: ExitStack) -> list[CaseBlocks]:
+    """A maker of blocks for each of the sweep's other files. What a reader must know of them is added to `notes`."""
+    makers: list[CaseBlocks] = []
+    for name, schema, blocks in (
+        ("density.nc", density_schema, density_blocks),
+        ("backtest.nc", backtest_schema, backtest_blocks),
+    ):
+        if sweep is None or not (sweep / name).exists():
+            continue
+        try:
+            dataset = stack.enter_context(open_stamped(sweep / name, schema.FORMAT, schema.FORMAT_VERSION))
+        except InputError as error:
+            notes.append(Note(str(error).removeprefix(f"{sweep / name}: "), "bad", f"{name} is left out:"))
+            continue
+        makers.append(partial(blocks, dataset))
+        if schema is density_schema:
+            notes += convergence_warning(dataset)
+    return makers
 
 
-def _sections(study: Study, gallery: Gallery, density: xr.Dataset | None, wanted: Mapping[str, str]) -> list[Section]:
+def _sections(study: Study, gallery: Gallery, companions: list[CaseBlocks], wanted: Mapping[str, str]) -> list[Section]:
     candidates = list(study.matching(wanted).groupby("case", sort=False))
     cases = []
     for name, runs in candidates[:MAX_CASES]:
@@ -109,7 +120,7 @@ def _sections(study: Study, gallery: Gallery, density: xr.Dataset | None, wanted
     sections = [Section("Runs without a result", answer.missing_runs(study))]
     for case in cases:
         blocks = [*case.sweep_blocks(), *case.run_blocks(bool(wanted))]
-        sections.append(Section(case.case, [*blocks, *(density_blocks(density, case) if density else [])]))
+        sections.append(Section(case.case, [*blocks, *(block for more in companions for block in more(case))]))
     appendix: list[Block] = [size_table([(case.run, case.runs) for case in cases])] if cases else []
     if len(candidates) > MAX_CASES:
         text = f"Only the first {MAX_CASES} of {len(candidates)} cases have a section; --run case=NAME picks another."
