@@ -153,6 +153,8 @@ def application(arguments: argparse.Namespace) -> Iterator[Application]:
     unsupported = ("config_path", "config_name", "experimental_rerun", "shell_completion")
     if given := [name for name in unsupported if getattr(arguments, name, None)]:
         raise InputError(f"--{given[0].replace('_', '-')}: not supported; use --config-dir DIR and experiment=NAME")
+    if given := [text for text in arguments.overrides if text.startswith(("hydra.run.dir=", "hydra.sweep.dir="))]:
+        raise InputError(f"{given[0]}: has no effect here; use output_dir=DIR")
     version.setbase("1.3")
     for plugin in (UserConfigSource, DaskLauncher, GridSweeper):  # Hydra's scan misses an editable install
         Plugins.instance().register(plugin)

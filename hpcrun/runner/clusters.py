@@ -1,6 +1,5 @@
 """Dask clusters as the dispatcher sees them, and the two that need no SLURM."""
 
-import importlib.util
 import logging
 import math
 import time
@@ -12,7 +11,6 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, Scheduler, Security, SpecCluster, Worker
 
-from hpcrun.errors import InputError
 from hpcrun.runner import slurm
 from hpcrun.runner.children import stop_children
 from hpcrun.runner.settings import ExistingSettings, LocalSettings
@@ -44,7 +42,7 @@ class Demand(NamedTuple):
 
     slots: int  # tasks that could be running, those that are included
     busy: frozenset[str]  # names of the workers with a task
-    shortest_wait: float | None  # the least walltime that a startable task needs; None if there is none
+    shortest_need: float | None  # the least walltime that a startable task needs; None if there is none
 
 
 class Cluster:
@@ -91,8 +89,6 @@ class Cluster:
             logger.setLevel(logging.CRITICAL + 1)
 
     def _start_scheduler(self, host: str, security: Security, dashboard: int | None, workers: dict[str, Any]) -> None:
-        if dashboard and not importlib.util.find_spec("bokeh"):
-            raise InputError("cluster.dashboard: the dashboard needs bokeh; run `pip install bokeh`")
         self._quieten()
         routes = {"distributed.scheduler.http.routes": ["distributed.http.statics"] if dashboard else []}
         self.cleanup.enter_context(dask.config.set({**DASK_CONFIG, **routes}))

@@ -109,13 +109,13 @@ class Dispatcher:
     def _tend(self) -> str:
         demand = self._demand()
         left = self.cluster.driver_ends - time.monotonic()
-        if demand.shortest_wait is not None and demand.shortest_wait > left:
+        if demand.shortest_need is not None and demand.shortest_need > left:
             if not self.running:
                 raise ClusterError(
                     f"the driver's job has {max(left, 0):.0f} s of walltime left, and a task may take "
-                    f"{demand.shortest_wait:.0f} s; the same command in a new job goes on from here"
+                    f"{demand.shortest_need:.0f} s (see time_limit); the same command in a new job goes on from here"
                 )
-            demand = demand._replace(slots=len(self.running), shortest_wait=None)
+            demand = demand._replace(slots=len(self.running), shortest_need=None)
         if self.silent and self.silent >= set(self.cluster.workers) and self.cluster.workers:
             raise ClusterError("no worker answers any more")
         note = self.cluster.tend(demand)
@@ -169,7 +169,7 @@ class Dispatcher:
 
     def _await_outcome(self) -> None:
         try:
-            future = self.finished.get(timeout=0.25 if self.running or self.elsewhere or self.waiting else 0)
+            future = self.finished.get(timeout=0.25)
         except queue.Empty:
             return
         if future.key not in self.running:

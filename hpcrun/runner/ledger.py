@@ -6,6 +6,7 @@ Everything is a small file, and no file locks are used, as parallel file systems
 import hashlib
 import json
 import os
+import re
 import socket
 import threading
 import time
@@ -69,6 +70,12 @@ class Ledger:
 
     def log(self, key: str) -> Path:
         return self.logs / f"{quote(key, safe='')}.log"
+
+    def host(self, key: str) -> str | None:
+        """Where a task was last started, by its log."""
+        with suppress(OSError, IndexError):
+            return str(re.findall(r"^started \S+ on (\S+),", self.log(key).read_text(errors="replace"), re.M)[-1])
+        return None
 
     def record_done(self, key: str, output: Path, summary: Record) -> None:
         """Writes a receipt, by which the output can later be trusted without being opened."""

@@ -45,6 +45,8 @@ def _quoted(text: str) -> str:
 
 def literal_override(key: str, value: object) -> str:
     """An override that sets `key` to exactly this text, which is not even interpolated."""
+    if re.fullmatch(r"/[\w/.-]+", str(value), re.ASCII):
+        return f"{key}={value}"
     return f"{key}=" + _quoted(re.sub(r"(\\*)\$\{", r"\1\1\\${", str(value)))
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import zlib
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -37,6 +38,7 @@ class Built(NamedTuple):
     parts: list[Part]
 
 
+@cache
 def _builder_version() -> str:
     """Changes with any code that turns a config into a problem."""
     package = Path(hpcrun.__file__).parent

@@ -53,7 +53,8 @@ def driver_script(settings: WorkerJobSettings | AllocationSettings, folder: Path
     """The job that runs `hpcrun run ARGUMENTS`."""
     options = ["--job-name=hpcrun", *_driver_resources(settings), *site_options(settings, folder, "driver")]
     command = shlex.join([*PYTHON, "-m", "hpcrun", "run", *arguments])
-    lines = ["#!/bin/bash", *(f"#SBATCH {text}" for text in options), "", *prologue(settings)]
+    lines = ["#!/bin/bash", *(f"#SBATCH {text}" for text in options)]
+    lines += ["# To submit this by hand, first make the folder of --output; SLURM does not.", "", *prologue(settings)]
     lines += ["# On scancel, wait for the driver to tidy up.", "trap : TERM"]
     if isinstance(settings, WorkerJobSettings):
         cancel = f'scancel --user="$(id -u)" --name="{worker_job_name("$SLURM_JOB_ID")}"'

@@ -1,6 +1,7 @@
 """The keys of a run's config, apart from those of its case, scenarios and sampler."""
 
 import difflib
+import importlib.util
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
@@ -53,12 +54,18 @@ def _not_bool(value: Any) -> Any:
     return value
 
 
+def _with_bokeh(port: int) -> int:
+    if not importlib.util.find_spec("bokeh"):
+        raise ValueError("needs `pip install bokeh`; until then it should be null")
+    return port
+
+
 Line = Annotated[str, AfterValidator(_one_line)]
 Walltime = Annotated[str, AfterValidator(_walltime)]
 Memory = Annotated[int, BeforeValidator(_memory_bytes)]
 Count = Annotated[int, BeforeValidator(_not_bool), Field(ge=1)]
 Seconds = Annotated[float, BeforeValidator(_not_bool), Field(gt=0)]
-Port = Annotated[int, BeforeValidator(_not_bool), Field(ge=1, le=65535)]
+DashboardPort = Annotated[int, BeforeValidator(_not_bool), Field(ge=1, le=65535), AfterValidator(_with_bokeh)]
 
 
 class _Section(BaseModel):
@@ -75,7 +82,7 @@ class LocalSettings(_Cluster):
     kind: Literal["local"] = "local"
     workers: Count | None = None
     cores: Count | None = None
-    dashboard: Port | None = None
+    dashboard: DashboardPort | None = None
 
 
 class ExistingSettings(_Cluster):
@@ -102,7 +109,7 @@ class SlurmSettings(_Cluster):
     setup: tuple[str, ...] = ()
     directives: tuple[Annotated[Line, AfterValidator(_option)], ...] = ()
     startup_timeout: Seconds = 300
-    dashboard: Port | None = None
+    dashboard: DashboardPort | None = None
 
 
 class WorkerJobSettings(SlurmSettings):

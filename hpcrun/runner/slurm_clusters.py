@@ -19,12 +19,13 @@ from distributed.utils import get_ip_interface
 from hpcrun.runner import scripts, slurm
 from hpcrun.runner.clusters import Cluster, Demand, WorkerInfo
 from hpcrun.runner.progress import say
-from hpcrun.runner.settings import AllocationSettings, SlurmSettings, WorkerJobSettings
+from hpcrun.runner.settings import AllocationSettings, SlurmSettings, WorkerJobSettings, slurm_seconds
 from hpcrun.runner.tasks import ClusterError
 from hpcrun.runner.worker import security_from
 
 WORKER_MODULE = "hpcrun.runner.worker"
 MAX_FALSE_STARTS = 3
+PAUSE_SECONDS = 300
 LINGER_SECONDS = 30  # an idle worker is kept this long, as a retry or the chains may soon need it
 # A job that is pending for one of these reasons asks for more than it can ever be given.
 HOPELESS = ("PartitionTimeLimit", "PartitionNodeLimit", "PartitionConfig", "BadConstraints", "Invalid", "PerJob")
@@ -130,9 +131,7 @@ class WorkerJobs(_OnSlurm):
             worker_command=WORKER_MODULE,
             worker_extra_args=[shlex.quote(text) for text in self._worker_options()],
             death_timeout=60,
-            # Empty, not None, so that the user's own jobqueue.yaml adds nothing.
-            interface="",
-            local_directory="/tmp",
+            interface="",  # it is among the quoted arguments
         )
 
     def seconds_left(self, worker: WorkerInfo) -> float:
@@ -161,6 +160,8 @@ class WorkerJobs(_OnSlurm):
             found = slurm.queue(f"--name={self.job_name}")
         except ClusterError as error:  # a busy controller is no reason to give up
             say(f"warning: {error}")
+            for job in (self.jobs[name] for name in connected if self.jobs[name].ends < 0):
+                job.ends = now + slurm_seconds(self.settings.walltime) - self.settings.startup_timeout
             return
         for job in self.jobs.values():
             job.state, left, job.reason = found.get(job.id, slurm.JobState("ENDED", 0, ""))
@@ -171,12 +172,13 @@ class WorkerJobs(_OnSlurm):
         now = time.monotonic()
         log = self.folder / "logs" / f"worker-{job.id}.log"
         if name in demand.busy:
+            if not job.worked:
+                self.false_starts.clear()
             job.last_busy, job.connected, job.worked = now, True, True
-            self.false_starts.clear()
         elif connected:
             if not job.connected:
                 job.connected, job.last_busy = True, now
-            need = demand.shortest_wait
+            need = demand.shortest_need
             if need is not None and 0 < job.ends < now + need:
                 short = f"worker job {job.id} had {job.ends - now:.0f} s left, and a task may take {need:.0f} s"
                 self._drop(name, None if job.worked else f"{short}; raise cluster.walltime")
@@ -201,6 +203,9 @@ class WorkerJobs(_OnSlurm):
         if len(self.false_starts) >= MAX_FALSE_STARTS:
             if wanted and not self.jobs:
                 raise ClusterError(self.false_starts[-1])
+            if any(job.worked for job in self.jobs.values()):  # only some nodes are at fault
+                self._pause_submitting(self.false_starts[-1])
+                self.false_starts.clear()
             return
         if len(self.jobs) < wanted and (time.monotonic() > self.submit_after or not self.jobs):
             self._submit()  # one a round, so that a slow sbatch does not keep tasks from the workers
@@ -216,11 +221,14 @@ class WorkerJobs(_OnSlurm):
             refusal = f"SLURM refused a worker job: {' '.join(str(error).rpartition('stderr:')[2].split())}"
             if not self.jobs:
                 raise ClusterError(refusal) from None
-            say(f"warning: {refusal}; going on with {len(self.jobs)}")  # most often a limit on jobs per user
-            self.submit_after = time.monotonic() + 300
+            self._pause_submitting(refusal)  # most often a limit on jobs per user
             return
         self.jobs[name] = _Job(job.job_id)
         self.changed = time.monotonic()
+
+    def _pause_submitting(self, why: str) -> None:
+        say(f"warning: {why}; going on with {len(self.jobs)} worker job(s)")
+        self.submit_after = time.monotonic() + PAUSE_SECONDS
 
     def _explain_wait(self) -> str:
         reasons = {job.reason for job in self.jobs.values() if job.state == "PENDING"} - {"None"}

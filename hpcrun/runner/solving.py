@@ -2,6 +2,7 @@
 
 import json
 import os
+import pkgutil
 import platform
 import resource
 import sys
@@ -15,7 +16,7 @@ from typing import Any
 
 import xarray as xr
 
-from hpcrun import __version__, api
+from hpcrun import __version__, api, bidding
 from hpcrun.problem.schema import Problem
 from hpcrun.results.files import save_result
 from hpcrun.runner.ledger import Record
@@ -38,7 +39,8 @@ def _versions() -> str:
 
 def warm_up() -> None:
     """Does once what every run would do first. It must not solve: HiGHS starts threads, and those do not fork."""
-    for name in ("highspy", "pyomo.environ", "netCDF4", "dask.array"):
+    methods = [module.name for module in pkgutil.walk_packages(bidding.__path__, "hpcrun.bidding.")]
+    for name in ("highspy", "pyomo.environ", "netCDF4", *methods):
         import_module(name)
     _versions()
     xr.backends.list_engines()

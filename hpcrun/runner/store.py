@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 FORMAT = "hpcrun sweep"
 FORMAT_VERSION = 1
-SUMMARY_VARIABLES = ("status", "expected_profit", "profit_bound", "gap", "solve_seconds")
+SUMMARY_VARIABLES = ("status", "verified", "expected_profit", "profit_bound", "gap", "solve_seconds")
 
 Axes = dict[str, str | int | float | bool | None]
 
@@ -92,7 +92,7 @@ def run_state(ledger: Ledger, run: Run) -> RunState:
     if partial_path(ledger.folder, run.key).exists():
         details["partial"] = str(partial_path(ledger.folder, run.key))
     if claim is not None:
-        details |= {"host": claim["worker"], "solve_seconds": time.time() - claim["started"]}
+        details |= {"host": ledger.host(run.key) or claim["worker"], "solve_seconds": time.time() - claim["started"]}
         return RunState(run, "running", details=details)
     if (failure := ledger.failure(run.key)) is not None:
         return RunState(run, "failed", cause=failure["cause"], details=details | {"tries": failure["tries"]})

@@ -35,6 +35,7 @@ def _row(state: RunState) -> dict[str, str]:
     run, details = state.run, state.details
     row = {name: _text(value) for name, value in run.axes.items()}
     row |= {"scenario": _text(run.scenario or ""), "state": state.state, "status": details.get("status", "")}
+    row["verified"] = "yes" if details.get("verified") else ""
     for title, (name, style) in _NUMBER_COLUMNS.items():
         row[title] = "" if details.get(name) is None else style.format(details[name])
     return row | {"host": details.get("host") or ""}

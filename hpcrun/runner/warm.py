@@ -143,6 +143,8 @@ def _warm_up(module_name: str) -> None:
 
 
 def serve(worker: Connection) -> None:
+    # No task uses Dask, but xarray imports it on sight, which would cost each child a third of a second.
+    sys.modules["dask"] = sys.modules["distributed"] = None  # type: ignore[assignment]
     child = None
     try:
         sys.path[:], module_name = worker.recv()

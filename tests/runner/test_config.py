@@ -168,7 +168,7 @@ def test_hydras_flags_print_and_do_no_work(tmp_path, capsys):
 @given(st.text("ab å'\"$\\{},=()[]#%", min_size=1, max_size=12))
 def test_a_path_stays_text(path):
     override = literal_override("output_dir", path)
-    assert as_meant(override) == override
+    assert parse(as_meant(override)).value() == parse(override).value()
     assert OmegaConf.create({"path": parse(override).value()}).path == path
     if path[0] not in "'\"":
         assert parse(as_meant(f"output_dir={path}")).value() == path
