@@ -6,7 +6,7 @@ READY = $(VENV)/.installed
 # Python 3.11 gets PyMC 5, and later ones PyMC 6.
 PINS = requirements/$$($(BIN)/python -c 'import sys; print("py311" if sys.version_info < (3, 12) else "py313")').txt
 
-.PHONY: demo install test test-install lint bench pins
+.PHONY: demo install test test-install test-oldest lint bench pins
 
 demo: $(READY)
 	$(BIN)/hpcrun run experiment=demo output_dir=outputs/demo
@@ -20,6 +20,12 @@ test: $(READY)
 # Builds a wheel, installs it in a new venv and runs a sweep from another folder.
 test-install: $(READY)
 	$(BIN)/python -m pytest -m install tests/test_packaging.py
+
+# Tests the lower bounds in setup.cfg, in a venv of their own.
+test-oldest:
+	@mkdir -p build
+	sed -n 's/^    \([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' setup.cfg > build/oldest.txt
+	$(MAKE) test VENV=.venv-oldest PINS=build/oldest.txt PYTHON="$$(.ci/find-python 3.11)"
 
 lint: $(READY)
 	$(BIN)/ruff check .
