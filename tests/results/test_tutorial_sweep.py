@@ -14,7 +14,12 @@ import xarray as xr
 from hpcrun.cli.main import main
 from hpcrun.density.plan import chain_tasks, plan_fits, run_chain, write_density
 from hpcrun.results import plots
-from hpcrun.results.report.blocks import number
+from hpcrun.results.plots.run import Run
+from hpcrun.results.report.backtests import backtest_blocks
+from hpcrun.results.report.blocks import Gallery, number
+from hpcrun.results.report.cases import CaseSection
+from hpcrun.results.report.densities import density_blocks
+from hpcrun.results.report.study import Study
 from hpcrun.runner.store import list_runs
 from tests.results.report_helpers import Page, seen_in_chromium
 
@@ -51,6 +56,12 @@ def density(sweep):
     return xr.load_dataset(sweep / "density.nc")
 
 
+@pytest.fixture(scope="module")
+def backtest(sweep):
+    hpcrun("backtest", sweep, "--days", 2, "--time-limit", 0)
+    return xr.load_dataset(sweep / "backtest.nc")
+
+
 def test_the_tutorial_runs_to_its_end(sweep):
     assert (sweep / "day.pdf").read_bytes().startswith(b"%PDF")
     assert "da_bid_price" in (sweep / "bids.csv").read_text()
@@ -72,8 +83,17 @@ def test_a_density_panel_adds_up_to_one(density):
     assert drawn == pytest.approx(1, abs=0.12)  # the far tails are not drawn
 
 
-def test_the_whole_report_in_a_browser(sweep, density, tmp_path):
-    hpcrun("backtest", sweep, "--days", 2, "--time-limit", 0)
+def test_fits_and_backtests_of_other_results_are_not_shown_as_current(sweep, density, backtest, tmp_path):
+    study = Study.collect(list_runs(sweep), tmp_path / "results.nc")
+    shown = study.finished.iloc[0]
+    section = CaseSection(study, Gallery(tmp_path, ()), study.finished, shown, Run.of(study.load(shown)))
+    _, note = density_blocks(density.assign(observed=density["observed"] + 1), section)
+    assert "no fit of this run's present prices" in note.text
+    _, note = backtest_blocks(backtest.assign(in_sample_profit=backtest["in_sample_profit"] + 10), section)
+    assert "4 runs in backtest.nc whose bids have since changed" in note.text
+
+
+def test_the_whole_report_in_a_browser(sweep, density, backtest, tmp_path):
     assert main(["report", str(sweep), "--run", "year=2018", "--run", "scenarios.seed=1"]) == 0
     page = Page(sweep / "report.html")
     profit = xr.load_dataset(sweep / "results.nc")["expected_profit"]
@@ -85,7 +105,7 @@ def test_the_whole_report_in_a_browser(sweep, density, tmp_path):
     for title in ("through the day", "by period", "by year"):
         assert {"NOT CONVERGED", "Synthetic data"} <= set(page.picture_texts(f"The FCR-N price {title}."))
 
-    tested = xr.load_dataset(sweep / "backtest.nc")["mean_profit"].sel(strategy="bids")
+    tested = backtest["mean_profit"].sel(strategy="bids")
     assert [row[3] for row in page.rows("Each run out of sample.")] == [number(value) for value in tested.values]
 
     found = seen_in_chromium(sweep / "report.html", tmp_path / "browser")

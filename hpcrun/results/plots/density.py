@@ -110,11 +110,12 @@ def _distributions(shown: list[tuple[str, xr.Dataset, str]], market: str) -> Fig
 
 def _bin_edges(shown: list[tuple[str, xr.Dataset, str]]) -> np.ndarray:
     """Bins centred on round prices, since the floor and the cap are round and prices pile up on them."""
-    prices = np.concatenate(
-        [fit["observed"].values.ravel() for _, fit, _ in shown]
-        + [fit[f"{prefix}price_quantile"].sel(quantile=slice(0.05, 0.95)).values.ravel() for _, fit, prefix in shown]
-    )
-    low, high = np.nanmin(prices), np.nanmax(prices)
+    reaches = []
+    for _, fit, prefix in shown:
+        # A rare spike is left off the axis, or it would squeeze all other prices into a few bins.
+        reaches.append(np.nanquantile(fit["observed"], [0.005, 0.995], method="inverted_cdf"))
+        reaches.append(fit[f"{prefix}price_quantile"].sel(quantile=[0.05, 0.95]).values.ravel())
+    low, high = np.nanmin(np.concatenate(reaches)), np.nanmax(np.concatenate(reaches))
     centres = MaxNLocator(45, steps=[1, 2, 2.5, 5, 10]).tick_values(
         *((low, high) if high > low else (low - 9, low + 9))
     )

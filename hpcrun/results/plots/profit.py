@@ -1,6 +1,7 @@
 """Where the profit comes from, how it moves across a sweep, and how the solver got there."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,7 +39,12 @@ def value_text(value: Any) -> str:
 def run_label(axes: dict[str, Any]) -> str:
     """Names a run. A case, a year and a method speak for themselves; other values need their key."""
     bare = ("case", "year", "method")
-    return ", ".join(value_text(v) if key in bare else f"{key}={value_text(v)}" for key, v in axes.items())
+    keys = [key.removeprefix("case.").removeprefix("scenarios.") for key in axes]
+    keys = keys if len(set(keys)) == len(keys) else list(axes)
+    return ", ".join(
+        value_text(value) if key in bare else f"{short}={value_text(value)}"
+        for short, (key, value) in zip(keys, axes.items(), strict=True)
+    )
 
 
 def swept_axes(data: xr.Dataset) -> list[str]:
@@ -84,7 +90,7 @@ def profit_by_market(data: xr.Dataset, by: Sequence[str] | None = None) -> Figur
     axes.plot(bars["expected_profit"], rows, "D", color=INK, mec="white", markersize=7.5, label="Profit", zorder=4)
     if bars["price_taker_profit"].notna().any():
         axes.plot(bars["price_taker_profit"], rows, "o", color="white", mec=INK, markersize=7, label="Price taker")
-    labels = [plain(run_label(row), 56) for row in bars[by].to_dict("records")] if by else [""]
+    labels = [textwrap.fill(plain(run_label(row), 84), 48) for row in bars[by].to_dict("records")] if by else [""]
     axes.set_yticks(rows, labels)
     axes.set(ylim=(len(bars) - 0.4, -0.6), xlabel="Expected profit and its parts (EUR)")
     axes.use_sticky_edges = False

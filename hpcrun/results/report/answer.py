@@ -30,8 +30,10 @@ def sentences(study: Study) -> list[str]:
         return ["No run has bids yet, so there is no profit to report."]
     cases = list(study.finished.groupby("case", sort=False))
     if len(cases) > MAX_SENTENCES:
-        gains = sum(gain_over_price_taker(main_runs(runs))[0] >= 0.5 for _, runs in cases)
-        return [f"The bids earn more than offers at marginal cost in {gains} of {len(cases)} cases."]
+        bidding = study.finished[study.finished["method"] != "price_taker"].dropna(subset="price_taker_profit")
+        gains = [gain_over_price_taker(main_runs(runs))[0] >= 0.5 for _, runs in bidding.groupby("case")]
+        compared = f" Of {len(gains)} compared with offers at marginal cost, {sum(gains)} earn more." if gains else ""
+        return [f"{len(cases)} cases have bids.{compared}"]
     return [_sentence(str(case), main_runs(runs)) for case, runs in cases]
 
 
@@ -221,7 +223,14 @@ def run_table(study: Study) -> Table:
             number(run["price_taker_profit"]),
             percent(run["gap"]),
             number(run["solve_seconds"], 1),
-            Entry(run["records"][-1].path.name if run["run_file"] else "", "file"),
+            Entry(
+                run["records"][-1].path.name
+                if run["run_file"]
+                else "one a scenario"
+                if run["independent"] == 1
+                else "",
+                "file",
+            ),
         ]
         for _, run in study.runs.iterrows()
     ]

@@ -113,7 +113,7 @@ class CaseSection:
         caption = (which if own_bids else "") + (caption if periods > 1 else "Price against cumulative volume.")
         yield self.picture(plots.bid_curves, data, "Bid curves.", caption)
         yield self._merit_order(which)
-        if stations := default_stations(self.run):
+        if periods > 1 and (stations := default_stations(self.run)):
             some = (
                 f"{len(stations)} of {data.sizes['station']} stations, "
                 if len(stations) < data.sizes["station"]
