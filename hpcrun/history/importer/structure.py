@@ -123,7 +123,7 @@ def _mapped(table: Table, header: Header, header_rows: range, mapping: Mapping[s
 
 
 def _dated_columns(header: Header, first: list[str]) -> list[int]:
-    """Columns that start with a date, the most trustworthy first: no week label, named as a time, no bare number, in UTC."""
+    """Columns that start with a date, the best first: no week label, named as a time, no bare number, in UTC."""
     named = header.find(_TIME_WORDS)
     dated = []
     for index, cell in enumerate(first):
