@@ -1,5 +1,6 @@
 """The shipped cases against the paper; docs/cases.md tells what is tested here."""
 
+import pkgutil
 import re
 
 import numpy as np
@@ -141,3 +142,11 @@ def test_the_manual_s_example_is_a_valid_case(page, tmp_path):
     built = build_problem(read_yaml(tmp_path / "example.yaml").data, {}, 2019, None)
     assert len(built.problem.scenarios) > 1
     assert not built.warnings
+
+
+def test_the_map_of_the_paper_names_functions_that_exist():
+    page = (CONF.parent / "docs" / "paper.md").read_text(encoding="utf-8").replace("`plots.", "`results.plots.")
+    names = re.findall(r"`((?:market|bidding|density|history|results)\.[\w.]+)`", page)
+    assert len(names) > 20
+    for name in names:
+        assert callable(pkgutil.resolve_name(f"hpcrun.{name}")), name
