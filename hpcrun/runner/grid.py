@@ -146,7 +146,7 @@ def _is_plain(override: Override) -> bool:
 
 
 def _axis_value(override: Override) -> str | int | float | bool | None:
-    value = override.value()
+    value: Any = override.value()
     return override.get_value_element_as_str() if isinstance(value, dict | list) else value
 
 

@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,13 @@ if TYPE_CHECKING:
     from hpcrun.runner.clusters import Cluster
 
 __all__ = ["Pool", "Task", "TaskFailure", "open_pool", "run_tasks"]
+
+_CLUSTER_CLASSES = {
+    "local": ("clusters", "LocalCluster"),
+    "existing": ("clusters", "ExistingCluster"),
+    "slurm": ("worker_jobs", "WorkerJobs"),
+    "slurm_allocation": ("slurm_clusters", "Allocation"),
+}
 
 
 def run_tasks(
@@ -59,15 +67,9 @@ class Pool:
     def _started_cluster(self) -> "Cluster":
         if self._cluster is None:
             # Importing Dask takes a second, which a finished sweep is spared.
-            from hpcrun.runner import clusters, slurm_clusters
-
-            kinds: dict[str, Callable[..., Cluster]] = {
-                "local": clusters.LocalCluster,
-                "existing": clusters.ExistingCluster,
-                "slurm": slurm_clusters.WorkerJobs,
-                "slurm_allocation": slurm_clusters.Allocation,
-            }
-            self._cluster = kinds[self.settings.kind](self.settings, self.ledger.folder, self.driver)
+            module, name = _CLUSTER_CLASSES[self.settings.kind]
+            kind = getattr(import_module(f"hpcrun.runner.{module}"), name)
+            self._cluster = kind(self.settings, self.ledger.folder, self.driver)
             self._cluster.start()
         return self._cluster
 

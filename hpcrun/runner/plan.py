@@ -23,6 +23,7 @@ from hpcrun.errors import InputError
 from hpcrun.runner.grid import Point, compose_points, too_large
 from hpcrun.runner.ledger import Ledger
 from hpcrun.runner.problems import Built, Part, ProblemBook, digest
+from hpcrun.runner.progress import BAR
 from hpcrun.runner.settings import ClusterSettings, RunSettings, SlurmSettings, checked, cluster_settings, slurm_seconds
 from hpcrun.runner.store import Axes, Run, partial_path, result_path
 from hpcrun.runner.tasks import Task
@@ -223,7 +224,7 @@ def plan_points(points: list[Point], user_folders: list[Path], patience: float =
     planner = _Planner(plan, user_folders)
     cells = []
     started = time.monotonic()
-    for point in tqdm(points, "checking", unit="", delay=2, leave=False, disable=None):
+    for point in tqdm(points, "checking", bar_format=BAR, delay=2, leave=False, disable=None):
         if faults.checked and (len(faults.where) >= MAX_FAULTS or time.monotonic() - started > patience):
             plan.complete = False
             break

@@ -7,6 +7,7 @@ from contextlib import suppress
 from tqdm import tqdm
 
 LOG_EVERY_SECONDS = 30
+BAR = "{desc}: {n}/{total} |{bar}| {elapsed} spent, {remaining} left{postfix}"
 
 
 def say(message: str) -> None:
@@ -17,7 +18,7 @@ def say(message: str) -> None:
 class Progress:
     def __init__(self, title: str, total: int, done: int) -> None:
         self.title, self.total, self.done, self.failed = title, total, done, 0
-        self._bar = tqdm(desc=title, total=total, initial=done, unit="", disable=None, dynamic_ncols=True)
+        self._bar = tqdm(desc=title, total=total, initial=done, bar_format=BAR, disable=None, dynamic_ncols=True)
         self._logged = time.monotonic()
         self._note = ""
 

@@ -165,5 +165,6 @@ def solve_in_process(config: dict[str, Any]) -> None:
     for task in plan.tasks.values():
         if not ledger.is_done(task.key, task.output):
             ledger.forget_receipt(task.key, task.output)
+            arguments: tuple[Any, ...] = (*task.arguments, task.output)
             with suppress(Exception):
-                ledger.record_done(task.key, task.output, solve_run(*(*task.arguments, task.output)))
+                ledger.record_done(task.key, task.output, solve_run(*arguments))

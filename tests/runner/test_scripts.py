@@ -10,7 +10,7 @@ from hpcrun.cli.main import main
 from hpcrun.runner.overrides import parse
 from hpcrun.runner.settings import cluster_settings, slurm_seconds
 from hpcrun.runner.slurm import expand_cpu_counts
-from hpcrun.runner.slurm_clusters import WorkerJobs
+from hpcrun.runner.worker_jobs import WorkerJobs
 
 SITE = ["cluster.account=a b", "cluster.partition=main", "cluster.qos=low", "cluster.cores=4", "cluster.memory=2GB"]
 SITE += ["cluster.setup=['module load X']", "cluster.directives=['--constraint=fat']"]

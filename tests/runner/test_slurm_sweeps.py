@@ -20,6 +20,7 @@ from tests.runner.support import (
     ROOT,
     assert_same_cube,
     await_start,
+    driver,
     freeze_a_run,
     is_alive,
     jobs_in_queue,
@@ -100,16 +101,24 @@ def test_ending_the_driver_leaves_no_job_or_process(mode, blow, tmp_path, capsys
     cores = ["cluster.cores=4"] if mode == "slurm" else []
     job = submit(capsys, tmp_path, "-m", "case=case5", "scenarios.count=2", "year=2017,2018", *MODES[mode], *cores)
     child = await_start(tmp_path, run_keys(tmp_path)[0])
-    [driver] = Ledger(tmp_path).drivers()
+    [record] = Ledger(tmp_path).drivers()
     assert main(["status", str(tmp_path), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["job"]["state"] == "running"
     if blow == "scancel":
         subprocess.run(["scancel", job], check=True)
     else:
-        os.kill(driver["pid"], signal.SIGKILL)
-    wait_until(lambda: not (jobs_in_queue() or is_alive(child) or is_alive(driver["pid"])), "all to end", 14)
+        os.kill(record["pid"], signal.SIGKILL)
+    wait_until(lambda: not (jobs_in_queue() or is_alive(child) or is_alive(record["pid"])), "all to end", 14)
     assert {state.state for state in run_states(tmp_path)} == {"waiting"}
     assert blow == "kill" or not list(tmp_path.glob("state/*.pem"))
+
+
+def test_ctrl_c_on_a_login_node_cancels_pending_jobs(tmp_path):
+    with driver("cluster=slurm", "cluster.directives=[--hold]", f"output_dir={tmp_path}") as process:
+        wait_until(jobs_in_queue, "a worker job")
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+    assert jobs_in_queue() == []
 
 
 def test_status_shows_a_job_that_has_not_started(tmp_path, capsys):

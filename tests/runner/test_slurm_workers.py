@@ -45,6 +45,16 @@ def test_a_task_is_not_started_where_it_cannot_finish(tmp_path):
     assert len(starts(tmp_path, "second")) == 1
 
 
+def test_a_driver_whose_own_job_is_ending_leaves_long_tasks_for_the_next(tmp_path, monkeypatch):
+    job = subprocess.check_output(["sbatch", "--parsable", "--time=1", "-o", "/dev/null", "--wrap=sleep 60"], text=True)
+    monkeypatch.setenv("SLURM_JOB_ID", job.strip())
+    tasks = [chore(tmp_path, f"task{seconds}", "nap", 0, deadline_seconds=seconds) for seconds in (600, 5)]
+    [failure] = run_tasks(tasks, None, tmp_path)
+    subprocess.run(["scancel", job.strip()], check=True)
+    assert (failure.key, failure.started) == ("task600", False)
+    assert "walltime left" in failure.cause
+
+
 def test_only_holders_of_the_key_are_let_in(tmp_path):
     gate = tmp_path / "gate"
     with tasks_in_background([chore(tmp_path, "task", "wait_for", gate)], CLUSTER, tmp_path, gate) as work:
