@@ -1,24 +1,67 @@
 """The methods by name. Each puts what it finds into the record, and may end with `OutOfTime`."""
 
-from hpcrun.bidding.polish import polish
+import contextlib
+
+from hpcrun.bidding.anytime import Anytime
+from hpcrun.bidding.network import in_full_network, likely_zones, on_zones
 from hpcrun.bidding.price_taker import price_taker
 from hpcrun.bidding.record import Record
-from hpcrun.market.day_ahead import build_day_ahead
-from hpcrun.optimize.solver import Solver
+from hpcrun.market.day_ahead import DayAhead, build_day_ahead
+from hpcrun.market.outcome import Solution
+from hpcrun.market.zones import Zones
+from hpcrun.optimize.solver import OutOfTime, Solver
 from hpcrun.problem.arrays import System
+
+# `auto` goes straight to the exact MILP up to the first number of binaries, and never past the second.
+SMALL_MODEL, LARGEST_MODEL = 400, 3000
+
+
+def markets_of(system: System) -> list[DayAhead]:
+    return [build_day_ahead(system, day) for day in system.days]
+
+
+def _binary_count(system: System) -> int:
+    """Roughly how many binaries the KKT model has."""
+    steps = len(system.own) * (system.day_ahead.segments + system.fcr.segments)
+    per_period = 2 * steps + 3 * len(system.rivals) * system.has_fcr
+    clearing = int(build_day_ahead(system, system.days[0]).is_market.sum())
+    return len(system.days) * (2 * clearing + per_period * system.periods)
+
+
+def _take_prices(system: System, record: Record, solver: Solver) -> tuple[Zones, Solution | None, Solution | None]:
+    """The price taker's solution, on the zones that carry it and in the full network."""
+
+    def work(zones: Zones) -> tuple[Solution | None, Solution | None]:
+        found = price_taker(markets_of(zones.system), solver)[1]
+        return found, found and in_full_network(zones, found, solver)
+
+    zones, (zonal, full) = on_zones(likely_zones(system, solver), work)
+    if full is not None:
+        record.figures["price_taker_profit"] = full.profit
+    return zones, zonal, full
 
 
 def run_method(method: str, system: System, record: Record, solver: Solver) -> None:
-    from hpcrun.bidding.kkt.methods import solve_exact, solve_paper
-
-    markets = [build_day_ahead(system, day) for day in system.days]
+    zones, zonal, full = _take_prices(system, record, solver)
     if method == "paper":
-        return solve_paper(markets, record, solver)
-    taker = price_taker(markets, solver)[1]
-    if taker is not None:
-        record.figures["price_taker_profit"] = taker.profit
-        record.offer(taker)
-    if method != "price_taker":
-        if taker is not None:
-            record.offer(polish(markets, taker, solver))
-        solve_exact(markets, record, solver)
+        from hpcrun.bidding.kkt.methods import solve_paper
+
+        return solve_paper(markets_of(system), record, solver)
+    if full is not None:
+        record.offer(full)
+    if method == "price_taker":
+        return None
+    anytime, binaries = Anytime(zones, zonal, record), _binary_count(system)
+    if method == "exact" or binaries <= SMALL_MODEL:
+        anytime.open(solver.within(0.25 * solver.seconds_left))
+    elif binaries <= LARGEST_MODEL or record.best is None:
+        with contextlib.suppress(OutOfTime):
+            anytime.run(solver.within(solver.seconds_left * (1 if binaries > 2 * SMALL_MODEL else 0.5)))
+    else:
+        return anytime.run(solver)
+
+    # Pyomo takes a second to import, which large problems need not wait for.
+    from hpcrun.bidding.kkt.methods import solve_exact
+
+    solver.check_time()
+    return solve_exact(markets_of(system), record, solver)

@@ -1,12 +1,12 @@
 """The FCR-N clearing, which follows the day-ahead clearing and depends on its dispatch."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from hpcrun.market.bids import TIE, Bids
 from hpcrun.market.day_ahead import DayAhead
-from hpcrun.market.outcome import Outcome
 from hpcrun.market.producer import Offers
 from hpcrun.optimize.program import Program
 from hpcrun.problem.arrays import Day, System
@@ -38,6 +38,17 @@ def merit_order(system: System, day: Day, bids: Bids, da_dispatch: np.ndarray) -
     shortage = np.maximum(wanted - taken.sum(0), 0)
     last_cost = np.where(taken > TIE, cost, rules.floor).max(0, initial=rules.floor)
     return np.where(shortage > TIE, rules.cap, last_cost), dispatch, shortage
+
+
+class Held(Protocol):
+    """The part of an outcome that says which limits bind in the FCR-N clearing."""
+
+    @property
+    def fcr_price(self) -> np.ndarray: ...
+    @property
+    def fcr_dispatch(self) -> np.ndarray: ...
+    @property
+    def da_dispatch(self) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +88,7 @@ def add_reserve_clearing(
     offers: Offers,
     reserve: np.ndarray,
     weight: float = 1.0,
-    held: Outcome | None = None,
+    held: Held | None = None,
 ) -> Reserve:
     """Makes `reserve` the result of a least-cost clearing, and rewards its revenue.
 
@@ -138,7 +149,7 @@ def _add_own_acceptance(
     levels: np.ndarray,
     chosen: np.ndarray,
     accepted: np.ndarray,
-    held: Outcome | None,
+    held: Held | None,
 ) -> None:
     """min(offered below the price, day-ahead sale) <= reserve <= offered at or below the price."""
     system = market.system

@@ -13,10 +13,12 @@ from hpcrun.market.bids import TIE, Bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import Outcome
 from hpcrun.market.producer import Offers, Producer, add_offers, add_producer
-from hpcrun.market.reserve import Reserve, add_reserve_clearing
+from hpcrun.market.reserve import Held, Reserve, add_reserve_clearing
 from hpcrun.optimize.answer import Answer
 from hpcrun.optimize.program import Program
 from hpcrun.optimize.solver import Solver
+
+_NODES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +98,10 @@ def best_volumes(
     solver: Solver,
     *,
     free_offers: bool = False,
-    held_fcr: Sequence[Outcome] | None = None,
+    held_fcr: Sequence[Held] | None = None,
     lenient: bool = False,
     gap: float = 1e-4,
-    nodes: int = 200,
+    seconds: float = np.inf,
 ) -> tuple[Bids, list[Outcome]] | None:
     """The best schedules at the held prices, or None if there are none.
 
@@ -119,7 +121,7 @@ def best_volumes(
             )
             held = replace(held, reserve=reserve)
         days.append(held)
-    answer = solver.solve(program, gap=gap, nodes=nodes)
+    answer = solver.solve(program, gap=gap, nodes=_NODES, seconds=seconds)
     if answer.values is not None and answer.duals is None:
         answer = solver.solve_pinned(program, answer.values)
     if answer.values is None:

@@ -6,14 +6,19 @@ from hpcrun.market.rivers import arrivals
 from hpcrun.problem.arrays import Day, System
 
 
+def total_supply(system: System, day: Day) -> np.ndarray:
+    """The most water that can have left each station by the end of each period."""
+    supplied = np.zeros_like(day.inflow)
+    for station in system.upstream_first:
+        received = day.inflow[station].cumsum() + arrivals(system, supplied)[station]
+        supplied[station] = received - day.storage_min[station]
+    return supplied
+
+
 def largest_release(system: System, day: Day) -> np.ndarray:
     """No station lets go, in one period, more than it can hold and receive, or than its outlets take."""
-    release = np.zeros_like(day.inflow)
-    supplied = np.zeros_like(day.inflow)  # the most that can have left by the end of each period
+    release, supplied = np.zeros_like(day.inflow), total_supply(system, day)
     for station in system.upstream_first:
-        supplied[station] = (
-            day.inflow[station].cumsum() + arrivals(system, supplied)[station] - day.storage_min[station]
-        )
         held = day.storage_max[station] - day.storage_min[station]
         at_once = held + day.inflow[station] + arrivals(system, release)[station]
         release[station] = np.minimum.reduce([supplied[station], at_once, system.outlet_max[station].sum(0)])

@@ -16,6 +16,7 @@ class Request:
     start: np.ndarray | None = None
     nodes: int | None = None
     presolve: bool = True
+    interior: bool = False  # an interior-point method, for a large LP without a basis
     on_solution: Callable[[np.ndarray], None] | None = None
     on_bound: Callable[[float], None] | None = None
 

@@ -43,10 +43,23 @@ class HighsSession:
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         self.highs.changeColsBounds(columns.size, columns.ravel(), lower.ravel(), upper.ravel())
 
+    def extend(self, program: Program) -> None:
+        """Follows a program that has gained columns and rows, and changed bounds, keeping the basis."""
+        highs, matrix = self.highs, program.matrix()
+        columns, rows = highs.getNumCol(), highs.getNumRow()
+        self.set_bounds(np.arange(columns), program.lower[:columns], program.upper[:columns])
+        new = matrix[:rows, columns:]
+        limits = program.lower[columns:], program.upper[columns:]
+        highs.addCols(new.shape[1], -program.gain[columns:], *limits, new.nnz, new.indptr[:-1], new.indices, new.data)
+        new = matrix[rows:].tocsr()
+        limits = program.row_lower[rows:], program.row_upper[rows:]
+        highs.addRows(new.shape[0], *limits, new.nnz, new.indptr[:-1], new.indices, new.data)
+
     def solve(self, request: Request) -> Answer:
         highs = self.highs
         highs.setOptionValue("time_limit", highs.getRunTime() + request.seconds)
         highs.setOptionValue("presolve", "choose" if request.presolve else "off")
+        highs.setOptionValue("solver", "ipm" if request.interior else "choose")
         if self.is_mip:
             self._prepare_search(request)
         highs.run()

@@ -81,7 +81,7 @@ class Program:
     def add(self, rows: ArrayLike, columns: ArrayLike, coefficient: ArrayLike = 1.0) -> None:
         """Adds terms to rows. The three arguments broadcast, and terms that meet in one row are summed."""
         row, column, value = np.broadcast_arrays(rows, columns, np.asarray(coefficient, float))
-        used = value != 0
+        used = np.abs(value) > 1e-10
         self._entries.append((row[used], column[used], value[used]))
 
     def constrain(self, shape: Shape, lower: ArrayLike, upper: ArrayLike, *terms: Term) -> np.ndarray:

@@ -36,6 +36,11 @@ class Solver:
     def seconds_left(self) -> float:
         return 0.0 if self.stop.is_set() else max(self.deadline - time.monotonic(), 0.0)
 
+    @property
+    def is_parallel(self) -> bool:
+        """A Gurobi environment serves one thread, and uses the cores itself."""
+        return self.threads > 1 and self.gurobi_environment is None
+
     def within(self, seconds: float) -> "Solver":
         """The same solver with a nearer deadline."""
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
@@ -49,6 +54,13 @@ class Solver:
         if self.gurobi_environment is None:
             return HighsSession(program)
         return GurobiSession(program, self.gurobi_environment)
+
+    def extend(self, session: Session, program: Program) -> Session:
+        """A session for the program, which has grown since `session` was loaded."""
+        if isinstance(session, GurobiSession):
+            return self.load(program)
+        session.extend(program)
+        return session
 
     def run(self, session: Session, gap: float = 1e-6, seconds: float = np.inf, **options: Any) -> Answer:
         """`options` are those of `Request`. An LP that time cuts short raises `OutOfTime`."""
@@ -73,8 +85,8 @@ class Solver:
             program.lower[integers], program.upper[integers] = limits
 
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
-        """Spreads calls over the cores. A Gurobi environment serves one thread, and uses the cores itself."""
-        if self.threads == 1 or self.gurobi_environment is not None:
+        """Spreads calls over the cores."""
+        if not self.is_parallel:
             return [function(item) for item in items]
         pool = ThreadPoolExecutor(self.threads)
         try:

@@ -36,14 +36,6 @@ class KktModel:
         return Bids(da, values[self.bids.da_volume].clip(0), fcr, values[self.bids.fcr_volume].clip(0))
 
 
-def binary_count(markets: Sequence[DayAhead]) -> int:
-    """Roughly how many binaries the model has."""
-    system = markets[0].system
-    steps = len(system.own) * (system.day_ahead.segments + system.fcr.segments)
-    per_period = 2 * steps + 3 * len(system.rivals) * system.has_fcr
-    return len(markets) * (2 * int(markets[0].is_market.sum()) + per_period * system.periods)
-
-
 def _bid_prices(conditions: Conditions, name: str, rules: Rules) -> Any:
     """Within the unit's limits, and not decreasing from step to step."""
     shape = (len(rules.min_bid), rules.segments, rules.min_bid.shape[1])

@@ -30,7 +30,7 @@ class Search:
         self.markets = [build_day_ahead(system, day) for day in system.days]
         self.rng = np.random.default_rng(seed)
         self.best: Solution | None = None
-        self.rounds = 0
+        self.rounds = self.turns = 0
 
     def keep(self, candidate: Solution | None) -> bool:
         """Returns whether the candidate is a gain worth going on for."""
@@ -108,6 +108,12 @@ class Search:
         log.debug("round %d, share %.2f: %s", self.rounds, share, found and found.profit)
         return found
 
-    def resettle(self, start: Solution, solver: Solver) -> Solution | None:
-        """Lets each scenario choose its FCR-N prices afresh, which the polish holds."""
-        return self.realise(start.bids, solver, start.outcomes)
+    def round(self, solver: Solver, foresight: Sequence[Outcome | None]) -> Solution | None:
+        """One of the moves, by turns."""
+        assert self.best is not None
+        best, turn = self.best, self.turns % 4
+        self.turns += 1
+        if turn == 1:
+            # Each scenario chooses its FCR-N prices afresh, which the polish holds.
+            return self.realise(best.bids, solver, best.outcomes)
+        return self.step(solver, best.bids, best.outcomes, 1.0 if self.turns < 5 else self.rng.uniform(0.1, 0.5))

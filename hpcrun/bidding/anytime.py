@@ -1,0 +1,130 @@
+"""The large-scale path of `auto`: it holds true clearings early, and then improves bids and bound by turns."""
+
+import contextlib
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hpcrun.bidding.bound.expected import ExpectedBound
+from hpcrun.bidding.network import in_full_network, on_zones
+from hpcrun.bidding.record import Record
+from hpcrun.bidding.search.foresight import Foresight
+from hpcrun.bidding.search.rounds import Search
+from hpcrun.market.outcome import Solution
+from hpcrun.market.zones import Zones
+from hpcrun.optimize.solver import OutOfTime, Solver
+
+log = logging.getLogger(__name__)
+
+# The search rests after this many rounds in a row without a gain.
+_PATIENCE = 12
+
+
+class Anytime:
+    def __init__(self, zones: Zones, start: Solution | None, record: Record) -> None:
+        self.record, self.system = record, zones.full
+        self._use(zones)
+        self.search.best = start
+
+    def _use(self, zones: Zones) -> None:
+        self.zones = zones
+        self.search = Search(zones.system, self._offer)
+        self.foresight = [Foresight(zones.system, day) for day in zones.system.days]
+        self.idle_rounds = 0
+
+    def _offer(self, found: Solution) -> None:
+        log.debug("%.1f s: profit %.2f", self.record.seconds, found.profit)
+        self.record.offer(in_full_network(self.zones, found, Solver()))
+
+    def _guarded(self, work: Callable[[Solver], None], solver: Solver) -> None:
+        """Runs a part of the search until its time is up, on zones that are split as lines turn out to bind."""
+
+        def attempt(zones: Zones) -> None:
+            if zones is not self.zones:
+                self._use(zones)
+                if self.record.best is not None:
+                    self.search.keep(self.search.realise(self.record.best.bids, solver))
+            work(solver)
+
+        with contextlib.suppress(OutOfTime):
+            on_zones(self.zones, attempt)
+
+    def _open(self, solver: Solver) -> None:
+        """Starts from cost and from withholding, as the two can lead to different regimes of the rivers."""
+        search = self.search
+        if (start := search.best) is not None:
+            search.keep(search.step(solver, start.bids, start.outcomes))
+        search.keep(search.withholding(solver))
+        self._improve(solver, patience=2)
+
+    def _improve(self, solver: Solver, patience: int = _PATIENCE) -> None:
+        search = self.search
+        while search.best is not None and self.idle_rounds < patience:
+            gained = search.keep(search.round(solver, [one.outcome for one in self.foresight]))
+            if len(self.foresight) == 1:
+                gained |= search.keep(self.foresight[0].improve(search.best.outcomes[0], solver))
+            self.idle_rounds = 0 if gained else self.idle_rounds + 1
+
+    def _work_on_scenario(self, bound: ExpectedBound, index: int, solver: Solver) -> None:
+        """Tightens its bound, then looks for the solution that the relaxation points to."""
+        foresight, best = self.foresight[index], self.search.best
+        with contextlib.suppress(OutOfTime):
+            bound.tighten(index, solver.within(0.85 * solver.seconds_left))
+            foresight.hint = bound.scenarios[index].hint
+            self.idle_rounds = min(self.idle_rounds, _PATIENCE // 2)
+            if len(self.foresight) > 1 and best is not None:
+                foresight.improve(best.outcomes[index], solver)
+
+    def _pass(self, bound: ExpectedBound, solver: Solver) -> None:
+        """The search and each scenario's bound are tasks of one thread each. The scenarios share the time left."""
+        waiting, one = bound.open_scenarios(), replace(solver, threads=1 if solver.is_parallel else solver.threads)
+        workers = solver.threads if solver.is_parallel else 1
+        search_seconds = solver.seconds_left * min(0.3 * workers, 1) if waiting else np.inf
+
+        def scenario_task(position: int) -> None:
+            busy = max(search_seconds - (seconds - solver.seconds_left), 0) if searching else 0
+            share = (workers * solver.seconds_left - busy) / (
+                len(waiting) - position + (workers - 1) / 2 * (position > 0)
+            )
+            self._work_on_scenario(bound, waiting[position], one.within(share))
+
+        def search_task() -> None:
+            self._guarded(self._improve, one.within(search_seconds))
+            searching.clear()
+
+        seconds, searching = solver.seconds_left, [True]
+        solver.map(lambda task: task(), [search_task, *(partial(scenario_task, at) for at in range(len(waiting)))])
+        self._note_foresight()
+
+    def _note_foresight(self) -> None:
+        best = self.search.best
+        if best is not None and any(one.outcome is not None for one in self.foresight):
+            profits = [one.profit_beside(outcome) for one, outcome in zip(self.foresight, best.outcomes, strict=True)]
+            self.record.figures["perfect_information_profit"] = float(self.system.probability @ profits)
+
+    def open(self, solver: Solver) -> None:
+        self._guarded(self._open, solver)
+
+    def run(self, solver: Solver) -> None:
+        """Returns early only when neither the search nor the bound has anything left to try."""
+        seconds, bound = solver.seconds_left, ExpectedBound(self.system, self.record, solver)
+        self.open(solver.within(seconds * (0.5 if seconds < 5 * len(self.foresight) else 0.2)))
+        bound.prove_zones(solver.within(0.2 * solver.seconds_left))
+        for share in (0.3, 0.85):
+            self._pass(bound, solver.within(share * solver.seconds_left))
+            self._guarded(self._take_up_foresight, solver.within(0.2 * solver.seconds_left))
+        while bound.open_scenarios() or (self.idle_rounds < _PATIENCE and self.search.best is not None):
+            self._guarded(self._improve, solver)
+            solver.check_time()
+            self._pass(bound, solver)
+        self._note_foresight()
+
+    def _take_up_foresight(self, solver: Solver) -> None:
+        search = self.search
+        if search.best is not None and len(self.foresight) > 1:
+            near = [one.outcome or now for one, now in zip(self.foresight, search.best.outcomes, strict=True)]
+            search.keep(search.step(solver, search.best.bids, near))
+            search.keep(search.realise(search.best.bids, solver, near))

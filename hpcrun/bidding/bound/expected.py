@@ -1,0 +1,52 @@
+"""The bound on the expected profit: no shared bids earn more than the best bids for each scenario."""
+
+import numpy as np
+
+from hpcrun.bidding.bound.congestion import proven_zones
+from hpcrun.bidding.bound.scenario import ScenarioBound, bound_at_the_caps
+from hpcrun.bidding.record import Record
+from hpcrun.market.day_ahead import build_day_ahead
+from hpcrun.market.zones import Zones
+from hpcrun.optimize.solver import OutOfTime, Solver
+from hpcrun.problem.arrays import System
+
+
+class ExpectedBound:
+    def __init__(self, system: System, record: Record, solver: Solver) -> None:
+        self.system, self.record = system, record
+        one_bus = Zones(system, np.zeros(system.bus_count, int)).system
+        self.first = solver.map(lambda day: bound_at_the_caps(build_day_ahead(one_bus, day), solver), one_bus.days)
+        self.zones: Zones | None = None
+        self.scenarios: dict[int, ScenarioBound] = {}
+        self.publish()
+
+    def publish(self) -> None:
+        bounds = [self.scenarios[i].bound if i in self.scenarios else first for i, first in enumerate(self.first)]
+        if np.isfinite(bound := float(self.system.probability @ bounds)) and not self.record.refutes(bound):
+            self.record.figures["perfect_information_bound"] = bound
+            self.record.offer_bound(bound)
+
+    def prove_zones(self, solver: Solver) -> None:
+        """Without a proof in time, every bus stays a zone."""
+        try:
+            self.zones = proven_zones(self.system, solver)
+        except OutOfTime:
+            self.zones = Zones(self.system, np.arange(self.system.bus_count))
+
+    def open_scenarios(self) -> list[int]:
+        return [
+            index
+            for index, day in enumerate(self.system.days)
+            if day.probability > 0 and not (index in self.scenarios and self.scenarios[index].is_final)
+        ]
+
+    def tighten(self, index: int, solver: Solver) -> None:
+        assert self.zones is not None
+        if index not in self.scenarios:
+            alone = self.zones.system.alone(self.zones.system.days[index])
+            try:
+                alone = proven_zones(alone, solver.within(solver.seconds_left / 4)).system
+            except OutOfTime:
+                solver.check_time()
+            self.scenarios[index] = ScenarioBound(build_day_ahead(alone, alone.days[0]), self.first[index])
+        self.scenarios[index].tighten(solver, self.publish)

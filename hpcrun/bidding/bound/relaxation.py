@@ -1,0 +1,183 @@
+"""One scenario with free bids, as a choice of one mode in each period. The rivers still link the periods.
+
+With a copy of the dispatch for each mode, the LP is the convex hull period by period. FCR-N revenue is credited
+at the mode's highest price, and day-ahead revenue by its McCormick envelope.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcrun.bidding.bound.copies import Batch, Copies, Sales, add_copies
+from hpcrun.bidding.bound.duality import RiverDuality, uncertain_stretches
+from hpcrun.bidding.bound.modes import EQUAL, Modes, joined, least_room, sells_all_room
+from hpcrun.bidding.bound.regimes import Regimes
+from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
+from hpcrun.bidding.bound.turbines import add_flow_chord, uses_best_first
+from hpcrun.market.producer import Offers, add_producer
+from hpcrun.optimize.answer import Answer
+from hpcrun.optimize.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Usage:
+    """The modes that a solution uses, and what happens in each as if its weight were 1."""
+
+    modes: Modes
+    weight_column: np.ndarray
+    weight: np.ndarray
+    price: np.ndarray  # mode, bus
+    power: np.ndarray  # mode, unit
+    flow: np.ndarray  # mode, line
+    reserve: np.ndarray  # mode
+    overclaimed: np.ndarray  # mode, bus: what the envelopes' error in the rivers' sales is worth to the producer
+
+
+@dataclass(frozen=True, eq=False)
+class Hint:
+    """Where a relaxed solution points the search. It is no true clearing."""
+
+    sold: np.ndarray  # strategic unit, period
+    release: np.ndarray  # strategic station, period
+    # These are of the mode that weighs most in each period.
+    da_price: np.ndarray
+    da_dispatch: np.ndarray
+    fcr_price: np.ndarray
+    fcr_dispatch: np.ndarray
+    water_price: np.ndarray  # station, period; NaN where it is not known
+
+
+class Relaxation:
+    """Modes are added and retired in place, so that each LP starts from the basis of the one before."""
+
+    def __init__(self, ranges: Ranges, with_regimes: list[int]) -> None:
+        self.ranges, self.program = ranges, Program()
+        market, system, program = ranges.market, ranges.market.system, self.program
+        self.columns, rows = market.embed(program)
+        # The modes hold the bus balances.
+        program.row_lower[rows[market.bus_balance]], program.row_upper[rows[market.bus_balance]] = -np.inf, np.inf
+        self.sold = self.columns[market.dispatch[system.own]]
+        self.producer = add_producer(program, market, self.columns, Offers(self.sold[None], self.sold[None][:0]))
+        price = program.variables(market.shortage.shape, ranges.price[LOW] - 1, ranges.price[HIGH])
+
+        # Rows that say that the modes' copies add up to the period's variables.
+        self.one_mode = program.rows(system.periods, 1, 1)
+        self.total_price = program.constrain(price.shape, 0, 0, (-1, price))
+        self.total_power = program.constrain(market.dispatch.shape, 0, 0, (-1, self.columns[market.dispatch]))
+        stations = system.rival_stations
+        outflow, yields = self.columns[market.outflow[stations]], system.outlet_yield[stations, :, None]
+        program.add(self.total_power[system.station_unit[stations], None], outflow, -yields)
+        self.total_reserve = program.constrain(self.sold.shape, 0, 0, (-1, self.producer.reserve))
+        traded = (-1, self.sold), (-1, self.producer.sell), (1, self.producer.buy)
+        self.total_output = program.constrain(self.sold.shape, 0, 0, *traded)
+
+        self.regimes = {station: Regimes(program, ranges, self.columns, station) for station in with_regimes}
+        self.rivers = [
+            RiverDuality(program, ranges, self.columns, price, *stretch, self.regimes)
+            for stretch in uncertain_stretches(ranges)
+            if len(stretch[1]) > 1 or stretch[1][0] not in with_regimes  # regimes say all about a lone station
+        ]
+        self.turbine_flows = {}
+        for station in (s for s in stations if uses_best_first(system, s) and s not in with_regimes):
+            outlets = self.columns[market.outflow[station]]
+            program.upper[outlets[-1, ranges.water[LOW, station] > ranges.below(HIGH)[station] + EQUAL]] = 0
+            useful = outlets[system.outlet_yield[station] > 0]
+            self.turbine_flows[station] = program.constrain(system.periods, 0, np.inf, (-1, useful))
+        self.batches: list[tuple[Batch, list[list[Sales]]]] = []
+
+    def add(self, modes: Modes) -> None:
+        if not len(modes):
+            return
+        program, system, period = self.program, self.ranges.market.system, modes.period
+        weight = program.variables(len(modes), 0, 1)
+        price, power, flow = (add_copies(program, box, weight) for box in (modes.price, modes.power, modes.flow))
+        self._add_balance(modes, power, flow)
+        reserve = self._add_reserve(modes, power)
+        batch = Batch(modes, weight, price, power, flow, reserve, self._add_output(power.of(system.own), reserve))
+        program.add(self.one_mode[period], weight)
+        price.add_to(program, self.total_price.T[period])
+        power.add_to(program, self.total_power.T[period])
+        program.add(self.total_reserve.T[period], reserve)
+        program.add(self.total_output.T[period], batch.output)
+        for bus in set(system.bus[system.own]):
+            revenue = batch.add_sales(program, bus, system.own[system.bus[system.own] == bus])
+            program.reward(revenue.columns, revenue.factors)
+        for station, rows in self.turbine_flows.items():
+            add_flow_chord(program, rows[period], system, station, period, power.of(system.station_unit[station]))
+        for regimes in self.regimes.values():
+            regimes.add(batch)
+        self.batches.append((batch, [river.add(batch) for river in self.rivers]))
+
+    def retire(self, weight_columns: np.ndarray) -> None:
+        self.program.upper[weight_columns] = 0
+
+    def live_modes(self) -> list[Modes]:
+        return [batch.modes.take(np.flatnonzero(self.program.upper[batch.weight])) for batch, _ in self.batches]
+
+    def live_columns(self, period: int) -> np.ndarray:
+        columns = np.concatenate([batch.weight[batch.modes.period == period] for batch, _ in self.batches])
+        return columns[self.program.upper[columns] > 0]
+
+    def usage(self, answer: Answer) -> Usage:
+        assert answer.values is not None and answer.duals is not None
+        values, modes, parts = answer.values, [], []
+        for batch, sales in self.batches:
+            weight = values[batch.weight]
+            if not (used := np.flatnonzero(weight > 1e-5)).size:
+                continue
+            price, power, flow = (copies.per_weight(values) for copies in (batch.price, batch.power, batch.flow))
+            scale, overclaimed = np.maximum(weight, 1e-9), np.zeros_like(price)
+            for river, of_river in zip(self.rivers, sales, strict=True):
+                for bus, claimed in zip(river.units_by_bus, of_river, strict=True):
+                    overclaimed[:, bus] += answer.duals[river.inequality] * claimed.error(values, scale)
+            reserve = values[batch.reserve].sum(1) / scale
+            modes.append(batch.modes.take(used))
+            parts.append([part[used] for part in (batch.weight, weight, price, power, flow, reserve, overclaimed)])
+        return Usage(joined(modes), *(np.concatenate(part) for part in zip(*parts, strict=True)))
+
+    def hint(self, values: np.ndarray, usage: Usage) -> Hint:
+        market, system = self.ranges.market, self.ranges.market.system
+        order = np.lexsort((-usage.weight, usage.modes.period))
+        main = order[np.unique(usage.modes.period[order], return_index=True)[1]]
+        water = np.where(np.ptp(self.ranges.water, axis=0) > EQUAL, np.nan, self.ranges.water[HIGH])
+        for station, regimes in self.regimes.items():
+            water[station] = regimes.limits[values[regimes.weight].argmax(0), HIGH]
+        release = values[self.columns[market.outflow[system.own_stations]]].sum(1)
+        power, modes = usage.power[main].T, usage.modes.take(main)
+        prices = modes.price[..., HIGH].T, modes.fcr_price[:, 0, HIGH]
+        return Hint(values[self.sold], release, prices[0], power, prices[1], np.zeros_like(power), water)
+
+    def _add_balance(self, modes: Modes, power: Copies, flow: Copies) -> None:
+        program, market, system = self.program, self.ranges.market, self.ranges.market.system
+        demand = market.day.demand.T[modes.period]
+        balance = program.constrain(demand.shape, 0, 0, (-demand, power.weight[:, None]))
+        power.add_to(program, balance[:, system.bus])
+        add_copies(program, modes.shortage, power.weight).add_to(program, balance)
+        flow.add_to(program, balance[:, system.line_to])
+        flow.add_to(program, balance[:, system.line_from], -1.0)
+
+    def _add_reserve(self, modes: Modes, power: Copies) -> np.ndarray:
+        """The producer sells at most the FCR-N demand that cheaper rivals leave."""
+        market, system = self.ranges.market, self.ranges.market.system
+        top = modes.fcr_price[..., HIGH]
+        allowed = system.fcr.min_bid.T[modes.period] <= top + EQUAL
+        reserve = self.program.variables(allowed.shape, 0, allowed * system.capacity[system.own] / 2, top)
+        start, slope = least_room(system, modes.power)
+        all_room, minimum = sells_all_room(self.ranges, modes), system.droop_minimum.T[modes.period] * ~system.is_own
+        left = market.day.fcr_demand[modes.period] - np.where(all_room, start, minimum).sum(1)
+        rivals = (slope * all_room * (power.extra >= 0)).T, power.extra.T
+        self.program.constrain(len(modes), -np.inf, 0, (1, reserve.T), (-left, power.weight), rivals)
+        return reserve
+
+    def _add_output(self, sold: Copies, reserve: np.ndarray) -> np.ndarray:
+        """The producer's limits on intraday trade and reserve hold in each mode."""
+        program, system = self.program, self.ranges.market.system
+        shape, scale, capacity = reserve.shape, sold.weight[:, None], system.capacity[system.own]
+        output = program.variables(shape, 0, capacity)
+        program.constrain(shape, 0, np.inf, (1, output), (-1, reserve))
+        program.constrain(shape, -np.inf, 0, (1, output), (1, reserve), (-capacity, scale))
+        sold.add_to(program, program.constrain(shape, 0, np.inf, (-1, reserve)))
+        for sign in (1, -1):
+            rows = program.constrain(shape, 0, np.inf, (-sign, output), (system.intraday_limit, scale))
+            sold.add_to(program, rows, sign)
+        return output
