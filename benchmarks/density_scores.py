@@ -58,7 +58,7 @@ def coverage(distribution: Distribution, days: np.ndarray) -> float:
 
 def fit(sample: PriceSample, settings: SamplerSettings) -> tuple[Distribution, dict[str, float]]:
     if reason_not_to_fit(sample):
-        return constant_distribution(sample), {"r_hat": 1, "divergences": 0}
+        return constant_distribution(sample), dict.fromkeys(("r_hat", "ess", "divergences"), np.nan)
     groups = arviz_groups({chain: draw_chain(sample, settings, chain) for chain in range(settings.chains)}, sample)
     return predictive(settings.model, groups), diagnose(groups)
 
@@ -90,8 +90,8 @@ def row(name: str, splits: list[dict[str, float]]) -> str:
         *changes,
         f"{mean['hindsight'] / mean['normal'] - 1:+.1%}",
         f"{mean['covered']:.1%}",
-        f"{max(split['r_hat'] for split in splits):.4f}",
-        f"{sum(split['divergences'] for split in splits):.0f}",
+        f"{np.fmax.reduce([split['r_hat'] for split in splits]):.4f}",
+        f"{np.nansum([split['divergences'] for split in splits]):.0f}",
     ]
     return f"| {' | '.join(cells)} |"
 
@@ -139,6 +139,9 @@ def main() -> None:
     series = cleared_prices(history, arguments) if arguments.cleared else market_prices(history, arguments.years)
     with threadpool_limits(1):
         for market, year, days, limits in series:
+            if np.ptp(days.round(DECIMALS)) == 0:
+                print(f"| {market} {year} | always {days[0, 0]:g} |" + " |" * 7, flush=True)
+                continue
             splits = [score_split(days, limits, [year, split]) for split in range(arguments.splits)]
             by_market.setdefault(market, []).extend(splits)
             print(row(f"{market} {year}", splits), flush=True)
