@@ -8,7 +8,7 @@ import pytest
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
-from hpcrun import load_problem, parse_problem, solve
+from hpcrun import load_problem, solve
 from hpcrun.history.study import build_problem
 from hpcrun.problem.feasibility import check_feasible
 from hpcrun.problem.yaml_reader import read_yaml
@@ -69,31 +69,18 @@ def test_case_3_behaviours():
     assert result.da_dispatch.values[TH, 1:] == pytest.approx([150, 150], abs=0.5)
 
 
-def hour_of_case_4(hour):
-    """No reservoir of the listed day comes near a limit, so its hours can be solved one by one."""
-    data = listed("case4").problem.model_dump()
-    day = data["scenarios"]["w1"]
-    for key in ("demand_scale", "intraday_sell_price", "intraday_buy_price"):
-        day[key] = day[key][hour - 1]
-    day["demand_mw"]["b1"] = day["demand_mw"]["b1"][hour - 1]
-    return solve(parse_problem(data | {"periods": 1}), method="exact", gap=1e-6).squeeze()
+def test_case_4_behaviours():
+    result = solve(listed("case4").problem, time_limit=120).squeeze()
+    assert result.status == "optimal"
 
+    def in_hours(hours, value, otherwise=0):
+        return pytest.approx(np.where(np.isin(result.period, hours), value, otherwise), abs=1e-3)
 
-@pytest.mark.parametrize(
-    ("hour", "da_prices", "fcr_price", "intraday_sale"),
-    [
-        (1, [48] * 3, 50, 0),
-        (4, [48] * 3, 50, -5),
-        (7, [200, 48, 48], 100, 0),
-        (8, [200] * 3, 100, 0),
-        (12, [48] * 3, 50, 5),
-    ],
-)
-def test_case_4_behaviours(hour, da_prices, fcr_price, intraday_sale):
-    result = hour_of_case_4(hour)
-    assert result.da_price.values == pytest.approx(da_prices)
-    assert result.fcr_price.item() == pytest.approx(fcr_price)
-    assert (result.intraday_sell - result.intraday_buy).item() == pytest.approx(intraday_sale, abs=0.1)
+    assert result.da_price.sel(bus="b1").values == in_hours([7, 8, 9], 200, 48)
+    assert result.da_price.sel(bus="b3").values == in_hours([8], 200, 48)
+    assert result.fcr_price.values == in_hours([7, 8, 9], 100, 50)
+    assert result.intraday_buy.values == in_hours([3, 4, 5], 5)
+    assert result.intraday_sell.values == in_hours([11, 12, 13], 5)
 
 
 def test_case_5_has_the_paper_s_totals():
