@@ -17,8 +17,10 @@ import traceback
 from contextlib import suppress
 from datetime import datetime
 from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -136,6 +138,14 @@ class Child:
         return os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
 
 
+class _WithoutDask(PathFinder):
+    """No task uses Dask, but xarray imports it if it can, which would cost each child a third of a second."""
+
+    @classmethod
+    def find_spec(cls, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        return None if fullname in ("dask", "distributed") else super().find_spec(fullname, path, target)
+
+
 def _warm_up(module_name: str) -> None:
     with suppress(Exception):  # the child meets the same error, and logs it
         getattr(import_module(module_name), "warm_up", lambda: None)()
@@ -143,8 +153,7 @@ def _warm_up(module_name: str) -> None:
 
 
 def serve(worker: Connection) -> None:
-    # No task uses Dask, but xarray imports it on sight, which would cost each child a third of a second.
-    sys.modules["dask"] = sys.modules["distributed"] = None  # type: ignore[assignment]
+    sys.meta_path[:] = [_WithoutDask if finder is PathFinder else finder for finder in sys.meta_path]
     child = None
     try:
         sys.path[:], module_name = worker.recv()
