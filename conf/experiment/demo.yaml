@@ -5,7 +5,7 @@ defaults:
 
 scenarios:
   count: 10
-time_limit: 15
+time_limit: 25
 gap: 0.01
 
 hydra:
