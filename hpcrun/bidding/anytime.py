@@ -56,17 +56,18 @@ class Anytime:
         """Starts from cost and from withholding, as the two can lead to different regimes of the rivers."""
         search = self.search
         if (start := search.best) is not None:
-            search.keep(search.step(solver, start.bids, start.outcomes))
+            search.keep(search.step(solver, start, start.outcomes))
         search.keep(search.withholding(solver))
         self._improve(solver, patience=2)
 
     def _improve(self, solver: Solver, patience: int = _PATIENCE) -> None:
         search = self.search
         while search.best is not None and self.idle_rounds < patience:
-            gained = search.keep(search.round(solver, [one.outcome for one in self.foresight]))
+            before = search.best.profit
             if len(self.foresight) == 1:
-                gained |= search.keep(self.foresight[0].improve(search.best.outcomes[0], solver))
-            self.idle_rounds = 0 if gained else self.idle_rounds + 1
+                search.keep(self.foresight[0].improve(search.best.outcomes[0], solver))
+            search.round(solver, [one.outcome for one in self.foresight])
+            self.idle_rounds = 0 if search.best.profit > before + 2e-4 * abs(before) else self.idle_rounds + 1
 
     def _work_on_scenario(self, bound: ExpectedBound, index: int, solver: Solver) -> None:
         """Tightens its bound, then looks for the solution that the relaxation points to."""
@@ -126,5 +127,6 @@ class Anytime:
         search = self.search
         if search.best is not None and len(self.foresight) > 1:
             near = [one.outcome or now for one, now in zip(self.foresight, search.best.outcomes, strict=True)]
-            search.keep(search.step(solver, search.best.bids, near))
-            search.keep(search.realise(search.best.bids, solver, near))
+            search.keep(search.deepen(search.best, solver, near))
+            if (found := search.step(solver, search.best, near)) is not None:
+                search.keep(search.deepen(found, solver, near))

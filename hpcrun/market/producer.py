@@ -94,3 +94,8 @@ def add_producer(
     reservoirs = add_reservoir_balance(program, system, day, stations, outflow, columns[market.storage], weight)
     program.offset -= weight * day.water_value[stations] @ day.inflow[stations].sum(1)
     return Producer(sell, buy, reserve, undeliverable, unsold, breaches, reservoirs)
+
+
+def offers_of_sale(sold: np.ndarray) -> Offers:
+    """For a scenario alone nothing need be offered beyond what is sold, so no limit on the offers binds."""
+    return Offers(sold[None], sold[None][:0])

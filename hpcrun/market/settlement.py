@@ -79,6 +79,7 @@ def settle_for(
     release: np.ndarray | None = None,
     duals: np.ndarray | None = None,
     gap: float = 1e-4,
+    patience: float = np.inf,
 ) -> Outcome | None:
     """A true clearing with ties going the producer's way. Check `keeps_limits`: it may have sold too much.
 
@@ -87,7 +88,7 @@ def settle_for(
     system, day = market.system, market.day
 
     def schedule(duals: np.ndarray, lenient: bool) -> Outcome | None:
-        found = best_volumes([market], [duals], bids, solver, lenient=lenient, gap=gap)
+        found = best_volumes([market], [duals], bids, solver, lenient=lenient, gap=gap, patience=patience)
         return None if found is None else found[1][0]
 
     guesses = _candidate_duals(market, bids, solver, release, best=True)

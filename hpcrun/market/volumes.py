@@ -101,11 +101,12 @@ def best_volumes(
     held_fcr: Sequence[Held] | None = None,
     lenient: bool = False,
     gap: float = 1e-4,
-    seconds: float = np.inf,
+    patience: float = np.inf,
 ) -> tuple[Bids, list[Outcome]] | None:
     """The best schedules at the held prices, or None if there are none.
 
-    With `free_offers` the volumes of the bids are chosen too. Without `held_fcr` the FCR-N prices may change.
+    With `free_offers` the volumes of the bids are chosen too. Without `held_fcr` the FCR-N prices may change,
+    and the search for them ends after `patience` seconds if it has found any.
     """
     program, system = Program(), markets[0].system
     offers = add_offers(program, system, bids, free_offers)
@@ -121,7 +122,7 @@ def best_volumes(
             )
             held = replace(held, reserve=reserve)
         days.append(held)
-    answer = solver.solve(program, gap=gap, nodes=_NODES, seconds=seconds)
+    answer = solver.solve(program, gap=gap, nodes=_NODES, patience=patience)
     if answer.values is not None and answer.duals is None:
         answer = solver.solve_pinned(program, answer.values)
     if answer.values is None:

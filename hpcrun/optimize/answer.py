@@ -15,6 +15,7 @@ class Request:
     should_stop: Callable[[], bool]
     start: np.ndarray | None = None
     nodes: int | None = None
+    patience: float = np.inf  # seconds after which any solution of a MILP will do
     presolve: bool = True
     interior: bool = False  # an interior-point method, for a large LP without a basis
     on_solution: Callable[[np.ndarray], None] | None = None

@@ -1,5 +1,6 @@
 """Solves a `Program` with HiGHS."""
 
+import time
 from typing import Any
 
 import highspy
@@ -86,14 +87,20 @@ class HighsSession:
             # A search this short spends more time on these than they save.
             highs.setOptionValue("mip_allow_restart", False)
             highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
+        if request.patience < np.inf:
+            for heuristic in ("rins", "rens", "root_reduced_cost"):
+                highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
         if request.start is not None:
             known = np.flatnonzero(np.isfinite(request.start))
             highs.setSolution(known.size, known.astype(np.int32), request.start[known])
 
+        enough = time.monotonic() + request.patience
+
         def check_in(event: Any) -> None:
             if request.on_bound is not None:
                 request.on_bound(-event.data_out.mip_dual_bound)
-            event.interrupt(request.should_stop())
+            will_do = time.monotonic() > enough and event.data_out.mip_primal_bound < np.inf
+            event.interrupt(will_do or request.should_stop())
 
         highs.cbMipInterrupt.subscribe(check_in)
         if (on_solution := request.on_solution) is not None:

@@ -1,4 +1,4 @@
-"""One scenario with free bids, as a choice of one mode in each period. The rivers still link the periods.
+"""One scenario, with free bids unless some are given, as a choice of one mode in each period. The rivers still link the periods.
 
 With a copy of the dispatch for each mode, the LP is the convex hull period by period. FCR-N revenue is credited
 at the mode's highest price, and day-ahead revenue by its McCormick envelope.
@@ -10,11 +10,12 @@ import numpy as np
 
 from hpcrun.bidding.bound.copies import Batch, Copies, Sales, add_copies
 from hpcrun.bidding.bound.duality import RiverDuality, uncertain_stretches
-from hpcrun.bidding.bound.modes import EQUAL, Modes, joined, least_room, sells_all_room
+from hpcrun.bidding.bound.modes import EQUAL, Modes, intersect, joined, least_room, sells_all_room, tighten
 from hpcrun.bidding.bound.regimes import Regimes
 from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
 from hpcrun.bidding.bound.turbines import add_flow_chord, uses_best_first
-from hpcrun.market.producer import Offers, add_producer
+from hpcrun.market.bids import TIE, Bids
+from hpcrun.market.producer import add_offers, add_producer, offers_of_sale
 from hpcrun.optimize.answer import Answer
 from hpcrun.optimize.program import Program
 
@@ -47,17 +48,24 @@ class Hint:
     water_price: np.ndarray  # station, period; NaN where it is not known
 
 
+def _accepted(bid_price: np.ndarray, bid_volume: np.ndarray, period: np.ndarray, price: np.ndarray) -> np.ndarray:
+    """The range of each curve's accepted volume, for ranges of prices: mode, strategic unit, 2."""
+    bid, volume = (part[:, :, period].transpose(1, 2, 0)[..., None] for part in (bid_price, bid_volume))
+    return (volume * (bid <= price + TIE / 10)).sum(0)
+
+
 class Relaxation:
     """Modes are added and retired in place, so that each LP starts from the basis of the one before."""
 
-    def __init__(self, ranges: Ranges, with_regimes: list[int]) -> None:
-        self.ranges, self.program = ranges, Program()
+    def __init__(self, ranges: Ranges, with_regimes: list[int], bids: Bids | None = None) -> None:
+        self.ranges, self.bids, self.program = ranges, bids, Program()
         market, system, program = ranges.market, ranges.market.system, self.program
         self.columns, rows = market.embed(program)
         # The modes hold the bus balances.
         program.row_lower[rows[market.bus_balance]], program.row_upper[rows[market.bus_balance]] = -np.inf, np.inf
         self.sold = self.columns[market.dispatch[system.own]]
-        self.producer = add_producer(program, market, self.columns, Offers(self.sold[None], self.sold[None][:0]))
+        offers = offers_of_sale(self.sold) if bids is None else add_offers(program, system, bids, free=False)
+        self.producer = add_producer(program, market, self.columns, offers)
         price = program.variables(market.shortage.shape, ranges.price[LOW] - 1, ranges.price[HIGH])
 
         # Rows that say that the modes' copies add up to the period's variables.
@@ -86,6 +94,12 @@ class Relaxation:
         self.batches: list[tuple[Batch, list[list[Sales]]]] = []
 
     def add(self, modes: Modes) -> None:
+        if self.bids is not None:
+            own = self.ranges.market.system.own
+            price = modes.price[:, self.ranges.market.system.bus[own]]
+            accepted = _accepted(self.bids.da_price, self.bids.da_volume, modes.period, price)
+            modes.power[:, own] = intersect(modes.power[:, own], accepted)
+            modes = tighten(self.ranges, modes)
         if not len(modes):
             return
         program, system, period = self.program, self.ranges.market.system, modes.period
@@ -162,6 +176,13 @@ class Relaxation:
         top = modes.fcr_price[..., HIGH]
         allowed = system.fcr.min_bid.T[modes.period] <= top + EQUAL
         reserve = self.program.variables(allowed.shape, 0, allowed * system.capacity[system.own] / 2, top)
+        if self.bids is not None:
+            accepted = _accepted(self.bids.fcr_price, self.bids.fcr_volume, modes.period, modes.fcr_price)
+            least = np.minimum(accepted[..., LOW], modes.power[:, system.own, LOW])
+            self.program.constrain(reserve.shape, 0, np.inf, (1, reserve), (-least, power.weight[:, None]))
+            self.program.constrain(
+                reserve.shape, -np.inf, 0, (1, reserve), (-accepted[..., HIGH], power.weight[:, None])
+            )
         start, slope = least_room(system, modes.power)
         all_room, minimum = sells_all_room(self.ranges, modes), system.droop_minimum.T[modes.period] * ~system.is_own
         left = market.day.fcr_demand[modes.period] - np.where(all_room, start, minimum).sum(1)

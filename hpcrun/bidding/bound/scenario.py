@@ -15,7 +15,7 @@ from hpcrun.bidding.bound.regimes import follows_regimes
 from hpcrun.bidding.bound.relaxation import Hint, Relaxation
 from hpcrun.bidding.bound.spells import Ranges
 from hpcrun.market.day_ahead import DayAhead
-from hpcrun.market.producer import Offers, add_producer
+from hpcrun.market.producer import add_producer, offers_of_sale
 from hpcrun.optimize.answer import Answer
 from hpcrun.optimize.program import Program
 from hpcrun.optimize.solver import OutOfTime, Session, Solver
@@ -29,7 +29,7 @@ def bound_at_the_caps(market: DayAhead, solver: Solver) -> float:
     system, program = market.system, Program()
     columns, _ = market.embed(program)
     sold = columns[market.dispatch[system.own]]
-    producer = add_producer(program, market, columns, Offers(sold[None], sold[None][:0]))
+    producer = add_producer(program, market, columns, offers_of_sale(sold))
     program.reward(sold, system.day_ahead.cap)
     program.reward(producer.reserve, system.fcr.cap)
     program.constrain(system.periods, -np.inf, market.day.fcr_demand, (1, producer.reserve))

@@ -10,6 +10,7 @@ from hpcrun.bidding.search.residual import POINTS, Residual
 from hpcrun.bidding.search.staircase import Staircase, best_staircase, meeting_points
 from hpcrun.market.bids import TIE, Bids
 from hpcrun.market.producer import penalty
+from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import Rules, System
 
 _LEVELS = 16
@@ -144,22 +145,26 @@ def _write_curve(price: np.ndarray, volume: np.ndarray, step_prices: np.ndarray,
 
 
 def propose(
-    system: System, residuals: Sequence[Residual], bids: Bids, periods: np.ndarray, rng: np.random.Generator
-) -> tuple[Bids, np.ndarray]:
-    """New curves for the given periods. Also returns the sales that they should bring, by scenario, unit, period."""
+    system: System,
+    residuals: Sequence[Residual],
+    bids: Bids,
+    periods: np.ndarray,
+    rng: np.random.Generator,
+    solver: Solver,
+) -> Bids:
+    """New curves for the given periods."""
     new = Bids(*(part.copy() for part in (bids.da_price, bids.da_volume, bids.fcr_price, bids.fcr_volume)))
-    sales = np.full((len(system.days), len(system.own), system.periods), np.nan)
     for period in periods:
+        solver.check_time()
         view = _Period(system, residuals, period, rng)
         plan, share = view.best_plan(), view.share[:, None]
         energy_curve = view.unit_prices(plan.energy), share * view.volume[plan.energy.ends]
         _write_curve(new.da_price[..., period], new.da_volume[..., period], *energy_curve, system.day_ahead.cap)
         reserve_curve = plan.reserve_prices, share * plan.reserve_ends
         _write_curve(new.fcr_price[..., period], new.fcr_volume[..., period], *reserve_curve, system.fcr.cap)
-        sales[:, :, period] = view.volume[plan.points, None] * view.share
     changed = np.isin(np.arange(system.periods), periods)
     headroom = system.capacity[system.own, None] - new.fcr_volume.sum(1)
-    return trimmed(system, within_limits(system, new), np.where(changed, headroom, np.inf)), sales
+    return trimmed(system, within_limits(system, new), np.where(changed, headroom, np.inf))
 
 
 def trimmed(system: System, bids: Bids, energy: np.ndarray) -> Bids:

@@ -3,7 +3,7 @@
 Holding them separates the periods. That is an approximation, good for proposing bids and never used for a bound.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from hpcrun.market.reserve import room
 from hpcrun.market.rivers import value_below
 from hpcrun.optimize.program import Program
 from hpcrun.optimize.solver import Solver
-from hpcrun.problem.arrays import System
+from hpcrun.problem.arrays import Day, System
 
 POINTS = 65
 # Scales the producer's preferences down until they only break ties between rivals.
@@ -31,18 +31,22 @@ class Residual:
     output_cost: np.ndarray  # period, point
 
 
+def release_cost(system: System, day: Day, worth: np.ndarray) -> np.ndarray:
+    """What a release at each station costs the producer, if water there is `worth` so much to it."""
+    left_at_the_end = day.water_value * system.is_own[system.station_unit]
+    return worth - value_below(system, replace(day, water_value=left_at_the_end), worth, np.arange(len(worth)))
+
+
 def _output_cost(market: DayAhead, worth: np.ndarray, output: np.ndarray) -> np.ndarray:
     """The cost of `output` (point, strategic unit, period) in fuel and in water."""
     system = market.system
     cost = (system.cost[system.own, None] * output).sum(1)
-    below = value_below(system, market.day, worth, np.arange(len(worth)))
+    water_cost = np.maximum(release_cost(system, market.day, worth), 0)
     for index, station in zip(np.flatnonzero(system.has_water[system.own]), system.own_stations, strict=True):
-        if system.downstream[station] in system.rival_stations:
-            below[station, max(system.periods - system.delay[station], 0) :] = 0
         left, yields = output[:, index], system.outlet_yield[station]
         for outlet in np.argsort(-yields)[: np.count_nonzero(yields)]:
             power = np.clip(left, 0, yields[outlet] * system.outlet_max[station, outlet])
-            cost += power / yields[outlet] * np.maximum(worth[station] - below[station], 0)
+            cost += power / yields[outlet] * water_cost[station]
             left = left - power
     return cost.T
 

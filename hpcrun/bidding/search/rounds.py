@@ -2,17 +2,19 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import astuple
 
 import numpy as np
 
 from hpcrun.bidding.polish import polish
 from hpcrun.bidding.price_taker import deliverable, largest_output, valid_reserve
+from hpcrun.bidding.search.dive import dive
 from hpcrun.bidding.search.proposal import propose, trimmed
-from hpcrun.bidding.search.residual import residual_demand
+from hpcrun.bidding.search.residual import release_cost, residual_demand
 from hpcrun.market.bids import Bids, no_bids
 from hpcrun.market.day_ahead import build_day_ahead
-from hpcrun.market.outcome import Outcome, Solution, profit, solution
-from hpcrun.market.settlement import own_release, release_for, settle_for
+from hpcrun.market.outcome import Outcome, Solution, own_output, profit, solution
+from hpcrun.market.settlement import own_release, settle_for
 from hpcrun.market.volumes import best_volumes
 from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import System
@@ -20,6 +22,8 @@ from hpcrun.problem.arrays import System
 log = logging.getLogger(__name__)
 
 _REPAIRS = 4
+# Seconds that one scenario's FCR-N prices may take to choose; `deepen` makes up for it.
+_PATIENCE = 0.1
 
 
 class Search:
@@ -30,58 +34,62 @@ class Search:
         self.markets = [build_day_ahead(system, day) for day in system.days]
         self.rng = np.random.default_rng(seed)
         self.best: Solution | None = None
-        self.rounds = self.turns = 0
+        self.rounds = 0
 
-    def keep(self, candidate: Solution | None) -> bool:
-        """Returns whether the candidate is a gain worth going on for."""
-        if candidate is None or (self.best is not None and candidate.profit <= self.best.profit):
-            return False
-        clear_gain = self.best is None or candidate.profit > self.best.profit + 2e-4 * abs(self.best.profit)
-        self.on_better(candidate)
-        self.best = candidate
-        return clear_gain
+    def keep(self, candidate: Solution | None) -> None:
+        if candidate is not None and (self.best is None or candidate.profit > self.best.profit):
+            self.on_better(candidate)
+            self.best = candidate
 
-    def _settle(
-        self, bids: Bids, near: Sequence[Outcome] | None, sales: np.ndarray | None, solver: Solver
-    ) -> list[Outcome] | None:
-        """Bids can have several true clearings, so each scenario starts from two places and takes the better."""
-        system = self.system
+    def _settle(self, bids: Bids, near: Sequence[Outcome] | None, solver: Solver) -> list[Outcome] | None:
+        """Bids can have several true clearings; this finds the one that lies nearest to `near`."""
 
         def settle(index: int) -> Outcome | None:
-            market, found = self.markets[index], []
-            if near is None:
-                return settle_for(market, bids, solver)
-            if sales is not None:
-                expected = np.where(np.isnan(sales[index]), near[index].da_dispatch[system.own], sales[index])
-                found.append(settle_for(market, bids, solver, release_for(market, bids, expected, solver)))
-            if not found or found[0] is None or system.feeds_rivals:
-                duals = market.duals_of(near[index])
-                found.append(settle_for(market, bids, solver, own_release(system, near[index]), duals))
-            ranked = [(one.keeps_limits, profit(system, market.day, one), one) for one in found if one is not None]
-            return max(ranked, key=lambda entry: entry[:2])[2] if ranked else None
+            market = self.markets[index]
+            start = () if near is None else (own_release(self.system, near[index]), market.duals_of(near[index]))
+            return settle_for(market, bids, solver, *start, gap=1e-3, patience=_PATIENCE)
 
         outcomes = [outcome for outcome in solver.map(settle, range(len(self.markets))) if outcome is not None]
         return outcomes if len(outcomes) == len(self.markets) else None
 
-    def realise(
-        self, bids: Bids, solver: Solver, near: Sequence[Outcome] | None = None, sales: np.ndarray | None = None
-    ) -> Solution | None:
+    def realise(self, bids: Bids, solver: Solver, near: Sequence[Outcome] | None = None) -> Solution | None:
         """Settles the bids, mends their volumes where the producer cannot deliver, and polishes them."""
         system = self.system
         for _ in range(_REPAIRS):
-            outcomes = self._settle(bids, near, sales, solver)
+            outcomes = self._settle(bids, near, solver)
             if outcomes is not None and not all(outcome.keeps_limits for outcome in outcomes):
                 duals = [market.duals_of(outcome) for market, outcome in zip(self.markets, outcomes, strict=True)]
-                options = {"free_offers": True, "held_fcr": outcomes, "lenient": True}
-                bids, outcomes = best_volumes(self.markets, duals, bids, solver, **options) or (bids, outcomes)
+                mended = best_volumes(
+                    self.markets, duals, bids, solver, free_offers=True, held_fcr=outcomes, lenient=True
+                )
+                bids, outcomes = mended or (bids, outcomes)
             if outcomes is None:
                 return None
             if all(outcome.keeps_limits for outcome in outcomes):
                 return polish(self.markets, solution(system, bids, outcomes), solver)
             offered = bids.da_volume.sum(1)
             backed = deliverable(system, offered, outcomes)
-            bids, near, sales = trimmed(system, bids, np.where(backed < offered, backed, np.inf)), outcomes, None
+            bids, near = trimmed(system, bids, np.where(backed < offered, backed, np.inf)), outcomes
         return None
+
+    def deepen(self, start: Solution, solver: Solver, *others: Sequence[Outcome | None]) -> Solution:
+        """Looks in each scenario for a better clearing of the same bids, at its water prices and at the others'."""
+        system, seeds = self.system, self.rng.integers(2**32, size=len(self.markets))
+
+        def best_clearing(index: int) -> Outcome:
+            market, best, rng = self.markets[index], start.outcomes[index], np.random.default_rng(seeds[index])
+            tried: list[np.ndarray] = []
+            for outcome in (best, *(other[index] for other in others)):
+                if outcome is None or any(np.allclose(outcome.water_price, before) for before in tried):
+                    continue
+                tried.append(outcome.water_price)
+                found = dive(market, outcome.water_price[system.rival_stations], start.bids, solver, rng)
+                if found is not None and profit(system, market.day, found[1]) > profit(system, market.day, best):
+                    best = found[1]
+            return best
+
+        outcomes = solver.map(best_clearing, range(len(self.markets)))
+        return polish(self.markets, solution(system, start.bids, outcomes), solver)
 
     def withholding(self, solver: Solver) -> Solution | None:
         """Everything at the highest price allowed: the way into regimes where rivals run short of water."""
@@ -92,28 +100,53 @@ class Search:
         bids.da_volume[:, 0], bids.fcr_volume[:, :1] = np.minimum(most, capacity - reserve), reserve[:, None]
         return self.realise(bids, solver)
 
-    def step(self, solver: Solver, bids: Bids, near: Sequence[Outcome], share: float = 1.0) -> Solution | None:
-        """Proposes new curves for a share of the periods, from the residual demand around `near`."""
+    def step(self, solver: Solver, start: Solution, near: Sequence[Outcome], share: float = 1.0) -> Solution | None:
+        """Proposes new curves for a share of the periods, from the residual demand around `near`.
+
+        The proposal rests on an approximation, so a second candidate takes only the periods where it did better.
+        """
         system, self.rounds = self.system, self.rounds + 1
         # What rivals' water is worth to the producer holds only for small moves, so rounds trust it by turns.
         trust = np.ones((len(system.station_unit), 1))
-        trust[system.rival_stations] = (1.0, 0.0, self.rng.random())[self.rounds % 3]
+        trust[system.rival_stations] = (0.0, 1.0, self.rng.random())[self.rounds % 3]
+        worth = [trust * outcome.water_worth for outcome in near]
         residuals = solver.map(
-            lambda index: residual_demand(self.markets[index], near[index], trust * near[index].water_worth, solver),
-            range(len(self.markets)),
+            lambda at: residual_demand(self.markets[at], near[at], worth[at], solver), range(len(near))
         )
         periods = self.rng.permutation(system.periods)[: max(round(share * system.periods), 1)]
-        proposed, sales = propose(system, residuals, bids, periods, self.rng)
-        found = self.realise(proposed, solver, near, sales)
-        log.debug("round %d, share %.2f: %s", self.rounds, share, found and found.profit)
-        return found
+        proposed = self.realise(propose(system, residuals, start.bids, periods, self.rng, solver), solver, near)
+        if proposed is None:
+            return None
+        self.keep(proposed)
+        better = _period_values(system, proposed, worth) > _period_values(system, start, worth)
+        mixed = None
+        if 0 < better[periods].sum() < len(periods):
+            parts = zip(astuple(proposed.bids), astuple(start.bids), strict=True)
+            bids = Bids(*(np.where(better, new, old) for new, old in parts))
+            mixed = self.realise(bids, solver, max(proposed, start, key=lambda one: one.profit).outcomes)
+        log.debug("round %d, share %.2f: %.0f, mixed %s", self.rounds, share, proposed.profit, mixed and mixed.profit)
+        return mixed if mixed is not None and mixed.profit > proposed.profit else proposed
 
-    def round(self, solver: Solver, foresight: Sequence[Outcome | None]) -> Solution | None:
-        """One of the moves, by turns."""
+    def round(self, solver: Solver, foresight: Sequence[Outcome | None]) -> None:
+        """One step from the best solution, and a closer look at its result if that comes near the best."""
         assert self.best is not None
-        best, turn = self.best, self.turns % 4
-        self.turns += 1
-        if turn == 1:
-            # Each scenario chooses its FCR-N prices afresh, which the polish holds.
-            return self.realise(best.bids, solver, best.outcomes)
-        return self.step(solver, best.bids, best.outcomes, 1.0 if self.turns < 5 else self.rng.uniform(0.1, 0.5))
+        start = self.best
+        found = self.step(solver, start, start.outcomes, 1.0 if self.rounds < 6 else self.rng.uniform(0.2, 1))
+        self.keep(found)
+        if found is not None and abs(found.profit - start.profit) < 0.02 * abs(start.profit):
+            self.keep(self.deepen(found, solver, foresight if self.rounds % 3 == 0 else [None] * len(foresight)))
+
+
+def _period_values(system: System, found: Solution, worth: Sequence[np.ndarray]) -> np.ndarray:
+    """Expected profit by period, with the use of water charged at what it is worth to the producer."""
+    own, values = system.own, np.zeros(system.periods)
+    for day, outcome, of_water in zip(system.days, found.outcomes, worth, strict=True):
+        earned = (
+            outcome.da_price[system.bus[own]] * outcome.da_dispatch[own] + outcome.fcr_price * outcome.fcr_dispatch[own]
+        )
+        earned += day.sell_price * outcome.sell - day.buy_price * outcome.buy
+        earned -= system.cost[own, None] * own_output(system, outcome)
+        values += day.probability * (
+            earned.sum(0) - (release_cost(system, day, of_water) * outcome.outflow.sum(1)).sum(0)
+        )
+    return values
