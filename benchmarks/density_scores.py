@@ -127,8 +127,8 @@ def main() -> None:
     parser.add_argument("--splits", type=int, default=20, help="random draws of the fitted days, for each year")
     parser.add_argument("--cleared", action="store_true")
     parser.add_argument("--case", default="case4")
-    parser.add_argument("--method", default="auto")
-    parser.add_argument("--time-limit", type=float, default=15)
+    parser.add_argument("--method", default="price_taker")
+    parser.add_argument("--time-limit", type=float, default=120)
     arguments = parser.parse_args()
     history = load_history(arguments.history)
     print(
