@@ -11,7 +11,7 @@ from hpcrun.bidding.settings import checked_settings
 from hpcrun.errors import SolverError
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import build_day_ahead
-from hpcrun.market.settlement import settle_against, settle_for
+from hpcrun.market.settlement import settle_afresh, settle_against
 from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
@@ -52,7 +52,7 @@ def settle(problem: Problem, bids: Bids, ties: Literal["producer", "against"] = 
     for day in system.days:
         market = build_day_ahead(system, day)
         if ties == "producer":
-            outcome = settle_for(market, bids, solver)
+            outcome = settle_afresh(market, bids, solver)
         else:
             outcome = settle_against(market, bids, solver)
         if outcome is None:

@@ -4,9 +4,6 @@ import contextlib
 import logging
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-
-import numpy as np
 
 from hpcrun.bidding.bound.expected import ExpectedBound
 from hpcrun.bidding.network import in_full_network, on_zones
@@ -21,11 +18,13 @@ log = logging.getLogger(__name__)
 
 # The search rests after this many rounds in a row without a gain.
 _PATIENCE = 12
+_SEARCH_SHARE = 0.25
 
 
 class Anytime:
     def __init__(self, zones: Zones, start: Solution | None, record: Record) -> None:
         self.record, self.system = record, zones.full
+        self.foresight_credit = 0
         self._use(zones)
         self.search.best = start
 
@@ -70,34 +69,37 @@ class Anytime:
             self.idle_rounds = 0 if search.best.profit > before + 2e-4 * abs(before) else self.idle_rounds + 1
 
     def _work_on_scenario(self, bound: ExpectedBound, index: int, solver: Solver) -> None:
-        """Tightens its bound, then looks for the solution that the relaxation points to."""
+        """Tightens its bound, then looks for the solution that the relaxation points to, if there tends to be time."""
         foresight, best = self.foresight[index], self.search.best
+        follow_up = len(self.foresight) > 1 and self.foresight_credit > 0
         with contextlib.suppress(OutOfTime):
-            bound.tighten(index, solver.within(0.85 * solver.seconds_left))
+            bound.tighten(index, solver.within(solver.seconds_left * (0.8 if follow_up else 1)))
             foresight.hint = bound.scenarios[index].hint
             self.idle_rounds = min(self.idle_rounds, _PATIENCE // 2)
-            if len(self.foresight) > 1 and best is not None:
+            if follow_up and best is not None:
+                self.foresight_credit -= 1
                 foresight.improve(best.outcomes[index], solver)
+                self.foresight_credit += 2
 
     def _pass(self, bound: ExpectedBound, solver: Solver) -> None:
         """The search and each scenario's bound are tasks of one thread each. The scenarios share the time left."""
-        waiting, one = bound.open_scenarios(), replace(solver, threads=1 if solver.is_parallel else solver.threads)
-        workers = solver.threads if solver.is_parallel else 1
-        search_seconds = solver.seconds_left * min(0.3 * workers, 1) if waiting else np.inf
+        waiting, workers = bound.open_scenarios(), solver.threads if solver.is_parallel else 1
+        one = replace(solver, threads=1) if solver.is_parallel else solver
+        searching = one.within(solver.seconds_left * (min(_SEARCH_SHARE * workers, 1) if waiting else 1))
+        self.foresight_credit = 2 * workers
 
-        def scenario_task(position: int) -> None:
-            busy = max(search_seconds - (seconds - solver.seconds_left), 0) if searching else 0
-            share = (workers * solver.seconds_left - busy) / (
-                len(waiting) - position + (workers - 1) / 2 * (position > 0)
-            )
-            self._work_on_scenario(bound, waiting[position], one.within(share))
+        def task(position: int) -> None:
+            nonlocal searching
+            if position < 0:
+                self._guarded(self._improve, searching)
+                searching = searching.within(0)
+            else:
+                # The other workers are, on average, halfway through a scenario.
+                sharers = len(waiting) - position + (workers - 1) / 2 * (position > 0)
+                seconds = (workers * solver.seconds_left - searching.seconds_left) / sharers
+                self._work_on_scenario(bound, waiting[position], one.within(seconds))
 
-        def search_task() -> None:
-            self._guarded(self._improve, one.within(search_seconds))
-            searching.clear()
-
-        seconds, searching = solver.seconds_left, [True]
-        solver.map(lambda task: task(), [search_task, *(partial(scenario_task, at) for at in range(len(waiting)))])
+        solver.map(task, range(-1, len(waiting)))
         self._note_foresight()
 
     def _note_foresight(self) -> None:
@@ -112,7 +114,7 @@ class Anytime:
     def run(self, solver: Solver) -> None:
         """Returns early only when neither the search nor the bound has anything left to try."""
         seconds, bound = solver.seconds_left, ExpectedBound(self.system, self.record, solver)
-        self.open(solver.within(seconds * (0.5 if seconds < 5 * len(self.foresight) else 0.2)))
+        self.open(solver.within(seconds * (0.5 if seconds < 4 * len(self.foresight) else 0.2)))
         bound.prove_zones(solver.within(0.2 * solver.seconds_left))
         for share in (0.3, 0.85):
             self._pass(bound, solver.within(share * solver.seconds_left))

@@ -1,6 +1,7 @@
 """Picks the subcommand, and turns known errors into messages and exit statuses."""
 
 import difflib
+import os
 import sys
 from importlib import import_module
 
@@ -51,6 +52,8 @@ def dispatch(argv: list[str]) -> int:
 
 
 def main(argv: list[str] | None = None) -> int:
+    # Lustre and some NFS mounts refuse HDF5's locks, which files written by rename do not need.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     try:
         return dispatch(sys.argv[1:] if argv is None else argv)
     except InputError as error:

@@ -106,6 +106,16 @@ def settle_for(
     return outcome
 
 
+def settle_afresh(market: DayAhead, bids: Bids, solver: Solver) -> Outcome | None:
+    """Like `settle_for` without a guess. A river into a rival's can have several fixed points, so it tries several."""
+    system, offered = market.system, bids.da_volume.sum(1)
+    releases = [
+        release_for(market, bids, share * offered, solver) for share in ((0, 0.5, 1) if system.feeds_rivals else (0,))
+    ]
+    found = [outcome for release in releases if (outcome := settle_for(market, bids, solver, release)) is not None]
+    return max(found, key=lambda outcome: (outcome.keeps_limits, profit(system, market.day, outcome)), default=None)
+
+
 def own_release(system: System, outcome: Outcome) -> np.ndarray:
     return outcome.outflow[system.own_stations].sum(1)
 

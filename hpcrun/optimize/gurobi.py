@@ -32,7 +32,7 @@ class GurobiSession:
         integer = (program.integer > 0) & (program.lower < program.upper)
         self.is_mip = bool(integer.any())
         self.model = gurobipy.Model(env=environment)
-        self.x = self.model.addMVar(
+        self.x: Any = self.model.addMVar(
             program.column_count, program.lower, program.upper, program.gain, np.where(integer, "I", "C")
         )
         self.model.ModelSense, self.model.ObjCon = gurobipy.GRB.MAXIMIZE, program.offset

@@ -84,7 +84,7 @@ def result_dataset(
 ) -> xr.Dataset:
     """Variables that are neither in the bids, the outcomes nor `known` are NaN."""
     coords = coordinates(problem) | {"progress": np.arange(1, len(known.get("progress_seconds", ())) + 1)}
-    values = {"source_date": [scenario.source_date or "" for scenario in problem.scenarios.values()]}
+    values: dict[str, Any] = {"source_date": [scenario.source_date or "" for scenario in problem.scenarios.values()]}
     values |= input_values(problem, system) | dict(known)
     if bids is not None:
         values |= _bid_values(bids, len(coords["segment"])) | _outcome_values(problem, system, outcomes)

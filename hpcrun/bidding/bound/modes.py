@@ -5,6 +5,7 @@ Splitting a box keeps the cover and tells more. Price ranges are open below and 
 """
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -138,7 +139,7 @@ def _apply_balances(ranges: Ranges, modes: Modes) -> None:
     ]
     for _ in range(3 if len(system.line_to) else 1):
         signed = [sign * box[..., ::sign] for box, _, sign in terms]
-        total = sum(
+        total: Any = sum(
             np.einsum("mik,ib->mbk", box, 1.0 * (at[:, None] == buses))
             for box, (_, at, _) in zip(signed, terms, strict=True)
         )

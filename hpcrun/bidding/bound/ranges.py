@@ -52,13 +52,18 @@ def _narrow_water(ranges: Ranges, station: int, side: int) -> None:
         limit[:] = sign * np.minimum(sign * limit, excluded.min(0))
 
 
-def proven_ranges(market: DayAhead, solver: Solver) -> Ranges:
+def widest_ranges(market: DayAhead) -> Ranges:
+    """What follows from the price limits alone."""
     system, day, rules = market.system, market.day, market.system.day_ahead
-    ranges = Ranges(
+    return Ranges(
         market,
         np.array([np.full(day.demand.shape, limit) for limit in (rules.floor, rules.cap)], float),
         np.repeat(np.array(water_price_limits(system, day))[:, :, None], system.periods, 2),
     )
+
+
+def proven_ranges(market: DayAhead, solver: Solver) -> Ranges:
+    system, ranges = market.system, widest_ranges(market)
     rivals = [station for station in system.upstream_first if station in system.rival_stations]
     for _ in range(_PASSES):
         before = ranges.water.copy()

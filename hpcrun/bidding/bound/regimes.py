@@ -57,7 +57,9 @@ class Regimes:
         # By station above: the columns of its turbined and of its spilled water as it arrives, and of each the most.
         self.arrivals: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
         self.sent_dear: dict[int, np.ndarray] = {}
-        for above in np.flatnonzero((self.system.downstream == station) & (self.system.delay < self.system.periods)):
+        for above in np.flatnonzero(
+            (self.system.downstream == station) & (self.system.delay < self.system.periods)
+        ).tolist():
             self._add_arrivals(above, balance, falls)
 
     def _add_outflow(self, balance: np.ndarray) -> None:

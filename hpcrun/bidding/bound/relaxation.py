@@ -96,8 +96,8 @@ class Relaxation:
     def add(self, modes: Modes) -> None:
         if self.bids is not None:
             own = self.ranges.market.system.own
-            price = modes.price[:, self.ranges.market.system.bus[own]]
-            accepted = _accepted(self.bids.da_price, self.bids.da_volume, modes.period, price)
+            local = modes.price[:, self.ranges.market.system.bus[own]]
+            accepted = _accepted(self.bids.da_price, self.bids.da_volume, modes.period, local)
             modes.power[:, own] = intersect(modes.power[:, own], accepted)
             modes = tighten(self.ranges, modes)
         if not len(modes):

@@ -54,7 +54,7 @@ class Spells:
         """By threshold and period: whether a spell can hold the period."""
         possible = self._spare(station) + self._spill_budget(station)[:, None, None] >= -1e-6
         reaches = np.flip(np.logical_or.accumulate(np.flip(possible, 2), axis=2), 2)
-        return (reaches & (self.first <= self.last)).any(1)
+        return np.any(reaches & (self.first <= self.last), axis=1)
 
     def _release(self, station: int, price: np.ndarray, cost: np.ndarray, in_tie: bool) -> np.ndarray:
         """A rival's release if water costs it `cost`, by threshold and period."""
@@ -81,7 +81,7 @@ class Spells:
         leaving = self._release(station, ranges.price[side, self.bus[station]], cost, in_tie=side == LOW)
         kept = _window_sums(sign * (self.day.inflow[station] - leaving), first, last)
         at_one_price = np.zeros_like(kept)
-        for above in np.flatnonzero(system.downstream == station):
+        for above in np.flatnonzero(system.downstream == station).tolist():
             delay, above_cost = system.delay[above], ranges.water[side, above] - self.threshold
             if above in system.rival_stations:
                 sent = self._release(above, ranges.price[1 - side, self.bus[above]], above_cost, in_tie=side == HIGH)
@@ -113,7 +113,7 @@ class Spells:
             return (
                 self._total_spare(below) if self.spills_freely[station] and below in system.rival_stations else budget
             )
-        for above in np.flatnonzero((system.downstream == station) & self.spills_freely):
+        for above in np.flatnonzero((system.downstream == station) & self.spills_freely).tolist():
             is_rival = above in system.rival_stations
             budget += self._total_spare(above) if is_rival else total_supply(system, self.day)[above, -1]
         return budget

@@ -1,5 +1,6 @@
 """Complementary slackness through binaries, with every big-M taken from a proven limit."""
 
+from itertools import pairwise
 from typing import Any
 
 import pyomo.environ as pyo
@@ -34,7 +35,7 @@ class Conditions:
 
     def multiplier(self, largest: float, slack: Any, largest_slack: float) -> Any:
         """A multiplier in [0, largest] that is 0 unless `slack`, which lies in [0, largest_slack], is."""
-        if largest <= 0:
+        if largest <= 1e-9:
             return 0.0
         multiplier, binds = self.variable(0, largest), self.binary()
         self.require(multiplier <= float(largest) * binds, slack <= float(largest_slack) * (1 - binds))
@@ -55,3 +56,19 @@ class Conditions:
         for a, b in zip(map(float, x_range), map(float, y_range), strict=True):
             self.require(product >= a * y + b * x - a * b)
         return product
+
+    def product_in_pieces(self, x: Any, y: Any, breakpoints: list[float], y_range: tuple[float, float]) -> Any:
+        """A lower estimate of x * y: McCormick's on each piece of x's range, and so exact at every breakpoint."""
+        if len(breakpoints) <= 2:
+            return self.product_below(x, y, (breakpoints[0], breakpoints[-1]), y_range)
+        pieces = []
+        for x_range, chosen in zip(pairwise(breakpoints), self.one_of(len(breakpoints) - 1), strict=True):
+            x_part, y_part, product = (self.variable(None, None) for _ in range(3))
+            for part, (low, high) in ((x_part, x_range), (y_part, y_range)):
+                self.require(part >= low * chosen, part <= high * chosen)
+            for a, b in zip(x_range, y_range, strict=True):
+                self.require(product >= a * y_part + b * x_part - a * b * chosen)
+            pieces.append((x_part, y_part, product))
+        x_parts, y_parts, products = zip(*pieces, strict=True)
+        self.require(sum(x_parts) == x, sum(y_parts) == y)
+        return sum(products)

@@ -1,12 +1,12 @@
 """The `paper` and `exact` methods."""
 
 import contextlib
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hpcrun.bidding.kkt.model import KktModel, build
+from hpcrun.bidding.bound.ranges import proven_ranges, widest_ranges
+from hpcrun.bidding.kkt.model import Breakpoints, KktModel, build
 from hpcrun.bidding.polish import polish
 from hpcrun.bidding.record import Record
 from hpcrun.market.day_ahead import DayAhead
@@ -54,7 +54,7 @@ def _search(
 
 def solve_paper(markets: Sequence[DayAhead], record: Record, solver: Solver) -> None:
     """Solves the paper's MILP, and reports what the bids of its best solution really earn."""
-    model = build(markets, solver.check_time, breakpoints=None)
+    model = build([widest_ranges(market) for market in markets], solver.check_time, breakpoints=None)
 
     def keep(values: np.ndarray) -> None:
         # Each solution replaces the one before, even if it earns less: the MILP does not know.
@@ -84,12 +84,12 @@ def _likely_water_prices(market: DayAhead, row: int) -> list[float]:
 
 def solve_exact(markets: Sequence[DayAhead], record: Record, solver: Solver) -> None:
     """Solves the relaxation, and adds breakpoints where its solution lies until it is exact there."""
-    breakpoints: dict[tuple[int, int], list[float]] = defaultdict(list)
-    for index, market in enumerate(markets):
-        for row in market.reservoir_balance.ravel():
-            breakpoints[index, row] = _likely_water_prices(market, row)
+    ranges = [proven_ranges(market, solver) for market in markets]
+    breakpoints: list[Breakpoints] = [
+        {row: (_likely_water_prices(market, row), []) for row in market.reservoir_balance.ravel()} for market in markets
+    ]
     while not record.is_closed:
-        model = build(markets, solver.check_time, breakpoints)
+        model = build(ranges, solver.check_time, breakpoints)
 
         def keep(values: np.ndarray, model: KktModel = model) -> None:
             with contextlib.suppress(OutOfTime):
@@ -105,13 +105,15 @@ def solve_exact(markets: Sequence[DayAhead], record: Record, solver: Solver) -> 
             return
 
 
-def _refine(breakpoints: dict[tuple[int, int], list[float]], model: KktModel, values: np.ndarray) -> bool:
+def _refine(breakpoints: Sequence[Breakpoints], model: KktModel, values: np.ndarray) -> bool:
+    """Makes the solution's factors breakpoints, wherever neither of a pair is one yet."""
     added = False
-    for index, duals in enumerate(model.duals):
-        for row in model.handover_rows:
-            column, points = duals[row], breakpoints[index, row]
-            known = np.array([*points, model.program.lower[column], model.program.upper[column]])
-            if np.abs(known - values[column]).min() > 1e-6:
-                points.append(values[column])
+    for of_day, factors in zip(breakpoints, model.factors, strict=True):
+        for row, columns in factors.items():
+            limits = zip(of_day[row], model.program.lower[columns], model.program.upper[columns], strict=True)
+            known = [np.array([*points, low, high]) for points, low, high in limits]
+            if all(np.abs(points - value).min() > 1e-6 for points, value in zip(known, values[columns], strict=True)):
+                for points, value in zip(of_day[row], values[columns], strict=True):
+                    points.append(value)
                 added = True
     return added

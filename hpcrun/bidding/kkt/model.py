@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from hpcrun.bidding.bound.spells import Ranges
 from hpcrun.bidding.kkt import day_ahead, reserve
 from hpcrun.bidding.kkt.complementarity import Conditions
 from hpcrun.market.bids import Bids, no_bids
@@ -17,8 +18,8 @@ from hpcrun.optimize.program import Program
 from hpcrun.optimize.pyomo_bridge import add_program, to_program, variables, weighted_sum
 from hpcrun.problem.arrays import Rules
 
-# Values of a rival's water price at which its product with the producer's release is exact, by scenario and row.
-Breakpoints = Mapping[tuple[int, int], Sequence[float]]
+# By row of a rival's reservoir: values of its water price, and of the release into it, where their product is exact.
+Breakpoints = Mapping[int, tuple[list[float], list[float]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class KktModel:
     bids: Bids
     schedules: list[np.ndarray]
     duals: list[np.ndarray]
-    handover_rows: list[int]
+    factors: list[dict[int, np.ndarray]]
 
     def bids_in(self, values: np.ndarray) -> Bids:
         da, fcr = (np.maximum.accumulate(values[price], axis=1) for price in (self.bids.da_price, self.bids.fcr_price))
@@ -46,14 +47,16 @@ def _bid_prices(conditions: Conditions, name: str, rules: Rules) -> Any:
 
 def _day_ahead_revenue(
     conditions: Conditions,
-    market: DayAhead,
+    ranges: Ranges,
     x: Any,
     bids: Bids,
-    breakpoints: Callable[[int], Sequence[float]],
+    breakpoints: Breakpoints,
     check_time: Callable[[], None],
-) -> tuple[Any, Any]:
+) -> tuple[Any, Any, dict[int, Any]]:
+    """Returns the duals, the revenue, and by row the two factors of each product that is left in it."""
+    market = ranges.market
     system, rules = market.system, market.system.day_ahead
-    duals, revenue = day_ahead.add_optimality(conditions, market, x, check_time)
+    duals, revenue = day_ahead.add_optimality(conditions, ranges, x, check_time)
     sold = x[market.dispatch[system.own]]
     for (index, period), sale in np.ndenumerate(sold):
         unit = system.own[index]
@@ -62,14 +65,20 @@ def _day_ahead_revenue(
         conditions.require(
             sale == conditions.accept_steps(*curve, price, rules.cap - rules.floor, system.capacity[unit])
         )
-    low, high = day_ahead.dual_limits(market)
+    factors = {}
     for handover in day_ahead.handovers(market, x):
-        ends = float(low[handover.row]), float(high[handover.row])
-        points = sorted({*ends, *(float(point) for point in breakpoints(handover.row) if ends[0] < point < ends[1])})
-        revenue -= day_ahead.handover_value(conditions, handover, duals[handover.row], points)
+        release, value = conditions.variable(0, handover.largest), conditions.variable(None, None)
+        conditions.require(release == handover.release)
+        pair = factors[handover.row] = duals[handover.row], release
+        for factor, other, inner in zip(pair, pair[::-1], breakpoints.get(handover.row, ([], [])), strict=True):
+            points = sorted(
+                {*factor.bounds, *(float(point) for point in inner if factor.lb + 1e-6 < point < factor.ub - 1e-6)}
+            )
+            conditions.require(value >= conditions.product_in_pieces(factor, other, points, other.bounds))
+        revenue -= value
     capped = conditions.variable(None, None)
     conditions.require(capped <= revenue, capped <= rules.cap * sum(sold.flat))
-    return duals, capped
+    return duals, capped, factors
 
 
 def _fcr_revenue(conditions: Conditions, market: DayAhead, x: Any, held: Any, bids: Bids, exact: bool) -> Any:
@@ -96,8 +105,11 @@ def _fcr_revenue(conditions: Conditions, market: DayAhead, x: Any, held: Any, bi
     return total
 
 
-def build(markets: Sequence[DayAhead], check_time: Callable[[], None], breakpoints: Breakpoints | None) -> KktModel:
+def build(
+    ranges: Sequence[Ranges], check_time: Callable[[], None], breakpoints: Sequence[Breakpoints] | None
+) -> KktModel:
     """The paper's model, or with `breakpoints` one whose FCR-N revenue is exact. Both are relaxations."""
+    markets = [of_day.market for of_day in ranges]
     system, primal = markets[0].system, Program()
     offers = add_offers(primal, system, no_bids(system), free=True)
     columns = [market.embed(primal)[0] for market in markets]
@@ -115,19 +127,17 @@ def build(markets: Sequence[DayAhead], check_time: Callable[[], None], breakpoin
         x[offers.fcr.swapaxes(0, 1)],
     )
     model.scenario = pyo.Block(range(len(markets)))
-    all_duals = []
+    all_duals, all_factors = [], []
     for index, market in enumerate(markets):
         conditions, schedule = Conditions(model.scenario[index]), x[columns[index]]
-
-        def points(row: int, index: int = index) -> Sequence[float]:
-            return (breakpoints or {}).get((index, row), ())
-
-        duals, revenue = _day_ahead_revenue(conditions, market, schedule, bids, points, check_time)
+        points = {} if breakpoints is None else breakpoints[index]
+        duals, revenue, factors = _day_ahead_revenue(conditions, ranges[index], schedule, bids, points, check_time)
         if system.has_fcr:
             held = x[producers[index].reserve]
             revenue += _fcr_revenue(conditions, market, schedule, held, bids, exact=breakpoints is not None)
         profit += market.day.probability * revenue
         all_duals.append(duals)
+        all_factors.append(factors)
     model.expected_profit = pyo.Objective(expr=system.hours * profit, sense=pyo.maximize)
     program, columns_of = to_program(model, check_time)
     return KktModel(
@@ -135,5 +145,5 @@ def build(markets: Sequence[DayAhead], check_time: Callable[[], None], breakpoin
         Bids(*(columns_of(part) for part in (bids.da_price, bids.da_volume, bids.fcr_price, bids.fcr_volume))),
         [columns_of(x[own]) for own in columns],
         [columns_of(duals) for duals in all_duals],
-        [handover.row for handover in day_ahead.handovers(markets[0], x[columns[0]])],
+        [{row: columns_of(np.array(pair, object)) for row, pair in factors.items()} for factors in all_factors],
     )

@@ -46,8 +46,9 @@ class Search:
 
         def settle(index: int) -> Outcome | None:
             market = self.markets[index]
-            start = () if near is None else (own_release(self.system, near[index]), market.duals_of(near[index]))
-            return settle_for(market, bids, solver, *start, gap=1e-3, patience=_PATIENCE)
+            release = None if near is None else own_release(self.system, near[index])
+            duals = None if near is None else market.duals_of(near[index])
+            return settle_for(market, bids, solver, release, duals, gap=1e-3, patience=_PATIENCE)
 
         outcomes = [outcome for outcome in solver.map(settle, range(len(self.markets))) if outcome is not None]
         return outcomes if len(outcomes) == len(self.markets) else None
