@@ -51,10 +51,7 @@ def settle(problem: Problem, bids: Bids, ties: Literal["producer", "against"] = 
     system, solver, outcomes = to_arrays(problem), Solver(), []
     for day in system.days:
         market = build_day_ahead(system, day)
-        if ties == "producer":
-            outcome = settle_afresh(market, bids, solver)
-        else:
-            outcome = settle_against(market, bids, solver)
+        outcome = (settle_afresh if ties == "producer" else settle_against)(market, bids, solver)
         if outcome is None:
             raise SolverError(f"{problem.name}: no clearing of the bids was found in scenario {day.name}")
         outcomes.append(outcome)

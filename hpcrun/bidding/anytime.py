@@ -2,8 +2,9 @@
 
 import contextlib
 import logging
+import time
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 
 from hpcrun.bidding.bound.expected import ExpectedBound
 from hpcrun.bidding.network import in_full_network, on_zones
@@ -12,19 +13,22 @@ from hpcrun.bidding.search.foresight import Foresight
 from hpcrun.bidding.search.rounds import Search
 from hpcrun.market.outcome import Solution
 from hpcrun.market.zones import Zones
+from hpcrun.optimize.jobs import Job, share_cores
 from hpcrun.optimize.solver import OutOfTime, Solver
 
 log = logging.getLogger(__name__)
 
 # The search rests after this many rounds in a row without a gain.
 _PATIENCE = 12
-_SEARCH_SHARE = 0.25
+# Of the time spent on a scenario's bound, so much more may go into its solution with foresight.
+_FORESIGHT_SHARE = 0.25
 
 
 class Anytime:
     def __init__(self, zones: Zones, start: Solution | None, record: Record) -> None:
         self.record, self.system = record, zones.full
-        self.foresight_credit = 0
+        self.foresight_seconds = np.zeros(len(self.system.days))
+        self.news: set[int] = set()  # scenarios with better foresight than the search has seen
         self._use(zones)
         self.search.best = start
 
@@ -57,50 +61,48 @@ class Anytime:
         if (start := search.best) is not None:
             search.keep(search.step(solver, start, start.outcomes))
         search.keep(search.withholding(solver))
-        self._improve(solver, patience=2)
+        while search.best is not None and self.idle_rounds < 2:
+            self._search_round(solver)
 
-    def _improve(self, solver: Solver, patience: int = _PATIENCE) -> None:
+    def open(self, solver: Solver) -> None:
+        self._guarded(self._open, solver)
+
+    def _search_round(self, solver: Solver) -> None:
         search = self.search
-        while search.best is not None and self.idle_rounds < patience:
-            before = search.best.profit
-            if len(self.foresight) == 1:
-                search.keep(self.foresight[0].improve(search.best.outcomes[0], solver))
-            search.round(solver, [one.outcome for one in self.foresight])
-            self.idle_rounds = 0 if search.best.profit > before + 2e-4 * abs(before) else self.idle_rounds + 1
-
-    def _work_on_scenario(self, bound: ExpectedBound, index: int, solver: Solver) -> None:
-        """Tightens its bound, then looks for the solution that the relaxation points to, if there tends to be time."""
-        foresight, best = self.foresight[index], self.search.best
-        follow_up = len(self.foresight) > 1 and self.foresight_credit > 0
-        with contextlib.suppress(OutOfTime):
-            bound.tighten(index, solver.within(solver.seconds_left * (0.8 if follow_up else 1)))
-            foresight.hint = bound.scenarios[index].hint
-            self.idle_rounds = min(self.idle_rounds, _PATIENCE // 2)
-            if follow_up and best is not None:
-                self.foresight_credit -= 1
-                foresight.improve(best.outcomes[index], solver)
-                self.foresight_credit += 2
-
-    def _pass(self, bound: ExpectedBound, solver: Solver) -> None:
-        """The search and each scenario's bound are tasks of one thread each. The scenarios share the time left."""
-        waiting, workers = bound.open_scenarios(), solver.threads if solver.is_parallel else 1
-        one = replace(solver, threads=1) if solver.is_parallel else solver
-        searching = one.within(solver.seconds_left * (min(_SEARCH_SHARE * workers, 1) if waiting else 1))
-        self.foresight_credit = 2 * workers
-
-        def task(position: int) -> None:
-            nonlocal searching
-            if position < 0:
-                self._guarded(self._improve, searching)
-                searching = searching.within(0)
-            else:
-                # The other workers are, on average, halfway through a scenario.
-                sharers = len(waiting) - position + (workers - 1) / 2 * (position > 0)
-                seconds = (workers * solver.seconds_left - searching.seconds_left) / sharers
-                self._work_on_scenario(bound, waiting[position], one.within(seconds))
-
-        solver.map(task, range(-1, len(waiting)))
+        if search.best is None:
+            self.idle_rounds = _PATIENCE
+            return
+        before, foreseen = search.best.profit, [one.outcome for one in self.foresight]
+        if len(foreseen) == 1:
+            search.keep(self.foresight[0].improve(search.best.outcomes[0], solver))
+        if len(foreseen) > 1 and 2 * len(self.news) >= len(foreseen):
+            self.news = set()
+            search.take_up([one or now for one, now in zip(foreseen, search.best.outcomes, strict=True)], solver)
+        else:
+            search.round(solver, foreseen)
+        self.idle_rounds = 0 if search.best.profit > before + 2e-4 * abs(before) else self.idle_rounds + 1
         self._note_foresight()
+
+    def _bound_step(self, bound: ExpectedBound, index: int, solver: Solver) -> None:
+        """Tightens a scenario's bound, and now and then looks for the solution that its relaxation points to."""
+        started, foresight, best = time.monotonic(), self.foresight[index], self.search.best
+        scenario = bound.step(index, solver)
+        if not scenario.has_stalled:
+            return
+        foresight.hint = scenario.hint
+        if len(self.foresight) == 1 or best is None:
+            self.idle_rounds = min(self.idle_rounds, _PATIENCE - 1)
+            return
+        self.foresight_seconds[index] += _FORESIGHT_SHARE * (time.monotonic() - started)
+        if self.foresight_seconds[index] > 0 or scenario.is_final:
+            started, before = time.monotonic(), foresight.profit_beside(best.outcomes[index])
+            with contextlib.suppress(OutOfTime):
+                foresight.improve(best.outcomes[index], solver.within(solver.seconds_left / len(self.foresight)))
+            self.foresight_seconds[index] -= time.monotonic() - started
+            if foresight.profit_beside(best.outcomes[index]) > before + 1e-3 * abs(before):
+                self.news.add(index)
+                self.idle_rounds = min(self.idle_rounds, 2)
+            self._note_foresight()
 
     def _note_foresight(self) -> None:
         best = self.search.best
@@ -108,27 +110,18 @@ class Anytime:
             profits = [one.profit_beside(outcome) for one, outcome in zip(self.foresight, best.outcomes, strict=True)]
             self.record.figures["perfect_information_profit"] = float(self.system.probability @ profits)
 
-    def open(self, solver: Solver) -> None:
-        self._guarded(self._open, solver)
-
     def run(self, solver: Solver) -> None:
-        """Returns early only when neither the search nor the bound has anything left to try."""
-        seconds, bound = solver.seconds_left, ExpectedBound(self.system, self.record, solver)
-        self.open(solver.within(seconds * (0.5 if seconds < 4 * len(self.foresight) else 0.2)))
-        bound.prove_zones(solver.within(0.2 * solver.seconds_left))
-        for share in (0.3, 0.85):
-            self._pass(bound, solver.within(share * solver.seconds_left))
-            self._guarded(self._take_up_foresight, solver.within(0.2 * solver.seconds_left))
-        while bound.open_scenarios() or (self.idle_rounds < _PATIENCE and self.search.best is not None):
-            self._guarded(self._improve, solver)
-            solver.check_time()
-            self._pass(bound, solver)
-        self._note_foresight()
+        """Returns before the deadline only when neither the search nor the bound has anything left to try."""
+        bound, count = ExpectedBound(self.system, self.record, solver), len(self.foresight)
+        self.open(solver.within(solver.seconds_left * (0.6 if solver.seconds_left < 4 * count else 0.2)))
+        bound.prove_zones(solver.within(0.3 * solver.seconds_left))
 
-    def _take_up_foresight(self, solver: Solver) -> None:
-        search = self.search
-        if search.best is not None and len(self.foresight) > 1:
-            near = [one.outcome or now for one, now in zip(self.foresight, search.best.outcomes, strict=True)]
-            search.keep(search.deepen(search.best, solver, near))
-            if (found := search.step(solver, search.best, near)) is not None:
-                search.keep(search.deepen(found, solver, near))
+        def search_share() -> float:
+            return 0 if self.idle_rounds >= _PATIENCE else 1 / (1 + self.idle_rounds / 2)
+
+        def bound_share(index: int) -> float:
+            return bound.is_open(index) / count
+
+        jobs = [Job(partial(self._guarded, self._search_round), search_share)]
+        jobs += [Job(partial(self._bound_step, bound, at), partial(bound_share, at)) for at in range(count)]
+        share_cores(jobs, solver)

@@ -1,5 +1,7 @@
 """The bound on the expected profit: no shared bids earn more than the best bids for each scenario."""
 
+import contextlib
+
 import numpy as np
 
 from hpcrun.bidding.bound.congestion import proven_zones
@@ -9,6 +11,9 @@ from hpcrun.market.day_ahead import build_day_ahead
 from hpcrun.market.zones import Zones
 from hpcrun.optimize.solver import OutOfTime, Solver
 from hpcrun.problem.arrays import System
+
+# So many scenarios keep their LP in memory between steps.
+_KEPT_PROGRAMS = 24
 
 
 class ExpectedBound:
@@ -33,20 +38,21 @@ class ExpectedBound:
         except OutOfTime:
             self.zones = Zones(self.system, np.arange(self.system.bus_count))
 
-    def open_scenarios(self) -> list[int]:
-        return [
-            index
-            for index, day in enumerate(self.system.days)
-            if day.probability > 0 and not (index in self.scenarios and self.scenarios[index].is_final)
-        ]
+    def is_open(self, index: int) -> bool:
+        return self.system.days[index].probability > 0 and not (
+            index in self.scenarios and self.scenarios[index].is_final
+        )
 
-    def tighten(self, index: int, solver: Solver) -> None:
+    def step(self, index: int, solver: Solver) -> ScenarioBound:
         assert self.zones is not None
         if index not in self.scenarios:
             alone = self.zones.system.alone(self.zones.system.days[index])
-            try:
-                alone = proven_zones(alone, solver.within(solver.seconds_left / 4)).system
-            except OutOfTime:
-                solver.check_time()
-            self.scenarios[index] = ScenarioBound(build_day_ahead(alone, alone.days[0]), self.first[index])
-        self.scenarios[index].tighten(solver, self.publish)
+            with contextlib.suppress(OutOfTime):
+                alone = proven_zones(alone, solver.within(solver.seconds_left / 4 / len(self.first))).system
+            self.scenarios[index] = ScenarioBound(build_day_ahead(alone, alone.days[0]), self.first[index], solver)
+        scenario = self.scenarios[index]
+        scenario.step(solver)
+        if index >= _KEPT_PROGRAMS:
+            scenario.unload()
+        self.publish()
+        return scenario

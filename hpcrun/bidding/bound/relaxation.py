@@ -1,6 +1,6 @@
-"""One scenario, with free bids unless some are given, as a choice of one mode in each period. The rivers still link the periods.
+"""One scenario, with free bids unless some are given, as a choice of one mode in each period.
 
-With a copy of the dispatch for each mode, the LP is the convex hull period by period. FCR-N revenue is credited
+The rivers still link the periods. With a copy of the dispatch for each mode, the LP is the convex hull period by period. FCR-N revenue is credited
 at the mode's highest price, and day-ahead revenue by its McCormick envelope.
 """
 
@@ -104,7 +104,9 @@ class Relaxation:
             return
         program, system, period = self.program, self.ranges.market.system, modes.period
         weight = program.variables(len(modes), 0, 1)
-        price, power, flow = (add_copies(program, box, weight) for box in (modes.price, modes.power, modes.flow))
+        # Only the rivers' duality can hold a price below the top of its range.
+        prices = modes.price if self.rivers else modes.price[..., [HIGH, HIGH]]
+        price, power, flow = (add_copies(program, box, weight) for box in (prices, modes.power, modes.flow))
         self._add_balance(modes, power, flow)
         reserve = self._add_reserve(modes, power)
         batch = Batch(modes, weight, price, power, flow, reserve, self._add_output(power.of(system.own), reserve))
@@ -175,7 +177,8 @@ class Relaxation:
         market, system = self.ranges.market, self.ranges.market.system
         top = modes.fcr_price[..., HIGH]
         allowed = system.fcr.min_bid.T[modes.period] <= top + EQUAL
-        reserve = self.program.variables(allowed.shape, 0, allowed * system.capacity[system.own] / 2, top)
+        most = np.minimum(system.capacity[system.own] / 2, market.day.fcr_demand[modes.period, None])
+        reserve = self.program.variables(allowed.shape, 0, allowed * most, top)
         if self.bids is not None:
             accepted = _accepted(self.bids.fcr_price, self.bids.fcr_volume, modes.period, modes.fcr_price)
             least = np.minimum(accepted[..., LOW], modes.power[:, system.own, LOW])
@@ -195,9 +198,17 @@ class Relaxation:
         program, system = self.program, self.ranges.market.system
         shape, scale, capacity = reserve.shape, sold.weight[:, None], system.capacity[system.own]
         output = program.variables(shape, 0, capacity)
-        program.constrain(shape, 0, np.inf, (1, output), (-1, reserve))
-        program.constrain(shape, -np.inf, 0, (1, output), (1, reserve), (-capacity, scale))
-        sold.add_to(program, program.constrain(shape, 0, np.inf, (-1, reserve)))
+        # Rows that the box of the sale makes redundant are left out.
+        most, limit = program.upper[reserve], system.intraday_limit
+        low, high = sold.box[..., LOW] - limit < most, sold.box[..., HIGH] + limit + most > capacity
+        program.constrain(int(low.sum()), 0, np.inf, (1, output[low]), (-1, reserve[low]))
+        weights, capacities = (np.broadcast_to(part, shape) for part in (scale, capacity))
+        program.constrain(
+            int(high.sum()), -np.inf, 0, (1, output[high]), (1, reserve[high]), (-capacities[high], weights[high])
+        )
+        low = sold.box[..., LOW] < most
+        rows = program.constrain(int(low.sum()), 0, np.inf, (-1, reserve[low]))
+        Copies(sold.box[low], weights[low], sold.extra[low]).add_to(program, rows)
         for sign in (1, -1):
             rows = program.constrain(shape, 0, np.inf, (-sign, output), (system.intraday_limit, scale))
             sold.add_to(program, rows, sign)

@@ -3,25 +3,23 @@
 import heapq
 import itertools
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hpcrun.bidding.bound.modes import Modes, joined, whole_periods
+from hpcrun.bidding.bound.modes import joined, whole_periods
 from hpcrun.bidding.bound.ranges import proven_ranges
 from hpcrun.bidding.bound.refinement import first_modes, refine
 from hpcrun.bidding.bound.regimes import follows_regimes
 from hpcrun.bidding.bound.relaxation import Hint, Relaxation
-from hpcrun.bidding.bound.spells import Ranges
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.producer import add_producer, offers_of_sale
 from hpcrun.optimize.answer import Answer
 from hpcrun.optimize.program import Program
-from hpcrun.optimize.solver import OutOfTime, Session, Solver
+from hpcrun.optimize.solver import Session, Solver
 
 # A round of splitting that lowers the bound by less than this share has stalled.
-_STALL = 1.5e-3
+_STALL = 2.5e-3
 
 
 def bound_at_the_caps(market: DayAhead, solver: Solver) -> float:
@@ -47,79 +45,67 @@ class _Node:
 
 
 class ScenarioBound:
-    """`bound` is valid at every moment. Between calls of `tighten` only the modes and the open nodes are kept."""
+    """`bound` is valid at every moment, and each `step` solves one LP to lower it."""
 
-    def __init__(self, market: DayAhead, bound: float) -> None:
+    def __init__(self, market: DayAhead, bound: float, solver: Solver) -> None:
         self.market, self.bound = market, bound
-        self.is_final = False
+        self.is_final = self.has_stalled = False
         self.hint: Hint | None = None
-        self._ranges: Ranges | None = None
-        self._modes: Modes | None = None
+        self._ranges = proven_ranges(market, solver)
+        self._modes = first_modes(self._ranges, whole_periods(self._ranges))
         self._counter = itertools.count()
         self._nodes = [_Node(-bound, next(self._counter))]
-        self._with_regimes = False
-
-    def tighten(self, solver: Solver, on_progress: Callable[[], None]) -> None:
-        """Goes on until the solver's time is up, or nothing is left to gain."""
-        try:
-            if self._ranges is None:
-                self._start(solver)
-            while not self.is_final:
-                self._work_on_one_program(solver, on_progress)
-        except OutOfTime:
-            return
-
-    def _start(self, solver: Solver) -> None:
-        system, ranges = self.market.system, proven_ranges(self.market, solver)
-        self._ranges, self._modes = ranges, first_modes(ranges, whole_periods(ranges))
-        self._fed = [station for station in system.rival_stations if follows_regimes(ranges, station)]
+        self._loaded: tuple[Relaxation, Session] | None = None
+        self._cold_seconds = 0.0
+        system = market.system
+        self._fed = [station for station in system.rival_stations if follows_regimes(self._ranges, station)]
         # Regimes make the LP several times slower, so small stations get theirs once the rest has stalled.
-        self._with_regimes = (
-            4 * system.capacity[system.station_unit[self._fed]].sum() >= system.capacity[system.own].sum()
-        )
+        fed_capacity = system.capacity[system.station_unit[self._fed]].sum()
+        self._with_regimes = 4 * fed_capacity >= system.capacity[system.own].sum()
 
-    def _work_on_one_program(self, solver: Solver, on_progress: Callable[[], None]) -> None:
-        """Returns when the program has to be built anew."""
-        assert self._ranges is not None and self._modes is not None
-        relaxation = Relaxation(self._ranges, self._fed if self._with_regimes else [])
-        relaxation.add(self._modes)
-        session, cold_seconds = solver.load(relaxation.program), None
-        while True:
-            node, started = self._nodes[0], time.monotonic()
-            self._restrict(relaxation, session, node)
-            if cold_seconds is None:
-                answer = solver.run(session, interior=True)
-                answer = answer if answer.status == "optimal" else solver.solve(relaxation.program, presolve=False)
-                cold_seconds = time.monotonic() - started
-            elif (answer := solver.run(session, seconds=4 * cold_seconds + 1)).status == "stopped":
-                return
-            if answer.status == "stopped" or (answer.status == "infeasible" and len(self._nodes) == 1):
-                self.is_final = True
-                return
+    def unload(self) -> None:
+        """Frees the LP. The next step builds it again from the modes."""
+        self._loaded = None
+
+    def step(self, solver: Solver) -> None:
+        node = self._nodes[0]
+        answer = self._solve_warm(node, solver) if self._loaded else None
+        if answer is None or answer.status == "stopped":
+            answer = self._solve_cold(node, solver)
+        if answer.status == "stopped" or (answer.status == "infeasible" and len(self._nodes) == 1):
+            self.is_final = True
+        else:
             heapq.heappop(self._nodes)
-            if answer.status == "optimal" and not self._expand(relaxation, node, answer):
-                cold_seconds = -1
+            if answer.status == "optimal":
+                self._expand(node, answer)
             self.bound = -self._nodes[0].priority
-            on_progress()
-            if self.is_final or cold_seconds < 0:
-                return
-            session = solver.extend(session, relaxation.program)
+        if self.is_final:
+            self.unload()
 
-    @staticmethod
-    def _restrict(relaxation: Relaxation, session: Session, node: _Node) -> None:
-        upper = relaxation.program.upper
-        for station, regimes in relaxation.regimes.items():
-            upper[regimes.weight] = 1
-            for _, which, period in (rule for rule in node.forbidden if rule[0] == station):
-                upper[regimes.weight[which, period]] = 0
-            session.set_bounds(regimes.weight, 0.0 * regimes.weight, upper[regimes.weight])
+    def _solve_cold(self, node: _Node, solver: Solver) -> Answer:
+        relaxation, started = Relaxation(self._ranges, self._fed if self._with_regimes else []), time.monotonic()
+        relaxation.add(self._modes)
+        _restrict(relaxation, node)
+        for first_try in (True, False):
+            session = solver.load(relaxation.program)
+            if (answer := solver.run(session, interior=first_try, presolve=first_try)).status == "optimal":
+                break
+        self._loaded, self._cold_seconds = (relaxation, session), time.monotonic() - started
+        return answer
 
-    def _expand(self, relaxation: Relaxation, node: _Node, answer: Answer) -> bool:
-        """Puts the node back, refined or as two. Returns whether the same program can go on."""
-        assert answer.values is not None and self._ranges is not None
-        system, values = self.market.system, answer.values
+    def _solve_warm(self, node: _Node, solver: Solver) -> Answer:
+        assert self._loaded is not None
+        relaxation, session = self._loaded
+        _restrict(relaxation, node)
+        self._loaded = relaxation, solver.extend(session, relaxation.program)
+        # The simplex method can stall on these LPs.
+        return solver.run(self._loaded[1], seconds=5 * self._cold_seconds + 1)
+
+    def _expand(self, node: _Node, answer: Answer) -> None:
+        """Puts the node back, with finer modes or as two."""
+        assert answer.values is not None and self._loaded is not None
+        system, values, relaxation = self.market.system, answer.values, self._loaded[0]
         bound = min(system.hours * answer.objective, -node.priority)
-        stalled = -node.priority - bound < _STALL * abs(bound)
         usage = relaxation.usage(answer)
         self.hint = relaxation.hint(values, usage)
         worthwhile = 3e-4 * max(abs(answer.objective), 1) / system.periods
@@ -127,14 +113,26 @@ class ScenarioBound:
         relaxation.retire(usage.weight_column[split])
         relaxation.add(parts)
         self._modes = joined(relaxation.live_modes())
-        branches = _branches(relaxation, values) if stalled or not len(split) else []
+        gain = -node.priority - bound
+        stalled = gain < _STALL * abs(bound) or not len(split)
+        self.has_stalled |= gain < 10 * _STALL * abs(bound) or not len(split)
+        branches = _branches(relaxation, values) if stalled else []
         for forbidden in [(*node.forbidden, branch) for branch in branches] or [node.forbidden]:
             heapq.heappush(self._nodes, _Node(-bound, next(self._counter), forbidden))
-        if (stalled or not len(split)) and self._fed and not self._with_regimes:
+        if stalled and self._fed and not self._with_regimes:
             self._with_regimes = True
-            return False
+            return self.unload()
         self.is_final = not len(split) and not branches
-        return sum(len(batch.modes) for batch, _ in relaxation.batches) < 2.5 * len(self._modes)
+        if sum(len(batch.modes) for batch, _ in relaxation.batches) > 2 * len(self._modes):
+            self.unload()
+
+
+def _restrict(relaxation: Relaxation, node: _Node) -> None:
+    upper = relaxation.program.upper
+    for regimes in relaxation.regimes.values():
+        upper[regimes.weight] = 1
+    for station, which, period in node.forbidden:
+        upper[relaxation.regimes[station].weight[which, period]] = 0
 
 
 def _branches(relaxation: Relaxation, values: np.ndarray) -> list[tuple[int, slice, int]]:

@@ -65,7 +65,7 @@ def _marginal_costs(market: DayAhead, gain: np.ndarray) -> np.ndarray:
     return np.concatenate([hydro[np.isfinite(hydro)], system.cost[system.rivals], [rules.floor - 1, rules.cap]])
 
 
-def residual_demand(market: DayAhead, reference: Outcome, worth: np.ndarray, solver: Solver) -> Residual:
+def residual_demand(market: DayAhead, reference: Outcome, worth: np.ndarray, solver: Solver) -> Residual | None:
     """Sweeps the producer's sale through all periods at once. `worth` is what water earns it, by station."""
     system, program = market.system, Program()
     buses, reservoirs = market.matrix[market.bus_balance.ravel()], market.matrix[market.reservoir_balance.ravel()]
@@ -87,13 +87,15 @@ def residual_demand(market: DayAhead, reference: Outcome, worth: np.ndarray, sol
     program.add(own_rows, sold)
     program.add(rows, program.variables(len(rows), gain=system.day_ahead.floor - 1), -1)
 
+    program.add(rows, program.variables(len(rows), gain=-system.day_ahead.cap - 1))
     session, sales = solver.load(program), grid_sales(system)
     prices, rooms, gains = [], [], []
     for sale in sales:
         # Just short of the point, so that a price that drops there counts as not yet dropped.
         session.set_bounds(sold, sale * (1 - 1e-6), sale * (1 - 1e-6))
         answer = solver.run(session, presolve=False)
-        assert answer.values is not None and answer.duals is not None
+        if answer.values is None or answer.duals is None:
+            return None
         moved = x.copy()
         moved[supplies] += answer.values[changes[0]] - answer.values[changes[1]]
         prices.append(-answer.duals[own_rows])

@@ -111,9 +111,10 @@ class Search:
         trust = np.ones((len(system.station_unit), 1))
         trust[system.rival_stations] = (0.0, 1.0, self.rng.random())[self.rounds % 3]
         worth = [trust * outcome.water_worth for outcome in near]
-        residuals = solver.map(
-            lambda at: residual_demand(self.markets[at], near[at], worth[at], solver), range(len(near))
-        )
+        swept = solver.map(lambda at: residual_demand(self.markets[at], near[at], worth[at], solver), range(len(near)))
+        residuals = [residual for residual in swept if residual is not None]
+        if len(residuals) < len(swept):
+            return None
         periods = self.rng.permutation(system.periods)[: max(round(share * system.periods), 1)]
         proposed = self.realise(propose(system, residuals, start.bids, periods, self.rng, solver), solver, near)
         if proposed is None:
@@ -127,6 +128,13 @@ class Search:
             mixed = self.realise(bids, solver, max(proposed, start, key=lambda one: one.profit).outcomes)
         log.debug("round %d, share %.2f: %.0f, mixed %s", self.rounds, share, proposed.profit, mixed and mixed.profit)
         return mixed if mixed is not None and mixed.profit > proposed.profit else proposed
+
+    def take_up(self, foresight: Sequence[Outcome], solver: Solver) -> None:
+        """Tries the regimes that foresight found, first with the same bids and then with bids made for them."""
+        assert self.best is not None
+        self.keep(self.deepen(self.best, solver, foresight))
+        if (found := self.step(solver, self.best, foresight)) is not None:
+            self.keep(self.deepen(found, solver, foresight))
 
     def round(self, solver: Solver, foresight: Sequence[Outcome | None]) -> None:
         """One step from the best solution, and a closer look at its result if that comes near the best."""
