@@ -6,9 +6,12 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from hpcrun.bidding.bound.expected import ExpectedBound
 from hpcrun.bidding.network import in_full_network, on_zones
 from hpcrun.bidding.record import Record
+from hpcrun.bidding.search.dive import affordable_effort
 from hpcrun.bidding.search.foresight import Foresight
 from hpcrun.bidding.search.rounds import Search
 from hpcrun.market.outcome import Solution
@@ -74,7 +77,7 @@ class Anytime:
             return
         before, foreseen = search.best.profit, [one.outcome for one in self.foresight]
         if len(foreseen) == 1:
-            search.keep(self.foresight[0].improve(search.best.outcomes[0], solver))
+            search.keep(self.foresight[0].improve(search.best.outcomes[0], solver, affordable_effort(solver, 1)))
         if len(foreseen) > 1 and 2 * len(self.news) >= len(foreseen):
             self.news = set()
             search.take_up([one or now for one, now in zip(foreseen, search.best.outcomes, strict=True)], solver)
@@ -97,7 +100,7 @@ class Anytime:
         if self.foresight_seconds[index] > 0 or scenario.is_final:
             started, before = time.monotonic(), foresight.profit_beside(best.outcomes[index])
             with contextlib.suppress(OutOfTime):
-                foresight.improve(best.outcomes[index], solver.within(solver.seconds_left / len(self.foresight)))
+                foresight.improve(best.outcomes[index], solver.within(solver.seconds_left / len(self.foresight)), 0.0)
             self.foresight_seconds[index] -= time.monotonic() - started
             if foresight.profit_beside(best.outcomes[index]) > before + 1e-3 * abs(before):
                 self.news.add(index)

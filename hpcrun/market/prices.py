@@ -20,7 +20,8 @@ _NUDGE = 1e-4
 def _add_bid_prices(program: Program, rules: Rules, price: np.ndarray, free: bool) -> np.ndarray:
     if not free:
         return program.variables(price.shape, price, price)
-    bid = program.variables(price.shape, rules.min_bid[:, None], rules.max_bid[:, None])
+    # A step that is priced as high as it can be ties with the price, which leaves its volume free.
+    bid = program.variables(price.shape, rules.min_bid[:, None], rules.max_bid[:, None], _NUDGE / 10)
     program.constrain(bid[:, 1:].shape, 0, np.inf, (1, bid[:, 1:]), (-1, bid[:, :-1]))
     return bid
 

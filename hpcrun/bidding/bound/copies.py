@@ -54,6 +54,7 @@ class Batch:
     flow: Copies
     reserve: np.ndarray  # mode, strategic unit
     output: np.ndarray  # mode, strategic unit
+    is_live: np.ndarray  # False once a mode has been replaced by its parts, or ruled out
 
     def add_sales(self, program: Program, bus: int, units: np.ndarray) -> "Sales":
         """The upper McCormick envelope of the bus's price x the units' power, in each mode."""

@@ -1,7 +1,7 @@
 """One scenario, with free bids unless some are given, as a choice of one mode in each period.
 
-The rivers still link the periods. With a copy of the dispatch for each mode, the LP is the convex hull period by period. FCR-N revenue is credited
-at the mode's highest price, and day-ahead revenue by its McCormick envelope.
+The rivers still link the periods. With a copy of the dispatch for each mode, the LP is the convex hull period by
+period. FCR-N revenue is credited at the mode's highest price, and day-ahead revenue by its McCormick envelope.
 """
 
 from dataclasses import dataclass
@@ -109,7 +109,8 @@ class Relaxation:
         price, power, flow = (add_copies(program, box, weight) for box in (prices, modes.power, modes.flow))
         self._add_balance(modes, power, flow)
         reserve = self._add_reserve(modes, power)
-        batch = Batch(modes, weight, price, power, flow, reserve, self._add_output(power.of(system.own), reserve))
+        output = self._add_output(power.of(system.own), reserve)
+        batch = Batch(modes, weight, price, power, flow, reserve, output, np.ones(len(modes), bool))
         program.add(self.one_mode[period], weight)
         price.add_to(program, self.total_price.T[period])
         power.add_to(program, self.total_power.T[period])
@@ -124,18 +125,21 @@ class Relaxation:
             regimes.add(batch)
         self.batches.append((batch, [river.add(batch) for river in self.rivers]))
 
-    def retire(self, weight_columns: np.ndarray) -> None:
-        self.program.upper[weight_columns] = 0
+    def retire(self, weight_columns: np.ndarray, undo: bool = False) -> None:
+        for batch, _ in self.batches:
+            batch.is_live[np.isin(batch.weight, weight_columns)] = undo
+        self.program.upper[weight_columns] = undo
 
-    def live_modes(self) -> list[Modes]:
-        return [batch.modes.take(np.flatnonzero(self.program.upper[batch.weight])) for batch, _ in self.batches]
+    def live_modes(self) -> Modes:
+        return joined([batch.modes.take(np.flatnonzero(batch.is_live)) for batch, _ in self.batches])
 
-    def live_columns(self, period: int) -> np.ndarray:
-        columns = np.concatenate([batch.weight[batch.modes.period == period] for batch, _ in self.batches])
-        return columns[self.program.upper[columns] > 0]
+    def live_columns(self, period: int | None = None) -> np.ndarray:
+        """The weights of the live modes, in their order."""
+        chosen = [batch.is_live & ((batch.modes.period == period) | (period is None)) for batch, _ in self.batches]
+        return np.concatenate([batch.weight[live] for (batch, _), live in zip(self.batches, chosen, strict=True)])
 
     def usage(self, answer: Answer) -> Usage:
-        assert answer.values is not None and answer.duals is not None
+        assert answer.values is not None
         values, modes, parts = answer.values, [], []
         for batch, sales in self.batches:
             weight = values[batch.weight]
@@ -144,6 +148,7 @@ class Relaxation:
             price, power, flow = (copies.per_weight(values) for copies in (batch.price, batch.power, batch.flow))
             scale, overclaimed = np.maximum(weight, 1e-9), np.zeros_like(price)
             for river, of_river in zip(self.rivers, sales, strict=True):
+                assert answer.duals is not None
                 for bus, claimed in zip(river.units_by_bus, of_river, strict=True):
                     overclaimed[:, bus] += answer.duals[river.inequality] * claimed.error(values, scale)
             reserve = values[batch.reserve].sum(1) / scale

@@ -1,4 +1,4 @@
-"""Tightens the bound of one scenario: by splitting modes, and by branching on regimes."""
+"""Tightens the bound of one scenario: by splitting modes, and by branching."""
 
 import heapq
 import itertools
@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hpcrun.bidding.bound.modes import joined, whole_periods
+from hpcrun.bidding.bound.branching import Branch, choose_branches, restrict
+from hpcrun.bidding.bound.modes import whole_periods
 from hpcrun.bidding.bound.ranges import proven_ranges
 from hpcrun.bidding.bound.refinement import first_modes, refine
 from hpcrun.bidding.bound.regimes import follows_regimes
@@ -37,11 +38,10 @@ def bound_at_the_caps(market: DayAhead, solver: Solver) -> float:
 
 @dataclass(order=True)
 class _Node:
-    """The part of the relaxation without the forbidden regimes, which are (station, regimes, period)."""
-
     priority: float
     order: int
-    forbidden: tuple[tuple[int, slice, int], ...] = field(compare=False, default=())
+    branches: tuple[Branch, ...] = field(compare=False, default=())
+    is_leaf: bool = field(compare=False, default=False)  # nothing is left to split or to branch on
 
 
 class ScenarioBound:
@@ -78,14 +78,14 @@ class ScenarioBound:
             heapq.heappop(self._nodes)
             if answer.status == "optimal":
                 self._expand(node, answer)
-            self.bound = -self._nodes[0].priority
+            self.bound, self.is_final = -self._nodes[0].priority, self._nodes[0].is_leaf
         if self.is_final:
             self.unload()
 
     def _solve_cold(self, node: _Node, solver: Solver) -> Answer:
         relaxation, started = Relaxation(self._ranges, self._fed if self._with_regimes else []), time.monotonic()
         relaxation.add(self._modes)
-        _restrict(relaxation, node)
+        restrict(relaxation, node.branches)
         for first_try in (True, False):
             session = solver.load(relaxation.program)
             if (answer := solver.run(session, interior=first_try, presolve=first_try)).status == "optimal":
@@ -96,7 +96,7 @@ class ScenarioBound:
     def _solve_warm(self, node: _Node, solver: Solver) -> Answer:
         assert self._loaded is not None
         relaxation, session = self._loaded
-        _restrict(relaxation, node)
+        restrict(relaxation, node.branches)
         self._loaded = relaxation, solver.extend(session, relaxation.program)
         # The simplex method can stall on these LPs.
         return solver.run(self._loaded[1], seconds=5 * self._cold_seconds + 1)
@@ -107,45 +107,21 @@ class ScenarioBound:
         system, values, relaxation = self.market.system, answer.values, self._loaded[0]
         bound = min(system.hours * answer.objective, -node.priority)
         usage = relaxation.usage(answer)
-        self.hint = relaxation.hint(values, usage)
         worthwhile = 3e-4 * max(abs(answer.objective), 1) / system.periods
         split, parts = refine(self._ranges, usage, relaxation.regimes, values, worthwhile)
         relaxation.retire(usage.weight_column[split])
         relaxation.add(parts)
-        self._modes = joined(relaxation.live_modes())
+        self._modes = relaxation.live_modes()
         gain = -node.priority - bound
         stalled = gain < _STALL * abs(bound) or not len(split)
         self.has_stalled |= gain < 10 * _STALL * abs(bound) or not len(split)
-        branches = _branches(relaxation, values) if stalled else []
-        for forbidden in [(*node.forbidden, branch) for branch in branches] or [node.forbidden]:
-            heapq.heappush(self._nodes, _Node(-bound, next(self._counter), forbidden))
-        if stalled and self._fed and not self._with_regimes:
-            self._with_regimes = True
-            return self.unload()
-        self.is_final = not len(split) and not branches
-        if sum(len(batch.modes) for batch, _ in relaxation.batches) > 2 * len(self._modes):
+        starts_regimes = bool(stalled and self._fed and not self._with_regimes)
+        branches = choose_branches(relaxation, values, usage, not len(split)) if stalled and not starts_regimes else []
+        is_leaf = not (len(split) or branches or starts_regimes)
+        for path in [(*node.branches, branch) for branch in branches] or [node.branches]:
+            heapq.heappush(self._nodes, _Node(-bound, next(self._counter), path, is_leaf))
+        if -self._nodes[0].priority - bound <= _STALL * abs(bound):
+            self.hint = relaxation.hint(values, usage)
+        self._with_regimes |= starts_regimes
+        if starts_regimes or sum(len(batch.modes) for batch, _ in relaxation.batches) > 2 * len(self._modes):
             self.unload()
-
-
-def _restrict(relaxation: Relaxation, node: _Node) -> None:
-    upper = relaxation.program.upper
-    for regimes in relaxation.regimes.values():
-        upper[regimes.weight] = 1
-    for station, which, period in node.forbidden:
-        upper[relaxation.regimes[station].weight[which, period]] = 0
-
-
-def _branches(relaxation: Relaxation, values: np.ndarray) -> list[tuple[int, slice, int]]:
-    """Splits where the solution is most divided between regimes, weighted by how far apart they lie."""
-    best: tuple[float, list[tuple[int, slice, int]]] = (1e-3, [])
-    for station, regimes in relaxation.regimes.items():
-        cheaper = values[regimes.weight].cumsum(0)[:-1]
-        apart = np.diff(regimes.limits[:, 1]) / np.ptp(regimes.limits)
-        divided = np.minimum(cheaper, 1 - cheaper)
-        score = (divided * (0.1 + apart[:, None])) * (divided > 0.01)
-        # Of a run of equal periods, the middle one says most.
-        score = score + 0.1 * np.minimum(np.roll(score, 1, 1), np.roll(score, -1, 1)) * (score > 0)
-        if score.size and score.max() > best[0]:
-            last, period = map(int, np.unravel_index(score.argmax(), score.shape))
-            best = (score.max(), [(station, which, period) for which in (slice(last + 1), slice(last + 1, None))])
-    return best[1]

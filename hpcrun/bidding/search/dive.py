@@ -20,6 +20,7 @@ from hpcrun.market.volumes import best_volumes
 from hpcrun.optimize.solver import Solver
 
 _MOST_SOLVES = 120
+_WORTHWHILE = 1e-3
 
 
 def _cut_at_bids(ranges: Ranges, bids: Bids) -> Modes:
@@ -52,45 +53,71 @@ def _with_water_prices(market: DayAhead, water_price: np.ndarray) -> Ranges | No
     return Ranges(replace(market, lower=lower, upper=upper), price, water)
 
 
-def _dive(ranges: Ranges, bids: Bids | None, solver: Solver, rng: np.random.Generator) -> Hint | None:
+def _keep_best_modes(relaxation: Relaxation, solver: Solver, effort: float) -> None:
+    """Lets the MILP solver pick the modes. A period whose pick turns out to need splitting stays open."""
+    program, columns = relaxation.program, relaxation.live_columns()
+    program.integer[columns] = 1
+    answer = solver.solve(program, gap=5e-4, seconds=effort, nodes=2000)
+    program.integer[columns] = 0
+    if answer.values is not None:
+        usage = relaxation.usage(answer)
+        split, parts = refine(relaxation.ranges, usage, {}, answer.values, _WORTHWHILE)
+        for column, period in np.delete(np.column_stack([usage.weight_column, usage.modes.period]), split, 0):
+            relaxation.retire(np.setdiff1d(relaxation.live_columns(period), column))
+        relaxation.retire(usage.weight_column[split])
+        relaxation.add(parts)
+
+
+def _dive(ranges: Ranges, bids: Bids | None, solver: Solver, rng: np.random.Generator, effort: float) -> Hint | None:
     """Refines the modes in use, then settles the undecided periods one by one."""
     relaxation = Relaxation(ranges, [], bids)
     relaxation.add(first_modes(ranges, whole_periods(ranges) if bids is None else _cut_at_bids(ranges, bids)))
-    program = relaxation.program
-    session, last_choice = solver.load(program), None
+    session = solver.load(relaxation.program)
+    choices: list[tuple[int, np.ndarray]] = []
     for _ in range(_MOST_SOLVES):
         answer = solver.run(session)
         if answer.values is None:
-            if last_choice is None:
+            if not choices:
                 return None
-            # The mode that was picked fits no schedule, so the period gets its others back instead.
-            (picked, others), last_choice = last_choice, None
-            program.upper[others], program.upper[picked] = 1, 0
+            # The mode that was picked last fits no schedule, so its period gets the others back instead.
+            picked, others = choices.pop()
+            relaxation.retire(others, undo=True)
+            relaxation.retire(np.array([picked]))
         else:
             usage = relaxation.usage(answer)
-            split, parts = refine(ranges, usage, {}, answer.values, worthwhile=1e-3)
+            split, parts = refine(ranges, usage, {}, answer.values, _WORTHWHILE)
             undecided = usage.weight < 1 - 1e-5
             if len(split):
                 relaxation.retire(usage.weight_column[split])
                 relaxation.add(parts)
-            elif undecided.any():
+            elif not undecided.any():
+                return relaxation.hint(answer.values, usage)
+            elif effort > 0:
+                _keep_best_modes(relaxation, solver, effort)
+                effort = 0
+            else:
                 choice = np.argmax(undecided * usage.weight * rng.uniform(0.6, 1, len(undecided)))
                 picked = usage.weight_column[choice]
-                others = np.setdiff1d(relaxation.live_columns(usage.modes.period[choice]), picked)
-                relaxation.retire(others)
-                last_choice = picked, others
-            else:
-                return relaxation.hint(answer.values, usage)
-        session = solver.extend(session, program)
+                choices.append((picked, np.setdiff1d(relaxation.live_columns(usage.modes.period[choice]), picked)))
+                relaxation.retire(choices[-1][1])
+        session = solver.extend(session, relaxation.program)
     return None
 
 
 def dive(
-    market: DayAhead, water_price: np.ndarray, bids: Bids | None, solver: Solver, rng: np.random.Generator
+    market: DayAhead,
+    water_price: np.ndarray,
+    bids: Bids | None,
+    solver: Solver,
+    rng: np.random.Generator,
+    effort: float,
 ) -> tuple[Bids, Outcome] | None:
-    """A true clearing of `bids`. Without them, the producer bids the clearing prices and picks its volumes."""
+    """A true clearing of `bids`. Without them, the producer bids the clearing prices and picks its volumes.
+
+    A MILP solver gets `effort` seconds to do better than plain rounding.
+    """
     system, ranges, is_free = market.system, _with_water_prices(market, water_price), bids is None
-    hint = None if ranges is None else _dive(ranges, bids, solver, rng)
+    hint = None if ranges is None else _dive(ranges, bids, solver, rng, effort)
     if hint is None:
         return None
     duals = np.zeros(len(market.rhs))
@@ -102,3 +129,8 @@ def dive(
     found = best_volumes([market], [duals], bids, solver, free_offers=is_free, held_fcr=[hint])
     found = found or best_volumes([market], [duals], bids, solver, free_offers=is_free, patience=0.3)
     return None if found is None else (found[0], found[1][0])
+
+
+def affordable_effort(solver: Solver, scenarios: int) -> float:
+    seconds = min(solver.seconds_left / (8 * scenarios), 6.0)
+    return seconds if seconds > 0.7 else 0.0

@@ -50,14 +50,14 @@ class Foresight:
         shared = profit(self.market.system, self.market.day, outcome)
         return shared if self.best is None else max(self.best.profit, shared)
 
-    def improve(self, shared: Outcome, solver: Solver) -> Solution | None:
+    def improve(self, shared: Outcome, solver: Solver, effort: float) -> Solution | None:
         """Dives at the water prices of a new hint, and at those of the best solution known."""
         system, (hint, self.hint) = self.market.system, (self.hint, None)
         known = self.outcome if self.best and self.best.profit >= self.profit_beside(shared) else shared
         assert known is not None
         hinted = () if hint is None else hinted_water_prices(self.market, hint, solver)
         for water_price in chain(hinted, [known.water_price[system.rival_stations]]):
-            if (dived := dive(self.market, water_price, None, solver, self.rng)) is not None:
+            if (dived := dive(self.market, water_price, None, solver, self.rng, effort)) is not None:
                 found = polish([self.market], solution(system, dived[0], [dived[1]]), solver)
                 self.best = found if self.best is None or found.profit > self.best.profit else self.best
         return self.best

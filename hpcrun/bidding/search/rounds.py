@@ -7,8 +7,8 @@ from dataclasses import astuple
 import numpy as np
 
 from hpcrun.bidding.polish import polish
-from hpcrun.bidding.price_taker import deliverable, largest_output, valid_reserve
-from hpcrun.bidding.search.dive import dive
+from hpcrun.bidding.price_taker import deliverable, largest_output, valid_reserve, within_limits
+from hpcrun.bidding.search.dive import affordable_effort, dive
 from hpcrun.bidding.search.proposal import propose, trimmed
 from hpcrun.bidding.search.residual import release_cost, residual_demand
 from hpcrun.market.bids import Bids, no_bids
@@ -76,6 +76,7 @@ class Search:
     def deepen(self, start: Solution, solver: Solver, *others: Sequence[Outcome | None]) -> Solution:
         """Looks in each scenario for a better clearing of the same bids, at its water prices and at the others'."""
         system, seeds = self.system, self.rng.integers(2**32, size=len(self.markets))
+        effort = affordable_effort(solver, 2 * len(self.markets))
 
         def best_clearing(index: int) -> Outcome:
             market, best, rng = self.markets[index], start.outcomes[index], np.random.default_rng(seeds[index])
@@ -84,7 +85,7 @@ class Search:
                 if outcome is None or any(np.allclose(outcome.water_price, before) for before in tried):
                     continue
                 tried.append(outcome.water_price)
-                found = dive(market, outcome.water_price[system.rival_stations], start.bids, solver, rng)
+                found = dive(market, outcome.water_price[system.rival_stations], start.bids, solver, rng, effort)
                 if found is not None and profit(system, market.day, found[1]) > profit(system, market.day, best):
                     best = found[1]
             return best
@@ -92,14 +93,19 @@ class Search:
         outcomes = solver.map(best_clearing, range(len(self.markets)))
         return polish(self.markets, solution(system, start.bids, outcomes), solver)
 
-    def withholding(self, solver: Solver) -> Solution | None:
-        """Everything at the highest price allowed: the way into regimes where rivals run short of water."""
+    def all_at(self, price: np.ndarray | float) -> Bids:
+        """One step in each market: the FCR-N demand at the highest price, and the rest of the capacity at `price`."""
         system, bids = self.system, no_bids(self.system)
         most, capacity = largest_output(system), system.capacity[system.own, None]
         demand = np.max([day.fcr_demand for day in system.days], axis=0)
         reserve = valid_reserve(system, np.minimum(capacity / 2, demand * capacity / max(capacity.sum(), 1e-9)), most)
         bids.da_volume[:, 0], bids.fcr_volume[:, :1] = np.minimum(most, capacity - reserve), reserve[:, None]
-        return self.realise(bids, solver)
+        bids.da_price[:, 0] = price
+        return within_limits(system, bids)
+
+    def withholding(self, solver: Solver) -> Solution | None:
+        """Everything at the highest price allowed: the way into regimes where rivals run short of water."""
+        return self.realise(self.all_at(self.system.day_ahead.cap), solver)
 
     def step(self, solver: Solver, start: Solution, near: Sequence[Outcome], share: float = 1.0) -> Solution | None:
         """Proposes new curves for a share of the periods, from the residual demand around `near`.
@@ -133,8 +139,15 @@ class Search:
         """Tries the regimes that foresight found, first with the same bids and then with bids made for them."""
         assert self.best is not None
         self.keep(self.deepen(self.best, solver, foresight))
-        if (found := self.step(solver, self.best, foresight)) is not None:
-            self.keep(self.deepen(found, solver, foresight))
+        own_buses = self.system.bus[self.system.own]
+        usual = np.quantile(
+            [one.da_price[own_buses] for one in foresight], self.rng.uniform(0.3, 0.8), 0, method="higher"
+        )
+        for found in (self.step(solver, self.best, foresight), self.realise(self.all_at(usual), solver, foresight)):
+            if found is not None:
+                found = self.deepen(found, solver, foresight, self.best.outcomes)
+                self.keep(found)
+                log.debug("taken up: %.0f", found.profit)
 
     def round(self, solver: Solver, foresight: Sequence[Outcome | None]) -> None:
         """One step from the best solution, and a closer look at its result if that comes near the best."""
