@@ -86,7 +86,8 @@ class Solve:
             if record.seconds >= self.settings.time_limit - self.verification_seconds:
                 self.ran_out_of_time = True
                 return
-            if record.seconds >= next_check and self._verify_best():
+            leaves_time = record.seconds < self.settings.time_limit - 2 * self.verification_seconds
+            if record.seconds >= next_check and leaves_time and self._verify_best():
                 if self.publish is not None:
                     self.publish(self._result(self.verified, "interrupted"))
                 next_check = record.seconds + max(10 * self.verification_seconds, 0.5, record.seconds / 20)

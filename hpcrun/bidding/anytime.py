@@ -58,17 +58,22 @@ class Anytime:
         with contextlib.suppress(OutOfTime):
             on_zones(self.zones, attempt)
 
-    def _open(self, solver: Solver) -> None:
-        """Starts from cost and from withholding, as the two can lead to different regimes of the rivers."""
-        search = self.search
-        if (start := search.best) is not None:
-            search.keep(search.step(solver, start, start.outcomes))
+    def _start(self, solver: Solver) -> None:
+        """Starts from withholding and from cost, as the two can lead to different regimes of the rivers."""
+        search, start = self.search, self.search.best
         search.keep(search.withholding(solver))
-        while search.best is not None and self.idle_rounds < 2:
+        if start is not None:
+            search.keep(search.step(solver, start, start.outcomes))
+
+    def _first_rounds(self, solver: Solver) -> None:
+        while self.idle_rounds < 2:
             self._search_round(solver)
 
-    def open(self, solver: Solver) -> None:
-        self._guarded(self._open, solver)
+    def open(self, solver: Solver, share: float = 1.0) -> None:
+        """Good bids come first: the starts may take all of the time, and the rounds after them a share of it."""
+        for_rounds = solver.within(share * solver.seconds_left)
+        self._guarded(self._start, solver)
+        self._guarded(self._first_rounds, for_rounds)
 
     def _search_round(self, solver: Solver) -> None:
         search = self.search
@@ -116,7 +121,7 @@ class Anytime:
     def run(self, solver: Solver) -> None:
         """Returns before the deadline only when neither the search nor the bound has anything left to try."""
         bound, count = ExpectedBound(self.system, self.record, solver), len(self.foresight)
-        self.open(solver.within(solver.seconds_left * (0.6 if solver.seconds_left < 4 * count else 0.2)))
+        self.open(solver, 0.5 if solver.seconds_left < 4 * count else 0.2)
         bound.prove_zones(solver.within(0.3 * solver.seconds_left))
 
         def search_share() -> float:

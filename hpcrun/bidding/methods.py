@@ -51,7 +51,7 @@ def run_method(method: str, system: System, record: Record, solver: Solver) -> N
         record.offer(full)
     if method == "price_taker":
         return None
-    anytime, binaries = Anytime(zones, zonal, record), _binary_count(system)
+    anytime, binaries = Anytime(zones, zonal, record), _binary_count(zones.system)
     if method == "exact" or binaries <= SMALL_MODEL:
         anytime.open(solver.within(0.25 * solver.seconds_left))
     elif binaries <= LARGEST_MODEL or record.best is None:

@@ -91,7 +91,7 @@ def main(argv: list[str]) -> int:
         save_result(result, output)
         saved.append(summary(result))
 
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous = {stop: signal.signal(stop, signal.default_int_handler) for stop in (signal.SIGINT, signal.SIGTERM)}
     try:
         result = Solve(problem, settings, save).run()
         if result["verified"] or not output.exists():
@@ -104,7 +104,8 @@ def main(argv: list[str]) -> int:
         print(f"{saved[-1]}\nwrote {output}" if saved else "interrupted before any bids were found", file=sys.stderr)
         status = 130
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for stop, handler in previous.items():
+            signal.signal(stop, handler)
     for worker in (thread for thread in threading.enumerate() if thread.name == WORKER_NAME):
         worker.join(0.2)
         if worker.is_alive():

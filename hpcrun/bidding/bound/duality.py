@@ -14,7 +14,7 @@ from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
 from hpcrun.optimize.program import Program
 
 # The row may be broken at this price. That only relaxes it, and keeps the LP's duals moderate.
-_LARGEST_MULTIPLIER = 10.0
+_LARGEST_MULTIPLIER = 200.0
 
 
 def uncertain_stretches(ranges: Ranges) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -5,7 +5,8 @@ import contextlib
 import numpy as np
 
 from hpcrun.bidding.bound.congestion import proven_zones
-from hpcrun.bidding.bound.scenario import ScenarioBound, bound_at_the_caps
+from hpcrun.bidding.bound.ranges import widest_ranges
+from hpcrun.bidding.bound.scenario import ScenarioBound, bound_at_top_prices
 from hpcrun.bidding.record import Record
 from hpcrun.market.day_ahead import build_day_ahead
 from hpcrun.market.zones import Zones
@@ -20,7 +21,7 @@ class ExpectedBound:
     def __init__(self, system: System, record: Record, solver: Solver) -> None:
         self.system, self.record = system, record
         one_bus = Zones(system, np.zeros(system.bus_count, int)).system
-        self.first = solver.map(lambda day: bound_at_the_caps(build_day_ahead(one_bus, day), solver), one_bus.days)
+        self.first = [bound_at_top_prices(widest_ranges(build_day_ahead(one_bus, day)), solver) for day in one_bus.days]
         self.zones: Zones | None = None
         self.scenarios: dict[int, ScenarioBound] = {}
         self.publish()
@@ -50,9 +51,9 @@ class ExpectedBound:
             with contextlib.suppress(OutOfTime):
                 alone = proven_zones(alone, solver.within(solver.seconds_left / 4 / len(self.first))).system
             self.scenarios[index] = ScenarioBound(build_day_ahead(alone, alone.days[0]), self.first[index], solver)
-        scenario = self.scenarios[index]
-        scenario.step(solver)
-        if index >= _KEPT_PROGRAMS:
-            scenario.unload()
+        else:
+            self.scenarios[index].step(solver)
+            if index >= _KEPT_PROGRAMS:
+                self.scenarios[index].unload()
         self.publish()
-        return scenario
+        return self.scenarios[index]

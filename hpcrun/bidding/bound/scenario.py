@@ -13,6 +13,7 @@ from hpcrun.bidding.bound.ranges import proven_ranges
 from hpcrun.bidding.bound.refinement import first_modes, refine
 from hpcrun.bidding.bound.regimes import follows_regimes
 from hpcrun.bidding.bound.relaxation import Hint, Relaxation
+from hpcrun.bidding.bound.spells import HIGH, Ranges
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.producer import add_producer, offers_of_sale
 from hpcrun.optimize.answer import Answer
@@ -23,13 +24,13 @@ from hpcrun.optimize.solver import Session, Solver
 _STALL = 2.5e-3
 
 
-def bound_at_the_caps(market: DayAhead, solver: Solver) -> float:
-    """What the producer would earn if it were paid both price caps for whatever it chose to sell."""
-    system, program = market.system, Program()
+def bound_at_top_prices(ranges: Ranges, solver: Solver) -> float:
+    """What the producer would earn if it were paid the highest prices for whatever it chose to sell."""
+    market, system, program = ranges.market, ranges.market.system, Program()
     columns, _ = market.embed(program)
     sold = columns[market.dispatch[system.own]]
     producer = add_producer(program, market, columns, offers_of_sale(sold))
-    program.reward(sold, system.day_ahead.cap)
+    program.reward(sold, ranges.price[HIGH, system.bus[system.own]])
     program.reward(producer.reserve, system.fcr.cap)
     program.constrain(system.periods, -np.inf, market.day.fcr_demand, (1, producer.reserve))
     answer = solver.solve(program)
@@ -52,6 +53,7 @@ class ScenarioBound:
         self.is_final = self.has_stalled = False
         self.hint: Hint | None = None
         self._ranges = proven_ranges(market, solver)
+        self.bound = bound = min(bound, bound_at_top_prices(self._ranges, solver))
         self._modes = first_modes(self._ranges, whole_periods(self._ranges))
         self._counter = itertools.count()
         self._nodes = [_Node(-bound, next(self._counter))]

@@ -120,7 +120,7 @@ class _Period:
         if self.system.droop_minimum[self.system.own, self.period].any():
             plans.clear()
         top = self.system.fcr.max_bid[:, self.period].max()
-        for offered in largest * np.array([1.0, self.rng.uniform(0.75, 1), self.rng.uniform(0.3, 0.75)]):
+        for offered in largest * np.array([1.0, self.rng.uniform(0.75, 1), self.rng.uniform(0.1, 0.75)]):
             plans.append(self.plan_energy(np.array([top]), np.array([offered])))
             for _ in range(2):
                 plans.append(self.plan_energy(*self.plan_reserve(plans[-1].points, offered)))

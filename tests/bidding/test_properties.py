@@ -1,0 +1,129 @@
+"""What must hold on any problem, checked on seeded random ones."""
+
+from collections import Counter
+from itertools import product
+
+import numpy as np
+import pytest
+
+import hpcrun
+from hpcrun.api import settle
+from hpcrun.bidding import anytime, methods
+from hpcrun.bidding.bound.congestion import proven_zones
+from hpcrun.bidding.bound.ranges import proven_ranges
+from hpcrun.bidding.bound.scenario import ScenarioBound
+from hpcrun.market.bids import Bids
+from hpcrun.market.day_ahead import build_day_ahead
+from hpcrun.market.outcome import profit
+from hpcrun.market.settlement import settle_for
+from hpcrun.optimize.solver import Solver
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.results.dataset import stored_bids
+from tests.random_problems import random_problem
+
+CENT = 0.01
+SEEDS = [0, 1, 2, 4, 5, 6, 7, 9, 10, 14, 16, 21, 23, 25]
+
+
+def problem_of(seed):
+    return random_problem(seed, rare_limits=seed % 2 == 1)
+
+
+@pytest.fixture(scope="module")
+def exact():
+    return {seed: hpcrun.solve(problem_of(seed), method="exact", time_limit=120) for seed in SEEDS}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_price_taker_exact_and_bound_are_in_order(seed, exact):
+    taker = hpcrun.solve(problem_of(seed), method="price_taker")
+    assert exact[seed].status == "optimal"
+    assert hpcrun.verify(taker).ok
+    assert hpcrun.verify(exact[seed]).ok
+    assert taker.expected_profit - CENT <= exact[seed].expected_profit <= exact[seed].profit_bound
+    assert np.isnan(taker.profit_bound)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:6])
+def test_the_papers_bound_lies_above_the_optimum_and_its_bids_below(seed, exact):
+    paper = hpcrun.solve(problem_of(seed), method="paper")
+    assert paper.expected_profit <= exact[seed].profit_bound + CENT
+    assert paper.model_objective >= exact[seed].expected_profit * (1 - 1e-4) - CENT
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_bound_of_the_large_scale_path_falls_below_the_optimum(seed, exact):
+    """Asks the relaxation itself, as a result would hide a bound that its own profit refutes."""
+    system, solver = to_arrays(problem_of(seed)), Solver()
+    zonal = proven_zones(system, solver).system
+    for day, earned in zip(zonal.days, exact[seed].profit.values, strict=True):
+        bound = ScenarioBound(build_day_ahead(zonal, day), 1e9, solver)
+        for _ in range(40):
+            if not bound.is_final:
+                bound.step(solver)
+        assert earned - CENT <= bound.bound < 1e9
+
+
+def test_the_large_scale_paths_bids_come_close_to_the_optimum(exact, monkeypatch):
+    monkeypatch.setattr(methods, "SMALL_MODEL", 0)
+    monkeypatch.setattr(methods, "LARGEST_MODEL", 0)
+    monkeypatch.setattr(anytime, "_PATIENCE", 4)
+    # Each scenario's bound gets a fixed number of steps, so that the solve ends by itself.
+    steps, step = Counter(), ScenarioBound.step
+
+    def limited_step(bound, solver):
+        step(bound, solver)
+        steps[bound] += 1
+        bound.is_final |= steps[bound] >= 6
+
+    monkeypatch.setattr(ScenarioBound, "step", limited_step)
+    shortfalls = []
+    for seed, optimum in exact.items():
+        result = hpcrun.solve(problem_of(seed), threads=1)
+        assert result.profit_bound >= optimum.expected_profit - CENT
+        assert result.expected_profit <= optimum.profit_bound + CENT
+        shortfalls.append(1 - result.expected_profit.item() / optimum.expected_profit.item())
+    print(f"shortfall from the optimum: mean {np.mean(shortfalls):.2%}, most {max(shortfalls):.2%}")
+    assert np.mean(shortfalls) < 0.05
+
+
+@pytest.mark.parametrize("seed", range(100, 104))
+def test_brute_force_over_a_bid_grid_never_beats_exact(seed):
+    problem = random_problem(seed, periods=1, scenarios=2, water=seed % 2 == 0, segments=1)
+    system, solver = to_arrays(problem), Solver()
+    markets = [build_day_ahead(system, day) for day in system.days]
+    best = hpcrun.solve(problem, method="exact", gap=1e-7).expected_profit.item()
+    capacity, earned = system.capacity[system.own, None, None], []
+    prices = [*np.unique(system.cost)[-2:], system.day_ahead.cap]
+    offers = [(0, 0), (30, 0.2), (100, 0.2)] if system.has_fcr else [(0, 0)]
+    for price, share, (fcr_price, fcr_share) in product(prices, (0.25, 0.5, 0.8), offers):
+        fcr = (part[:, : system.fcr.segments] for part in (fcr_price + 0 * capacity, fcr_share * capacity))
+        bids = Bids(price + 0 * capacity, share * capacity, *fcr)
+        outcomes = [settle_for(market, bids, solver) for market in markets]
+        if all(outcome.keeps_limits for outcome in outcomes):
+            earned.append(
+                system.probability @ [profit(system, *pair) for pair in zip(system.days, outcomes, strict=True)]
+            )
+    assert max(earned) <= best + CENT
+
+
+@pytest.mark.parametrize("seed", range(200, 212))
+def test_proven_ranges_hold_the_prices_of_any_bids(seed):
+    system, solver = to_arrays(random_problem(seed, periods=6, scenarios=1)), Solver()
+    market, rng = build_day_ahead(system, system.days[0]), np.random.default_rng(seed)
+    ranges, zone = proven_ranges(market, solver), proven_zones(system, solver).of_bus
+    shape = (len(system.own), 1, system.periods)
+    for _ in range(4):
+        volume = rng.choice([0, 0.4, 1], shape) * system.capacity[system.own, None, None]
+        no_reserve = np.zeros((shape[0], system.fcr.segments, shape[2]))
+        price = settle_for(market, Bids(rng.uniform(0, 200, shape), volume, no_reserve, no_reserve), solver).da_price
+        assert (price >= ranges.price[0] - 1e-6).all()
+        assert (price <= ranges.price[1] + 1e-6).all()
+        assert all(np.ptp(price[zone == label], axis=0).max() < 1e-6 for label in set(zone))
+
+
+@pytest.mark.parametrize("seed", SEEDS[:8])
+def test_settling_stored_bids_gives_their_profit_and_lost_ties_no_more(seed, exact):
+    bids, stated = stored_bids(exact[seed]), exact[seed].expected_profit.item()
+    assert settle(problem_of(seed), bids).expected_profit == pytest.approx(stated, rel=2e-4)
+    assert settle(problem_of(seed), bids, "against").expected_profit <= stated + CENT
