@@ -5,14 +5,6 @@ from typing import NamedTuple
 FORMAT = "hpcrun result"
 FORMAT_VERSION = 1
 
-STATUSES = {
-    "optimal": "verified bids, proven to lie within the requested gap of the optimum",
-    "feasible": "verified bids; the method has finished without such a proof",
-    "time_limit": "verified bids; time ran out before the gap closed",
-    "interrupted": "verified bids; the best that had been found when the solve was stopped",
-    "no_solution": "no bids were found in the time given",
-}
-
 
 class Variable(NamedTuple):
     dims: tuple[str, ...]
