@@ -64,7 +64,7 @@ def _described(history: xr.Dataset, source: str) -> xr.Dataset:
     if "time" not in history.indexes or history["time"].dtype.kind != "M" or not present:
         raise InputError(f"{source}: not a history, which has a `time` axis and some of {', '.join(SERIES)}")
     steps = np.unique(np.diff(history["time"].values))
-    if len(steps) > 1 or (steps <= np.timedelta64(0)).any():
+    if len(steps) > 1 or (steps <= np.timedelta64(0, "ns")).any():
         raise InputError(f"{source}: `time` must rise in equal steps, with NaN for missing values")
     history = history.copy()
     for name in present:
