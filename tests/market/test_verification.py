@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -62,3 +63,9 @@ def test_a_dispatch_that_a_new_clearing_beats_is_found():
 def test_missing_variables_and_other_names_are_faults(result):
     assert "spill is missing" in hpcrun.verify(result.drop_vars("spill")).faults[0]
     assert "coordinate unit" in hpcrun.verify(result.assign_coords(unit=result.unit.values[::-1])).faults[0]
+
+
+def test_a_result_of_format_version_1_opens_and_verifies():
+    result = hpcrun.load_result(Path(__file__).with_name("result_v1.nc"))
+    assert result.attrs["format_version"] == 1
+    assert hpcrun.verify(result).ok

@@ -30,7 +30,7 @@ def first_modes(ranges: Ranges, modes: Modes) -> Modes:
     system, day = ranges.market.system, ranges.market.day
     budget = _FIRST_COLUMNS // (2 * system.bus_count + len(system.line_from) + len(system.capacity))
     thermal = np.flatnonzero(~system.is_own & ~system.has_water)
-    levels = np.unique([*system.cost[thermal], system.day_ahead.cap - JUST_BELOW])[:-1]
+    levels = np.unique(system.cost[thermal])
     buses = dict.fromkeys([*system.bus[system.own], *system.bus[system.rivals]])
     cuts = [("price", bus, np.full(system.periods, level)) for bus in buses for level in levels]
     if system.has_fcr and len(system.rivals):
