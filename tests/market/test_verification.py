@@ -14,7 +14,7 @@ CHECKED = [
 ]
 
 
-@pytest.fixture(scope="module", params=[0, 28])
+@pytest.fixture(scope="module", params=[4, 28])
 def result(request):
     return hpcrun.solve(random_problem(request.param), gap=0.05)
 
