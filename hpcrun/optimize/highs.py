@@ -10,6 +10,7 @@ from hpcrun.optimize.answer import Answer, Request
 from hpcrun.optimize.program import Program
 
 _STATUS = highspy.HighsModelStatus
+_CONFUSED = (_STATUS.kUnknown, _STATUS.kSolveError, _STATUS.kPostsolveError, _STATUS.kNotset)
 
 
 class HighsSession:
@@ -64,6 +65,11 @@ class HighsSession:
         if self.is_mip:
             self._prepare_search(request)
         highs.run()
+        if not self.is_mip and highs.getModelStatus() in _CONFUSED:
+            # A warm start among near-ties can end without a verdict, where a cold one succeeds.
+            highs.clearSolver()
+            highs.setOptionValue("presolve", "off" if request.presolve else "choose")
+            highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
             return Answer("infeasible", bound=-np.inf)

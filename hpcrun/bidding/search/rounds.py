@@ -150,12 +150,12 @@ class Search:
                 log.debug("taken up: %.0f", found.profit)
 
     def round(self, solver: Solver, foresight: Sequence[Outcome | None]) -> None:
-        """One step from the best solution, and a closer look at its result if that comes near the best."""
+        """One step from the best solution. A closer look costs more, so it waits until steps gain little."""
         assert self.best is not None
         start = self.best
         found = self.step(solver, start, start.outcomes, 1.0 if self.rounds < 6 else self.rng.uniform(0.2, 1))
         self.keep(found)
-        if found is not None and abs(found.profit - start.profit) < 0.02 * abs(start.profit):
+        if found is not None and -0.02 <= (found.profit - start.profit) / max(abs(start.profit), 1) < 1e-3:
             self.keep(self.deepen(found, solver, foresight if self.rounds % 3 == 0 else [None] * len(foresight)))
 
 
