@@ -120,6 +120,8 @@ class Solve:
             zip(("progress_seconds", "progress_profit", "progress_bound"), record.progress(profit), strict=True)
         )
         known |= record.figures | {"profit_bound": bound, "gap": gap, "status": status}
+        if "perfect_information_profit" in known:
+            known["perfect_information_profit"] = np.fmax(known["perfect_information_profit"], profit)
         known |= {"verified": np.int8(solution is not None), "solve_seconds": record.seconds}
         bids, outcomes = (None, ()) if solution is None else (solution.bids, solution.outcomes)
         result = result_dataset(self.problem, self.system, bids, outcomes, known)

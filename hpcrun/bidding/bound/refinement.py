@@ -63,17 +63,14 @@ def _price_cuts(ranges: Ranges, usage: Usage, water: np.ndarray) -> list[Cut]:
     modes = usage.modes
     system, power = ranges.market.system, usage.power
     thermal = np.flatnonzero(~system.is_own & ~system.has_water)
-    units, costs, idle = (
-        [thermal],
-        [system.cost[thermal] + 0 * power[:, thermal]],
-        [(modes.power[..., HIGH] - power)[:, thermal]],
-    )
+    # Not the mode's own limit on power: a mode that keeps a unit below full power must keep the price down too.
+    full = ranges.market.upper[ranges.market.dispatch[thermal]].T[modes.period]
+    units, costs, idle = [thermal], [system.cost[thermal] + 0 * full], [full - power[:, thermal]]
     for station in system.rival_stations:
         unit = system.station_unit[station]
         costs.append(segment_costs(ranges, station, modes.period, water[:, station])[..., HIGH])
         units.append(np.full(costs[-1].shape[1], unit))
-        ends = np.minimum(segment_ends(system, station, modes.period), modes.power[:, unit, HIGH, None])
-        idle.append(ends - power[:, unit, None])
+        idle.append(segment_ends(system, station, modes.period) - power[:, unit, None])
     bus, cost, held_back = system.bus[np.concatenate(units)], np.hstack(costs), np.maximum(np.hstack(idle), 0)
     box, sold = modes.price[:, bus], power[:, system.own].sum(1, keepdims=True)
     at_stake = (box[..., HIGH] - cost) * sold + held_back * system.fcr.cap * (box[..., HIGH] - cost) / np.diff(box)[
