@@ -1,5 +1,6 @@
 """Offers at marginal cost, the yardstick for market power."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,6 +14,8 @@ from hpcrun.market.reserve import merit_order
 from hpcrun.market.settlement import first_clearing, settle_for
 from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import System
+
+log = logging.getLogger(__name__)
 
 _CUTS = 8
 
@@ -124,6 +127,21 @@ def deliverable(system: System, offered: np.ndarray, outcomes: Sequence[Outcome]
     return np.maximum(np.where(missing > TIE, delivered, offered).min(0), 0)
 
 
+def _warn_of_breach(system: System, outcomes: Sequence[Outcome]) -> None:
+    """A large problem cannot be proven infeasible in time, so this may be the only clue to a solve without bids."""
+    for day, outcome in zip(system.days, outcomes, strict=True):
+        below_droop = system.droop_minimum[system.own] - outcome.fcr_dispatch[system.own]
+        broken = np.argwhere(np.maximum(outcome.undeliverable + outcome.unsold, below_droop) > TIE)
+        if len(broken):
+            unit, period = broken[0]
+            log.warning(
+                "offers at marginal cost break the limits of %s in scenario %s, period %d; if no bids are found, "
+                "look at its bid price limits, droop minimum and minimum flows",
+                *(system.unit_names[system.own[unit]], day.name, period + 1),
+            )
+            return
+
+
 def price_taker(markets: Sequence[DayAhead], solver: Solver) -> tuple[Bids, Solution | None]:
     """Offers all capacity at cost, less what the water cannot back in some scenario."""
     system = markets[0].system
@@ -147,4 +165,6 @@ def price_taker(markets: Sequence[DayAhead], solver: Solver) -> tuple[Bids, Solu
         # Cutting one period can leave another short, so later cuts go deeper.
         energy = np.maximum(deliverable(system, energy, outcomes) * (1.0 if cut < _CUTS else 0.7), forced)
         wanted = np.minimum(wanted, capacity - energy)
+    if len(outcomes) == len(markets):
+        _warn_of_breach(system, outcomes)
     return bids, None

@@ -73,12 +73,12 @@ def _price_cuts(ranges: Ranges, usage: Usage, water: np.ndarray) -> list[Cut]:
         idle.append(segment_ends(system, station, modes.period) - power[:, unit, None])
     bus, cost, held_back = system.bus[np.concatenate(units)], np.hstack(costs), np.maximum(np.hstack(idle), 0)
     box, sold = modes.price[:, bus], power[:, system.own].sum(1, keepdims=True)
-    at_stake = (box[..., HIGH] - cost) * sold + held_back * system.fcr.cap * (box[..., HIGH] - cost) / np.diff(box)[
-        ..., 0
-    ]
+    width = np.diff(box)[..., 0]
+    # Holding back pays through FCR-N, and even without that market through the water that it saves.
+    at_stake = (box[..., HIGH] - cost) * (sold + held_back * np.maximum(system.fcr.cap / width, 0.1))
     # Cuts near the middle of a range say most.
-    central = np.sqrt(np.clip((cost - box[..., LOW]) / np.diff(box)[..., 0], 0, 1))
-    return _best("price", bus, cost, np.where(_inside(box, cost) & (held_back > _MW), at_stake * central + 1e-3, 0))
+    central = np.sqrt(np.clip((cost - box[..., LOW]) / width, 0, 1))
+    return _best("price", bus, cost, np.where(_inside(box, cost) & (held_back > _MW), at_stake * central + 1e-2, 0))
 
 
 def _line_cuts(ranges: Ranges, usage: Usage) -> list[Cut]:
