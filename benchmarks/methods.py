@@ -76,7 +76,7 @@ def plot(folder, path):
                     )
         axes.axhline(auto.price_taker_profit / 1000, color="#666666", linestyle=":", label="price taker")
         axes.set(title=f"{name}, {limit} s", xlabel="Wall time (s)", ylabel="Thousand EUR", xlim=(0, limit))
-        axes.set_ylim(0, 2 * auto.expected_profit / 1000)
+        axes.set_ylim(0, 2.5 * auto.expected_profit / 1000)
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
     figure.savefig(path, dpi=100)
 
