@@ -1,6 +1,6 @@
 """Out-of-sample profit of `ljungan` on real history, by the number of scenarios. Prints Markdown tables.
 
-It runs the three commands that docs/backtest.md shows, and takes about 5 minutes on 2 cores.
+It runs the three commands that docs/backtest.md shows, and takes about 10 minutes on 2 cores.
 """
 
 import argparse
@@ -38,9 +38,9 @@ def print_table(corner: str, columns: list[str], rows: dict[str, list[str]]) -> 
     print()
 
 
-def print_tables(backtest: xr.Dataset) -> None:
-    axes = [json.loads(text) for text in backtest["axes"].values]
-    counts, years = (np.array([run.get(key, 0) for run in axes]) for key in ("scenarios.count", "year"))
+def print_tables(backtest: xr.Dataset, unswept: dict[str, int]) -> None:
+    axes = [unswept | json.loads(text) for text in backtest["axes"].values]
+    counts, years = (np.array([run[key] for run in axes]) for key in ("scenarios.count", "year"))
     groups = {count: backtest.isel(run=counts == count) for count in np.unique(counts)}
     columns = [f"{count} scenario{'s' * (count != 1)}" for count in map(int, groups)]
     figures = {
@@ -83,7 +83,9 @@ def main() -> None:
     grid = ["case=ljungan", f"year={options.years}", f"scenarios.count={options.counts}", f"history={history}"]
     hpcrun("run", "-m", *grid, f"time_limit={options.time_limit}", "density=false", f"output_dir={options.output}")
     hpcrun("backtest", options.output, "--days", options.days, "--time-limit", options.foresight_limit)
-    print_tables(xr.load_dataset(options.output / "backtest.nc"))
+    lists = {"scenarios.count": options.counts, "year": options.years}
+    unswept = {key: int(values) for key, values in lists.items() if values.isdigit()}
+    print_tables(xr.load_dataset(options.output / "backtest.nc"), unswept)
 
 
 if __name__ == "__main__":

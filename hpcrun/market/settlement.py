@@ -8,7 +8,7 @@ schedule exists at the prices found.
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -93,6 +93,10 @@ def settle_for(
 
     guesses = _candidate_duals(market, bids, solver, release, best=True)
     outcome = _fixed_point(chain([] if duals is None else [duals], guesses), schedule)
+    if outcome is not None and not outcome.keeps_limits and system.feeds_rivals:
+        # The guesses can circle a fixed point. The schedule that misses by least lies right beside it.
+        nearby = islice(_candidate_duals(market, bids, solver, own_release(system, outcome), best=True), 2)
+        outcome = next(filter(None, (schedule(duals, False) for duals in nearby)), outcome)
     for _ in range(_ASCENTS):
         if outcome is None:
             break
