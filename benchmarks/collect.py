@@ -30,7 +30,7 @@ def measure(task: str, folder: Path, runs: int) -> tuple[float, float, float]:
         output, start = folder / "results.nc", time.perf_counter()
         write_cube(records, output)
     else:
-        from hpcrun.results.report.page import write_report
+        from hpcrun.report.page import write_report
 
         output, start = folder / "report.html", time.perf_counter()
         write_report(records, output, "benchmark")

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import hpcrun
 from hpcrun.api import settle
+from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.density.chains import arviz_groups, draw_chain
 from hpcrun.density.distribution import Distribution, constant_distribution
 from hpcrun.density.observed import days_of_year
@@ -22,9 +23,8 @@ from hpcrun.density.sample import DECIMALS, PriceSample, price_sample, reason_no
 from hpcrun.density.settings import SamplerSettings
 from hpcrun.density.summary import diagnose, predictive
 from hpcrun.history.files import load_history
-from hpcrun.history.study import build_problem, problem_for_days, usable_days
-from hpcrun.problem.yaml_reader import read_yaml
 from hpcrun.results.dataset import stored_bids
+from hpcrun.scenarios.study import build_problem, problem_for_days, usable_days
 
 FITTED_DAYS = 20
 GRID_POINTS = 1200

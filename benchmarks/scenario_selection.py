@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 from scipy.stats import wasserstein_distance
 
+from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.history.files import load_history
-from hpcrun.history.study import build_problem, problem_for_days, usable_days
 from hpcrun.problem.schema import Problem
-from hpcrun.problem.yaml_reader import read_yaml
+from hpcrun.scenarios.study import build_problem, problem_for_days, usable_days
 
 CASE = read_yaml(Path(__file__).resolve().parents[1] / "conf/case/ljungan.yaml").data
 YEARS = range(2016, 2021)

@@ -14,9 +14,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from hpcrun.runner.application import application, argument_parser
-from hpcrun.runner.ledger import Ledger
-from hpcrun.runner.store import load_grid, result_path, run_states
+from hpcrun.cluster.ledger import Ledger
+from hpcrun.sweep.hydra.application import application, argument_parser
+from hpcrun.sweep.store import load_grid, result_path, run_states
 
 
 def grid(runs: int, folder: Path) -> list[str]:

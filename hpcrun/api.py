@@ -9,15 +9,15 @@ import xarray as xr
 from hpcrun.bidding.price_taker import price_taker
 from hpcrun.bidding.settings import checked_settings
 from hpcrun.errors import SolverError
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import build_day_ahead
 from hpcrun.market.settlement import settle_afresh, settle_against
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import result_dataset
 from hpcrun.results.verification import verify
-from hpcrun.solving import Solve
+from hpcrun.solving.solve import Solve
 
 __all__ = ["price_taker_bids", "settle", "solve", "verify"]
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.errors import InputError
-from hpcrun.history.case import parse_case
 from hpcrun.history.files import load_history
-from hpcrun.history.study import problem_for_days, usable_days
 from hpcrun.history.synthetic import synthetic_history
 from hpcrun.problem.schema import Problem, Scenario
-from hpcrun.problem.yaml_reader import read_yaml
+from hpcrun.scenarios.case import parse_case
+from hpcrun.scenarios.study import problem_for_days, usable_days
 
 _FILTERS = ("season", "weekday")
 

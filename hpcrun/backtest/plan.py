@@ -11,12 +11,12 @@ import xarray as xr
 from hpcrun import __version__
 from hpcrun.backtest import work
 from hpcrun.backtest.days import DayBook
+from hpcrun.cluster.ledger import file_digest
+from hpcrun.cluster.tasks import Task
+from hpcrun.exchange.ready import Rounding, check_tick
 from hpcrun.problem.arrays import to_arrays
-from hpcrun.results.exchange import Rounding, check_tick
 from hpcrun.results.files import stored_problem
-from hpcrun.runner.ledger import file_digest
-from hpcrun.runner.problems import digest
-from hpcrun.runner.tasks import Task
+from hpcrun.sweep.problems import digest
 
 # Far more than a clearing takes; a task that needs longer has hung.
 _DEADLINE_SECONDS = 1800.0

@@ -13,13 +13,13 @@ import numpy as np
 import xarray as xr
 
 from hpcrun import api
-from hpcrun.atomic import atomic_path
 from hpcrun.backtest.schema import DAILY
+from hpcrun.exchange.ready import Rounding, exchange_ready
 from hpcrun.market.bids import Bids
 from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import stored_bids
-from hpcrun.results.exchange import Rounding, exchange_ready
 from hpcrun.results.files import load_result, stored_problem
+from hpcrun.storage.atomic import atomic_path
 
 
 def warm_up() -> None:

@@ -14,10 +14,10 @@ from hpcrun.bidding.record import Record
 from hpcrun.bidding.search.dive import affordable_effort
 from hpcrun.bidding.search.foresight import Foresight
 from hpcrun.bidding.search.rounds import Search
+from hpcrun.lp.jobs import Job, share_cores
+from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.market.outcome import Solution
 from hpcrun.market.zones import Zones
-from hpcrun.optimize.jobs import Job, share_cores
-from hpcrun.optimize.solver import OutOfTime, Solver
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ from hpcrun.bidding.anytime import Anytime
 from hpcrun.bidding.network import in_full_network, likely_zones, on_zones
 from hpcrun.bidding.price_taker import price_taker
 from hpcrun.bidding.record import Record
+from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.market.day_ahead import DayAhead, build_day_ahead
 from hpcrun.market.outcome import Solution
 from hpcrun.market.zones import Zones
-from hpcrun.optimize.solver import OutOfTime, Solver
 from hpcrun.problem.arrays import System
 
 # `auto` goes straight to the exact MILP up to the first number of binaries, and never past the second.

@@ -7,12 +7,12 @@ from typing import TypeVar
 import numpy as np
 
 from hpcrun.bidding.price_taker import largest_output
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import no_bids
 from hpcrun.market.day_ahead import build_day_ahead
 from hpcrun.market.outcome import Solution, solution
 from hpcrun.market.settlement import first_clearing
 from hpcrun.market.zones import Congested, Zones
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import System
 
 Value = TypeVar("Value")

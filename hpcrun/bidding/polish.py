@@ -3,11 +3,11 @@
 import contextlib
 from collections.abc import Sequence
 
+from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import Solution, solution
 from hpcrun.market.prices import best_prices
 from hpcrun.market.volumes import best_volumes
-from hpcrun.optimize.solver import OutOfTime, Solver
 
 _ROUNDS = 4
 

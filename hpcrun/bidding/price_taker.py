@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import TIE, Bids, no_bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import Outcome, Solution, solution
 from hpcrun.market.reserve import merit_order
 from hpcrun.market.settlement import first_clearing, settle_for
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import System
 
 log = logging.getLogger(__name__)

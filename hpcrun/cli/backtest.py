@@ -18,7 +18,7 @@ from hpcrun.errors import InputError
 
 if TYPE_CHECKING:
     from hpcrun.backtest.plan import RunPlan
-    from hpcrun.runner.tasks import TaskFailure
+    from hpcrun.cluster.tasks import TaskFailure
 
 MAX_RUN_DAYS = 200_000
 MAX_RUNS_SHOWN = 20
@@ -96,7 +96,7 @@ def _check_output(output: Path) -> None:
 def _plan(arguments: argparse.Namespace, folder: Path) -> list["RunPlan"]:
     from hpcrun.backtest.days import DayBook, DayChoice, source_dates
     from hpcrun.backtest.plan import Planner
-    from hpcrun.results.exchange import Rounding
+    from hpcrun.exchange.ready import Rounding
     from hpcrun.results.files import stored_problem
 
     runs = finished_runs(arguments.source)
@@ -119,8 +119,8 @@ def _plan(arguments: argparse.Namespace, folder: Path) -> list["RunPlan"]:
 
 
 def _run(plans: list["RunPlan"], cluster: dict[str, Any] | None, folder: Path) -> list["TaskFailure"]:
-    from hpcrun.runner.parallel import TaskFailure, open_pool
-    from hpcrun.runner.settings import cluster_settings
+    from hpcrun.cluster.pool import TaskFailure, open_pool
+    from hpcrun.cluster.settings import cluster_settings
 
     with open_pool(cluster_settings(cluster), folder) as pool:
         failures = pool.run([plan.prepare for plan in plans], "bids")

@@ -4,8 +4,8 @@ import argparse
 import re
 from pathlib import Path
 
-from hpcrun.atomic import atomic_path
 from hpcrun.errors import InputError
+from hpcrun.storage.atomic import atomic_path
 
 
 def parser() -> argparse.ArgumentParser:

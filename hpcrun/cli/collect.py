@@ -18,7 +18,7 @@ def main(argv: list[str]) -> int:
 
     from hpcrun.errors import InputError
     from hpcrun.results.cube import write_cube
-    from hpcrun.runner.store import list_runs
+    from hpcrun.sweep.store import list_runs
 
     path = arguments.output or arguments.folder / "results.nc"
     if path.is_dir():

@@ -118,11 +118,11 @@ def _output(source: Path, output: Path | None) -> Path:
 
 
 def _fit(arguments: argparse.Namespace, path: Path, out: TextIO) -> int:
+    from hpcrun.cluster.pool import Task, run_tasks
+    from hpcrun.cluster.settings import cluster_settings
     from hpcrun.density.chains import chain_path, chain_tasks
     from hpcrun.density.files import open_density, write_density
     from hpcrun.density.tables import fit_table
-    from hpcrun.runner.parallel import Task, run_tasks
-    from hpcrun.runner.settings import cluster_settings
 
     config = compose_groups(arguments.overrides, GROUPS)
     cluster_settings(config["cluster"])
@@ -157,7 +157,7 @@ def _sweep_fits(folder: Path, overrides: Sequence[str]) -> list["Fit"]:
     """With the sweep's own sampler, changed by the overrides."""
     from hpcrun.density.plan import plan_fits
     from hpcrun.results.cells import read_cell
-    from hpcrun.runner.store import list_runs
+    from hpcrun.sweep.store import list_runs
 
     by_choice = defaultdict(list)
     for record in list_runs(folder):

@@ -43,9 +43,9 @@ def main(argv: list[str]) -> int:
     if odd := [path for path in outputs if path.suffix.lower() not in SUFFIXES or path.is_dir()]:
         raise InputError(*(f"{path}: -o takes the name of a .csv or .xlsx file" for path in odd))
 
-    from hpcrun.history.settings import FromHistory
-    from hpcrun.results.exchange import Rounding
-    from hpcrun.results.export import COLUMNS, Row, offer_rows, write_csv, write_xlsx
+    from hpcrun.exchange.export import COLUMNS, Row, offer_rows, write_csv, write_xlsx
+    from hpcrun.exchange.ready import Rounding
+    from hpcrun.scenarios.settings import FromHistory
 
     rounding = Rounding(arguments.price_tick, arguments.volume_lot)
     runs, synthetic = finished_runs(arguments.source), False

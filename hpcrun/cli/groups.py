@@ -16,7 +16,7 @@ def compose_groups(overrides: Sequence[str], groups: Sequence[str]) -> dict[str,
     from hydra.core.global_hydra import GlobalHydra
     from omegaconf import OmegaConf
 
-    from hpcrun.runner.overrides import HYDRA_ERRORS, as_meant, brief, parse, sift
+    from hpcrun.sweep.hydra.overrides import HYDRA_ERRORS, as_meant, brief, parse, sift
 
     own = [text for text in overrides if override_key(text).split(".")[0] in groups]
     faults = [f"{text}: not a setting of {' or '.join(groups)}; see --help" for text in overrides if text not in own]

@@ -39,10 +39,10 @@ def main(argv: list[str]) -> int:
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: -o takes the name of an .html file")
 
+    from hpcrun.report.page import write_report
     from hpcrun.results.cube import RunRecord
     from hpcrun.results.files import load_result
-    from hpcrun.results.report.page import write_report
-    from hpcrun.runner.store import list_runs
+    from hpcrun.sweep.store import list_runs
 
     if source.is_file():
         if source.name == "results.nc" and (source.parent / "runs").is_dir():

@@ -2,7 +2,7 @@
 
 import argparse
 
-from hpcrun.runner.application import CONFIG_NAME, Application, application, argument_parser
+from hpcrun.sweep.hydra.application import CONFIG_NAME, Application, application, argument_parser
 
 
 def _show(app: Application, parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:

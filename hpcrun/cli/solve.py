@@ -83,7 +83,7 @@ def main(argv: list[str]) -> int:
         raise InputError(*faults)
 
     from hpcrun.results.files import save_result
-    from hpcrun.solving import WORKER_NAME, Solve
+    from hpcrun.solving.solve import WORKER_NAME, Solve
 
     saved = []
 

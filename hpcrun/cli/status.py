@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hpcrun.runner import store, tables
-from hpcrun.runner.ledger import Ledger
+from hpcrun.cluster.ledger import Ledger
+from hpcrun.sweep import store, tables
 
 FORMAT = "hpcrun status"
 FORMAT_VERSION = 1
@@ -16,7 +16,7 @@ _DETAILS = (*store.SUMMARY_VARIABLES, "host", "peak_memory_mb", "tries", "log", 
 
 def _submitted_job(folder: Path) -> dict[str, Any] | None:
     """The job that `hpcrun submit` last sent, with SLURM's word on it."""
-    from hpcrun.runner import slurm
+    from hpcrun.cluster.slurm import commands as slurm
 
     job_id = store.submitted_job_id(folder)
     if job_id is None:

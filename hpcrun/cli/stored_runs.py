@@ -50,7 +50,7 @@ def default_output(source: Path, name: str) -> Path:
 
 def finished_runs(source: Path) -> list[tuple[Axes, Path]]:
     """The results to work on, each with its place in the sweep. Unfinished runs are named, and left out."""
-    from hpcrun.runner.store import run_states
+    from hpcrun.sweep.store import run_states
 
     if (folder := sweep_folder(source)) is None:
         return [({}, source)]

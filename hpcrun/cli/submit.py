@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from hpcrun.errors import InputError
 
 if TYPE_CHECKING:
-    from hpcrun.runner.application import Application
+    from hpcrun.sweep.hydra.application import Application
 
 CHECK_SECONDS = 5  # the driver checks the rest of a large grid, so that a login node is not kept busy
 
@@ -40,10 +40,12 @@ def _on_slurm(app: "Application") -> "Application":
 def main(argv: list[str]) -> int:
     arguments = _parser().parse_intermixed_args(argv)
 
-    from hpcrun.runner import scripts, slurm, store
-    from hpcrun.runner.application import application
-    from hpcrun.runner.overrides import literal_override
-    from hpcrun.runner.settings import AllocationSettings, WorkerJobSettings
+    from hpcrun.cluster.settings import AllocationSettings, WorkerJobSettings
+    from hpcrun.cluster.slurm import commands as slurm
+    from hpcrun.cluster.slurm import scripts
+    from hpcrun.sweep import store
+    from hpcrun.sweep.hydra.application import application
+    from hpcrun.sweep.hydra.overrides import literal_override
 
     with application(arguments) as app:
         app = _on_slurm(app)

@@ -12,11 +12,11 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from hpcrun import __version__
-from hpcrun.atomic import atomic_path
 from hpcrun.density.models import MODELS
 from hpcrun.density.nuts import STATISTICS, quietly_imported, sample_chain
 from hpcrun.density.sample import PriceSample, reason_not_to_fit
 from hpcrun.density.settings import SamplerSettings
+from hpcrun.storage.atomic import atomic_path
 
 FORMAT = "hpcrun chain"
 FORMAT_VERSION = 1

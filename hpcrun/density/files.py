@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from hpcrun import __version__
-from hpcrun.atomic import atomic_path
 from hpcrun.density.chains import Fit, chain_path, chain_tasks, content_key, read_chains, sample_key
 from hpcrun.density.components import MAX_MASSES
 from hpcrun.density.schema import FORMAT, FORMAT_VERSION, MARKETS, NUMBERS, TEXTS
@@ -21,6 +20,7 @@ from hpcrun.results.axes import Axis, netcdf_names
 from hpcrun.results.cells import Array, RunRecord, blank
 from hpcrun.results.cube import lay_out
 from hpcrun.results.cube_group import write_coordinate, write_variable
+from hpcrun.storage.atomic import atomic_path
 
 GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")
 _RESERVED = {*TEXTS, *NUMBERS, "market", "draws", *(dim for variable in NUMBERS.values() for dim in variable.dims)}

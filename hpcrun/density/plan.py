@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from hpcrun.config.faults import unknown
 from hpcrun.density.chains import ChainTask, Fit, chain_tasks, run_chain, warm_up
 from hpcrun.density.files import write_density
 from hpcrun.density.sample import price_sample
 from hpcrun.density.settings import SamplerSettings, sampler_settings
 from hpcrun.errors import InputError
-from hpcrun.problem.faults import unknown
 from hpcrun.results.cells import Cell, RunRecord, read_cell
 
 __all__ = ["ChainTask", "Fit", "chain_tasks", "plan_fits", "run_chain", "warm_up", "write_density"]

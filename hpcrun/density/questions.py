@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from scipy.special import betaincinv
 
+from hpcrun.config.faults import unknown
 from hpcrun.density.distribution import Distribution, constant_distribution
 from hpcrun.density.files import load_draws, open_density
 from hpcrun.density.sample import PriceSample, price_sample
 from hpcrun.density.summary import draw_distributions
 from hpcrun.errors import InputError
-from hpcrun.problem.faults import unknown
 
 MOST_DRAWS = 2000
 ANSWERS = {

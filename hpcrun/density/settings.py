@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from hpcrun.config.faults import dotted
+from hpcrun.config.fields import BusName, Frozen, Number, Whole
+from hpcrun.config.validation import validate
 from hpcrun.errors import InputError
-from hpcrun.problem.faults import dotted
-from hpcrun.problem.fields import BusName, Frozen, Number, Whole
-from hpcrun.problem.validation import validate
 
 
 class SamplerSettings(Frozen):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from hpcrun.atomic import atomic_path
 from hpcrun.errors import InputError
+from hpcrun.storage.atomic import atomic_path
 
 FORMAT = "hpcrun history"
 FORMAT_VERSION = 1

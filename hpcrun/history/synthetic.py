@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from hpcrun.history.settings import Typical
+from hpcrun.scenarios.settings import Typical
 
 SEED = 2310_17799
 

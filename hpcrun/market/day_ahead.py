@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sparse
 
+from hpcrun.lp.answer import Answer
+from hpcrun.lp.program import Program
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import TIE, Bids
 from hpcrun.market.outcome import Outcome
 from hpcrun.market.rivers import add_reservoir_balance
-from hpcrun.optimize.answer import Answer
-from hpcrun.optimize.program import Program
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import Day, System
 
 

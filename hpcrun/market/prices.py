@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcrun.lp.program import Program
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import TIE, Bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import Outcome
 from hpcrun.market.reserve import room
-from hpcrun.optimize.program import Program
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import Rules
 
 # MW credited at every bus, so that a price that costs the producer nothing is still determined.

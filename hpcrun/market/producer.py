@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcrun.lp.program import Program
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.rivers import add_reservoir_balance
-from hpcrun.optimize.program import Program
 from hpcrun.problem.arrays import System
 
 

@@ -5,10 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
+from hpcrun.lp.program import Program
 from hpcrun.market.bids import TIE, Bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.producer import Offers
-from hpcrun.optimize.program import Program
 from hpcrun.problem.arrays import Day, System
 
 

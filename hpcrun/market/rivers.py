@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcrun.optimize.program import Program
+from hpcrun.lp.program import Program
 from hpcrun.problem.arrays import Day, System
 
 

@@ -12,6 +12,8 @@ from itertools import chain, islice
 
 import numpy as np
 
+from hpcrun.lp.program import Program
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import TIE, Bids
 from hpcrun.market.day_ahead import DayAhead, clear
 from hpcrun.market.outcome import Outcome, profit
@@ -19,8 +21,6 @@ from hpcrun.market.prices import clearing_duals
 from hpcrun.market.producer import add_offers, add_producer, penalty
 from hpcrun.market.reserve import merit_order
 from hpcrun.market.volumes import add_held_day, best_volumes
-from hpcrun.optimize.program import Program
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import System
 
 _GUESSES = 10

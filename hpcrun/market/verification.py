@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcrun.lp.program import Program
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids, accepted_range
 from hpcrun.market.day_ahead import DayAhead, build_day_ahead, clear
 from hpcrun.market.outcome import Outcome, own_output
 from hpcrun.market.reserve import merit_order, room
 from hpcrun.market.rivers import arrivals
-from hpcrun.optimize.program import Program
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import Day, System
 
 MW, PRICE, WATER = 1e-4, 1e-4, 1e-3

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpcrun.lp.answer import Answer
+from hpcrun.lp.program import Program
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import TIE, Bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import Outcome
 from hpcrun.market.producer import Offers, Producer, add_offers, add_producer
 from hpcrun.market.reserve import Held, Reserve, add_reserve_clearing
-from hpcrun.optimize.answer import Answer
-from hpcrun.optimize.program import Program
-from hpcrun.optimize.solver import Solver
 
 _NODES = 200
 

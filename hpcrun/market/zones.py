@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from hpcrun.lp.program import Program
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import TIE
 from hpcrun.market.outcome import Outcome
-from hpcrun.optimize.program import Program
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import Day, System
 
 

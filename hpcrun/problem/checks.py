@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hpcrun.problem.faults import Fault, KeyPath, unknown
+from hpcrun.config.faults import Fault, KeyPath, unknown
+from hpcrun.config.validation import REFUSED
 from hpcrun.problem.schema import Market, Problem, Scenario, Unit
-from hpcrun.problem.validation import REFUSED
 
 MAX_SIZE = 50_000_000  # scenarios x periods x (buses + lines + units)
 PROBABILITY_TOLERANCE = 1.001e-4

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import yaml
 
+from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
-from hpcrun.problem.faults import unknown
 from hpcrun.problem.matpower_file import Network
 from hpcrun.problem.reader import parse_problem
 

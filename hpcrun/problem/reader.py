@@ -5,13 +5,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from hpcrun.config.faults import Fault, Origin
+from hpcrun.config.fields import shown, to_number
+from hpcrun.config.validation import validate
+from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.errors import InputError
 from hpcrun.problem.checks import scenario_faults, system_faults
-from hpcrun.problem.faults import Fault, Origin
-from hpcrun.problem.fields import shown, to_number
 from hpcrun.problem.schema import FORMAT_VERSION, Problem
-from hpcrun.problem.validation import validate
-from hpcrun.problem.yaml_reader import read_yaml
 
 
 def parse_problem(data: Mapping[str, Any], source: str = "problem") -> Problem:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from hpcrun.problem.fields import (
+from hpcrun.config.fields import (
     Amount,
     AmountSeries,
     BusName,

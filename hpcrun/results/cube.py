@@ -13,13 +13,13 @@ import numpy as np
 import xarray as xr
 
 from hpcrun import __version__
-from hpcrun.atomic import atomic_path
 from hpcrun.errors import InputError
 from hpcrun.results.axes import Axis, build_axes, netcdf_names
 from hpcrun.results.cells import CUBE_VARIABLES, Array, RunRecord, blank, describe, read_cell
 from hpcrun.results.cube_group import DIMENSIONS, CaseArrays, Index, write_coordinate, write_variable
 from hpcrun.results.files import load_result
-from hpcrun.results.stamped import open_stamped
+from hpcrun.storage.atomic import atomic_path
+from hpcrun.storage.stamped import open_stamped
 
 __all__ = ["CubeSummary", "RunRecord", "load_run", "write_cube"]
 

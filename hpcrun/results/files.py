@@ -5,11 +5,11 @@ from pathlib import Path
 
 import xarray as xr
 
-from hpcrun.atomic import atomic_path
 from hpcrun.errors import InputError
 from hpcrun.problem.reader import parse_problem
 from hpcrun.problem.schema import Problem
 from hpcrun.results.schema import FORMAT, FORMAT_VERSION
+from hpcrun.storage.atomic import atomic_path
 
 
 def save_result(result: xr.Dataset, path: str | Path) -> None:

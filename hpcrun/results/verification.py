@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.bidding.record import relative_gap
+from hpcrun.lp.solver import Solver
 from hpcrun.market.outcome import profit_parts
 from hpcrun.market.verification import Faults, check_bids, check_outcome
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import System, to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import coordinates, input_values, stored_bids, stored_outcomes, stored_values

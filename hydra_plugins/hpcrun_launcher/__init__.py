@@ -24,8 +24,8 @@ class DaskLauncher(Launcher):
         self.loader, self.config = hydra_context.config_loader, config
 
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
-        from hpcrun.runner.plan import make_plan
-        from hpcrun.runner.sweep import run_sweep
+        from hpcrun.sweep.plan import make_plan
+        from hpcrun.sweep.workflow import run_sweep
 
         status = run_sweep(make_plan(self.loader, self.config, job_overrides))
         return [JobReturn(overrides=job, status=JobStatus.COMPLETED, _return_value=status) for job in job_overrides]
@@ -43,9 +43,9 @@ class GridSweeper(Sweeper):
     def sweep(self, arguments: list[str]) -> list[Sequence[JobReturn]]:
         from hydra.core.plugins import Plugins
 
-        from hpcrun.runner.grid import expand_grid
-        from hpcrun.runner.overrides import literal_override
-        from hpcrun.runner.plan import make_plan
+        from hpcrun.sweep.hydra.grid import expand_grid
+        from hpcrun.sweep.hydra.overrides import literal_override
+        from hpcrun.sweep.plan import make_plan
 
         context, config = self.hydra_context, self.config
         assert context is not None and config is not None

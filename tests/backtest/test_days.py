@@ -5,7 +5,7 @@ import yaml
 
 from hpcrun import InputError, parse_problem
 from hpcrun.backtest.days import DayBook, DayChoice, source_dates
-from hpcrun.history.study import build_problem
+from hpcrun.scenarios.study import build_problem
 from tests.backtest.markets import market
 
 CASE = {key: value for key, value in market(buses={"b": {"demand_mw": 200}}).items() if key != "scenarios"}

@@ -12,11 +12,11 @@ from hpcrun.bidding import anytime, methods
 from hpcrun.bidding.bound.congestion import proven_zones
 from hpcrun.bidding.bound.ranges import proven_ranges
 from hpcrun.bidding.bound.scenario import ScenarioBound
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import build_day_ahead
 from hpcrun.market.outcome import profit
 from hpcrun.market.settlement import settle_for
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.dataset import stored_bids
 from tests.random_problems import random_problem

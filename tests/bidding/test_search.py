@@ -10,8 +10,8 @@ from hpcrun.bidding.price_taker import price_taker
 from hpcrun.bidding.search.dive import dive
 from hpcrun.bidding.search.residual import residual_demand
 from hpcrun.bidding.search.rounds import Search
+from hpcrun.lp.solver import Solver
 from hpcrun.market.outcome import profit
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import to_arrays
 from tests.random_problems import random_problem
 

@@ -6,7 +6,7 @@ import pytest
 
 from hpcrun import save_result
 from hpcrun.cli.main import main
-from hpcrun.results.export import deliveries
+from hpcrun.exchange.export import deliveries
 from tests.backtest.markets import market, result_with
 
 

@@ -14,7 +14,7 @@ from hpcrun.density.observed import plan_history_fits
 from hpcrun.density.plan import chain_tasks, plan_fits
 from hpcrun.history.files import save_history
 from hpcrun.results.cube import RunRecord
-from hpcrun.runner.store import list_runs
+from hpcrun.sweep.store import list_runs
 from tests.density.support import QUICK
 
 SHORT = ["sampler.chains=2", "sampler.draws=40", "sampler.tune=40"]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hpcrun.history.study import build_problem
-from hpcrun.problem.yaml_reader import read_yaml
+from hpcrun.config.yaml_reader import read_yaml
+from hpcrun.scenarios.study import build_problem
 
 CONF = Path(__file__).resolve().parents[2] / "conf"
 

@@ -9,9 +9,9 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from hpcrun import load_problem, solve
-from hpcrun.history.study import build_problem
-from hpcrun.problem.feasibility import check_feasible
-from hpcrun.problem.yaml_reader import read_yaml
+from hpcrun.config.yaml_reader import read_yaml
+from hpcrun.market.feasibility import check_feasible
+from hpcrun.scenarios.study import build_problem
 from tests.history.drawing import CONF, history_of, shipped
 
 NST, TH = 1, 2  # positions among the units

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from hpcrun.history.selection import random_days, representative_days
+from hpcrun.scenarios.selection import random_days, representative_days
 
 
 def test_random_days_are_distinct_nested_and_seeded():

@@ -5,8 +5,8 @@ import pytest
 import yaml
 
 from hpcrun import parse_problem
-from hpcrun.history.study import build_problem, problem_for_days, usable_days
 from hpcrun.history.synthetic import synthetic_history
+from hpcrun.scenarios.study import build_problem, problem_for_days, usable_days
 from tests.history.drawing import drawn, history_of, shipped
 from tests.problem.samples import RIVER, edited, messages_of
 

@@ -5,7 +5,7 @@ import hpcrun
 from hpcrun.bidding import methods
 from hpcrun.bidding.bound.congestion import proven_zones
 from hpcrun.bidding.network import likely_zones
-from hpcrun.optimize.solver import Solver
+from hpcrun.lp.solver import Solver
 from hpcrun.problem.arrays import to_arrays
 from tests.hand_problems import hand_data
 

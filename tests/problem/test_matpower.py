@@ -4,9 +4,9 @@ from scipy.io import savemat
 
 import hpcrun
 from hpcrun.cli.main import main
-from hpcrun.history.study import build_problem
+from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.problem.matpower_file import read_network
-from hpcrun.problem.yaml_reader import read_yaml
+from hpcrun.scenarios.study import build_problem
 
 GRID = """\
 function mpc = grid

@@ -2,8 +2,8 @@ import pytest
 from omegaconf import OmegaConf
 
 from hpcrun import load_problem
-from hpcrun.problem import yaml_reader
-from hpcrun.problem.yaml_reader import portable_yaml, read_yaml
+from hpcrun.config import yaml_reader
+from hpcrun.config.yaml_reader import portable_yaml, read_yaml
 from tests.problem.samples import edited, messages_of
 
 TEXT = edited("north", "Flåsjö")

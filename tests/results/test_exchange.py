@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from hpcrun import InputError, parse_problem
 from hpcrun.api import settle
-from hpcrun.results.exchange import Rounding, exchange_ready
+from hpcrun.exchange.ready import Rounding, exchange_ready
 from tests.backtest.markets import market, result_with
 
 

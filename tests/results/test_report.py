@@ -5,10 +5,10 @@ import pytest
 
 from hpcrun.cli.main import main
 from hpcrun.errors import InputError
+from hpcrun.report.blocks import NOTHING, number, percent, short
+from hpcrun.report.page import write_report
 from hpcrun.results.cube import RunRecord
 from hpcrun.results.files import save_result
-from hpcrun.results.report.blocks import NOTHING, number, percent, short
-from hpcrun.results.report.page import write_report
 from tests.results.filled_runs import stored
 from tests.results.report_helpers import ODD_BUS, Page, one_hour, river, seen_in_chromium
 

@@ -13,14 +13,14 @@ import xarray as xr
 
 from hpcrun.cli.main import main
 from hpcrun.density.plan import chain_tasks, plan_fits, run_chain, write_density
+from hpcrun.report.backtests import backtest_blocks
+from hpcrun.report.blocks import Gallery, number
+from hpcrun.report.cases import CaseSection
+from hpcrun.report.densities import density_blocks
+from hpcrun.report.study import Study
 from hpcrun.results import plots
 from hpcrun.results.plots.run import Run
-from hpcrun.results.report.backtests import backtest_blocks
-from hpcrun.results.report.blocks import Gallery, number
-from hpcrun.results.report.cases import CaseSection
-from hpcrun.results.report.densities import density_blocks
-from hpcrun.results.report.study import Study
-from hpcrun.runner.store import list_runs
+from hpcrun.sweep.store import list_runs
 from tests.results.report_helpers import Page, seen_in_chromium
 
 pytestmark = pytest.mark.xdist_group("tutorial")

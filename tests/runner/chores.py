@@ -7,9 +7,9 @@ import subprocess
 import time
 from pathlib import Path
 
-from hpcrun.atomic import atomic_path
-from hpcrun.runner.parallel import Task
-from hpcrun.runner.warm import host_name
+from hpcrun.cluster.pool import Task
+from hpcrun.cluster.process.warm import host_name
+from hpcrun.storage.atomic import atomic_path
 
 CALLS = []
 

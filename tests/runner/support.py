@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 import xarray as xr
 
-from hpcrun.runner.parallel import run_tasks
+from hpcrun.cluster.pool import run_tasks
 
 ROOT = Path(__file__).resolve().parents[2]
 # Twelve quick runs, solved exactly so that every machine gets the same cube.

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from hpcrun.cli.main import main
+from hpcrun.cluster.settings import RunSettings, cluster_settings
 from hpcrun.history.files import save_history
 from hpcrun.history.synthetic import synthetic_history
-from hpcrun.runner.application import CONFIG_NAME, application, argument_parser
-from hpcrun.runner.grid import compose_points, expand_grid
-from hpcrun.runner.overrides import as_meant, literal_override, parse
-from hpcrun.runner.settings import RunSettings, cluster_settings
+from hpcrun.sweep.hydra.application import CONFIG_NAME, application, argument_parser
+from hpcrun.sweep.hydra.grid import compose_points, expand_grid
+from hpcrun.sweep.hydra.overrides import as_meant, literal_override, parse
 from tests.runner.support import ROOT
 
 

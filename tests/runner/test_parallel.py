@@ -12,8 +12,8 @@ import pytest
 from dask.system import CPU_COUNT
 from distributed import LocalCluster
 
-from hpcrun.runner.ledger import Ledger
-from hpcrun.runner.parallel import run_tasks
+from hpcrun.cluster.ledger import Ledger
+from hpcrun.cluster.pool import run_tasks
 from tests.runner.chores import chore, report
 from tests.runner.support import await_start, is_alive, starts, tasks_in_background, wait_until
 
@@ -128,7 +128,7 @@ def test_an_existing_scheduler_is_used_and_left_clean(tmp_path, scheduler):
     tasks = [chore(tmp_path, f"task{n}", "nap", 0) for n in range(3)]
     assert run_tasks(tasks, {"kind": "existing", "address": scheduler.scheduler_address}, tmp_path) == []
     assert len(scheduler.scheduler.workers) == 1
-    assert not [child for child in psutil.Process().children() if "hpcrun.runner.warm" in child.cmdline()]
+    assert not [child for child in psutil.Process().children() if "hpcrun.cluster.process.warm" in child.cmdline()]
 
 
 def test_a_scheduler_without_workers_gives_a_diagnosis(tmp_path, scheduler):
@@ -141,7 +141,7 @@ def test_a_scheduler_without_workers_gives_a_diagnosis(tmp_path, scheduler):
 def test_finished_tasks_start_no_cluster(tmp_path):
     (tmp_path / "task.json").write_text("{}")
     code = (
-        "import sys; from pathlib import Path; from hpcrun.runner.parallel import Task, run_tasks; "
+        "import sys; from pathlib import Path; from hpcrun.cluster.pool import Task, run_tasks; "
         "assert run_tasks([Task('task', 'no:such', (), Path('task.json'))], None, '.') == []; "
         "assert 'distributed' not in sys.modules"
     )

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from hpcrun.cli.main import main
-from hpcrun.runner.overrides import parse
-from hpcrun.runner.settings import cluster_settings, slurm_seconds
-from hpcrun.runner.slurm import expand_cpu_counts
-from hpcrun.runner.worker_jobs import WorkerJobs
+from hpcrun.cluster.settings import cluster_settings, slurm_seconds
+from hpcrun.cluster.slurm.commands import expand_cpu_counts
+from hpcrun.cluster.slurm.worker_jobs import WorkerJobs
+from hpcrun.sweep.hydra.overrides import parse
 
 SITE = ["cluster.account=a b", "cluster.partition=main", "cluster.qos=low", "cluster.cores=4", "cluster.memory=2GB"]
 SITE += ["cluster.setup=['module load X']", "cluster.directives=['--constraint=fat']"]

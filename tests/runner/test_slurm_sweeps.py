@@ -13,8 +13,8 @@ import pytest
 import xarray as xr
 
 from hpcrun.cli.main import main
-from hpcrun.runner.ledger import Ledger
-from hpcrun.runner.store import run_states
+from hpcrun.cluster.ledger import Ledger
+from hpcrun.sweep.store import run_states
 from tests.runner.support import (
     GRID,
     ROOT,

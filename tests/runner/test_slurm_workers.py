@@ -9,8 +9,8 @@ import psutil
 import pytest
 from distributed import Client, Security
 
-from hpcrun.runner.parallel import run_tasks
-from hpcrun.runner.worker import security_from
+from hpcrun.cluster.pool import run_tasks
+from hpcrun.cluster.slurm.worker import security_from
 from tests.runner.chores import chore, report
 from tests.runner.support import await_start, is_alive, jobs_in_queue, starts, tasks_in_background
 

@@ -11,10 +11,10 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.csgraph import connected_components
 
+from hpcrun.lp.program import Program
+from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.market.day_ahead import build_day_ahead
 from hpcrun.market.zones import Zones, refine
-from hpcrun.optimize.program import Program
-from hpcrun.optimize.solver import OutOfTime, Solver
 from hpcrun.problem.arrays import System
 
 _SLACK_MW = 1e-4

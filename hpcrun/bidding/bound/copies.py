@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hpcrun.bidding.bound.modes import Modes
 from hpcrun.bidding.bound.spells import HIGH, LOW
-from hpcrun.optimize.program import Program
+from hpcrun.lp.program import Program
 
 # A range this narrow is taken as a point, which keeps tiny coefficients out of the LP.
 NARROW = 2e-5

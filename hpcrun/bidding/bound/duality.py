@@ -11,7 +11,7 @@ from hpcrun.bidding.bound.copies import NARROW, Batch, Sales
 from hpcrun.bidding.bound.modes import EQUAL
 from hpcrun.bidding.bound.regimes import Regimes
 from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
-from hpcrun.optimize.program import Program
+from hpcrun.lp.program import Program
 
 # The row may be broken at this price. That only relaxes it, and keeps the LP's duals moderate.
 _LARGEST_MULTIPLIER = 200.0

@@ -8,9 +8,9 @@ from hpcrun.bidding.bound.congestion import proven_zones
 from hpcrun.bidding.bound.ranges import widest_ranges
 from hpcrun.bidding.bound.scenario import ScenarioBound, bound_at_top_prices
 from hpcrun.bidding.record import Record
+from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.market.day_ahead import build_day_ahead
 from hpcrun.market.zones import Zones
-from hpcrun.optimize.solver import OutOfTime, Solver
 from hpcrun.problem.arrays import System
 
 # So many scenarios keep their LP in memory between steps.

@@ -7,10 +7,10 @@ full or empty their reservoirs can get.
 import numpy as np
 
 from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges, Spells
+from hpcrun.lp.program import Program
+from hpcrun.lp.solver import Solver
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.water_prices import water_price_limits
-from hpcrun.optimize.program import Program
-from hpcrun.optimize.solver import Solver
 
 _PASSES = 15
 _THRESHOLDS = np.linspace(0, 1, 11)[:-1] ** 2

@@ -10,8 +10,8 @@ from hpcrun.bidding.bound.copies import Batch, add_copies
 from hpcrun.bidding.bound.modes import EQUAL, JUST_BELOW, intersect, is_empty, station_power
 from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
 from hpcrun.bidding.bound.turbines import add_flow_chord, flow_for, segment_ends, uses_best_first
+from hpcrun.lp.program import Program
 from hpcrun.market.water_prices import largest_release
-from hpcrun.optimize.program import Program
 
 _MOST_THRESHOLDS = 6
 

@@ -14,10 +14,10 @@ from hpcrun.bidding.bound.modes import EQUAL, Modes, intersect, joined, least_ro
 from hpcrun.bidding.bound.regimes import Regimes
 from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
 from hpcrun.bidding.bound.turbines import add_flow_chord, uses_best_first
+from hpcrun.lp.answer import Answer
+from hpcrun.lp.program import Program
 from hpcrun.market.bids import TIE, Bids
 from hpcrun.market.producer import add_offers, add_producer, offers_of_sale
-from hpcrun.optimize.answer import Answer
-from hpcrun.optimize.program import Program
 
 
 @dataclass(frozen=True, eq=False)

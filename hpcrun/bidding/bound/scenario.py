@@ -14,11 +14,11 @@ from hpcrun.bidding.bound.refinement import first_modes, refine
 from hpcrun.bidding.bound.regimes import follows_regimes
 from hpcrun.bidding.bound.relaxation import Hint, Relaxation
 from hpcrun.bidding.bound.spells import HIGH, Ranges
+from hpcrun.lp.answer import Answer
+from hpcrun.lp.program import Program
+from hpcrun.lp.solver import Session, Solver
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.producer import add_producer, offers_of_sale
-from hpcrun.optimize.answer import Answer
-from hpcrun.optimize.program import Program
-from hpcrun.optimize.solver import Session, Solver
 
 # A round of splitting that lowers the bound by less than this share has stalled.
 _STALL = 2.5e-3

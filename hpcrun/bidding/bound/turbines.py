@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcrun.bidding.bound.copies import Copies
-from hpcrun.optimize.program import Program
+from hpcrun.lp.program import Program
 from hpcrun.problem.arrays import System
 
 

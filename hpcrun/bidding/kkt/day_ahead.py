@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 
 from hpcrun.bidding.bound.spells import Ranges
 from hpcrun.bidding.kkt.complementarity import Conditions
+from hpcrun.lp.pyomo_bridge import variables, weighted_sum
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.water_prices import largest_release
-from hpcrun.optimize.pyomo_bridge import variables, weighted_sum
 
 
 @dataclass(frozen=True)

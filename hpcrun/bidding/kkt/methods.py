@@ -9,13 +9,13 @@ from hpcrun.bidding.bound.ranges import proven_ranges, widest_ranges
 from hpcrun.bidding.kkt.model import Breakpoints, KktModel, build
 from hpcrun.bidding.polish import polish
 from hpcrun.bidding.record import Record
+from hpcrun.lp.answer import Answer
+from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.market.day_ahead import DayAhead
+from hpcrun.market.feasibility import no_valid_bids
 from hpcrun.market.outcome import Solution, solution
 from hpcrun.market.settlement import settle_for
-from hpcrun.optimize.answer import Answer
-from hpcrun.optimize.solver import OutOfTime, Solver
 from hpcrun.problem.arrays import System
-from hpcrun.problem.feasibility import no_valid_bids
 
 
 def _settled(markets: Sequence[DayAhead], model: KktModel, values: np.ndarray, solver: Solver) -> Solution | None:

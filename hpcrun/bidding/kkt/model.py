@@ -10,12 +10,12 @@ import pyomo.environ as pyo
 from hpcrun.bidding.bound.spells import Ranges
 from hpcrun.bidding.kkt import day_ahead, reserve
 from hpcrun.bidding.kkt.complementarity import Conditions
+from hpcrun.lp.program import Program
+from hpcrun.lp.pyomo_bridge import add_program, to_program, variables, weighted_sum
 from hpcrun.market.bids import Bids, no_bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.producer import add_offers, add_producer
 from hpcrun.market.reserve import price_levels
-from hpcrun.optimize.program import Program
-from hpcrun.optimize.pyomo_bridge import add_program, to_program, variables, weighted_sum
 from hpcrun.problem.arrays import Rules
 
 # By row of a rival's reservoir: values of its water price, and of the release into it, where their product is exact.

@@ -13,11 +13,11 @@ from hpcrun.bidding.bound.refinement import first_modes, refine
 from hpcrun.bidding.bound.relaxation import Hint, Relaxation
 from hpcrun.bidding.bound.spells import Ranges
 from hpcrun.bidding.price_taker import within_limits
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import TIE, Bids, no_bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import Outcome
 from hpcrun.market.volumes import best_volumes
-from hpcrun.optimize.solver import Solver
 
 _MOST_SOLVES = 120
 _WORTHWHILE = 1e-3

@@ -8,11 +8,11 @@ import numpy as np
 from hpcrun.bidding.bound.relaxation import Hint
 from hpcrun.bidding.polish import polish
 from hpcrun.bidding.search.dive import dive
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import no_bids
 from hpcrun.market.day_ahead import DayAhead, build_day_ahead, clear
 from hpcrun.market.outcome import Outcome, Solution, profit, solution
 from hpcrun.market.prices import clearing_duals
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import Day, System
 
 

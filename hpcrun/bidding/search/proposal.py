@@ -8,9 +8,9 @@ import numpy as np
 from hpcrun.bidding.price_taker import largest_output, must_run, valid_reserve, within_limits
 from hpcrun.bidding.search.residual import POINTS, Residual
 from hpcrun.bidding.search.staircase import Staircase, best_staircase, meeting_points
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import TIE, Bids
 from hpcrun.market.producer import penalty
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import Rules, System
 
 _LEVELS = 16

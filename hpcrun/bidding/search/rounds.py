@@ -11,12 +11,12 @@ from hpcrun.bidding.price_taker import deliverable, largest_output, valid_reserv
 from hpcrun.bidding.search.dive import affordable_effort, dive
 from hpcrun.bidding.search.proposal import propose, trimmed
 from hpcrun.bidding.search.residual import release_cost, residual_demand
+from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids, no_bids
 from hpcrun.market.day_ahead import build_day_ahead
 from hpcrun.market.outcome import Outcome, Solution, own_output, profit, solution
 from hpcrun.market.settlement import own_release, settle_for
 from hpcrun.market.volumes import best_volumes
-from hpcrun.optimize.solver import Solver
 from hpcrun.problem.arrays import System
 
 log = logging.getLogger(__name__)

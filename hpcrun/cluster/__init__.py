@@ -1,0 +1,1 @@
+"""Runs tasks on a laptop or SLURM. Knows nothing of bids."""

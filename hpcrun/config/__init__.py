@@ -1,0 +1,1 @@
+"""Reading YAML, validating it, and saying what is wrong."""

@@ -1,0 +1,1 @@
+"""Bids as an exchange takes them."""

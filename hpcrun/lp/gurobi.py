@@ -1,0 +1,105 @@
+"""Solves a `Program` with Gurobi."""
+
+from typing import Any
+
+import numpy as np
+
+from hpcrun.errors import SolverError
+from hpcrun.lp.answer import Answer, Request
+from hpcrun.lp.program import Program
+
+_ADVICE = "Use a full Gurobi licence, or solver=highs."
+
+
+def start_environment() -> Any:
+    """Takes a licence, which is held until the environment is disposed of."""
+    try:
+        import gurobipy
+    except ImportError as error:
+        raise SolverError(f"solver=gurobi needs the gurobipy package ({error}). {_ADVICE}") from error
+    try:
+        return gurobipy.Env(params={"OutputFlag": 0})
+    except gurobipy.GurobiError as error:
+        raise SolverError(f"Gurobi found no usable licence: {error}. {_ADVICE}") from error
+
+
+class GurobiSession:
+    """One program inside Gurobi."""
+
+    def __init__(self, program: Program, environment: Any) -> None:
+        import gurobipy
+
+        integer = (program.integer > 0) & (program.lower < program.upper)
+        self.is_mip = bool(integer.any())
+        self.model = gurobipy.Model(env=environment)
+        self.x: Any = self.model.addMVar(
+            program.column_count, program.lower, program.upper, program.gain, np.where(integer, "I", "C")
+        )
+        self.model.ModelSense, self.model.ObjCon = gurobipy.GRB.MAXIMIZE, program.offset
+        matrix, lower, upper = program.matrix().tocsr(), program.row_lower, program.row_upper
+        sides = [(lower == upper, "=", lower), ((lower < upper) & (lower > -np.inf), ">", lower)]
+        sides.append(((lower < upper) & (upper < np.inf), "<", upper))
+        self.row_count = program.row_count
+        self.blocks = [
+            (rows, self.model.addMConstr(matrix[rows], self.x, sense, limit[rows]))
+            for rows, sense, limit in sides
+            if rows.any()
+        ]
+
+    def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        chosen = self.x[columns.ravel()]
+        chosen.LB, chosen.UB = lower.ravel(), upper.ravel()
+
+    def solve(self, request: Request) -> Answer:
+        from gurobipy import GRB, GurobiError
+
+        model, settings = self.model, self.model.Params
+        settings.TimeLimit, settings.MIPGap, settings.Threads = request.seconds, request.gap, request.threads
+        settings.Presolve = -1 if request.presolve else 0
+        settings.IntFeasTol = 1e-7
+        if request.nodes is not None:
+            settings.NodeLimit = request.nodes
+        if request.start is not None and self.is_mip:
+            self.x.Start = np.where(np.isfinite(request.start), request.start, GRB.UNDEFINED)
+        try:
+            model.optimize(self._callback(request) if self.is_mip else None)
+        except GurobiError as error:
+            if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+                size = f"{model.NumVars} variables and {model.NumConstrs} constraints"
+                raise SolverError(f"the Gurobi licence is too small for a model of {size}. {_ADVICE}") from error
+            raise SolverError(f"Gurobi failed: {error}") from error
+        return self._answer()
+
+    def _answer(self) -> Answer:
+        from gurobipy import GRB
+
+        model = self.model
+        if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
+            return Answer("infeasible", bound=-np.inf)
+        optimal = model.Status == GRB.OPTIMAL
+        if not self.is_mip:
+            if not optimal:
+                return Answer("stopped")
+            duals = np.zeros(self.row_count)
+            for rows, block in self.blocks:
+                duals[rows] += block.Pi
+            return Answer("optimal", self.x.X, model.ObjVal, model.ObjVal, duals)
+        bound = getattr(model, "ObjBound", np.inf)
+        bound = bound if abs(bound) < GRB.INFINITY else np.inf
+        if not model.SolCount:
+            return Answer("stopped", bound=bound)
+        return Answer("optimal" if optimal else "stopped", self.x.X, model.ObjVal, bound)
+
+    def _callback(self, request: Request) -> Any:
+        from gurobipy import GRB
+
+        def callback(model: Any, where: int) -> None:
+            if where == GRB.Callback.MIPSOL and request.on_solution is not None:
+                request.on_solution(model.cbGetSolution(self.x))
+            if where == GRB.Callback.MIP and request.on_bound is not None:
+                bound = model.cbGet(GRB.Callback.MIP_OBJBND)
+                request.on_bound(bound if abs(bound) < GRB.INFINITY else np.inf)
+            if request.should_stop():
+                model.terminate()
+
+        return callback

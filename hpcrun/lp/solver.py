@@ -1,0 +1,95 @@
+"""The chosen solver, together with the time and the cores that one solve may use."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hpcrun.lp.answer import Answer, Request
+from hpcrun.lp.gurobi import GurobiSession
+from hpcrun.lp.highs import HighsSession
+from hpcrun.lp.program import Program
+
+Session = HighsSession | GurobiSession
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+class OutOfTime(Exception):
+    """The deadline has passed, or the solve was told to stop."""
+
+
+@dataclass(frozen=True)
+class Solver:
+    """HiGHS, or Gurobi if its environment is given."""
+
+    deadline: float = np.inf
+    threads: int = 1
+    gurobi_environment: Any = None
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self.stop.is_set() else max(self.deadline - time.monotonic(), 0.0)
+
+    @property
+    def is_parallel(self) -> bool:
+        """A Gurobi environment serves one thread, and uses the cores itself."""
+        return self.threads > 1 and self.gurobi_environment is None
+
+    def within(self, seconds: float) -> "Solver":
+        """The same solver with a nearer deadline."""
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    def check_time(self) -> None:
+        if self.seconds_left <= 0:
+            raise OutOfTime
+
+    def load(self, program: Program) -> Session:
+        self.check_time()
+        if self.gurobi_environment is None:
+            return HighsSession(program)
+        return GurobiSession(program, self.gurobi_environment)
+
+    def extend(self, session: Session, program: Program) -> Session:
+        """A session for the program, which has grown since `session` was loaded."""
+        if isinstance(session, GurobiSession):
+            return self.load(program)
+        session.extend(program)
+        return session
+
+    def run(self, session: Session, gap: float = 1e-6, seconds: float = np.inf, **options: Any) -> Answer:
+        """`options` are those of `Request`. An LP that time cuts short raises `OutOfTime`."""
+        self.check_time()
+        request = Request(min(seconds, self.seconds_left, 1e8), gap, self.threads, self.stop.is_set, **options)
+        answer = session.solve(request)
+        if answer.status == "stopped" and not session.is_mip:
+            self.within(self.seconds_left - 0.01).check_time()
+        return answer
+
+    def solve(self, program: Program, **options: Any) -> Answer:
+        return self.run(self.load(program), **options)
+
+    def solve_pinned(self, program: Program, values: np.ndarray) -> Answer:
+        """Fixes the integers at `values` and solves the LP, which removes what big-M rows let leak through."""
+        integers = np.flatnonzero(program.integer)
+        limits = program.lower[integers], program.upper[integers]
+        program.fix(integers, np.round(values[integers]))
+        try:
+            return self.solve(program)
+        finally:
+            program.lower[integers], program.upper[integers] = limits
+
+    def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+        """Spreads calls over the cores."""
+        if not self.is_parallel:
+            return [function(item) for item in items]
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            return list(pool.map(function, items))
+        finally:
+            pool.shutdown(cancel_futures=True)

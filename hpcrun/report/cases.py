@@ -1,0 +1,169 @@
+"""A case's section: its sweep, and then one of its runs in detail."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from hpcrun.errors import InputError
+from hpcrun.report.answer import summary_axes
+from hpcrun.report.blocks import Block, Gallery, Heading, Note, Picture, counted, number, percent
+from hpcrun.report.clearing import clearing_table, period_table
+from hpcrun.report.study import Study, main_runs
+from hpcrun.results import plots
+from hpcrun.results.plots.day import default_stations
+from hpcrun.results.plots.demand import demand_sweep
+from hpcrun.results.plots.profit import MAX_BARS, PARTS, run_label, value_text
+from hpcrun.results.plots.run import Run
+
+MAX_CLEARING_ROWS = 60
+MAX_TABLE_PERIODS = 6
+MIN_DEMAND_LEVELS = 4
+MIN_BOX_SCENARIOS = 3
+
+
+@dataclass(frozen=True)
+class CaseSection:
+    study: Study
+    gallery: Gallery
+    runs: pd.DataFrame
+    shown: pd.Series
+    run: Run
+
+    @property
+    def case(self) -> str:
+        return str(self.shown["case"])
+
+    def picture(
+        self, draw: Callable[..., Figure], data: xr.Dataset, title: str, caption: str, tag: str = "", **options: object
+    ) -> Picture:
+        return self.gallery.add(draw(data, **options), f"{self.case}-{draw.__name__}-{tag}", title, caption)
+
+    def sweep_blocks(self) -> Iterator[Block]:
+        yield from self._profit_pictures()
+        snapshots = self.runs[(self.runs["period_count"] == 1) & (self.runs["scenario_count"] == 1)]
+        if len(snapshots):
+            yield from self._demand_sweeps(main_runs(snapshots))
+            yield self._clearing_table(snapshots)
+
+    def _profit_pictures(self) -> Iterator[Block]:
+        scalars = self.study.scalars.sel(case=self.case)
+        by = summary_axes(self.study, self.runs)
+        bars = len(self.runs[by].drop_duplicates()) if by else 1
+        parts = sum(self.runs[f"expected_profit_{part}"].abs().max() > 1e-6 for part in PARTS)
+        if bars <= MAX_BARS and bars * parts > 1:
+            caption = "Revenues lie to the right of zero and costs to the left. "
+            caption += "Each bar is the mean of its runs." if bars < len(self.runs) else ""
+            yield self.picture(plots.profit_by_market, scalars, "Where the profit comes from.", caption, by=by)
+        main = main_runs(self.runs)
+        if len(main) > bars:
+            fixed = {name: main[name].iloc[0] for name in by if main[name].nunique() == 1}
+            several = len(self.study.varying(main)) > 1
+            caption = (
+                "Means over the other axes, with the range from the lowest run to the highest. " if several else ""
+            )
+            caption += f"For {run_label(fixed)}." if fixed else ""
+            yield self.picture(plots.profit_by_axis, scalars.sel(fixed), "Profit along the sweep.", caption)
+
+    def _clearing_table(self, runs: pd.DataFrame) -> Block:
+        rows = np.unique(np.linspace(0, len(runs) - 1, MAX_CLEARING_ROWS).round().astype(int))
+        names = self.study.varying(runs)
+        loaded = (
+            ({name: value_text(run[name]) for name in names}, Run.of(self.study.load(run)))
+            for _, run in runs.iloc[rows].iterrows()
+        )
+        return clearing_table(loaded, f"{len(rows)} of {len(runs):,} runs. " if len(rows) < len(runs) else "")
+
+    def _demand_sweeps(self, runs: pd.DataFrame) -> Iterator[Block]:
+        """For each axis that moves demand, the line of the grid through the shown run, or else the fullest line."""
+        for name in (name for name in self.study.varying(runs) if runs[name].nunique() >= MIN_DEMAND_LEVELS):
+            others = [axis.name for axis in self.study.axes if axis.name != name]
+            lines = [line for _, line in runs.groupby(others, dropna=False)]
+            line = max(lines, key=lambda line: (len(line), self.shown.name in line.index))
+            with self.study.open_case(self.case) as group:
+                data = group.sel({other: line[other].iloc[0] for other in others if other != "case"}).load()
+            try:
+                demand_sweep(data)
+            except InputError:
+                continue
+            fixed = run_label({other: line[other].iloc[0] for other in self.study.varying(self.runs) if other != name})
+            caption = f"Each point is a run of the sweep over {name}" + (f", with {fixed}." if fixed else ".")
+            yield self.picture(plots.prices_by_demand, data, "The merit order as demand rises.", caption)
+            caption += " Where several bids earn the same, this is the one that the solver found."
+            yield self.picture(plots.bids_by_demand, data, "The producer's bids as demand rises.", caption)
+
+    def run_blocks(self, chosen: bool) -> Iterator[Block]:
+        data, scenarios, periods = self.run.data, len(self.run.weights), len(self.run.periods)
+        if len(self.runs) > 1:
+            yield Heading(f"One run in detail: {self.study.label(self.shown, self.runs)}")
+        yield Note(self._describe_run(chosen))
+        spread = "Lines and areas are expectations; bands hold 10 to 90% of the scenarios. " if scenarios > 1 else ""
+        own_bids = self.shown["independent"] == 1
+        which = f"Scenario {self.run.likeliest_scenario}. " if scenarios > 1 else ""
+        if scenarios == 1 and 1 < periods <= MAX_TABLE_PERIODS:
+            yield period_table(self.run)
+        if periods > 1:
+            yield self.picture(
+                plots.day_profile, data, "The day.", f"{spread}Any intraday purchase is drawn below zero."
+            )
+        caption = "Above, the periods of lowest, median and highest demand. Below, every step, coloured by its price."
+        caption = (which if own_bids else "") + (caption if periods > 1 else "Price against cumulative volume.")
+        yield self.picture(plots.bid_curves, data, "Bid curves.", caption)
+        yield self._merit_order(which)
+        if periods > 1 and (stations := default_stations(self.run)):
+            some = (
+                f"{len(stations)} of {data.sizes['station']} stations, "
+                if len(stations) < data.sizes["station"]
+                else ""
+            )
+            caption = f"{some}upstream first. ".capitalize() + spread
+            yield self.picture(plots.reservoirs, data, "Reservoirs along the river.", caption)
+        if scenarios >= MIN_BOX_SCENARIOS:
+            caption = f"Median, quartiles and whiskers of {scenarios} scenarios, weighted by probability."
+            yield self.picture(plots.price_boxes, data, "Cleared prices by period.", caption)
+        if data["progress_seconds"].count() and self.shown["method"] != "price_taker":
+            caption = (which if own_bids else "") + "The best bids found by each moment. "
+            caption += (
+                "The optimum lies in the shaded gap." if data["progress_bound"].count() else "No bound was proven."
+            )
+            yield self.picture(plots.solver_progress, data, "Solver progress.", caption)
+
+    def _merit_order(self, which: str) -> Picture:
+        data = self.run.data
+        if self.shown["independent"] == 1:
+            records = [record for record in self.shown["records"] if record.scenario == self.run.likeliest_scenario]
+            data = self.study.load(pd.Series({"records": records}))
+        caption = which + ("The period of highest demand. " if len(self.run.periods) > 1 else "")
+        caption += (
+            "Line and reservoir limits are not drawn, and can move the price at the producer's bus off the stack."
+        )
+        return self.picture(plots.merit_order, data, "Merit order.", caption)
+
+    def _describe_run(self, chosen: bool) -> str:
+        shown = self.shown
+        text = "" if chosen or len(self.runs) == 1 else "Chosen for its median profit; the option --run picks another. "
+        text += (
+            f"The run has {counted(len(self.run.periods), 'period')} and {counted(len(self.run.weights), 'scenario')}. "
+        )
+        text += f"Its bids earn {number(shown['expected_profit'])} EUR"
+        if shown["gap"] < 1e-6:
+            text += ", which is proven optimal"
+        elif np.isfinite(shown["profit_bound"]):
+            text += (
+                f", and no bids can earn more than {number(shown['profit_bound'])} EUR (gap {percent(shown['gap'])})"
+            )
+        text += "."
+        if np.isfinite(shown["perfect_information_profit"]) and len(self.run.weights) > 1:
+            text += f" Bids chosen for each scenario earn {number(shown['perfect_information_profit'])} EUR."
+        if np.isfinite(shown["model_objective"]):
+            text += (
+                f" The paper's model puts it at {number(shown['model_objective'])} EUR, an estimate and not a profit."
+            )
+        for market, name in (("da", "day-ahead"), ("fcr", "FCR-N")):
+            unmet = self.run.data[f"{market}_shortage"]
+            if short := int((unmet.sum(set(unmet.dims) - {"scenario"}) > 1e-6).sum()):
+                text += f" Some {name} demand is not met in {counted(short, 'scenario')}."
+        return text

@@ -1,0 +1,1 @@
+"""Cases, and days of history turned into their scenarios."""

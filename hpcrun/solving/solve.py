@@ -1,0 +1,130 @@
+"""Runs a method in the background, and verifies, publishes and finally returns the best that it finds."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from hpcrun.bidding.methods import run_method
+from hpcrun.bidding.record import Record, relative_gap
+from hpcrun.bidding.settings import Settings
+from hpcrun.lp.gurobi import start_environment
+from hpcrun.lp.solver import OutOfTime, Solver
+from hpcrun.market.feasibility import check_feasible
+from hpcrun.market.outcome import Solution
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.schema import Problem
+from hpcrun.results.dataset import result_dataset
+from hpcrun.results.verification import check_result
+
+log = logging.getLogger(__name__)
+
+WORKER_NAME = "hpcrun-method"
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Solve:
+    """One solve. The caller's thread stays free, so Ctrl-C and the time limit work whatever the solver does."""
+
+    def __init__(self, problem: Problem, settings: Settings, publish: Callable[[xr.Dataset], None] | None) -> None:
+        self.record = Record(settings.gap)
+        self.problem, self.settings, self.publish = problem, settings, publish
+        self.system = to_arrays(problem)
+        self.threads = settings.threads or usable_cores()
+        self.verified: Solution | None = None
+        self.verification_seconds = 0.0
+        self.failure: BaseException | None = None
+        self.ran_out_of_time = False
+        self.finished = threading.Event()
+
+    def run(self) -> xr.Dataset:
+        check_feasible(self.problem, self.system)
+        environment = start_environment() if self.settings.solver == "gurobi" else None
+        deadline = self.record.started + self.settings.time_limit
+        solver = Solver(deadline, self.threads, environment, self.record.stop)
+        threading.Thread(target=self._work, args=(solver,), name=WORKER_NAME, daemon=True).start()
+        try:
+            self._watch()
+        except KeyboardInterrupt:
+            self.record.stop.set()
+            if self._verify_best() and self.publish is not None:
+                self.publish(self._result(self.verified, "interrupted"))
+            raise
+        finally:
+            self.record.stop.set()
+        self._verify_best()
+        # A solver that overruns is left to stop by itself.
+        self.finished.wait(min(max(1.03 * self.settings.time_limit - self.record.seconds, 0), 5))
+        if self.failure is not None:
+            if self.verified is not None and self.publish is not None:
+                self.publish(self._result(self.verified, "interrupted"))
+            raise self.failure
+        return self._result(self.verified, "time_limit" if self.ran_out_of_time else "feasible")
+
+    def _work(self, solver: Solver) -> None:
+        try:
+            run_method(self.settings.method, self.system, self.record, solver)
+        except OutOfTime:
+            self.ran_out_of_time = True
+        except BaseException as error:
+            self.failure = error
+        finally:
+            if solver.gurobi_environment is not None:
+                solver.gurobi_environment.dispose()
+            self.finished.set()
+
+    def _watch(self) -> None:
+        """Until the method ends or time is nearly up, verifies new bids, taking at most a tenth of the time."""
+        record, next_check = self.record, min(0.5, self.settings.time_limit / 2)
+        while not self.finished.wait(0.02):
+            if record.seconds >= self.settings.time_limit - self.verification_seconds:
+                self.ran_out_of_time = True
+                return
+            leaves_time = record.seconds < self.settings.time_limit - 2 * self.verification_seconds
+            if record.seconds >= next_check and leaves_time and self._verify_best():
+                if self.publish is not None:
+                    self.publish(self._result(self.verified, "interrupted"))
+                next_check = record.seconds + max(10 * self.verification_seconds, 0.5, record.seconds / 20)
+
+    def _verify_best(self) -> bool:
+        """Whether there are new bids, and they pass."""
+        candidate, started = self.record.best, self.record.seconds
+        if candidate is None or candidate is self.verified:
+            return False
+        verdict = check_result(self._result(candidate, "interrupted"), self.problem, self.system, self.threads)
+        self.verification_seconds = self.record.seconds - started
+        if verdict.ok:
+            self.verified = candidate
+        else:
+            log.warning("%s: dropped bids that failed verification: %s", self.problem.name, verdict.faults[0])
+            self.record.fall_back(candidate, self.verified)
+        return verdict.ok
+
+    def _result(self, solution: Solution | None, status: str) -> xr.Dataset:
+        record, settings = self.record, self.settings
+        profit = np.nan if solution is None else solution.profit
+        # A bound that equals the profit may lie a rounding error below it.
+        bound = np.fmax(record.bound, profit) + 0.0 if np.isfinite(record.bound) else np.nan
+        gap = relative_gap(profit, bound)
+        if solution is None:
+            status = "no_solution"
+        elif status != "interrupted" and gap <= settings.gap + 1e-7:
+            status = "optimal"
+        known = dict(
+            zip(("progress_seconds", "progress_profit", "progress_bound"), record.progress(profit), strict=True)
+        )
+        known |= record.figures | {"profit_bound": bound, "gap": gap, "status": status}
+        if "perfect_information_profit" in known:
+            known["perfect_information_profit"] = np.fmax(known["perfect_information_profit"], profit)
+        known |= {"verified": np.int8(solution is not None), "solve_seconds": record.seconds}
+        bids, outcomes = (None, ()) if solution is None else (solution.bids, solution.outcomes)
+        result = result_dataset(self.problem, self.system, bids, outcomes, known)
+        return result.assign_attrs(
+            method=settings.method, solver=settings.solver, time_limit=settings.time_limit, wanted_gap=settings.gap
+        )

@@ -1,0 +1,1 @@
+"""Grids of runs: their plan, their store and their workflow."""

@@ -1,0 +1,250 @@
+"""Checks a whole grid before any work, and works out which runs it needs."""
+
+import math
+import os
+import re
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hydra.core.config_loader import ConfigLoader
+from omegaconf import DictConfig
+from tqdm import tqdm
+
+from hpcrun import __version__
+from hpcrun.bidding.settings import Settings
+from hpcrun.cluster.ledger import Ledger
+from hpcrun.cluster.progress import BAR
+from hpcrun.cluster.settings import (
+    ClusterSettings,
+    RunSettings,
+    SlurmSettings,
+    checked,
+    cluster_settings,
+    slurm_seconds,
+)
+from hpcrun.cluster.tasks import Task
+from hpcrun.density.settings import sampler_settings
+from hpcrun.errors import InputError
+from hpcrun.sweep.hydra.grid import Point, compose_points, too_large
+from hpcrun.sweep.problems import Built, Part, ProblemBook, digest
+from hpcrun.sweep.store import Axes, Run, partial_path, result_path
+
+MAX_FAULTS = 50
+WORKER_START_SECONDS = 15
+SOLVER_PACKAGES = {"highs": "highspy", "gurobi": "gurobipy"}
+
+Value = TypeVar("Value")
+
+
+@dataclass
+class Plan:
+    folder: Path
+    cluster: ClusterSettings
+    book: ProblemBook
+    runs: list[Run] = field(default_factory=list)
+    samplers: list[dict[str, Any] | None] = field(default_factory=list)  # for each run; None if it gets no fit
+    tasks: dict[str, Task] = field(default_factory=dict)  # a finished run's has no problem in it
+    notes: list[str] = field(default_factory=list)
+    complete: bool = True  # False if checking was cut short
+
+
+class _Faults:
+    """Each distinct message once, with the first cell that it applies to."""
+
+    def __init__(self) -> None:
+        self.where: dict[str, str] = {}
+        self.cells: Counter[str] = Counter()
+        self.checked = 0
+
+    def attempt(self, point: Point | None, check: Callable[..., Value], *arguments: Any) -> Value | None:
+        try:
+            return check(*arguments)
+        except InputError as error:
+            for message in error.messages:
+                self.where.setdefault(message, Run("", point.swept).label if point else "")
+                self.cells[message] += 1
+            return None
+
+    def refuse(self) -> None:
+        messages = [
+            f"{message} (with {label})" if label and self.cells[message] < self.checked else message
+            for message, label in self.where.items()
+        ]
+        if messages:
+            raise InputError(*messages)
+
+
+@cache
+def _solver_version(solver: str) -> str:
+    try:
+        return metadata.version(SOLVER_PACKAGES[solver])
+    except metadata.PackageNotFoundError:
+        return "absent"
+
+
+def solve_options(settings: RunSettings) -> dict[str, Any]:
+    return settings.model_dump(include={"method", "solver", "time_limit", "gap"})
+
+
+def run_key(part: Part, built: Built, settings: RunSettings) -> str:
+    """A run's identity. Cores and cluster are left out, so that a sweep can move to another machine."""
+    return digest(part.problem, solve_options(settings), built.attrs, __version__, _solver_version(settings.solver))
+
+
+def _run_settings(point: Point) -> RunSettings:
+    settings = checked(RunSettings, point.config)
+    checked(Settings, solve_options(settings))
+    return settings
+
+
+def _sampler(point: Point) -> dict[str, Any] | None:
+    sampler = point.config.get("sampler")
+    if sampler is None or point.config.get("density") is False:
+        return None
+    bus, case = sampler_settings(sampler).bus, point.config.get("case")
+    if bus is not None and isinstance(case, dict) and isinstance(case.get("buses"), dict):
+        from hpcrun.density.plan import require_bus
+
+        require_bus(bus, list(map(str, case["buses"])), str(case.get("name")))
+    return dict(sampler)
+
+
+def _check_walltime(settings: RunSettings, cluster: ClusterSettings) -> None:
+    needed = settings.deadline_seconds + WORKER_START_SECONDS
+    if isinstance(cluster, SlurmSettings) and slurm_seconds(cluster.walltime) < needed:
+        if cluster.kind == "slurm_allocation" and "SLURM_JOB_ID" in os.environ:
+            return  # the job's own limit applies
+        raise InputError(
+            f"cluster.walltime: {cluster.walltime} is too short for a run with time_limit={settings.time_limit:g}, "
+            f"which needs {math.ceil(needed / 60)} minutes with its grace and the worker's start"
+        )
+
+
+def _folder(points: list[Point]) -> Path:
+    named = {point.config.get("output_dir") for point in points if not isinstance(point.config.get("output_dir"), list)}
+    if len(named) > 1:
+        raise InputError("output_dir: is the same for a whole sweep, so it cannot depend on a swept key")
+    if given := next(iter(named), None):
+        return Path(str(given)).expanduser().absolute()
+    names = dict.fromkeys(str(point.choices.get("experiment") or point.choices.get("case")) for point in points)
+    return Path("outputs", re.sub(r"[^\w+-]", "_", "+".join(names))[:100]).absolute()
+
+
+def _check_folder(folder: Path, cluster: ClusterSettings) -> None:
+    if isinstance(cluster, SlurmSettings) and "\\" in str(folder):
+        raise InputError(f"output_dir: SLURM cannot name its logs in {folder}, as the path has a backslash")
+    existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
+    if not existing.is_dir():
+        raise InputError(f"output_dir: {existing} is a file, not a folder")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"output_dir: {existing} cannot be written to")
+
+
+class _Planner:
+    def __init__(self, plan: Plan, case_folders: list[Path]) -> None:
+        self.plan, self.case_folders = plan, case_folders
+        self.ledger = Ledger(plan.folder)
+        self.refused: dict[str, InputError] = {}
+
+    def built(self, point: Point, settings: RunSettings | None) -> Built:
+        """Builds the problem, unless its hash is known and it is either solved or at hand."""
+        missing = [key for key in ("case", "scenarios", "year", "history") if key not in point.config]
+        if missing:
+            raise InputError(*(f"{key}: needs a value" for key in missing))
+        book = self.plan.book
+        recipe = book.recipe(point.config)
+        known = book.recall(recipe)
+        if known and all(part.problem in book.packed or self._solved(part, known, settings) for part in known.parts):
+            return known
+        if recipe not in self.refused:
+            files = (folder / "case" / f"{point.choices.get('case')}.yaml" for folder in self.case_folders)
+            try:
+                return book.build(recipe, point.config, next((file for file in files if file.exists()), None))
+            except InputError as error:
+                self.refused[recipe] = error
+        raise self.refused[recipe]
+
+    def _solved(self, part: Part, built: Built, settings: RunSettings | None) -> bool:
+        if settings is None:
+            return True
+        key = run_key(part, built, settings)
+        return self.ledger.is_done(key, result_path(self.plan.folder, key))
+
+    def add(self, point: Point, settings: RunSettings, built: Built, case: str, sampler: dict[str, Any] | None) -> None:
+        plan = self.plan
+        axes: Axes = {"case": case, "year": settings.year}
+        axes |= {key: value for key, value in point.swept.items() if key != "case"}
+        for part in built.parts:
+            run = Run(run_key(part, built, settings), axes, part.scenario, part.probability)
+            plan.runs.append(run)
+            plan.samplers.append(None if built.attrs["deterministic"] else sampler)
+            packed = plan.book.packed.get(part.problem)
+            arguments = (packed, solve_options(settings), built.attrs, point.config, partial_path(plan.folder, run.key))
+            task = Task(
+                run.key,
+                "hpcrun.sweep.run:solve_run",
+                arguments,
+                result_path(plan.folder, run.key),
+                run.label,
+                settings.deadline_seconds,
+                needs_licence=settings.solver == "gurobi",
+            )
+            plan.tasks.setdefault(run.key, task)
+        if len(plan.runs) > settings.max_runs:
+            raise too_large(f"more than {settings.max_runs:,}", settings.max_runs)
+
+
+def _notes(built: Built) -> list[str]:
+    notes = []
+    if built.attrs.get("synthetic"):
+        notes.append("the data is SYNTHETIC, not market history; give history=FILE.nc for real data")
+    if (series := built.attrs.get("series_from_case")) and not any(str(series) in text for text in built.warnings):
+        notes.append(f"series taken from the case: {series}")
+    return [*notes, *built.warnings]
+
+
+def _case_names(cells: list[tuple[Point, Built]]) -> list[str]:
+    """Each cell's place on the case axis: the case's name, or its file's if two files give one name."""
+    files = Counter(name for name, _ in {(built.name, point.swept.get("case")) for point, built in cells})
+    return [built.name if files[built.name] == 1 else str(point.swept["case"]) for point, built in cells]
+
+
+def make_plan(
+    loader: ConfigLoader, master: DictConfig, jobs: Sequence[Sequence[str]], patience: float = math.inf
+) -> Plan:
+    """Writes nothing, and raises one InputError with every fault. Checking stops after `patience` seconds."""
+    user_folders = [Path(source.path) for source in loader.get_sources() if source.scheme() == "user"]
+    return plan_points(compose_points(loader, master, jobs), user_folders, patience)
+
+
+def plan_points(points: list[Point], user_folders: list[Path], patience: float = math.inf) -> Plan:
+    faults, folder = _Faults(), _folder(points)
+    cluster = faults.attempt(None, cluster_settings, points[0].config.get("cluster")) or cluster_settings(None)
+    faults.attempt(None, _check_folder, folder, cluster)
+    plan = Plan(folder, cluster, ProblemBook(folder))
+    planner = _Planner(plan, user_folders)
+    cells = []
+    started = time.monotonic()
+    for point in tqdm(points, "checking", bar_format=BAR, delay=2, leave=False, disable=None):
+        if faults.checked and (len(faults.where) >= MAX_FAULTS or time.monotonic() - started > patience):
+            plan.complete = False
+            break
+        faults.checked += 1
+        settings = faults.attempt(point, _run_settings, point)
+        sampler = faults.attempt(point, _sampler, point)
+        built = faults.attempt(point, planner.built, point, settings)
+        if settings and built:
+            faults.attempt(point, _check_walltime, settings, cluster)
+            cells.append((point, settings, built, sampler))
+    faults.refuse()
+    names = _case_names([(point, built) for point, _, built, _ in cells])
+    for (point, settings, built, sampler), name in zip(cells, names, strict=True):
+        planner.add(point, settings, built, name, sampler)
+    plan.notes = list(dict.fromkeys(note for _, _, built, _ in cells for note in _notes(built)))
+    return plan

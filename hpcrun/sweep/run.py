@@ -1,0 +1,131 @@
+"""One run, as it happens in its child process."""
+
+import json
+import os
+import pkgutil
+import platform
+import resource
+import sys
+import threading
+import zlib
+from contextlib import suppress
+from functools import cache
+from importlib import import_module, metadata
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from hpcrun import __version__, api, bidding
+from hpcrun.cluster.ledger import Record
+from hpcrun.cluster.process.warm import host_name
+from hpcrun.cluster.tasks import TaskError
+from hpcrun.problem.schema import Problem
+from hpcrun.results.files import save_result
+from hpcrun.sweep.store import summarise
+
+SAVE_EVERY_SECONDS = 1.0
+_PACKAGES = ("highspy", "gurobipy", "pyomo", "numpy", "scipy", "xarray")
+
+
+@cache
+def _versions() -> str:
+    versions = {"hpcrun": __version__, "python": platform.python_version()}
+    for name in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return json.dumps(versions)
+
+
+def warm_up() -> None:
+    """Does once what every run would do first. It must not solve: HiGHS starts threads, and those do not fork."""
+    methods = [module.name for module in pkgutil.walk_packages(bidding.__path__, "hpcrun.bidding.")]
+    for name in ("highspy", "pyomo.environ", "netCDF4", *methods):
+        import_module(name)
+    _versions()
+    xr.backends.list_engines()
+
+
+def _provenance(attrs: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    seeds = {f"{key}.seed": node["seed"] for key, node in config.items() if isinstance(node, dict) and "seed" in node}
+    return {
+        **attrs,
+        "config": json.dumps(config),
+        "seeds": json.dumps(seeds),
+        "versions": _versions(),
+        "host": host_name(),
+        "threads": _threads() or 0,
+        "peak_memory_mb": round(peak, 1),
+    }
+
+
+def _threads() -> int | None:
+    return int(count) if (count := os.environ.get("OMP_NUM_THREADS", "")).isdigit() else None
+
+
+class _BestSoFar(threading.Thread):
+    """Saves the newest bids about once a second, so that a kill loses little and a short solve pays nothing."""
+
+    def __init__(self, path: Path, attrs: dict[str, Any], config: dict[str, Any]) -> None:
+        super().__init__(daemon=True)
+        self.path, self.attrs, self.config = path, attrs, config
+        self.newest: xr.Dataset | None = None
+        self.finished = threading.Event()
+
+    def offer(self, result: xr.Dataset) -> None:
+        self.newest = result
+
+    def run(self) -> None:
+        saved = None
+        while not self.finished.wait(SAVE_EVERY_SECONDS):
+            if (newest := self.newest) is not saved:
+                saved = newest
+                self.save()
+
+    def save(self) -> None:
+        if self.newest is not None:
+            with suppress(OSError):  # there may be room again by the end
+                save_result(self.newest.assign_attrs(_provenance(self.attrs, self.config)), self.path)
+
+    def finish(self) -> None:
+        self.finished.set()
+        self.join()  # the netCDF library must not be used by two threads
+
+
+def solve_run(
+    packed: bytes | None,
+    options: dict[str, Any],
+    attrs: dict[str, Any],
+    config: dict[str, Any],
+    partial: Path,
+    output: Path,
+) -> Record:
+    """Solves a problem, and writes `output` only if the result is finished and verified."""
+    if packed is None:
+        raise TaskError("its result was removed while the sweep was starting; run the command again")
+    problem = Problem.model_validate_json(zlib.decompress(packed))
+    best = _BestSoFar(partial, attrs, config)
+    best.start()
+    try:
+        result = api.solve(problem, **options, threads=_threads(), on_improvement=best.offer)
+    except Exception:
+        best.finish()
+        best.save()
+        raise
+    best.finish()
+    status = result["status"].item()
+    if status == "no_solution":
+        raise TaskError(f"no_solution: no bids were found within time_limit={options['time_limit']:g}")
+    if status == "interrupted" or not result["verified"].item():
+        best.offer(result)
+        best.save()
+        fault = "was interrupted" if status == "interrupted" else "failed verification"
+        raise TaskError(f"the solve {fault}; its bids are in {partial}")
+    result = result.assign_attrs(_provenance(attrs, config))
+    save_result(result, output)
+    partial.unlink(missing_ok=True)
+    summary = summarise(result)
+    with suppress(OSError):
+        print("finished:", ", ".join(f"{name}={value}" for name, value in summary.items()))
+    return summary

@@ -1,0 +1,146 @@
+"""A sweep's folder: the grid that was last asked for, and the state of each of its runs."""
+
+import time
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from hpcrun.cluster.ledger import Ledger, Record, read_record, write_record
+from hpcrun.errors import InputError
+
+if TYPE_CHECKING:
+    from hpcrun.results.cube import RunRecord
+
+FORMAT = "hpcrun sweep"
+FORMAT_VERSION = 1
+SUMMARY_VARIABLES = ("status", "verified", "expected_profit", "profit_bound", "gap", "solve_seconds")
+
+Axes = dict[str, str | int | float | bool | None]
+
+
+@dataclass(frozen=True)
+class Run:
+    """One cell of the grid, or one scenario of it. Cells that ask for the same solve share a key."""
+
+    key: str
+    axes: Axes
+    scenario: str | None = None
+    probability: float | None = None
+
+    @property
+    def label(self) -> str:
+        axes = self.axes if self.scenario is None else {**self.axes, "scenario": self.scenario}
+        return " ".join(f"{name}={value}" for name, value in axes.items())
+
+
+@dataclass(frozen=True)
+class RunState:
+    run: Run
+    state: Literal["done", "failed", "running", "waiting"]
+    path: Path | None = None
+    cause: str = ""
+    details: Record = field(default_factory=dict)
+
+
+def result_path(folder: Path, key: str) -> Path:
+    return folder / "runs" / f"{key}.nc"
+
+
+def partial_path(folder: Path, key: str) -> Path:
+    """Where the best bids of an unfinished run are."""
+    return folder / "partial" / f"{key}.nc"
+
+
+def save_grid(folder: Path, runs: list[Run], notes: list[str]) -> None:
+    grid = {"format": FORMAT, "format_version": FORMAT_VERSION, "notes": notes, "runs": [asdict(run) for run in runs]}
+    if read_record(folder / "sweep.json") != grid:
+        write_record(folder / "sweep.json", grid)
+
+
+def load_grid(folder: str | Path) -> tuple[list[Run], list[str]]:
+    """The runs of a sweep, and the notes on where their data came from."""
+    path = Path(folder) / "sweep.json"
+    if not Path(folder).is_dir():
+        raise InputError(f"{folder}: no such folder")
+    if not path.exists():
+        raise InputError(f"{folder}: not the output_dir of a sweep (it has no sweep.json)")
+    grid = read_record(path) or {}
+    try:
+        if grid["format"] == FORMAT and grid["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path}: format version {grid['format_version']} needs a newer hpcrun")
+        return [Run(**run) for run in grid["runs"]], list(grid["notes"])
+    except (KeyError, TypeError):
+        raise InputError(f"{path}: damaged; the sweep's command writes it again and keeps finished runs") from None
+
+
+def summarise(result: Any) -> Record:
+    """The few numbers of a result that tables show, as JSON values."""
+    values = {name: result[name].item() for name in SUMMARY_VARIABLES}
+    values |= {"host": result.attrs.get("host"), "peak_memory_mb": float(result.attrs.get("peak_memory_mb", "nan"))}
+    return {name: value if value == value else None for name, value in values.items()}
+
+
+def run_state(ledger: Ledger, run: Run) -> RunState:
+    path = result_path(ledger.folder, run.key)
+    claim = ledger.running(run.key)  # looked at first, or a run that ends just now would seem to be waiting
+    summary = ledger.summary(run.key, path)
+    if summary is not None:
+        return _finished(ledger, run, path, summary)
+    details: Record = {}
+    if ledger.log(run.key).exists():
+        details["log"] = str(ledger.log(run.key))
+    if partial_path(ledger.folder, run.key).exists():
+        details["partial"] = str(partial_path(ledger.folder, run.key))
+    if claim is not None:
+        details |= {"host": ledger.host(run.key) or claim["worker"], "solve_seconds": time.time() - claim["started"]}
+        return RunState(run, "running", details=details)
+    if (failure := ledger.failure(run.key)) is not None:
+        return RunState(run, "failed", cause=failure["cause"], details=details | {"tries": failure["tries"]})
+    if path.exists():
+        return RunState(run, "failed", cause=f"its file {path.name} is damaged", details=details)
+    return RunState(run, "waiting", details=details)
+
+
+def _finished(ledger: Ledger, run: Run, path: Path, summary: Record) -> RunState:
+    if not summary:  # its process was killed between the result and the receipt
+        from hpcrun.results.files import load_result
+
+        try:
+            summary = summarise(load_result(path))
+        except InputError as error:
+            return RunState(run, "failed", cause=str(error))
+        ledger.record_done(run.key, path, summary)
+    return RunState(run, "done", path, details=summary)
+
+
+def run_states(folder: str | Path) -> list[RunState]:
+    ledger = Ledger(folder)
+    return [run_state(ledger, run) for run in load_grid(folder)[0]]
+
+
+def as_record(state: RunState) -> "RunRecord":
+    from hpcrun.results.cube import RunRecord
+
+    run = state.run
+    return RunRecord(
+        axes=run.axes,
+        path=state.path,
+        state=state.state,
+        cause=state.cause,
+        scenario=run.scenario,
+        probability=run.probability,
+    )
+
+
+def list_runs(folder: str | Path) -> list["RunRecord"]:
+    """Every run of the grid that was last started in `folder`, in the grid's order."""
+    return [as_record(state) for state in run_states(folder)]
+
+
+def save_submission(folder: Path, job_id: str, script: str) -> None:
+    write_record(folder / "state" / "submitted.json", {"job": job_id})
+    (folder / "logs" / f"driver-{job_id}.sh").write_text(script, encoding="utf-8")
+
+
+def submitted_job_id(folder: Path) -> str | None:
+    return (read_record(folder / "state" / "submitted.json") or {}).get("job")
