@@ -14,3 +14,7 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A solver is missing, unlicensed or has failed (exit status 1)."""
+
+
+class LicenceBusy(SolverError):
+    """Every seat of a solver's licence is taken. The same call may succeed later, so a pool waits and retries."""
