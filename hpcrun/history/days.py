@@ -1,6 +1,7 @@
 """Cuts a history into local days, with one value for each period of a case."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -10,7 +11,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from hpcrun.history.files import SERIES, time_axis
+from hpcrun.history.suspects import causes_in
+
 SLOT_MINUTES = 15  # the finest step of a history
+MARKET_TIME_ZONE = "Europe/Stockholm"
 
 Values = NDArray[np.float64]
 
@@ -100,3 +105,23 @@ def mean_ahead(history: xr.Dataset, name: str, dates: Sequence[date], time_zone:
         start, following, end = np.searchsorted(day_of_value, day + np.array([0, 1, 1 + days], "timedelta64[D]"))
         means.append(values[following:end].mean() if end > following else values[start:following].mean())
     return np.array(means)
+
+
+def suspect_days(
+    history: xr.Dataset, time_zone: str = MARKET_TIME_ZONE, names: Iterable[str] = SERIES
+) -> dict[date, str]:
+    """The local days on which one of the named series is suspect, in order, each with why: `load: exactly 0`.
+
+    A series without the import's record is tested now, against the rest of its year. To keep later values out of
+    that, pass only the past.
+    """
+    starts, step = time_axis(history)
+    reasons: dict[date, dict[str, None]] = defaultdict(dict)
+    for name in (name for name in names if name in history):
+        causes = causes_in(history, name)
+        flagged = np.flatnonzero(causes != "")
+        for seconds in (starts[flagged], starts[flagged] + step - 1):
+            days = pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC").tz_convert(time_zone).date
+            for day, cause in zip(days, causes[flagged], strict=True):
+                reasons[day][f"{name}: {cause}"] = None
+    return {day: "; ".join(reasons[day]) for day in sorted(reasons)}

@@ -10,7 +10,8 @@ from hpcrun.errors import InputError
 from hpcrun.storage.atomic import atomic_path
 
 FORMAT = "hpcrun history"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+HOUR = 3600
 
 
 class Quantity(NamedTuple):
@@ -30,9 +31,15 @@ SERIES = {
 }
 
 
+def time_axis(history: xr.Dataset) -> tuple[np.ndarray, int]:
+    """The start of each period in seconds since 1970, and the seconds that a period lasts."""
+    starts = history["time"].to_numpy().astype("datetime64[s]").astype(np.int64)
+    return starts, int(np.diff(starts).min()) if len(starts) > 1 else HOUR
+
+
 def save_history(history: xr.Dataset, path: str | Path) -> None:
     """Writes a history; an earlier file at `path` stays whole until the new one is complete."""
-    history = _described(history, str(path))
+    history = _described(history, str(path)).assign_attrs(format_version=FORMAT_VERSION)
     encoding = {name: {"zlib": True, "complevel": 1} for name in history.data_vars}
     with atomic_path(path) as temporary:
         try:
@@ -72,5 +79,5 @@ def _described(history: xr.Dataset, source: str) -> xr.Dataset:
             raise InputError(f"{source}: {name} must have the one dimension `time`, not {history[name].dims}")
         history[name].attrs = SERIES[name]._asdict() | history[name].attrs
     history["time"].attrs.setdefault("long_name", "start of the interval, UTC")
-    history.attrs = {"synthetic": 0} | history.attrs | {"format": FORMAT, "format_version": FORMAT_VERSION}
+    history.attrs = {"synthetic": 0, "format_version": 1} | history.attrs | {"format": FORMAT}
     return history

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from hpcrun.scenarios.settings import Typical
+from hpcrun.history import typical
 
 SEED = 2310_17799
 
@@ -45,8 +45,7 @@ def synthetic_history() -> xr.Dataset:
         series["da_price"][hours] *= price / series["da_price"][hours].mean()
         series["load"][hours] *= load / series["load"][hours].mean()
         series["fcr_price"][hours] = _with_moments(series["fcr_price"][hours], fcr_mean, fcr_sd)
-    typical = Typical()
-    series["id_price"] += typical.intraday_slope * series["da_price"] + typical.intraday_intercept
+    series["id_price"] += typical.INTRADAY_SLOPE * series["da_price"] + typical.INTRADAY_INTERCEPT
     series["inflow"] *= MEAN_INFLOW_M3S / series["inflow"].mean()
     return xr.Dataset(
         {name: ("time", series[name].round(2), {"units": units}) for name, units in _UNITS.items()},
@@ -67,21 +66,20 @@ def _shapes(local: pd.DatetimeIndex, random: np.random.RandomState) -> dict[str,
     def by_season(monthly: ArrayLike) -> Values:
         return np.interp(local.day_of_year, (np.arange(12) + 0.5) * 365.25 / 12, np.asarray(monthly), period=365.25)
 
-    typical = Typical()
     cold, wet = spell(100), spell(500)
     winter = np.cos(2 * np.pi * (np.asarray(local.day_of_year) - 20) / 365.25)
-    daily = np.asarray(typical.load_share)[local.hour] / np.mean(typical.load_share)
+    daily = np.asarray(typical.LOAD_SHARE)[local.hour] / np.mean(typical.LOAD_SHARE)
     activity = daily * np.where(local.day_of_week >= 5, 0.95, 1.0)
-    flood = by_season(typical.inflow_by_month)
+    flood = by_season(typical.INFLOW_BY_MONTH)
     price_noise = 0.05 * cold - 0.12 * wet + 0.10 * spell(30) + 0.05 * spell(3)
     fcr_noise = 0.3 * spell(200) + 0.15 * spell(6) + 0.1 * wet
     return {
         "load": activity * (1 + 0.24 * winter) * np.exp(0.06 * cold + 0.015 * spell(3)),
         "da_price": activity**1.6 * (1 + 0.08 * winter) * np.exp(price_noise),
         "id_price": 5.1 * spell(3),
-        "fcr_price": np.asarray(typical.fcr_price)[local.hour] * flood**0.25 * np.exp(fcr_noise),
+        "fcr_price": np.asarray(typical.FCR_PRICE)[local.hour] * flood**0.25 * np.exp(fcr_noise),
         "fcr_volume": FCR_REQUIREMENT_MW * (1 + 0.03 * spell(50)),
-        "reservoir_level": np.clip(100 * by_season(typical.fill_by_month) + 4 * wet, 5, 98),
+        "reservoir_level": np.clip(100 * by_season(typical.FILL_BY_MONTH) + 4 * wet, 5, 98),
         "inflow": flood * np.exp(0.25 * wet),
     }
 

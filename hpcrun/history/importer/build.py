@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
+from hpcrun.history import suspects
 from hpcrun.history.files import SERIES, load_history
 from hpcrun.history.importer.clock import HOUR
 from hpcrun.history.importer.coverage import describe_coverage
@@ -142,7 +143,9 @@ def _dataset(readings: dict[str, list[Reading]], earlier: xr.Dataset, choice: Ch
         if parts[0].percent:
             attrs["units"] = "%"
         with _collecting(errors):
-            history[name] = ("time", lay_out(name, parts, axis, options.prefer_last, choice.notes), attrs)
+            values, causes = lay_out(name, parts, axis, options.prefer_last, choice.notes)
+            attrs[suspects.ATTRIBUTE] = suspects.record_causes(causes, axis.starts, axis.step)
+            history[name] = ("time", values, attrs)
     if errors:
         raise InputError(*errors)
     return history

@@ -7,9 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from hpcrun.history.files import HOUR as HOUR
 from hpcrun.history.importer.stamps import DAY, WallTimes
 
-QUARTER, HOUR = 900, 3600
+QUARTER = HOUR // 4
 NEVER = np.iinfo(np.int64).min
 MARKET_ZONE = ZoneInfo("Europe/Stockholm")
 

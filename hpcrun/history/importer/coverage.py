@@ -3,15 +3,16 @@
 import numpy as np
 import xarray as xr
 
-from hpcrun.history.files import SERIES
+from hpcrun.history.days import suspect_days
+from hpcrun.history.files import SERIES, time_axis
 from hpcrun.history.importer.clock import HOUR, utc_text
 
 _GAPS_SHOWN = 3
+_DAYS_SHOWN = 5
 
 
 def describe_coverage(history: xr.Dataset) -> list[str]:
-    times = history["time"].values.astype("datetime64[s]").astype(np.int64)
-    step = int(times[1] - times[0]) if len(times) > 1 else HOUR
+    times, step = time_axis(history)
     lines = [f"{len(times):,} periods of {step // 60} minutes; times are UTC"]
     for name in (name for name in SERIES if name in history and history[name].notnull().any()):
         series = history[name]
@@ -24,6 +25,9 @@ def describe_coverage(history: xr.Dataset) -> list[str]:
             f"{_hours(len(known) * step)}, {np.floor(1e4 * len(known) / (known[-1] - known[0] + 1)) / 100:g}%",
             f"  gaps: {_gaps(times[known], step)}",
         ]
+    if suspect := suspect_days(history):
+        shown = ", ".join(map(str, list(suspect)[:_DAYS_SHOWN])) + ", ..." * (len(suspect) > _DAYS_SHOWN)
+        lines.append(f"days flagged as suspect: {len(suspect):,} ({shown})")
     return lines
 
 

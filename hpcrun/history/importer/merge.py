@@ -7,9 +7,11 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
+from hpcrun.history.files import time_axis
 from hpcrun.history.importer.clock import HOUR, QUARTER, utc_text
 from hpcrun.history.importer.readings import Reading
 from hpcrun.history.importer.stamps import DAY
+from hpcrun.history.suspects import causes_in
 
 MAX_YEARS = 150
 MAX_LAID_VALUES = 30_000_000
@@ -24,20 +26,24 @@ class Axis:
     size: int
 
     @property
+    def starts(self) -> np.ndarray:
+        return self.start + self.step * np.arange(self.size)
+
+    @property
     def times(self) -> np.ndarray:
-        return (self.start + self.step * np.arange(self.size)).astype("datetime64[s]").astype("datetime64[ns]")
+        return self.starts.astype("datetime64[s]").astype("datetime64[ns]")
 
 
 def stored_reading(history: xr.Dataset, series: str, source: str) -> Reading:
     """What a history holds of a series already."""
-    times = history["time"].values.astype("datetime64[s]").astype(np.int64)
-    step = times[1] - times[0] if len(times) > 1 else HOUR
+    times, step = time_axis(history)
     if step % QUARTER or times[0] % QUARTER:
         raise InputError(f"{source}: its times are not on quarters of an hour, so nothing can be added to it")
     known = history[series].notnull().values
     percent = history[series].attrs["units"] == "%"
     values, span = history[series].values[known], (int(times[0]), int(times[-1] + step))
-    return Reading(source, series, times[known], times[known] + step, values, None, span, percent)
+    causes = causes_in(history, series)[known]
+    return Reading(source, series, times[known], times[known] + step, values, None, span, percent, causes)
 
 
 def common_axis(readings: Mapping[str, list[Reading]]) -> Axis:
@@ -55,8 +61,13 @@ def common_axis(readings: Mapping[str, list[Reading]]) -> Axis:
     return Axis(start, step, -((start - end) // step))
 
 
-def lay_out(series: str, readings: list[Reading], axis: Axis, prefer_last: bool, notes: list[str]) -> np.ndarray:
-    """Holds each value over its interval. Where rows overlap the finest wins, and the others must agree with it."""
+def lay_out(
+    series: str, readings: list[Reading], axis: Axis, prefer_last: bool, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The value of each period, and why it is suspect.
+
+    Each value is held over its interval. Where rows overlap the finest wins, and the others must agree with it.
+    """
     if odd := [reading for reading in readings if reading.percent != readings[0].percent]:
         raise InputError(
             f"{odd[0].place(0)}: {series} is in % in one of this and {readings[0].source}, and in GWh in the other"
@@ -88,7 +99,8 @@ def lay_out(series: str, readings: list[Reading], axis: Axis, prefer_last: bool,
         notes.append(f"{series}: {differs.sum():,} values are replaced by later ones that differ")
     if repeated := len(np.unique(row[(winner[slot] != row) & ~differs[row]])):
         notes.append(f"{series}: {repeated:,} values are given more than once, and agree")
-    return laid
+    causes = np.concatenate([reading.causes for reading in readings])
+    return laid, np.where(winner >= 0, causes[winner], "")
 
 
 def _place(readings: list[Reading], row: int) -> str:

@@ -14,8 +14,8 @@ from hpcrun.history.importer.layouts import PLAIN, ValueColumn
 from hpcrun.history.importer.options import Options
 from hpcrun.history.importer.sheet import Sheet, describe_lines
 from hpcrun.history.importer.stamps import DAY
-from hpcrun.history.importer.suspects import find_suspects
 from hpcrun.history.importer.units import CURRENCIES, currency_in
+from hpcrun.history.suspects import find_suspects, first_causes
 
 _CURRENCY_IN_CELL = re.compile(rf"^(?:{'|'.join(CURRENCIES)}|€) ?| ?(?:{'|'.join(CURRENCIES)}|€|kr)(?:/MWh?)?$")
 
@@ -34,6 +34,8 @@ class Reading:
     # From the first row to the last, with or without a value.
     span: tuple[int, int]
     percent: bool
+    # Why each value is suspect, or an empty text.
+    causes: np.ndarray
 
     def place(self, index: int) -> str:
         return self.source if self.lines is None else f"{self.source}, line {self.lines[index]}, {self.column}"
@@ -65,11 +67,16 @@ def _reading(sheet: Sheet, column: ValueColumn, values: np.ndarray, rows: list[i
     kept = kept[np.argsort(times.start[kept], kind="stable")]
     start, end, values, kept_rows = times.start[kept], times.end[kept], values[kept], np.array(rows)[kept]
     name = _label(sheet, column)
-    for cause, flagged in find_suspects(column.series, values, end - start, column.unit.percent).items():
+    suspects = find_suspects(column.series, values, end - start, column.unit.percent)
+    for quality in sheet.structure.header.find("^kvalitet$"):
+        if (unchecked := np.isin(sheet.table.column(quality, list(kept_rows)), ("O", "o"))).any():
+            suspects["marked as unchecked by SMHI"] = unchecked
+    for cause, flagged in suspects.items():
         where = describe_lines(sheet.table, kept_rows[flagged])
         sheet.notes.append(f"suspect: {name}, {where}: {cause}, such as {values[flagged][0]:g}; kept")
     lines = np.array(sheet.table.lines)[kept_rows]
-    return Reading(sheet.table.source, name, start, end, values, lines, span, column.unit.percent)
+    causes = first_causes(suspects, len(values))
+    return Reading(sheet.table.source, name, start, end, values, lines, span, column.unit.percent, causes)
 
 
 def _label(sheet: Sheet, column: ValueColumn) -> str:

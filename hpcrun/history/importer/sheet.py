@@ -80,11 +80,6 @@ def _sheet(table: Table, structure: Structure) -> Sheet:
     notes: list[str] = []
     rows = _first_sequence(table, structure, _dated_rows(table, structure, notes), notes)
     _check_widths(table, structure, rows)
-    for quality in structure.header.find("^kvalitet$"):
-        if unchecked := [
-            row for row, code in zip(rows, table.column(quality, rows), strict=True) if code.upper() == "O"
-        ]:
-            notes.append(f"suspect: {describe_lines(table, unchecked)} marked as unchecked by SMHI; kept")
     if structure.area is None:
         return Sheet(table, structure, {None: rows}, notes)
     labels = table.column(structure.area, rows)
