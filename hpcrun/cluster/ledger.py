@@ -1,44 +1,23 @@
 """What a folder knows of its tasks: which are finished, running or failed.
 
-Everything is a small file, and no file locks are used, as parallel file systems often lack them.
+Everything is a small file, and no file locks are used, as parallel file systems often lack them. Look for what
+another host may have written with `fresh_stat`, never with `Path.exists`.
 """
 
 import hashlib
 import json
-import os
 import re
-import socket
-import threading
 import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
-import psutil
+from hpcrun.cluster.heartbeats import HEARTBEAT_SECONDS, Heartbeats
+from hpcrun.cluster.shared_disk import Record, fresh_stat, read_record, write_record
 
-from hpcrun.storage.atomic import atomic_path
-
-HEARTBEAT_SECONDS = 10
-SILENT_SECONDS = 90  # a driver on another host that has been silent for this long is taken for dead
-
-Record = dict[str, Any]
-
-
-def read_record(path: Path) -> Record | None:
-    """The JSON object in a file, or None if the file is absent or damaged."""
-    try:
-        record = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return None
-    return record if isinstance(record, dict) else None
-
-
-def write_record(path: Path, record: Record) -> None:
-    with atomic_path(path) as temporary:
-        temporary.write_text(json.dumps(record), encoding="utf-8")
+__all__ = ["Ledger", "Record", "fresh_stat", "read_record", "write_record"]
 
 
 def file_digest(path: Path) -> str:
@@ -64,6 +43,7 @@ class Ledger:
         self.folder = Path(folder).absolute()
         self.state = self.folder / "state"
         self.logs = self.folder / "logs"
+        self._heartbeats = Heartbeats(self.state)
 
     def _path(self, key: str, kind: str) -> Path:
         return self.state / f"{quote(key, safe='')}.{kind}"
@@ -86,9 +66,8 @@ class Ledger:
 
     def summary(self, key: str, output: Path) -> Record | None:
         """The summary of a finished task, or None if its output is missing or damaged."""
-        try:
-            stat = output.stat()
-        except OSError:
+        stat = fresh_stat(output)
+        if stat is None:
             return None
         receipt = read_record(self._path(key, "done"))
         if receipt is None:
@@ -104,7 +83,7 @@ class Ledger:
         return self.summary(key, output) is not None
 
     def has_receipt(self, key: str) -> bool:
-        return self._path(key, "done").exists()
+        return fresh_stat(self._path(key, "done")) is not None
 
     def forget_receipt(self, key: str, output: Path) -> None:
         """Before a task is redone: its old receipt must neither vouch for nor condemn the new output."""
@@ -128,7 +107,7 @@ class Ledger:
         Two drivers can both take over a dead one's claim. That repeats work and harms nothing.
         """
         path = self._path(key, "running")
-        if path.exists():
+        if fresh_stat(path):
             if self.running(key) is not None:
                 return False
             path.unlink(missing_ok=True)
@@ -150,53 +129,26 @@ class Ledger:
         path = self._path(key, "running")
         claim = read_record(path)
         if claim is None:  # absent, or being written at this moment
-            with suppress(OSError):
-                if time.time() - (created := path.stat().st_mtime) < HEARTBEAT_SECONDS:
-                    return {"worker": "", "started": created}
+            stat = fresh_stat(path)
+            if stat and self._heartbeats.age(stat.st_mtime) < HEARTBEAT_SECONDS:
+                return {"worker": "", "started": stat.st_mtime}
             return None
-        return claim if self._living_driver(self._path(claim["driver"], "driver")) else None
+        return claim if self._heartbeats.living(self._heartbeats.mark(claim["driver"])) else None
 
     def drivers(self) -> list[Record]:
         """The drivers at work on this folder."""
-        return [driver for path in self.state.glob("*.driver") if (driver := self._living_driver(path))]
-
-    @staticmethod
-    def _living_driver(path: Path) -> Record | None:
-        driver = read_record(path)
-        if driver is None:
-            return None
-        try:
-            if driver["host"] != socket.gethostname():
-                return driver if time.time() - path.stat().st_mtime < SILENT_SECONDS else None
-            process = psutil.Process(driver["pid"])
-            same_process = abs(process.create_time() - driver["started"]) < 2
-            return driver if same_process and process.status() != psutil.STATUS_ZOMBIE else None
-        except (OSError, psutil.Error):
-            return None
+        return [driver for mark in self._heartbeats.marks() if (driver := self._heartbeats.living(mark))]
 
     @contextmanager
     def driving(self) -> Iterator[str]:
         """Shows others that this process is at work on the folder. Yields its name for claims."""
         name = uuid.uuid4().hex[:12]
-        path = self._path(name, "driver")
         self.logs.mkdir(parents=True, exist_ok=True)
-        me = {"host": socket.gethostname(), "pid": os.getpid(), "started": psutil.Process().create_time()}
-        write_record(path, {**me, "job": os.environ.get("SLURM_JOB_ID")})
-        if len(self.drivers()) == 1:
-            self._clear_leftovers(path)
-        finished = threading.Event()
-
-        def beat() -> None:
-            while not finished.wait(HEARTBEAT_SECONDS):
-                with suppress(OSError):
-                    os.utime(path)
-
-        threading.Thread(target=beat, daemon=True).start()
-        try:
+        with self._heartbeats.beating(name) as mark:
+            self._heartbeats.listen_to_the_silent()
+            if len(self.drivers()) == 1:
+                self._clear_leftovers(mark)
             yield name
-        finally:
-            finished.set()
-            path.unlink(missing_ok=True)
 
     def _clear_leftovers(self, own: Path) -> None:
         """Removes the marks, keys and half-written files of killed drivers."""
@@ -205,5 +157,5 @@ class Ledger:
         for pattern in patterns:
             for path in self.folder.glob(pattern):
                 with suppress(OSError):
-                    if path.stat().st_mtime < before:
+                    if path != own and path.stat().st_mtime < before:
                         path.unlink()
