@@ -157,6 +157,10 @@ def _counts(sample: PriceSample, components: Components) -> np.ndarray:
     """How many scenarios fall on each component in each period, the prior's included."""
     index = components.index_of(sample.prices)
     share = np.array([np.bincount(period, sample.probability, components.count) for period in index.T])
+    return sample.effective_scenarios * share + PRIOR_SCENARIOS * share @ nearby_components(components)
+
+
+def nearby_components(components: Components) -> np.ndarray:
+    """For a price on each component, how its imagined neighbour is shared among all of them."""
     nearby = np.exp(-0.5 * (np.subtract.outer(components.position, components.position) / PRIOR_REACH) ** 2)
-    nearby /= nearby.sum(axis=1, keepdims=True)
-    return sample.effective_scenarios * share + PRIOR_SCENARIOS * share @ nearby
+    return np.asarray(nearby / nearby.sum(axis=1, keepdims=True))

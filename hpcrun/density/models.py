@@ -1,17 +1,23 @@
-"""What the samplers and the summaries need of a price model."""
+"""The built-in price models, and what the samplers need of any model."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import xarray as xr
 
-from hpcrun.density.distribution import Distribution
+from hpcrun.config.faults import unknown
+from hpcrun.density.libraries import quietly_imported
 from hpcrun.density.mixture import MixtureModel
 from hpcrun.density.normal import NormalModel
+from hpcrun.density.sample import PriceSample, price_sample, reason_not_to_fit
+from hpcrun.errors import InputError
+
+if TYPE_CHECKING:
+    import pymc
 
 
-class PriceModel(Protocol):
-    """A posterior over `size` numbers, each of which is close to a standard normal."""
+class Posterior(Protocol):
+    """A density over `size` unbounded numbers. Chains start around the origin."""
 
     @property
     def size(self) -> int: ...
@@ -22,11 +28,34 @@ class PriceModel(Protocol):
     def parameters(self, positions: np.ndarray) -> xr.Dataset:
         """The model's own parameters at each draw's position."""
 
-    def constants(self) -> xr.Dataset:
-        """What else it takes to turn parameters into a distribution."""
-
-    def distribution(self, draws: xr.Dataset, constants: xr.Dataset) -> Distribution:
-        """The price distribution of each draw and period."""
-
 
 MODELS: dict[str, type[MixtureModel] | type[NormalModel]] = {"mixture": MixtureModel, "normal": NormalModel}
+
+
+def pymc_model(sample: PriceSample | xr.Dataset, model: str = "mixture") -> "pymc.Model":
+    """The price model `mixture` or `normal` as a PyMC model, with the posterior that hpcrun's chains sample.
+
+    `sample` comes from `price_sample`, or is one fit of density.nc. The model observes `price` by scenario and period.
+    """
+    if model not in MODELS:
+        raise InputError(unknown("model", model, MODELS))
+    if isinstance(sample, xr.Dataset):
+        sample = stored_sample(sample)
+    if not isinstance(sample, PriceSample):
+        raise InputError(f"expected price_sample(prices) or one fit of density.nc, not {type(sample).__name__}")
+    if reason := reason_not_to_fit(sample):
+        raise InputError(f"there is nothing to fit: {reason[1]}")
+    return getattr(quietly_imported("hpcrun.density.pymc_models"), model)(sample)
+
+
+def stored_sample(fit: xr.Dataset) -> PriceSample:
+    """The prices that one fit of density.nc was fitted to."""
+    if "observed" not in fit or "status" not in fit:
+        raise InputError("expected one fit of density.nc, but this dataset has no `observed` prices")
+    if swept := [str(dim) for dim, size in fit["status"].sizes.items() if size > 1]:
+        raise InputError(f"this is more than one fit: select one value of {', '.join(swept)} first")
+    fit = fit.squeeze(fit["status"].dims)
+    if not fit["period_count"] > 0:
+        raise InputError(f"this fit has no prices ({fit['note'].item() or 'no such market or run'})")
+    observed = fit["observed"].values[:, : int(fit["period_count"])]
+    return price_sample(observed, fit["probability"].values, float(fit["price_floor"]), float(fit["price_cap"]))

@@ -1,17 +1,15 @@
 """Runs one NUTS chain, with nutpie or with PyMC's own sampler.
 
-The models bring their gradients, so neither sampler compiles anything: a worker needs no compiler or compile folder.
+A model brings its own gradient, so neither sampler compiles anything.
 """
-
-import warnings
-from importlib import import_module
-from types import ModuleType
 
 import numpy as np
 import xarray as xr
 
-from hpcrun.density.models import PriceModel
+from hpcrun.density.libraries import quietly_imported
+from hpcrun.density.models import Posterior
 from hpcrun.density.settings import SamplerSettings
+from hpcrun.errors import InputError
 
 # ArviZ's names for the statistics that are kept, and nutpie's.
 STATISTICS = {
@@ -25,26 +23,30 @@ STATISTICS = {
 }
 
 
-def quietly_imported(name: str) -> ModuleType:
-    """ArviZ 0.x, which both samplers import, announces its successor once a day."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        return import_module(name)
-
-
-def sample_chain(model: PriceModel, settings: SamplerSettings, chain: int) -> xr.Dataset:
+def sample_chain(model: Posterior, settings: SamplerSettings, chain: int) -> xr.Dataset:
     """The model's parameters and the sampler's statistics, by draw."""
     random = np.random.default_rng([settings.seed, chain])
     # Wider than the posterior, so that r_hat can show chains that have not met.
     start = random.uniform(-2, 2, model.size)
     engine = _with_nutpie if settings.engine == "nutpie" else _with_pymc
     with np.errstate(over="ignore", invalid="ignore"):  # NUTS turns back from a step that overflows
+        start = _possible_start(model, start)
         positions, statistics = engine(model, settings, start, int(random.integers(2**31)))
     return model.parameters(positions).assign({name: ("draw", values) for name, values in statistics.items()})
 
 
+def _possible_start(model: Posterior, start: np.ndarray) -> np.ndarray:
+    """Moves towards the origin while the model rules the start out."""
+    for _ in range(50):
+        value, gradient = model.log_density(start)
+        if np.isfinite(value) and np.isfinite(gradient).all():
+            return start
+        start = start / 2
+    raise InputError("the log probability or its gradient is not finite around the model's initial point")
+
+
 def _with_nutpie(
-    model: PriceModel, settings: SamplerSettings, start: np.ndarray, seed: int
+    model: Posterior, settings: SamplerSettings, start: np.ndarray, seed: int
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     nutpie = quietly_imported("nutpie")
     target = nutpie.compiled_pyfunc.from_pyfunc(
@@ -72,7 +74,7 @@ def _with_nutpie(
 
 
 def _with_pymc(
-    model: PriceModel, settings: SamplerSettings, start: np.ndarray, seed: int
+    model: Posterior, settings: SamplerSettings, start: np.ndarray, seed: int
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     trace = quietly_imported("hpcrun.density.pymc_nuts").sample(model, settings, start, seed)
     return trace.posterior["position"].values[0], {name: trace.sample_stats[name].values[0] for name in STATISTICS}

@@ -9,14 +9,14 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 
-from hpcrun.density.models import PriceModel
+from hpcrun.density.models import Posterior
 from hpcrun.density.settings import SamplerSettings
 
 
 class LogDensity(Op):
     """A model's log density and gradient as one node of a PyTensor graph."""
 
-    def __init__(self, model: PriceModel) -> None:
+    def __init__(self, model: Posterior) -> None:
         self.model = model
 
     def make_node(self, *inputs: Any) -> Apply:
@@ -33,7 +33,7 @@ class LogDensity(Op):
     L_op: Any = pullback  # its name before PyTensor 3
 
 
-def sample(model: PriceModel, settings: SamplerSettings, start: np.ndarray, seed: int) -> Any:
+def sample(model: Posterior, settings: SamplerSettings, start: np.ndarray, seed: int) -> Any:
     """One chain, as PyMC returns it."""
     logging.getLogger("pymc").setLevel(logging.ERROR)
     # All the arithmetic is inside the one node, so compiling the graph would cost seconds and save none.
