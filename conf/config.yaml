@@ -14,6 +14,9 @@ defaults:
 
 year: 2019        # the year that scenarios are drawn from
 history: null     # a file from `hpcrun history import`; null means the synthetic history
+date: null        # the day to bid for, as YYYY-MM-DD
+state: null       # a file with the state of the river at the start
+scenario_table: null  # a file with your own scenarios
 time_limit: 600   # seconds of wall time for one solve
 gap: 1.0e-4       # a solve stops at this proven relative gap
 density: true     # fit price distributions after the solves

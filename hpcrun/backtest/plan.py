@@ -1,6 +1,5 @@
 """Turns stored results into the tasks of a backtest. A task is named by a hash of all that decides its outcome."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +10,12 @@ import xarray as xr
 from hpcrun import __version__
 from hpcrun.backtest import work
 from hpcrun.backtest.days import DayBook
-from hpcrun.cluster.ledger import file_digest
 from hpcrun.cluster.tasks import Task
 from hpcrun.exchange.ready import Rounding, check_tick
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.files import stored_problem
-from hpcrun.sweep.problems import digest
+from hpcrun.solving.revision import MODEL_REVISION
+from hpcrun.storage.digest import digest, file_digest
 
 # Far more than a clearing takes; a task that needs longer has hung.
 _DEADLINE_SECONDS = 1800.0
@@ -60,7 +59,7 @@ class Planner:
         days = []
         for name, day in held_out.problems.items():
             packed = work.pack(day)
-            day_digest = hashlib.sha256(packed).hexdigest()
+            day_digest = digest(packed)
             settle = self._task("settle_day", f"{label}, {name}", (packed, prepare.output), day_digest, prepare.key)
             arguments = (packed, self.time_limit)
             foresee = self._task(
@@ -71,7 +70,7 @@ class Planner:
         return RunPlan(label, axes, result["expected_profit"].item(), synthetic, held_out.notes, prepare, days)
 
     def _task(self, function: str, label: str, arguments: tuple[Any, ...], *identity: object) -> Task:
-        key = digest(__version__, function, *identity)
+        key = digest(__version__, MODEL_REVISION, function, *identity)
         return Task(
             key,
             f"{work.__name__}:{function}",

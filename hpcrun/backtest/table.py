@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from hpcrun.text import aligned
+
 
 def describe_run(run: xr.Dataset) -> list[str]:
     """Two tables for one run: profits, then their distribution and the volumes that went wrong."""
@@ -37,5 +39,4 @@ def _estimate(one: xr.Dataset, name: str) -> str:
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]
+    return aligned(rows, right=range(1, len(rows[0])), indent="  ")

@@ -14,12 +14,12 @@ import xarray as xr
 
 from hpcrun import api
 from hpcrun.backtest.schema import DAILY
+from hpcrun.cluster.shared_disk import write_record
 from hpcrun.exchange.ready import Rounding, exchange_ready
 from hpcrun.market.bids import Bids
 from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import stored_bids
 from hpcrun.results.files import load_result, stored_problem
-from hpcrun.storage.atomic import atomic_path
 
 
 def warm_up() -> None:
@@ -33,11 +33,6 @@ def pack(problem: Problem) -> bytes:
 
 def _unpack(packed: bytes) -> Problem:
     return Problem.model_validate_json(zlib.decompress(packed))
-
-
-def _write(record: dict[str, Any], output: Path) -> None:
-    with atomic_path(output) as temporary:
-        temporary.write_text(json.dumps(record), encoding="utf-8")
 
 
 def _totals(cleared: xr.Dataset, period_hours: float) -> dict[str, float]:
@@ -56,7 +51,7 @@ def prepare_bids(result_file: Path, rounding: Rounding, output: Path) -> None:
         "exchange_ready": exchange_ready(result, rounding),
         "price_taker": api.price_taker_bids(stored_problem(result)),
     }
-    _write({name: [array.tolist() for array in astuple(bids)] for name, bids in prepared.items()}, output)
+    write_record(output, {name: [array.tolist() for array in astuple(bids)] for name, bids in prepared.items()})
 
 
 def settle_day(packed: bytes, bids_file: Path, output: Path) -> None:
@@ -66,7 +61,7 @@ def settle_day(packed: bytes, bids_file: Path, output: Path) -> None:
         bids = Bids(*(np.reshape(curve, (len(curve), -1, day.periods)) for curve in curves))
         cleared = api.settle(day, bids, ties="against" if name == "exchange_ready" else "producer")
         record[name] = _totals(cleared, day.period_hours)
-    _write(record, output)
+    write_record(output, record)
 
 
 def foresee_day(packed: bytes, time_limit: float, output: Path) -> None:
@@ -79,4 +74,4 @@ def foresee_day(packed: bytes, time_limit: float, output: Path) -> None:
         record["foresight_bound"] = best["profit_bound"].item()
         if best["verified"].item():
             record["perfect_foresight"] = _totals(best, day.period_hours)
-    _write(record, output)
+    write_record(output, record)

@@ -156,7 +156,7 @@ def _fit(arguments: argparse.Namespace, path: Path, out: TextIO) -> int:
 def _sweep_fits(folder: Path, overrides: Sequence[str]) -> list["Fit"]:
     """With the sweep's own sampler, changed by the overrides."""
     from hpcrun.density.plan import plan_fits
-    from hpcrun.results.cells import read_cell
+    from hpcrun.results.cube.cells import read_cell
     from hpcrun.sweep.store import list_runs
 
     by_choice = defaultdict(list)

@@ -1,7 +1,6 @@
 """hpcrun history import: market files in, one history file out."""
 
 import argparse
-import difflib
 import math
 import re
 import sys
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 
 if TYPE_CHECKING:
@@ -95,9 +95,7 @@ def _options(arguments: argparse.Namespace) -> "Options":
 
 def _known(flag: str, name: str, names: Iterable[str]) -> str:
     if (name := name.strip()) not in names:
-        near = difflib.get_close_matches(name, names, n=1)
-        hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(names)}"
-        raise InputError(f"{flag}: unknown name {name!r}; {hint}")
+        raise InputError(f"{flag}: {unknown('name', name, names)}")
     return name
 
 

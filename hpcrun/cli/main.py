@@ -1,11 +1,11 @@
 """Picks the subcommand, and turns known errors into messages and exit statuses."""
 
-import difflib
 import os
 import sys
 from importlib import import_module
 
 from hpcrun import __version__
+from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError, SolverError
 
 # Each command is `main(argv) -> int` in the module of its name, imported only when it is asked for.
@@ -45,9 +45,7 @@ def dispatch(argv: list[str]) -> int:
         print(f"hpcrun {__version__}" if command == "--version" else usage())
         return 0
     if command not in COMMANDS:
-        near = difflib.get_close_matches(command, COMMANDS, n=1)
-        hint = f"did you mean {near[0]!r}?" if near else "see `hpcrun --help`"
-        raise InputError(f"unknown command {command!r}; {hint}")
+        raise InputError(unknown("command", command, COMMANDS))
     return int(import_module(f"hpcrun.cli.{command}").main(argv[1:]))
 
 

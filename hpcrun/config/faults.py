@@ -62,12 +62,17 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
     return next((by_folded[choice] for choice in (*longer, *close)), None)
 
 
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The nearest choice as a question, or else the choices. Empty if there are none."""
+    choices = list(choices)
+    # Comparing with very many names would make a file full of faults slow to refuse.
+    near = nearest(word[:MAX_QUOTED], choices) if len(choices) <= 1000 else None
+    if near is not None:
+        return f"did you mean {near!r}?"
+    listed = ", ".join(choices[:25]) + (", ..." if len(choices) > 25 else "")
+    return f"the choices are {listed}" if choices else ""
+
+
 def unknown(kind: str, word: str, choices: Iterable[str]) -> str:
     """Says that `word` is no `kind`, with the nearest choice or else the choices."""
-    word, choices = word[:MAX_QUOTED], list(choices)
-    # Comparing with very many names would make a file full of faults slow to refuse.
-    near = nearest(word, choices) if len(choices) <= 1000 else None
-    if near is not None:
-        return f"unknown {kind} {word!r}; did you mean {near!r}?"
-    listed = ", ".join(choices[:25]) + (", ..." if len(choices) > 25 else "")
-    return f"unknown {kind} {word!r}" + (f"; the choices are {listed}" if choices else "")
+    return "; ".join(filter(None, (f"unknown {kind} {word[:MAX_QUOTED]!r}", suggestion(word, choices))))

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from hpcrun.config.faults import Fault, KeyPath, nearest, unknown
+from hpcrun.config.faults import Fault, KeyPath, dotted, nearest, unknown
 from hpcrun.config.fields import shown
+from hpcrun.errors import InputError
 
 # Stands for a value that was refused. Every comparison with it is false, so it causes no second message.
 REFUSED: Any = math.nan
@@ -26,6 +27,11 @@ _WORDING = {
     "bool_type": "must be true or false",
     "dict_type": "must be a mapping of names to entries",
     "tuple_type": "must be a list",
+    "less_than": "must be below {lt:g}",
+    "string_type": "must be text",
+    "finite_number": "must be a finite number",
+    **dict.fromkeys(("float_parsing", "float_type"), "must be a number"),
+    **dict.fromkeys(("int_parsing", "int_type", "int_from_float"), "must be a whole number"),
 }
 
 
@@ -35,24 +41,40 @@ def validate(model: type[Model], data: Any) -> tuple[Model, list[Fault]]:
     return _validate(model, data, (), faults), faults
 
 
-def _validate(annotation: Any, value: Any, path: KeyPath, faults: list[Fault]) -> Any:
+def checked(model: type[Model], data: Any, prefix: str = "") -> Model:
+    """The data as `model`. Raises InputError with every fault, each under its key path, which starts with `prefix`."""
+    value, faults = validate(model, dict(data) if isinstance(data, Mapping) else data)
+    if faults:
+        start = (prefix.rstrip("."),) if prefix else ()
+        raise InputError(*(": ".join(filter(None, (dotted(start + fault.path), fault.cause))) for fault in faults))
+    return value
+
+
+def _validate(
+    annotation: Any, value: Any, path: KeyPath, faults: list[Fault], owner: type[BaseModel] = BaseModel
+) -> Any:
+    """`owner` is the model that the value is a part of."""
     try:
-        return _adapter(annotation).validate_python(value)
+        return _adapter(annotation, owner).validate_python(value)
     except ValidationError as error:
         first = error.errors(include_url=False)[0]
     kind = _bare(annotation)
-    if isinstance(kind, type) and issubclass(kind, BaseModel):
-        return _salvage_model(kind, {} if value is None else value, path, faults)
+    if _is_model(kind):
+        known = len(faults)
+        salvaged = _salvage_model(kind, {} if value is None else value, path, faults)
+        if len(faults) == known:  # each value is sound, so a validator of the model itself has objected
+            faults.append(Fault((*path, *first["loc"]), _cause(first)))
+        return salvaged
     if get_origin(kind) is dict and isinstance(value, Mapping) and first["loc"]:
         key_kind, entry_kind = get_args(kind)
         entries = {}
         for key, entry in value.items():
-            name = _validate(key_kind, key, (*path, str(key)), faults)
+            name = _validate(key_kind, key, (*path, str(key)), faults, owner)
             name = str(key) if name is REFUSED else name
-            entries[name] = _validate(entry_kind, entry, (*path, name), faults)
+            entries[name] = _validate(entry_kind, entry, (*path, name), faults, owner)
         return entries
     if get_origin(kind) is tuple and isinstance(value, list | tuple) and first["loc"]:
-        return tuple(_validate(get_args(kind)[0], item, (*path, i), faults) for i, item in enumerate(value))
+        return tuple(_validate(get_args(kind)[0], item, (*path, i), faults, owner) for i, item in enumerate(value))
     faults.append(Fault(path, _cause(first)))
     return {} if get_origin(kind) is dict else REFUSED
 
@@ -70,9 +92,9 @@ def _salvage_model(model: type[Model], value: Any, path: KeyPath, faults: list[F
             # Read on as if it were spelled right, so that one slip gives one message.
             name = nearest(str(key), fields)
             if name is not None and name not in value:
-                found[name] = _validate(_annotation(model, name), entry, path, [])
+                found[name] = _validate(_annotation(model, name), entry, path, [], model)
         else:
-            found[key] = _validate(_annotation(model, key), entry, (*path, key), faults)
+            found[key] = _validate(_annotation(model, key), entry, (*path, key), faults, model)
     for name, field in fields.items():
         if name not in found and field.is_required():
             faults.append(Fault((*path, name), "is missing"))
@@ -87,7 +109,7 @@ def _unknown_key(key: str, value: Any, model: type[BaseModel]) -> str:
 
 
 def _refused(annotation: Any) -> Any:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+    if _is_model(annotation):
         return _all_refused(annotation)
     return {} if get_origin(annotation) is dict else REFUSED
 
@@ -102,8 +124,12 @@ def _cause(error: ErrorDetails) -> str:
     if error["type"] == "value_error":
         return str(context["error"])
     if error["type"] in _WORDING:
-        return f"{_WORDING[error['type']].format(**context)}, not {shown(error['input'])}"
+        return f"{_WORDING[error['type']].format(**context)}, not {shown(error['input']).removesuffix('.0')}"
     return error["msg"]
+
+
+def _is_model(annotation: Any) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, BaseModel)
 
 
 def _bare(annotation: Any) -> Any:
@@ -122,5 +148,7 @@ def _annotation(model: type[BaseModel], name: str) -> Any:
 
 
 @cache
-def _adapter(annotation: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(annotation)
+def _adapter(annotation: Any, owner: type[BaseModel]) -> TypeAdapter[Any]:
+    """Judges a value on its own by the same rules as its owner does."""
+    rules: ConfigDict | None = None if _is_model(_bare(annotation)) else owner.model_config
+    return TypeAdapter(annotation, config=rules)

@@ -1,7 +1,5 @@
 """Splits a fit into chains, each a task of its own that writes one file."""
 
-import hashlib
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,10 +14,12 @@ from hpcrun.density.models import MODELS
 from hpcrun.density.nuts import STATISTICS, quietly_imported, sample_chain
 from hpcrun.density.sample import PriceSample, reason_not_to_fit
 from hpcrun.density.settings import SamplerSettings
-from hpcrun.storage.atomic import atomic_path
+from hpcrun.errors import InputError
+from hpcrun.storage.digest import digest
+from hpcrun.storage.netcdf import write_netcdf
+from hpcrun.storage.stamped import StoredFormat
 
-FORMAT = "hpcrun chain"
-FORMAT_VERSION = 1
+CHAIN = StoredFormat("hpcrun chain", 1, "a NUTS chain")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,23 +57,19 @@ def chain_tasks(fit: Fit) -> list[ChainTask]:
     """None where there is nothing to sample. More chains leave the earlier ones as they are."""
     if fit.sample is None or reason_not_to_fit(fit.sample):
         return []
-    settings = fit.settings.model_dump(exclude={"chains", "bus"})
-    content = [sample_key(fit.sample), settings, __version__, FORMAT_VERSION]
+    settings = dict(sorted(fit.settings.model_dump(exclude={"chains", "bus"}).items()))
+    content = [sample_bytes(fit.sample), settings, __version__, CHAIN.version]
     return [
-        ChainTask(content_key([*content, chain]), f"{fit.label} chain {chain}", fit.sample, fit.settings, chain)
+        ChainTask(digest(*content, chain), f"{fit.label} chain {chain}", fit.sample, fit.settings, chain)
         for chain in range(fit.settings.chains)
     ]
 
 
-def content_key(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:20]
-
-
-def sample_key(sample: PriceSample) -> str:
+def sample_bytes(sample: PriceSample) -> bytes:
     numbers = np.concatenate(
         [sample.prices.shape, sample.prices.ravel(), sample.probability, [sample.floor, sample.cap]]
     )
-    return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()
+    return numbers.astype("<f8").tobytes()
 
 
 def warm_up() -> None:
@@ -90,13 +86,9 @@ def draw_chain(sample: PriceSample, settings: SamplerSettings, chain: int) -> xr
 
 def run_chain(task: ChainTask, path: str | Path) -> None:
     chain = draw_chain(task.sample, task.settings, task.chain)
-    chain.attrs = {"format": FORMAT, "format_version": FORMAT_VERSION, "key": task.key}
+    chain.attrs = CHAIN.stamp | {"key": task.key}
     single = [name for name, values in chain.items() if values.ndim > 1 and "draw" in values.dims]
-    with atomic_path(path) as temporary:
-        try:
-            chain.to_netcdf(temporary, engine="netcdf4", encoding={name: {"dtype": "f4"} for name in single})
-        except RuntimeError as error:  # how netCDF4 reports a full disk
-            raise OSError(f"{path}: could not be written ({error}); is the disk full?") from error
+    write_netcdf(chain, path, {name: {"dtype": "f4"} for name in single})
 
 
 def chain_path(task: ChainTask, folder: str | Path) -> Path:
@@ -130,7 +122,7 @@ def arviz_groups(chains: Mapping[int, xr.Dataset], sample: PriceSample) -> dict[
 
 def _read_chain(task: ChainTask, path: Path) -> xr.Dataset | None:
     try:
-        chain = xr.load_dataset(path, engine="netcdf4")
-    except (OSError, RuntimeError, ValueError):
+        chain = CHAIN.load(path)
+    except InputError:
         return None
     return chain if chain.attrs.get("key") == task.key else None

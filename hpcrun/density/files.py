@@ -11,17 +11,20 @@ import numpy as np
 import xarray as xr
 
 from hpcrun import __version__
-from hpcrun.density.chains import Fit, chain_path, chain_tasks, content_key, read_chains, sample_key
+from hpcrun.density.chains import Fit, chain_path, chain_tasks, read_chains, sample_bytes
 from hpcrun.density.components import MAX_MASSES
 from hpcrun.density.schema import FORMAT, FORMAT_VERSION, MARKETS, NUMBERS, TEXTS
 from hpcrun.density.summary import LEVELS, POINTS, summarise
 from hpcrun.errors import InputError
-from hpcrun.results.axes import Axis, netcdf_names
-from hpcrun.results.cells import Array, RunRecord, blank
 from hpcrun.results.cube import lay_out
-from hpcrun.results.cube_group import write_coordinate, write_variable
-from hpcrun.storage.atomic import atomic_path
+from hpcrun.results.cube.axes import Axis, netcdf_names
+from hpcrun.results.cube.cells import Array, RunRecord, blank
+from hpcrun.results.cube.group import write_coordinate, write_variable
+from hpcrun.storage.digest import digest
+from hpcrun.storage.netcdf import new_netcdf
+from hpcrun.storage.stamped import StoredFormat, format_of
 
+DENSITY = StoredFormat(FORMAT, FORMAT_VERSION, "a file of price densities", "`hpcrun density` fits it")
 GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")
 _RESERVED = {*TEXTS, *NUMBERS, "market", "draws", *(dim for variable in NUMBERS.values() for dim in variable.dims)}
 
@@ -32,39 +35,20 @@ def write_density(fits: Sequence[Fit], chain_dir: str | Path, path: str | Path) 
         return []
     key = _content_key(fits, Path(chain_dir))
     if _stored_key(Path(path)) != key:
-        with atomic_path(path) as temporary:
-            try:
-                with netCDF4.Dataset(temporary, "w") as root:
-                    _write(root, fits, Path(chain_dir), key)
-            except RuntimeError as error:  # how netCDF4 reports a full disk
-                raise OSError(f"{path}: could not be written ({error}); is the disk full?") from error
+        with new_netcdf(path) as root:
+            _write(root, fits, Path(chain_dir), key)
     with open_density(path) as density:
         return remarks(density)
 
 
 def open_density(path: str | Path) -> xr.Dataset:
     """The root of density.nc, read lazily. `path` is the file or its folder."""
-    path = density_path(path)
-    if not path.is_file():
-        raise InputError(f"{path}: no such file; `hpcrun density` fits it")
-    try:
-        density = xr.open_dataset(path, engine="netcdf4")
-    except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"{path}: not a NetCDF file, or a damaged one ({error})") from error
-    found, version = density.attrs.get("format"), density.attrs.get("format_version", 0)
-    if found == FORMAT and version <= FORMAT_VERSION:
-        return density
-    density.close()
-    if found != FORMAT:
-        raise InputError(f"{path}: not a file of price densities (its format is {found!r})")
-    raise InputError(f"{path}: format version {version} needs a newer hpcrun")
+    return DENSITY.open(density_path(path))
 
 
 def holds_densities(path: Path) -> bool:
     """Whether the file says that it is one of densities, of any version."""
-    with suppress(OSError, RuntimeError), netCDF4.Dataset(path) as root:
-        return getattr(root, "format", None) == FORMAT
-    return False
+    return format_of(path) == FORMAT
 
 
 def density_path(path: str | Path) -> Path:
@@ -101,11 +85,11 @@ def _content_key(fits: Sequence[Fit], chain_dir: Path) -> str:
     def stamp(path: Path) -> tuple[int, int] | None:
         return (path.stat().st_size, path.stat().st_mtime_ns) if path.exists() else None
 
-    return content_key(
+    return digest(
         [__version__]
         + [
             [fit.axes, fit.market, fit.bus, fit.synthetic, fit.note, fit.settings.model_dump()]
-            + [fit.sample and sample_key(fit.sample)]
+            + [fit.sample and sample_bytes(fit.sample)]
             + [stamp(chain_path(task, chain_dir)) for task in chain_tasks(fit)]
             for fit in fits
         ]
@@ -120,7 +104,7 @@ def _stored_key(path: Path) -> str | None:
 
 def _write(root: netCDF4.Dataset, fits: Sequence[Fit], chain_dir: Path, key: str) -> None:
     synthetic = int(any(fit.synthetic for fit in fits))
-    root.setncatts({"format": FORMAT, "format_version": FORMAT_VERSION, "hpcrun_version": __version__})
+    root.setncatts(DENSITY.stamp | {"hpcrun_version": __version__})
     root.setncatts({"synthetic": synthetic, "content_key": key})
     if synthetic:
         root.setncattr("comment", "Fits with synthetic = 1 rest on a synthetic history, not on market data.")

@@ -14,7 +14,7 @@ from hpcrun.density.files import write_density
 from hpcrun.density.sample import price_sample
 from hpcrun.density.settings import SamplerSettings, sampler_settings
 from hpcrun.errors import InputError
-from hpcrun.results.cells import Cell, RunRecord, read_cell
+from hpcrun.results.cube.cells import Cell, RunRecord, read_cell
 
 __all__ = ["ChainTask", "Fit", "chain_tasks", "plan_fits", "run_chain", "warm_up", "write_density"]
 

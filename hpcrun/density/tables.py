@@ -9,6 +9,7 @@ import xarray as xr
 
 from hpcrun.density.files import cell_label, planned_cells
 from hpcrun.density.questions import ANSWERS
+from hpcrun.text import aligned
 
 MAX_ROWS = 40
 
@@ -22,8 +23,7 @@ def fit_table(density: xr.Dataset) -> str:
         numbers = [f"{fit['r_hat']:.3f}", f"{fit['ess']:.0f}", f"{fit['divergences']:.0f}"]
         label = cell_label(scalars, cell) + (" (synthetic)" if fit["synthetic"] == 1 else "")
         rows.append((label, fit["status"].item(), *(number.replace("nan", "-") for number in numbers)))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines = aligned(rows)
     return "\n".join(lines + ([f"and {len(cells) - MAX_ROWS} more"] if len(cells) > MAX_ROWS else []))
 
 

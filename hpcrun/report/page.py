@@ -26,7 +26,7 @@ from hpcrun.results.cube import RunRecord
 from hpcrun.results.plots.profit import value_text
 from hpcrun.results.plots.run import Run
 from hpcrun.storage.atomic import atomic_path
-from hpcrun.storage.stamped import open_stamped
+from hpcrun.storage.stamped import StoredFormat
 
 CaseBlocks = Callable[[CaseSection], Iterable[Block]]
 
@@ -100,7 +100,8 @@ def _companions(sweep: Path | None, notes: list[Block], stack: ExitStack) -> lis
         if sweep is None or not (sweep / name).exists():
             continue
         try:
-            dataset = stack.enter_context(open_stamped(sweep / name, schema.FORMAT, schema.FORMAT_VERSION))
+            stored = StoredFormat(schema.FORMAT, schema.FORMAT_VERSION, repr(schema.FORMAT))
+            dataset = stack.enter_context(stored.open(sweep / name))
         except InputError as error:
             notes.append(Note(str(error).removeprefix(f"{sweep / name}: "), "bad", f"{name} is left out:"))
             continue

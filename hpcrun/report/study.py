@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from hpcrun.errors import InputError
-from hpcrun.results.axes import Axis
-from hpcrun.results.cells import RunRecord, read_cell
 from hpcrun.results.cube import lay_out, load_scalars, write_cube
+from hpcrun.results.cube.axes import Axis
+from hpcrun.results.cube.cells import RunRecord, read_cell
 from hpcrun.results.plots.profit import run_label, value_text
 
 

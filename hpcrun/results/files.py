@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -9,31 +10,33 @@ from hpcrun.errors import InputError
 from hpcrun.problem.reader import parse_problem
 from hpcrun.problem.schema import Problem
 from hpcrun.results.schema import FORMAT, FORMAT_VERSION
-from hpcrun.storage.atomic import atomic_path
+from hpcrun.storage.netcdf import write_netcdf
+from hpcrun.storage.stamped import StoredFormat
+
+RESULT = StoredFormat(FORMAT, FORMAT_VERSION, "the result of one solve")
 
 
 def save_result(result: xr.Dataset, path: str | Path) -> None:
     """Writes a result; an earlier file at `path` stays whole until the new one is complete."""
-    with atomic_path(path) as temporary:
-        try:
-            result.to_netcdf(temporary, engine="netcdf4")
-        except RuntimeError as error:  # how netCDF4 reports a full disk
-            raise OSError(f"{path}: could not be written ({error}); is the disk full?") from error
+    write_netcdf(result, path)
 
 
 def load_result(path: str | Path) -> xr.Dataset:
     """Reads a result into memory."""
-    if not Path(path).is_file():
-        raise InputError(f"{path}: no such file")
-    try:
-        result = xr.load_dataset(path, engine="netcdf4")
-    except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"{path}: not a NetCDF file, or a damaged one ({error})") from error
-    if result.attrs.get("format") != FORMAT:
-        raise InputError(f"{path}: not the result of one solve (its format is {result.attrs.get('format')!r})")
-    if result.attrs.get("format_version", 0) > FORMAT_VERSION:
-        raise InputError(f"{path}: format version {result.attrs['format_version']} needs a newer hpcrun")
+    return RESULT.load(path)
+
+
+def load_bids_result(path: str | Path) -> xr.Dataset:
+    """Reads a result that must hold bids."""
+    result = load_result(path)
+    if result["status"].item() == "no_solution":
+        raise InputError(f"{path}: holds no bids (its status is no_solution); solve again with a longer time_limit")
     return result
+
+
+def stored_config(result: xr.Dataset) -> dict[str, Any]:
+    """The settings of the run that made a result; empty for one from `hpcrun solve`."""
+    return dict(json.loads(result.attrs.get("config", "{}")))
 
 
 def stored_problem(result: xr.Dataset) -> Problem:

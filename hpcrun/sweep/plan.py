@@ -20,19 +20,16 @@ from hpcrun import __version__
 from hpcrun.bidding.settings import Settings
 from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.progress import BAR
-from hpcrun.cluster.settings import (
-    ClusterSettings,
-    RunSettings,
-    SlurmSettings,
-    checked,
-    cluster_settings,
-    slurm_seconds,
-)
+from hpcrun.cluster.settings import ClusterSettings, SlurmSettings, cluster_settings, slurm_seconds
 from hpcrun.cluster.tasks import Task
+from hpcrun.config.validation import checked
 from hpcrun.density.settings import sampler_settings
 from hpcrun.errors import InputError
+from hpcrun.solving.revision import MODEL_REVISION
+from hpcrun.storage.digest import digest
 from hpcrun.sweep.hydra.grid import Point, compose_points, too_large
-from hpcrun.sweep.problems import Built, Part, ProblemBook, digest
+from hpcrun.sweep.problems import Built, Part, ProblemBook
+from hpcrun.sweep.settings import RunSettings
 from hpcrun.sweep.store import Axes, Run, partial_path, result_path
 
 MAX_FAULTS = 50
@@ -88,18 +85,15 @@ def _solver_version(solver: str) -> str:
         return "absent"
 
 
-def solve_options(settings: RunSettings) -> dict[str, Any]:
-    return settings.model_dump(include={"method", "solver", "time_limit", "gap"})
-
-
 def run_key(part: Part, built: Built, settings: RunSettings) -> str:
     """A run's identity. Cores and cluster are left out, so that a sweep can move to another machine."""
-    return digest(part.problem, solve_options(settings), built.attrs, __version__, _solver_version(settings.solver))
+    versions = (__version__, MODEL_REVISION, _solver_version(settings.solver))
+    return digest(part.problem, settings.solve_options, built.attrs, versions)
 
 
 def _run_settings(point: Point) -> RunSettings:
     settings = checked(RunSettings, point.config)
-    checked(Settings, solve_options(settings))
+    checked(Settings, settings.solve_options)
     return settings
 
 
@@ -158,14 +152,15 @@ class _Planner:
         if missing:
             raise InputError(*(f"{key}: needs a value" for key in missing))
         book = self.plan.book
-        recipe = book.recipe(point.config)
+        files = (folder / "case" / f"{point.choices.get('case')}.yaml" for folder in self.case_folders)
+        case_file = next((file for file in files if file.exists()), None)
+        recipe = book.recipe(point.config, case_file)
         known = book.recall(recipe)
         if known and all(part.problem in book.packed or self._solved(part, known, settings) for part in known.parts):
             return known
         if recipe not in self.refused:
-            files = (folder / "case" / f"{point.choices.get('case')}.yaml" for folder in self.case_folders)
             try:
-                return book.build(recipe, point.config, next((file for file in files if file.exists()), None))
+                return book.build(recipe, point.config, case_file)
             except InputError as error:
                 self.refused[recipe] = error
         raise self.refused[recipe]
@@ -185,7 +180,7 @@ class _Planner:
             plan.runs.append(run)
             plan.samplers.append(None if built.attrs["deterministic"] else sampler)
             packed = plan.book.packed.get(part.problem)
-            arguments = (packed, solve_options(settings), built.attrs, point.config, partial_path(plan.folder, run.key))
+            arguments = (packed, settings.solve_options, built.attrs, point.config, partial_path(plan.folder, run.key))
             task = Task(
                 run.key,
                 "hpcrun.sweep.run:solve_run",

@@ -1,7 +1,5 @@
 """Builds the problem of each cell, and remembers its hash so that a finished sweep need not build it again."""
 
-import hashlib
-import json
 import zlib
 from functools import cache
 from importlib import metadata
@@ -9,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import hpcrun
-from hpcrun.cluster.ledger import file_digest, read_record, write_record
-from hpcrun.errors import InputError
+from hpcrun.cluster.shared_disk import read_record, write_record
+from hpcrun.storage.digest import digest, file_digest
+from hpcrun.sweep.inputs import locate, with_files
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,9 +17,10 @@ if TYPE_CHECKING:
     from hpcrun.problem.schema import Problem
 
 
-def digest(*parts: Any) -> str:
-    """A hash of plain data. The order of keys counts, as that of units and buses does in a result."""
-    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()[:20]
+# All code that turns a config into a problem, or refuses it. A test follows the imports to check that none is left out.
+BUILDER_SOURCES = ("config", "storage", "lp", "problem", "history", "scenarios", "market", "sweep")
+# Passed to `build_problem` where they are set.
+_OPTIONAL_KEYS = ("date", "state", "scenario_table")
 
 
 class Part(NamedTuple):
@@ -38,13 +38,17 @@ class Built(NamedTuple):
     parts: list[Part]
 
 
+def builder_files() -> list[Path]:
+    package = Path(hpcrun.__file__).parent
+    return sorted(
+        [*package.glob("*.py"), *(path for name in BUILDER_SOURCES for path in (package / name).rglob("*.py"))]
+    )
+
+
 @cache
 def _builder_version() -> str:
-    """Changes with any code that turns a config into a problem."""
-    package = Path(hpcrun.__file__).parent
-    layers = ("config", "problem", "history", "scenarios")
-    sources = [Path(__file__), *sorted(path for layer in layers for path in (package / layer).rglob("*.py"))]
-    return digest([file_digest(path) for path in sources], [metadata.version(name) for name in ("numpy", "pandas")])
+    libraries = [metadata.version(name) for name in ("numpy", "pandas", "scipy", "pydantic")]
+    return digest([file_digest(path) for path in builder_files()], libraries)
 
 
 def _split(problem: "Problem") -> "list[tuple[Problem, str | None, float | None]]":
@@ -66,18 +70,14 @@ class ProblemBook:
         self._version = _builder_version()
         index = read_record(self._index) or {}
         self._known: dict[str, Any] = index.get("known", {}) if index.get("version") == self._version else {}
-        self._history_digests: dict[str | None, str | None] = {None: None}
+        self._file_digest = cache(file_digest)
         self._histories: dict[str | None, xr.Dataset | None] = {None: None}
         self.packed: dict[str, bytes] = {}  # compressed JSON, by hash, of the problems built by this process
 
-    def recipe(self, config: dict[str, Any]) -> str:
-        """A hash of everything that the problem is built from."""
-        history = None if config["history"] is None else str(config["history"])
-        if history not in self._history_digests:
-            if not Path(str(history)).is_file():
-                raise InputError(f"history: no such file as {history}; `hpcrun history import` makes one")
-            self._history_digests[history] = file_digest(Path(str(history)))
-        return digest(config["case"], config["scenarios"], config["year"], self._history_digests[history])
+    def recipe(self, config: dict[str, Any], case_file: Path | None = None) -> str:
+        """A hash of everything that the problem is built from. A file counts by its content, and not by its name."""
+        content = with_files(config, lambda key, name: self._file_digest(locate(key, name, case_file)))
+        return digest([content.get(key) for key in ("case", "scenarios", "year", "history", *_OPTIONAL_KEYS)])
 
     def recall(self, recipe: str) -> Built | None:
         if recipe not in self._known:
@@ -90,11 +90,12 @@ class ProblemBook:
         from hpcrun.market.feasibility import check_feasible
         from hpcrun.scenarios.study import build_problem
 
-        history = None if config["history"] is None else str(config["history"])
-        if history not in self._histories:
-            self._histories[history] = load_history(str(history))
+        config = with_files(config, lambda key, name: str(locate(key, name, case_file)))
+        if (history := config["history"]) not in self._histories:
+            self._histories[history] = load_history(history)
+        given = {key: config[key] for key in _OPTIONAL_KEYS if config.get(key) is not None}
         made = build_problem(
-            config["case"], config["scenarios"], config["year"], self._histories[history], case_file=case_file
+            config["case"], config["scenarios"], config["year"], self._histories[history], case_file=case_file, **given
         )
         independent = config["scenarios"].get("mode") == "independent"
         parts = []

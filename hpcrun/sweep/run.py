@@ -17,8 +17,8 @@ from typing import Any
 import xarray as xr
 
 from hpcrun import __version__, api, bidding
-from hpcrun.cluster.ledger import Record
 from hpcrun.cluster.process.warm import host_name
+from hpcrun.cluster.shared_disk import Record
 from hpcrun.cluster.tasks import TaskError
 from hpcrun.problem.schema import Problem
 from hpcrun.results.files import save_result

@@ -5,7 +5,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from hpcrun.cluster.ledger import Ledger, Record, read_record, write_record
+from hpcrun.cluster.ledger import Ledger
+from hpcrun.cluster.shared_disk import Record, read_record, write_record
 from hpcrun.errors import InputError
 
 if TYPE_CHECKING:

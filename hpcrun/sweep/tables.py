@@ -1,19 +1,22 @@
 """The tables that end a sweep and that `hpcrun status` prints."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
+from hpcrun.results.gap import gap_text
 from hpcrun.sweep.store import RunState
+from hpcrun.text import aligned
 
 STATES = ("done", "running", "failed", "waiting")
 MAX_ROWS = 40
 _FILES = {"log": "log", "partial": "best bids so far"}
-_NUMBER_COLUMNS = {
-    "profit EUR": ("expected_profit", "{:z,.0f}"),
-    "bound EUR": ("profit_bound", "{:z,.0f}"),
-    "gap": ("gap", "{:z.2%}"),
-    "seconds": ("solve_seconds", "{:,.1f}"),
+_NUMBER_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "profit EUR": ("expected_profit", "{:z,.0f}".format),
+    "bound EUR": ("profit_bound", "{:z,.0f}".format),
+    "gap": ("gap", partial(gap_text, short=True)),
+    "seconds": ("solve_seconds", "{:,.1f}".format),
 }
 
 
@@ -33,12 +36,13 @@ def _text(value: Any) -> str:
 
 def _row(state: RunState) -> dict[str, str]:
     run, details = state.run, state.details
-    row = {name: _text(value) for name, value in run.axes.items()}
-    row |= {"scenario": _text(run.scenario or ""), "state": state.state, "status": details.get("status", "")}
+    row = {"scenario": _text(run.scenario or ""), "state": state.state, "status": details.get("status", "")}
     row["verified"] = "yes" if details.get("verified") else ""
-    for title, (name, style) in _NUMBER_COLUMNS.items():
-        row[title] = "" if details.get(name) is None else style.format(details[name])
-    return row | {"host": details.get("host") or ""}
+    for title, (name, text) in _NUMBER_COLUMNS.items():
+        row[title] = "" if details.get(name) is None else text(details[name])
+    row["host"] = details.get("host") or ""
+    # A swept key such as `gap` is named as in the cube, to tell what was asked for from what came out.
+    return {f"{key}_setting" if key in row else key: _text(value) for key, value in run.axes.items()} | row
 
 
 def run_table(states: Sequence[RunState], max_rows: int | None = MAX_ROWS) -> str:
@@ -48,11 +52,8 @@ def run_table(states: Sequence[RunState], max_rows: int | None = MAX_ROWS) -> st
         shown = sorted(shown, key=lambda state: ("running", "failed", "done", "waiting").index(state.state))[:max_rows]
     rows = [_row(state) for state in shown]
     titles = [title for title in (rows[0] if rows else []) if any(row.get(title) for row in rows)]
-    widths = {title: max(len(title), *(len(row.get(title, "")) for row in rows)) for title in titles}
-    lines = [
-        "  ".join(f"{row.get(t, ''):{'>' if t in _NUMBER_COLUMNS else '<'}{widths[t]}}" for t in titles).rstrip()
-        for row in [dict(zip(titles, titles, strict=True)), *rows]
-    ]
+    numbers = [position for position, title in enumerate(titles) if title in _NUMBER_COLUMNS]
+    lines = aligned([titles, *([row.get(title, "") for title in titles] for row in rows)], right=numbers)
     if len(shown) < len(states):
         lines.append(f"and {len(states) - len(shown)} more; `hpcrun status --all DIR` shows them")
     return "\n".join(lines)

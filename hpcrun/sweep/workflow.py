@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from hpcrun import __version__
-from hpcrun.cluster.ledger import Ledger, Record
+from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.pool import Pool, open_pool
 from hpcrun.cluster.progress import say
+from hpcrun.cluster.shared_disk import Record
 from hpcrun.cluster.tasks import Task, TaskFailure
 from hpcrun.errors import InputError
+from hpcrun.storage.digest import digest
 from hpcrun.sweep import tables
 from hpcrun.sweep.hydra.grid import Point
 from hpcrun.sweep.plan import Plan, plan_points
-from hpcrun.sweep.problems import digest
 from hpcrun.sweep.store import RunState, as_record, run_state, save_grid
 
 MAX_REMARKS = 10

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcrun.errors import InputError
-from hpcrun.results import cube_group
 from hpcrun.results.cube import RunRecord, load_run, write_cube
+from hpcrun.results.cube import group as cube_group
 from tests.results.filled_runs import filled_result, stored
 
 

@@ -15,9 +15,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from hpcrun.errors import InputError
 from hpcrun.sweep.hydra.overrides import is_group, parse
+from hpcrun.sweep.settings import DEFAULT_MAX_RUNS
 from hpcrun.sweep.store import Axes
 
-DEFAULT_MAX_RUNS = 10_000
 # These belong to the sweep as a whole.
 _NOT_SWEPT = ("output_dir", "cluster", "max_runs")
 

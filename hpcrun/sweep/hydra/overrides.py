@@ -14,11 +14,12 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from hpcrun.cluster.settings import suggestion
+from hpcrun.config.faults import suggestion
+from hpcrun.sweep.inputs import FILE_KEYS
 
 # Hydra also raises plain ValueError for some bad overrides; InputError is one too.
 HYDRA_ERRORS = (HydraException, OmegaConfBaseException, ValueError)
-_PATH_KEYS = ("output_dir", "history", "cluster.tls_ca_file", "cluster.tls_cert", "cluster.tls_key")
+_PATH_KEYS = ("output_dir", *FILE_KEYS, "cluster.tls_ca_file", "cluster.tls_cert", "cluster.tls_key")
 
 
 @lru_cache(maxsize=1)
@@ -58,7 +59,7 @@ def as_meant(argument: str) -> str:
         return argument
     if not is_path and (_can_parse(argument) or re.search(r"[][{}()]", value)):
         return argument
-    whole = is_path and (key != "history" or Path(value).exists() or "${" in value)
+    whole = is_path and (key not in FILE_KEYS or Path(value).exists() or "${" in value)
     parts = [value] if whole else value.split(",")
     return f"{key}=" + ",".join(part if is_path and part == "null" else _quoted(part) for part in parts)
 

@@ -10,13 +10,14 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from hpcrun.cli.main import main
-from hpcrun.cluster.settings import RunSettings, cluster_settings
+from hpcrun.cluster.settings import cluster_settings
 from hpcrun.history.files import save_history
 from hpcrun.history.synthetic import synthetic_history
 from hpcrun.sweep.hydra.application import CONFIG_NAME, application, argument_parser
 from hpcrun.sweep.hydra.grid import compose_points, expand_grid
 from hpcrun.sweep.hydra.overrides import as_meant, literal_override, parse
-from tests.runner.support import ROOT
+from hpcrun.sweep.settings import RunSettings
+from tests.sweep.support import ROOT
 
 
 @pytest.fixture(autouse=True)
@@ -125,14 +126,14 @@ def test_a_fault_in_an_own_file_names_its_line(tmp_path, capsys):
     [
         (
             "case=cas4 method=exat tme_limit=3 gap=-1 oops",
-            ["mean 'case4'", "mean 'exact'", "mean 'time_limit'", "gap: should be greater", "oops: not understood"],
+            ["mean 'case4'", "mean 'exact'", "mean 'time_limit'", "gap: must not be negative", "oops: not understood"],
         ),
         (
             "scenarios.cont=3 cluster.account=x cluster.memory=4 sampler.chains=0 case.units.st.bus=b9",
             ["mean 'count'", "unknown key for cluster=local", "with its unit", "sampler.chains", "unknown bus"],
         ),
         ("-m case=case1,nope", ["there is no case 'nope'"]),
-        ("-m time_limit=5,0", ["time_limit: should be greater than 0, not 0 (with time_limit=0)"]),
+        ("-m time_limit=5,0", ["time_limit: must be above 0, not 0 (with time_limit=0)"]),
         ("year=2017,2019", ["add -m"]),
         ("-m 'year=range(100000000000)'", ["the limit is 10,000"]),
         ("-m 'year=range(1000)' 'scenarios.seed=range(1000)'", ["1,000,000 runs"]),

@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
-from hpcrun.results.axes import natural_order
-from hpcrun.results.schema import FORMAT, FORMAT_VERSION, VARIABLES, Variable
+from hpcrun.results.cube.axes import natural_order
+from hpcrun.results.files import RESULT
+from hpcrun.results.schema import VARIABLES, Variable
 
 PROFIT_PARTS = ("day_ahead", "fcr", "intraday", "fuel", "water")
 
@@ -136,10 +137,8 @@ def _read_file(path: Path) -> Cell:
     # h5py opens a result in half of netCDF4's time. Reading the bytes first takes no lock on a shared file system.
     with h5py.File(h5py.h5f.open_file_image(path.read_bytes())) as file:
         cell = Cell({}, attrs={name: _attribute(value) for name, value in file.attrs.items() if name[0] != "_"})
-        if cell.attrs.get("format") != FORMAT:
-            raise InputError("not the result of a solve")
-        if cell.attrs.get("format_version", 0) > FORMAT_VERSION:
-            raise InputError(f"format version {cell.attrs['format_version']} needs a newer hpcrun")
+        if fault := RESULT.fault(cell.attrs):
+            raise InputError(fault)
         stored = {name.decode(): _values(h5py.h5d.open(file.id, name)) for name in file.id}
     for name in (name for name in VARIABLES if name in stored):
         dims, values = VARIABLES[name].dims, stored[name]

@@ -9,7 +9,7 @@ from typing import IO, Any
 import netCDF4
 import numpy as np
 
-from hpcrun.results.cells import Array, Cell, blank, describe, place
+from hpcrun.results.cube.cells import Array, Cell, blank, describe, place
 
 Index = tuple[int, ...]
 

@@ -1,4 +1,4 @@
-"""Gathers the runs of a sweep into results.nc, and finds a cell's run again. docs/cube.md describes the file."""
+"""Gathers the runs of a sweep into results.nc."""
 
 import math
 import tempfile
@@ -10,21 +10,16 @@ from typing import Any
 
 import netCDF4
 import numpy as np
-import xarray as xr
 
 from hpcrun import __version__
 from hpcrun.errors import InputError
-from hpcrun.results.axes import Axis, build_axes, netcdf_names
-from hpcrun.results.cells import CUBE_VARIABLES, Array, RunRecord, blank, describe, read_cell
-from hpcrun.results.cube_group import DIMENSIONS, CaseArrays, Index, write_coordinate, write_variable
-from hpcrun.results.files import load_result
-from hpcrun.storage.atomic import atomic_path
-from hpcrun.storage.stamped import open_stamped
+from hpcrun.results.cube.axes import Axis, build_axes, netcdf_names
+from hpcrun.results.cube.cells import CUBE_VARIABLES, Array, RunRecord, blank, describe, read_cell
+from hpcrun.results.cube.group import DIMENSIONS, CaseArrays, Index, write_coordinate, write_variable
+from hpcrun.storage.netcdf import new_netcdf
+from hpcrun.storage.stamped import StoredFormat
 
-__all__ = ["CubeSummary", "RunRecord", "load_run", "write_cube"]
-
-FORMAT = "hpcrun cube"
-FORMAT_VERSION = 1
+CUBE = StoredFormat("hpcrun cube", 1, "the cube of a sweep", "`hpcrun collect` builds it")
 MAX_CELLS = 2_000_000
 MAX_AXES = 24  # HDF5 allows 32 dimensions
 NOT_RUN = "not_run"
@@ -48,7 +43,8 @@ def write_cube(records: Iterable[RunRecord], path: str | Path) -> CubeSummary:
     """Writes the cube of `records` to `path`. A run that is unfinished or unreadable becomes NaN with a status."""
     path = Path(path).absolute()
     axes, cells = lay_out(records)
-    with atomic_path(path) as temporary, tempfile.TemporaryFile(dir=path.parent) as spool:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=path.parent) as spool:
         cases = [CaseArrays(spool) for _ in axes[0].labels]
         scalars = _blank_scalars(axes)
         for index, runs in cells.items():
@@ -56,10 +52,7 @@ def write_cube(records: Iterable[RunRecord], path: str | Path) -> CubeSummary:
             cases[index[0]].add(index[1:], cell)
             for name in cell.scalars.keys() & scalars.keys():
                 scalars[name][index] = cell.scalars[name]
-        try:
-            _write_file(temporary, axes, scalars, cases)
-        except RuntimeError as error:  # how netCDF4 reports a full disk
-            raise OSError(f"{path}: could not be written ({error}); is the disk full?") from error
+        _write_file(path, axes, scalars, cases)
     status, cause = scalars["status"], scalars["cause"]
     return CubeSummary(
         statuses=dict(Counter(status[index] for index in cells)),
@@ -86,58 +79,6 @@ def lay_out(records: Iterable[RunRecord]) -> tuple[list[Axis], dict[Index, list[
     return axes, dict(sorted(cells.items()))
 
 
-def load_run(cube: str | Path, where: Mapping[str, Any] | None = None, **axes: Any) -> xr.Dataset:
-    """The stored result behind one cell of a cube, with its problem and config.
-
-    `cube` is results.nc or its folder. The cell is chosen as with `Dataset.sel`; an axis with one value may be left
-    out. Where scenarios were solved independently, choose a `scenario` too.
-    """
-    path = Path(cube) / "results.nc" if Path(cube).is_dir() else Path(cube)
-    chosen = {**(where or {}), **axes}
-    scenario = chosen.pop("scenario", None)
-    root = load_scalars(path)
-    cell = _select(root, chosen, path)
-    run_file = cell["run_file"].item()
-    if cell["independent"] == 1 and cell["scenario_count"] > 0:
-        with xr.open_dataset(path, group=cell["group"].item()) as group:
-            runs = group.sel({dim: cell[dim].item() for dim in root["status"].dims[1:]})
-            files = dict(zip(runs["scenario_name"].values, runs["scenario_run_file"].values, strict=True))
-        if not scenario or scenario not in files:
-            raise InputError(
-                f"{path}: each scenario has its own run; choose a scenario: {_listed(filter(None, files))}"
-            )
-        run_file = files[scenario]
-    if not run_file:
-        raise InputError(f"{path}: that cell has no result ({cell['cause'].item() or cell['status'].item()})")
-    return load_result(path.parent / run_file)
-
-
-def load_scalars(path: Path) -> xr.Dataset:
-    """The root of a cube, in memory."""
-    if not path.is_file():
-        raise InputError(f"{path}: no such file; `hpcrun collect` builds it")
-    with open_stamped(path, FORMAT, FORMAT_VERSION) as root:
-        return root.load()
-
-
-def _select(root: xr.Dataset, chosen: Mapping[str, Any], path: Path) -> xr.Dataset:
-    dims = [str(dim) for dim in root["status"].dims]
-    faults = [f"{path}: no axis {name!r}; the axes are {_listed(dims)}" for name in chosen if name not in dims]
-    for dim in dims:
-        labels = root.indexes[dim]
-        if dim in chosen and chosen[dim] not in labels:
-            faults.append(f"{path}: {dim} has no value {chosen[dim]!r}; its values are {_listed(labels)}")
-        elif dim not in chosen and len(labels) > 1:
-            faults.append(f"{path}: choose a value of {dim}: {_listed(labels)}")
-    if faults:
-        raise InputError(*faults)
-    return root.sel(chosen).squeeze()
-
-
-def _listed(values: Iterable[Any]) -> str:
-    return ", ".join(map(str, values))
-
-
 def _blank_scalars(axes: list[Axis]) -> dict[str, np.ndarray]:
     shape = [len(axis.labels) for axis in axes]
     swept = {axis.name for axis in axes}
@@ -153,8 +94,8 @@ def _blank_scalars(axes: list[Axis]) -> dict[str, np.ndarray]:
 def _write_file(path: Path, axes: list[Axis], scalars: dict[str, np.ndarray], cases: list[CaseArrays]) -> None:
     case_names = [str(label) for label in axes[0].labels]
     groups = netcdf_names(case_names, {*CUBE_VARIABLES, *(axis.name for axis in axes)}, "_case")
-    with netCDF4.Dataset(path, "w") as root:
-        root.setncatts({"format": FORMAT, "format_version": FORMAT_VERSION, "hpcrun_version": __version__})
+    with new_netcdf(path) as root:
+        root.setncatts(CUBE.stamp | {"hpcrun_version": __version__})
         _write_scalars(root, axes, scalars)
         write_variable(root, "group", Array(("case",), np.array(groups, dtype=object)), describe("group"))
         for row, arrays in enumerate(cases):

@@ -12,7 +12,7 @@ import xarray as xr
 
 from hpcrun import load_result, verify
 from hpcrun.cli.main import main
-from tests.runner.support import (
+from tests.sweep.support import (
     GRID,
     assert_same_cube,
     driver,

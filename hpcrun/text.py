@@ -1,0 +1,13 @@
+"""Tables for a terminal."""
+
+from collections.abc import Container, Sequence
+
+
+def aligned(rows: Sequence[Sequence[str]], right: Container[int] = (), indent: str = "") -> list[str]:
+    """A line for each row, in columns. Those whose positions are in `right` are aligned to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+
+    def padded(position: int, cell: str) -> str:
+        return cell.rjust(widths[position]) if position in right else cell.ljust(widths[position])
+
+    return [(indent + "  ".join(padded(*cell) for cell in enumerate(row))).rstrip() for row in rows]
