@@ -5,22 +5,11 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hpcrun.cli.groups import compose_groups
-from hpcrun.cli.stored_runs import (
-    add_shared_arguments,
-    default_output,
-    finished_runs,
-    load_bids_result,
-    number_within,
-    stored_config,
-)
-from hpcrun.errors import InputError
+from hpcrun.cli.arguments import add_bids_arguments, number_within, parse
 
 if TYPE_CHECKING:
-    from hpcrun.backtest.plan import RunPlan
-    from hpcrun.cluster.tasks import TaskFailure
+    from hpcrun.backtest.workflow import Request
 
-MAX_RUN_DAYS = 200_000
 MAX_RUNS_SHOWN = 20
 
 
@@ -34,7 +23,7 @@ def parser() -> argparse.ArgumentParser:
         description="Clear stored bids on days that they were not built from, beside the price taker and perfect "
         "foresight. The same command again does only the days that are missing.",
     )
-    add_shared_arguments(command)
+    add_bids_arguments(command)
     options: list[tuple[str, Any, Any, str, str]] = [
         ("--days", _count, 30, "N|all", "how many days, drawn at random (default: %(default)s)"),
         ("--seed", number_within(0, kind=int), 1, "N", "of that draw (default: %(default)s)"),
@@ -53,84 +42,53 @@ def parser() -> argparse.ArgumentParser:
     return command
 
 
-def main(argv: list[str]) -> int:
-    arguments = parser().parse_intermixed_args(argv)
-    from hpcrun.backtest.summary import gather
-    from hpcrun.backtest.table import describe_run
-    from hpcrun.results.files import save_result
+def parse_arguments(argv: list[str]) -> argparse.Namespace:
+    return parse(parser(), argv, groups=["cluster"])
 
-    output = arguments.output or default_output(arguments.source, "backtest.nc")
-    _check_output(output)
-    folder = output.with_name(f"{output.stem}_work")
-    cluster = compose_groups(arguments.overrides, ["cluster"])["cluster"] if arguments.overrides else None
-    plans = _plan(arguments, folder)
-    failures = _run(plans, cluster, folder)
-    settings = {name: getattr(arguments, name) for name in ("price_tick", "volume_lot", "time_limit", "seed")}
-    backtest = gather(plans, {failure.key for failure in failures}, arguments.cvar_share, settings)
-    save_result(backtest, output)
+
+def _request(arguments: argparse.Namespace) -> "Request":
+    from hpcrun.backtest.days import DayChoice
+    from hpcrun.backtest.workflow import Request
+    from hpcrun.exchange.ready import Rounding
+    from hpcrun.sweep.sources import default_output
+
+    return Request(
+        days=DayChoice(arguments.days, arguments.seed, arguments.year, arguments.history, arguments.case),
+        rounding=Rounding(arguments.price_tick, arguments.volume_lot),
+        time_limit=arguments.time_limit,
+        cvar_share=arguments.cvar_share,
+        output=arguments.output or default_output(arguments.source, "backtest.nc"),
+    )
+
+
+def check_submission(arguments: argparse.Namespace) -> Path:
+    """For `hpcrun submit`: checks the input on the first run, and returns the folder of the job's logs."""
+    from hpcrun.backtest.workflow import plan_backtest
+    from hpcrun.sweep.sources import finished_runs
+
+    request = _request(arguments)
+    plan_backtest(finished_runs(arguments.source)[:1], request)
+    return request.folder
+
+
+def main(argv: list[str]) -> int:
+    arguments = parse_arguments(argv)
+
+    from hpcrun.backtest.table import describe_run
+    from hpcrun.backtest.workflow import plan_backtest, run_backtest
+    from hpcrun.sweep.hydra.groups import chosen_cluster
+    from hpcrun.sweep.sources import finished_runs
+
+    request, cluster = _request(arguments), chosen_cluster(arguments.overrides, arguments.config_dir)
+    plans = plan_backtest(finished_runs(arguments.source), request)
+    for plan in plans:
+        for note in plan.notes:
+            print(f"note: {plan.label}: {note}", file=sys.stderr)
+    backtest, failures = run_backtest(plans, request, cluster)
     for index in range(min(len(plans), MAX_RUNS_SHOWN)):
         print("\n".join(describe_run(backtest.isel(run=index))), end="\n\n")
     hidden = f", with {len(plans) - MAX_RUNS_SHOWN} more runs" * (len(plans) > MAX_RUNS_SHOWN)
-    print(f"wrote {output}{hidden}")
+    print(f"wrote {request.output}{hidden}")
     for failure in failures:
         print(f"failed: {failure}", file=sys.stderr)
     return 1 if failures else 0
-
-
-def _check_output(output: Path) -> None:
-    import xarray as xr
-
-    from hpcrun.backtest.schema import FORMAT
-
-    if not output.exists() or (output.is_file() and not output.stat().st_size):
-        return
-    try:
-        with xr.open_dataset(output, engine="netcdf4") as earlier:
-            is_replaceable = earlier.attrs.get("format") == FORMAT
-    except (OSError, ValueError):
-        is_replaceable = output.is_file() and output.name.endswith("backtest.nc")  # a damaged one
-    if not is_replaceable:
-        raise InputError(f"{output}: exists and is not a backtest; choose another -o")
-
-
-def _plan(arguments: argparse.Namespace, folder: Path) -> list["RunPlan"]:
-    from hpcrun.backtest.days import DayBook, DayChoice, source_dates
-    from hpcrun.backtest.plan import Planner
-    from hpcrun.exchange.ready import Rounding
-    from hpcrun.results.files import stored_problem
-
-    runs = finished_runs(arguments.source)
-    if (size := len(runs) * min(arguments.days or 366, 366)) > MAX_RUN_DAYS:
-        raise InputError(f"{len(runs):,} runs make {size:,} days, past the limit of {MAX_RUN_DAYS:,}; lower --days")
-    built_from = set().union(*(source_dates(stored_problem(load_bids_result(path))) for _, path in runs))
-    choice = DayChoice(arguments.days, arguments.seed, arguments.year, arguments.history, arguments.case)
-    rounding = Rounding(arguments.price_tick, arguments.volume_lot)
-    planner = Planner(DayBook(choice, built_from), rounding, arguments.time_limit, folder)
-    plans = []
-    for axes, path in runs:
-        result = load_bids_result(path)
-        try:
-            plans.append(planner.plan(axes, path, result, stored_config(result)))
-        except InputError as error:
-            raise InputError(*(f"{path}: {message}" for message in error.messages)) from error
-        for note in plans[-1].notes:
-            print(f"note: {plans[-1].label}: {note}", file=sys.stderr)
-    return plans
-
-
-def _run(plans: list["RunPlan"], cluster: dict[str, Any] | None, folder: Path) -> list["TaskFailure"]:
-    from hpcrun.cluster.pool import TaskFailure, open_pool
-    from hpcrun.cluster.settings import cluster_settings
-
-    with open_pool(cluster_settings(cluster), folder) as pool:
-        failures = pool.run([plan.prepare for plan in plans], "bids")
-        lacking = {failure.key for failure in failures}
-        tasks = []
-        for plan in plans:
-            if plan.prepare.key in lacking:
-                failures += [
-                    TaskFailure(day.settle, "not started, as the bids could not be prepared") for day in plan.days
-                ]
-            else:
-                tasks += [task for day in plan.days for task in (day.foresee, day.settle)]
-        return failures + pool.run(tasks, "days")

@@ -4,6 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
+from hpcrun.cli.arguments import parse
 from hpcrun.errors import InputError
 from hpcrun.storage.atomic import atomic_path
 
@@ -29,7 +30,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(argv: list[str]) -> int:
-    arguments = parser().parse_args(argv)
+    arguments = parse(parser(), argv)
     from hpcrun.problem.matpower import case_from_network
     from hpcrun.problem.matpower_file import read_network
 

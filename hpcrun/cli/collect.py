@@ -4,6 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
+from hpcrun.cli.arguments import parse
+
 MAX_FAILURES_SHOWN = 20
 
 
@@ -14,7 +16,7 @@ def main(argv: list[str]) -> int:
     )
     parser.add_argument("folder", metavar="DIR", type=Path, help="the sweep's output_dir")
     parser.add_argument("-o", "--output", metavar="FILE.nc", type=Path, help="where to write (default: DIR/results.nc)")
-    arguments = parser.parse_args(argv)
+    arguments = parse(parser, argv)
 
     from hpcrun.errors import InputError
     from hpcrun.results.cube import write_cube

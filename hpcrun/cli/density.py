@@ -1,19 +1,17 @@
 """hpcrun density: fits price distributions to a sweep or a history, and asks them for probabilities."""
 
 import argparse
-import json
 import sys
-from collections import defaultdict
-from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
-from zoneinfo import ZoneInfo
 
-from hpcrun.cli.groups import compose_groups, override_key
+from hpcrun.cli.arguments import parse
 from hpcrun.errors import InputError
 
 if TYPE_CHECKING:
     from hpcrun.density.chains import Fit
+    from hpcrun.results.cube import RunRecord
 
 GROUPS = ("sampler", "cluster")
 EXAMPLES = """examples:
@@ -28,7 +26,7 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
         prog="hpcrun density",
         description="Fit price distributions to a sweep's stored results or to a history file, without solving.\n"
         "With a question, print its probability by period; a sweep's density.nc is used as it is,\n"
-        "unless settings are given.",
+        "unless settings are given or the results have changed.",
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -48,7 +46,7 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     add("--where", metavar="AXIS=VALUE", type=_choice, action="append", default=[], help="keep one value of an axis")
     add("--level", type=_level, default=0.9, help="of the credible interval (default: 0.9)")
     add("--json", action="store_true", help="print the answer as JSON")
-    return parser.parse_intermixed_args(argv)
+    return parse(parser, argv, GROUPS)
 
 
 def _years(text: str) -> list[int]:
@@ -70,35 +68,63 @@ def _level(text: str) -> float:
     return float(text)
 
 
-def main(argv: list[str]) -> int:
-    arguments = parse_arguments(argv)
+def _question(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name in ("above", "below", "between") if (value := getattr(arguments, name)) is not None}
+
+
+def _is_fitted(arguments: argparse.Namespace) -> bool:
+    """Whether the source is a file of densities. Refuses arguments that do not go with it, or with each other."""
     source = arguments.source
-    question = {name: getattr(arguments, name) for name in ("above", "below", "between")}
-    asked = any(value is not None for value in question.values())
-    if not asked and (arguments.market or arguments.where or arguments.json):
+    if not _question(arguments) and (arguments.market or arguments.where or arguments.json):
         raise InputError("--market, --where and --json go with --above, --below or --between")
     if not source.exists():
         raise InputError(f"{source}: no such file or folder")
 
-    from hpcrun.density.files import holds_densities, open_density
-    from hpcrun.density.questions import PriceRange, price_probability
-    from hpcrun.density.tables import answer_json, answer_text, fit_table
+    from hpcrun.density.files import holds_densities
+    from hpcrun.density.questions import PriceRange
 
-    if asked:
-        PriceRange.asked(**question)
+    if _question(arguments):
+        PriceRange.asked(arguments.above, arguments.below, arguments.between)
     is_fitted = source.is_file() and holds_densities(source)
     if (source.is_dir() or is_fitted) and (arguments.year or arguments.time_zone):
         raise InputError("--year and --time-zone are for a history file; in a question, use --where year=YEAR")
-    if is_fitted and (arguments.overrides or arguments.output):
+    if is_fitted and (_changes_sampler(arguments) or arguments.output):
         raise InputError(f"{source}: is fitted already; to fit again, name the sweep's folder or the history file")
-    path, status = source if is_fitted else _output(source, arguments.output), 0
-    as_it_is = asked and source.is_dir() and path.exists() and not arguments.overrides
-    if not (is_fitted or as_it_is):
-        status = _fit(arguments, path, sys.stderr if asked else sys.stdout)
-    elif not asked:
+    return bool(is_fitted)
+
+
+def _changes_sampler(arguments: argparse.Namespace) -> bool:
+    return any(not text.lstrip("+~").startswith("cluster") for text in arguments.overrides)
+
+
+def check_submission(arguments: argparse.Namespace) -> Path:
+    """For `hpcrun submit`: checks the input, and returns the folder of the job's logs."""
+    from hpcrun.density.workflow import output_path, work_folder
+
+    if _is_fitted(arguments):
+        raise InputError(f"{arguments.source}: is fitted already, so `hpcrun density` answers at once")
+    _plan(arguments, _records(arguments.source))
+    return work_folder(arguments.source, output_path(arguments.source, arguments.output))
+
+
+def main(argv: list[str]) -> int:
+    arguments = parse_arguments(argv)
+    is_fitted, question = _is_fitted(arguments), _question(arguments)
+
+    from hpcrun.density.files import open_density
+    from hpcrun.density.questions import price_probability
+    from hpcrun.density.tables import answer_json, answer_text, fit_table
+    from hpcrun.density.workflow import output_path
+
+    path, status = arguments.source if is_fitted else output_path(arguments.source, arguments.output), 0
+    if not is_fitted:
+        records = _records(arguments.source)
+        if not (question and _can_answer(arguments, path, records)):
+            status = _fit(arguments, path, records, sys.stderr if question else sys.stdout)
+    elif not question:
         with open_density(path) as density:
             print(fit_table(density))
-    if asked:
+    if question:
         where = dict(arguments.where) | ({"market": arguments.market} if arguments.market else {})
         answer = price_probability(path, **question, level=arguments.level, where=where)
         if (answer["status"] == "").all():
@@ -107,91 +133,46 @@ def main(argv: list[str]) -> int:
     return status
 
 
-def _output(source: Path, output: Path | None) -> Path:
-    from hpcrun.density.files import holds_densities
+def _records(source: Path) -> list["RunRecord"]:
+    from hpcrun.sweep.store import list_runs
 
-    if output is None:
-        return source / "density.nc" if source.is_dir() else source.with_name(f"{source.stem}_density.nc")
-    if output.exists() and not (output.is_file() and holds_densities(output)):
-        raise InputError(f"{output}: exists and holds no densities, so it is not overwritten; choose another name")
-    return output
+    return list_runs(source) if source.is_dir() else []
 
 
-def _fit(arguments: argparse.Namespace, path: Path, out: TextIO) -> int:
-    from hpcrun.cluster.pool import Task, run_tasks
-    from hpcrun.cluster.settings import cluster_settings
-    from hpcrun.density.chains import chain_path, chain_tasks
-    from hpcrun.density.files import open_density, write_density
-    from hpcrun.density.tables import fit_table
+def _can_answer(arguments: argparse.Namespace, path: Path, records: list["RunRecord"]) -> bool:
+    """Whether a sweep's stored densities will do as they are."""
+    from hpcrun.density.workflow import is_fit_of
+    from hpcrun.sweep.store import grid_path
 
-    config = compose_groups(arguments.overrides, GROUPS)
-    cluster_settings(config["cluster"])
+    if not records or not path.exists() or _changes_sampler(arguments):
+        return False
+    if not (is_current := is_fit_of(path, records, grid_path(arguments.source))):
+        print(f"note: {path} is not a fit of the sweep's present results, so it is fitted again", file=sys.stderr)
+    return is_current
+
+
+def _plan(arguments: argparse.Namespace, records: list["RunRecord"]) -> list["Fit"]:
+    from hpcrun.density.workflow import history_fits, sweep_fits
+    from hpcrun.sweep.hydra.groups import compose_group
+
+    compose = partial(compose_group, "sampler", config_dir=arguments.config_dir)
     if arguments.source.is_dir():
-        folder, fits = arguments.source, _sweep_fits(arguments.source, arguments.overrides)
-    else:
-        folder, fits = path.with_name(f"{path.stem}_work"), _history_fits(arguments, config["sampler"])
-    tasks = [
-        Task(
-            key=chain.key,
-            function="hpcrun.density.plan:run_chain",
-            arguments=(chain,),
-            output=chain_path(chain, folder.absolute() / "chains"),
-            label=chain.label,
-            deadline_seconds=chain.deadline_seconds,
-            needs_seconds=30,
-            keep_process=True,
-        )
-        for fit in fits
-        for chain in chain_tasks(fit)
-    ]
-    failures = run_tasks(tasks, config["cluster"], folder.absolute(), "chains") if tasks else []
-    remarks = write_density(fits, folder / "chains", path)
+        return sweep_fits(arguments.source, records, arguments.overrides, compose)
+    return history_fits(arguments.source, compose(arguments.overrides), arguments.year, arguments.time_zone)
+
+
+def _fit(arguments: argparse.Namespace, path: Path, records: list["RunRecord"], out: TextIO) -> int:
+    from hpcrun.cluster.pool import open_pool
+    from hpcrun.density.files import open_density
+    from hpcrun.density.tables import fit_table
+    from hpcrun.density.workflow import fit_densities, work_folder
+    from hpcrun.sweep.hydra.groups import chosen_cluster
+
+    cluster, fits = chosen_cluster(arguments.overrides, arguments.config_dir), _plan(arguments, records)
+    with open_pool(cluster, work_folder(arguments.source, path)) as pool:
+        remarks, failures = fit_densities(fits, pool, path, records)
     with open_density(path) as density:
         print(fit_table(density), *(f"note: {remark}" for remark in remarks), f"densities: {path}", sep="\n", file=out)
     for failure in failures:
         print(f"failed: {failure}", file=sys.stderr)
     return 1 if failures else 0
-
-
-def _sweep_fits(folder: Path, overrides: Sequence[str]) -> list["Fit"]:
-    """With the sweep's own sampler, changed by the overrides."""
-    from hpcrun.density.plan import plan_fits
-    from hpcrun.results.cube.cells import read_cell
-    from hpcrun.sweep.store import list_runs
-
-    by_choice = defaultdict(list)
-    for record in list_runs(folder):
-        if record.state == "done" or record.scenario is not None:
-            by_choice[record.axes.get("sampler")].append(record)
-    keys, fits = set(map(override_key, overrides)), []
-    for choice, records in by_choice.items():
-        swept = [f"sampler={choice}"] if choice and "sampler" not in keys else []
-        sampler = compose_groups([*swept, *overrides], GROUPS)["sampler"]
-        if not choice and "sampler" not in keys:
-            configs = (read_cell([record], folder).attrs.get("config") for record in records)
-            stored = json.loads(next(filter(None, configs), "{}")).get("sampler") or {}
-            sampler |= {key: value for key, value in stored.items() if f"sampler.{key}" not in keys}
-        fits += plan_fits(records, sampler)
-    if not fits:
-        why = "its finished runs are deterministic" if by_choice else "no run has finished"
-        raise InputError(f"{folder}: there is nothing to fit, as {why}")
-    return fits
-
-
-def _history_fits(arguments: argparse.Namespace, sampler: dict[str, Any]) -> list["Fit"]:
-    from hpcrun.density.observed import TIME_ZONE, plan_history_fits
-    from hpcrun.density.settings import sampler_settings
-    from hpcrun.history.files import load_history
-
-    settings, time_zone = sampler_settings(sampler), arguments.time_zone or TIME_ZONE
-    if settings.bus is not None:
-        raise InputError("sampler.bus: a history has one area, and no buses")
-    try:
-        ZoneInfo(time_zone)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"--time-zone: unknown zone {time_zone!r}; write it as in {TIME_ZONE}") from None
-    history = load_history(arguments.source)
-    try:
-        return plan_history_fits(history, settings, arguments.year, time_zone)
-    except InputError as error:
-        raise InputError(f"{arguments.source}: {error}") from None

@@ -4,10 +4,7 @@ import argparse
 from datetime import date
 from pathlib import Path
 
-from hpcrun.cli.stored_runs import add_shared_arguments, default_output, finished_runs, load_bids_result, stored_config
-from hpcrun.errors import InputError
-
-SUFFIXES = (".csv", ".xlsx")
+from hpcrun.cli.arguments import add_bids_arguments, parse
 
 
 def _day(text: str) -> date:
@@ -24,7 +21,7 @@ def parser() -> argparse.ArgumentParser:
         prog="hpcrun export",
         description="Write stored offer curves by delivery period, on ticks and lots, and a tick under ties.",
     )
-    add_shared_arguments(command)
+    add_bids_arguments(command)
     command.add_argument(
         "-o",
         "--output",
@@ -38,26 +35,16 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(argv: list[str]) -> int:
-    arguments = parser().parse_args(argv)
-    outputs = arguments.output or [default_output(arguments.source, f"bids{suffix}") for suffix in SUFFIXES]
-    if odd := [path for path in outputs if path.suffix.lower() not in SUFFIXES or path.is_dir()]:
-        raise InputError(*(f"{path}: -o takes the name of a .csv or .xlsx file" for path in odd))
+    arguments = parse(parser(), argv)
 
-    from hpcrun.exchange.export import COLUMNS, Row, offer_rows, write_csv, write_xlsx
     from hpcrun.exchange.ready import Rounding
-    from hpcrun.scenarios.settings import FromHistory
+    from hpcrun.exchange.workflow import WRITERS, export_bids
+    from hpcrun.sweep.sources import default_output, finished_runs
 
+    outputs = arguments.output or [default_output(arguments.source, f"bids{suffix}") for suffix in WRITERS]
     rounding = Rounding(arguments.price_tick, arguments.volume_lot)
-    runs, synthetic = finished_runs(arguments.source), False
-    rows: list[Row] = []
-    for axes, path in runs:
-        result = load_bids_result(path)
-        rules = stored_config(result).get("case", {}).get("from_history") or {}
-        time_zone = rules.get("time_zone", FromHistory().time_zone)
-        rows += [{**axes, **row} for row in offer_rows(result, rounding, arguments.date, time_zone)]
-        synthetic |= bool(result.attrs.get("synthetic"))
-    columns = list(dict.fromkeys([*(key for axes, _ in runs for key in axes), *COLUMNS]))
+    exported = export_bids(finished_runs(arguments.source), outputs, rounding, arguments.date)
+    synthetic = " (built on synthetic data)" * exported.synthetic
     for output in outputs:
-        (write_csv if output.suffix.lower() == ".csv" else write_xlsx)(rows, columns, output)
-        print(f"wrote {output}: {len(rows):,} offer steps{' (built on synthetic data)' * synthetic}")
+        print(f"wrote {output}: {exported.offer_steps:,} offer steps{synthetic}")
     return 0

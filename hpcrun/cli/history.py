@@ -3,13 +3,13 @@
 import argparse
 import math
 import re
-import sys
 from collections.abc import Iterable
 from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from hpcrun.cli.arguments import parse
 from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 
@@ -53,7 +53,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(argv: list[str]) -> int:
-    arguments = parser().parse_args(argv)
+    arguments = parse(parser(), argv)
     from hpcrun.history.files import save_history
     from hpcrun.history.importer.build import import_history
 
@@ -65,9 +65,7 @@ def main(argv: list[str]) -> int:
     files = [path for path in arguments.files if path.resolve() != output.resolve()] or arguments.files
     imported = import_history(files, _options(arguments), onto=output if adding else None)
     save_history(imported.history, output)
-    report = "\n".join([*imported.report, f"{'added to' if adding else 'wrote'} {output}"])
-    encoding = sys.stdout.encoding or "utf-8"  # a batch job's ASCII locale cannot print Vattenföring
-    print(report.encode(encoding, "backslashreplace").decode(encoding))
+    print(*imported.report, f"{'added to' if adding else 'wrote'} {output}", sep="\n")
     return 0
 
 

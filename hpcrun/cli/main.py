@@ -1,8 +1,10 @@
 """Picks the subcommand, and turns known errors into messages and exit statuses."""
 
+import io
 import os
 import sys
 from importlib import import_module
+from typing import Any
 
 from hpcrun import __version__
 from hpcrun.config.faults import unknown
@@ -49,9 +51,31 @@ def dispatch(argv: list[str]) -> int:
     return int(import_module(f"hpcrun.cli.{command}").main(argv[1:]))
 
 
+class _Forgiving(io.FileIO):
+    """Output whose reader may leave early, as `head` does. The work goes on, and its exit status stands."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
+def _make_output_safe() -> None:
+    """Neither a closed pipe nor a letter that the locale lacks is an error."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is not None and stream is getattr(sys, f"__{name}__"):
+            stream.flush()
+            pipe = io.BufferedWriter(_Forgiving(stream.fileno(), "w", closefd=False))
+            by_line = stream.line_buffering or stream.write_through
+            setattr(sys, name, io.TextIOWrapper(pipe, stream.encoding, "backslashreplace", line_buffering=by_line))
+
+
 def main(argv: list[str] | None = None) -> int:
     # Lustre and some NFS mounts refuse HDF5's locks, which files written by rename do not need.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    _make_output_safe()
     try:
         return dispatch(sys.argv[1:] if argv is None else argv)
     except InputError as error:

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from hpcrun.cli.arguments import parse
 from hpcrun.errors import InputError
 
 
@@ -31,7 +32,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: list[str]) -> int:
-    arguments = _parser().parse_args(argv)
+    arguments = parse(_parser(), argv)
     source: Path = arguments.source
     if malformed := [text for text in arguments.run if "=" not in text]:
         raise InputError(*(f"--run {text}: must be KEY=VALUE, such as year=2019" for text in malformed))

@@ -9,6 +9,7 @@ import threading
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hpcrun.cli.arguments import parse
 from hpcrun.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,8 +34,8 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     )
     parser.add_argument("problem", type=Path, metavar="PROBLEM.yaml")
     parser.add_argument("-o", "--output", type=Path, metavar="RESULT.nc", help="default: outputs/PROBLEM.nc")
-    parser.add_argument("settings", nargs="*", metavar="KEY=VALUE", help="see below")
-    return parser.parse_intermixed_args(argv)
+    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="see below")
+    return parse(parser, argv)
 
 
 def _check_output(output: Path, problem: Path) -> None:
@@ -69,9 +70,9 @@ def main(argv: list[str]) -> int:
     from hpcrun.bidding.settings import checked_settings
     from hpcrun.problem.reader import load_problem
 
-    faults = [f"{text}: a setting is written KEY=VALUE" for text in arguments.settings if "=" not in text]
+    faults = [f"{text}: a setting is written KEY=VALUE" for text in arguments.overrides if "=" not in text]
     try:
-        settings = checked_settings(dict(text.split("=", 1) for text in arguments.settings if "=" in text))
+        settings = checked_settings(dict(text.split("=", 1) for text in arguments.overrides if "=" in text))
     except InputError as error:
         faults += error.messages
     try:

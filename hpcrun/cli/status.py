@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from hpcrun.cli.arguments import parse
 from hpcrun.cluster.ledger import Ledger
 from hpcrun.sweep import store, tables
 
@@ -53,7 +54,7 @@ def main(argv: list[str]) -> int:
     parser.add_argument("folder", metavar="DIR", type=Path, help="the sweep's output_dir")
     parser.add_argument("--json", action="store_true", help="print every run as JSON")
     parser.add_argument("--all", action="store_true", help=f"list every run, and not only {tables.MAX_ROWS}")
-    arguments = parser.parse_args(argv)
+    arguments = parse(parser, argv)
 
     ledger = Ledger(arguments.folder)
     job, drivers = _submitted_job(ledger.folder), ledger.drivers()

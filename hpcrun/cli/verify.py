@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from hpcrun.cli.arguments import parse
 from hpcrun.errors import InputError
 
 _SHOWN = 20
@@ -14,7 +15,7 @@ def main(argv: list[str]) -> int:
         description="Checks every limit of a result, clears both markets again and adds the profit up again.",
     )
     parser.add_argument("results", type=Path, nargs="+", metavar="RESULT.nc")
-    paths = parser.parse_args(argv).results
+    paths = parse(parser, argv).results
 
     from hpcrun.results.files import load_result
     from hpcrun.results.verification import verify

@@ -29,14 +29,18 @@ GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")
 _RESERVED = {*TEXTS, *NUMBERS, "market", "draws", *(dim for variable in NUMBERS.values() for dim in variable.dims)}
 
 
-def write_density(fits: Sequence[Fit], chain_dir: str | Path, path: str | Path) -> list[str]:
-    """Gathers the finished chains into `path`, one fit at a time. Returns a line for each fit that needs a word."""
+def write_density(fits: Sequence[Fit], chain_dir: str | Path, path: str | Path, results_key: str = "") -> list[str]:
+    """Gathers the finished chains into `path`, one fit at a time. Returns a line for each fit that needs a word.
+
+    `results_key` is a hash of the results that were fitted.
+    """
     if not fits:
         return []
-    key = _content_key(fits, Path(chain_dir))
+    key = digest(_content_key(fits, Path(chain_dir)), results_key)
     if _stored_key(Path(path)) != key:
         with new_netcdf(path) as root:
             _write(root, fits, Path(chain_dir), key)
+            root.setncatts({"results_key": results_key} if results_key else {})
     with open_density(path) as density:
         return remarks(density)
 

@@ -43,6 +43,10 @@ class RunState:
     details: Record = field(default_factory=dict)
 
 
+def grid_path(folder: Path) -> Path:
+    return folder / "sweep.json"
+
+
 def result_path(folder: Path, key: str) -> Path:
     return folder / "runs" / f"{key}.nc"
 
@@ -54,13 +58,13 @@ def partial_path(folder: Path, key: str) -> Path:
 
 def save_grid(folder: Path, runs: list[Run], notes: list[str]) -> None:
     grid = {"format": FORMAT, "format_version": FORMAT_VERSION, "notes": notes, "runs": [asdict(run) for run in runs]}
-    if read_record(folder / "sweep.json") != grid:
-        write_record(folder / "sweep.json", grid)
+    if read_record(grid_path(folder)) != grid:
+        write_record(grid_path(folder), grid)
 
 
 def load_grid(folder: str | Path) -> tuple[list[Run], list[str]]:
     """The runs of a sweep, and the notes on where their data came from."""
-    path = Path(folder) / "sweep.json"
+    path = grid_path(Path(folder))
     if not Path(folder).is_dir():
         raise InputError(f"{folder}: no such folder")
     if not path.exists():

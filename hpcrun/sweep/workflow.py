@@ -13,7 +13,7 @@ from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.pool import Pool, open_pool
 from hpcrun.cluster.progress import say
 from hpcrun.cluster.shared_disk import Record
-from hpcrun.cluster.tasks import Task, TaskFailure
+from hpcrun.cluster.tasks import TaskFailure
 from hpcrun.errors import InputError
 from hpcrun.storage.digest import digest
 from hpcrun.sweep import tables
@@ -22,7 +22,6 @@ from hpcrun.sweep.plan import Plan, plan_points
 from hpcrun.sweep.store import RunState, as_record, run_state, save_grid
 
 MAX_REMARKS = 10
-CHAIN_NEEDS_SECONDS = 30  # a chain takes seconds, and loses little if its worker ends
 
 
 def run_sweep(plan: Plan) -> int:
@@ -123,29 +122,14 @@ def _fit_densities(pool: Pool, plan: Plan, states: list[RunState], faults: list[
         why = "no run with scenarios has finished" if by_sampler else "the case is deterministic, or density=false"
         return f"densities: not fitted ({why})" + (f"; {path} is from an earlier command" if path.exists() else "")
 
-    from hpcrun.density.plan import chain_tasks, plan_fits, write_density
+    from hpcrun.density.plan import plan_fits
+    from hpcrun.density.workflow import fit_densities
 
     fits = [fit for sampler, group in by_sampler.values() for fit in plan_fits(list(map(as_record, group)), sampler)]
-    chains = [
-        Task(
-            chain.key,
-            "hpcrun.density.chains:run_chain",
-            (chain,),
-            plan.folder / "chains" / f"{chain.key}.nc",
-            chain.label,
-            chain.deadline_seconds,
-            CHAIN_NEEDS_SECONDS,
-            keep_process=True,
-        )
-        for fit in fits
-        for chain in chain_tasks(fit)
-    ]
-    failures = pool.run(chains, "chains")
-    pool.close()
-    faults += [str(failure) for failure in failures if failure.started] + _not_started(failures, "chain(s)")
     if not fits:
         return "densities: not fitted (no run has prices to fit)"
-    remarks = write_density(fits, plan.folder / "chains", path)
+    remarks, failures = fit_densities(fits, pool, path, map(as_record, states))
+    faults += [str(failure) for failure in failures if failure.started] + _not_started(failures, "chain(s)")
     if not failures:
         pool.ledger.record_done(path.name, path, {"inputs": inputs, "remarks": remarks})
     return _density_lines(path, remarks)

@@ -95,7 +95,7 @@ def test_a_sweep_is_backtested_resumed_and_exported(tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [("-o r.nc", "exists and is not a backtest"), ("year=2017", "not a setting of cluster"), ("--year 1999", "1999")],
+    [("-o r.nc", "exists and is not a backtest"), ("yaer=2017", "did you mean 'year'"), ("--year 1999", "1999")],
 )
 def test_bad_input_is_refused_before_any_work(tmp_path, monkeypatch, capsys, options, message):
     monkeypatch.chdir(tmp_path)

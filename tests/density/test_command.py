@@ -103,7 +103,7 @@ def test_an_answer_flags_a_fit_that_has_not_converged(sweep, capsys):
         (["sampler=normall"], "did you mean 'normal'"),
         (["sampler.chains=0"], "sampler.chains: "),
         (["sampler.seed=1,2"], "takes one value"),
-        (["time_limit=5"], "not a setting of sampler or cluster"),
+        (["time_limit=5"], "unknown setting 'time_limit'"),
         (["--year", "2019"], "for a history file"),
         (["--market", "da"], "go with --above"),
         (["-o", "{sweep}/results.nc"], "not overwritten"),

@@ -6,8 +6,8 @@ It drives Hydra directly, as `@hydra.main` would exit at the first bad argument 
 import argparse
 import math
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -148,18 +148,23 @@ def _search_path(config_dir: str | None) -> ConfigSearchPathImpl:
     return path
 
 
-@contextmanager
-def application(arguments: argparse.Namespace) -> Iterator[Application]:
+def application(arguments: argparse.Namespace) -> AbstractContextManager[Application]:
+    """For the arguments of `argument_parser`."""
     unsupported = ("config_path", "config_name", "experimental_rerun", "shell_completion")
     if given := [name for name in unsupported if getattr(arguments, name, None)]:
         raise InputError(f"--{given[0].replace('_', '-')}: not supported; use --config-dir DIR and experiment=NAME")
     if given := [text for text in arguments.overrides if text.startswith(("hydra.run.dir=", "hydra.sweep.dir="))]:
         raise InputError(f"{given[0]}: has no effect here; use output_dir=DIR")
+    return open_application(arguments.overrides, arguments.config_dir, arguments.multirun)
+
+
+@contextmanager
+def open_application(overrides: Sequence[str], config_dir: str | None, multirun: bool = False) -> Iterator[Application]:
     version.setbase("1.3")
     for plugin in (UserConfigSource, DaskLauncher, GridSweeper):  # Hydra's scan misses an editable install
         Plugins.instance().register(plugin)
-    hydra = Hydra.create_main_hydra2("hpcrun", _search_path(arguments.config_dir))
+    hydra = Hydra.create_main_hydra2("hpcrun", _search_path(config_dir))
     try:
-        yield Application(hydra, [as_meant(text) for text in arguments.overrides], arguments.multirun)
+        yield Application(hydra, [as_meant(text) for text in overrides], multirun)
     finally:
         GlobalHydra.instance().clear()
