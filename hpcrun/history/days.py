@@ -42,6 +42,12 @@ class Horizon:
         """A profile with one value for each hour of the clock, by period."""
         return self.by_period(np.broadcast_to(np.asarray(hourly, float), 24)[self.clock_minutes // 60 % 24])
 
+    def middle_rows(self, history: xr.Dataset, day: date) -> NDArray[np.intp]:
+        """The row of the history at the middle of each period of a day, or -1."""
+        slots = ((self.edges[:-1] + self.edges[1:]) / 2).astype(int)
+        clock = pd.DatetimeIndex(np.datetime64(day, "m") + self.clock_minutes[slots].astype("timedelta64[m]"))
+        return _rows(history, clock, self.time_zone, self.second_showing[slots] < 1)
+
 
 def make_horizon(periods: int, period_hours: float, time_zone: str, year: int) -> Horizon:
     """A horizon of 23 or 25 hours follows the clock of the year's day of that length."""
@@ -82,13 +88,20 @@ def cut_days(history: xr.Dataset, names: Sequence[str], dates: Sequence[date], h
     return days
 
 
-def _rows(history: xr.Dataset, clock: pd.DatetimeIndex, time_zone: str, summer_time: bool) -> NDArray[np.intp]:
+def _rows(
+    history: xr.Dataset, clock: pd.DatetimeIndex, time_zone: str, summer_time: bool | NDArray[np.bool_]
+) -> NDArray[np.intp]:
     """The row of the history that holds each clock time, or -1."""
-    zoned = clock.tz_localize(time_zone, ambiguous=np.full(len(clock), summer_time), nonexistent=pd.Timedelta(hours=-1))
+    summer = np.broadcast_to(summer_time, len(clock))
+    return rows_at(history, clock.tz_localize(time_zone, ambiguous=summer, nonexistent=pd.Timedelta(hours=-1)))
+
+
+def rows_at(history: xr.Dataset, zoned: pd.DatetimeIndex) -> NDArray[np.intp]:
+    """The row of the history that holds each instant, or -1."""
     instants = zoned.tz_convert("UTC").tz_localize(None).to_numpy().astype("datetime64[m]")
     starts = history["time"].to_numpy().astype("datetime64[m]")
     if not starts.size:
-        return np.full(len(clock), -1)
+        return np.full(len(zoned), -1)
     step = np.diff(starts).min() if starts.size > 1 else np.timedelta64(60, "m")
     rows = np.searchsorted(starts, instants, side="right") - 1
     return np.where(instants < starts[rows] + step, rows, -1)

@@ -23,6 +23,7 @@ SERIES = {
     "da_price": Quantity("EUR/MWh", "day-ahead price"),
     "id_price": Quantity("EUR/MWh", "intraday price"),
     "id_da_price": Quantity("EUR/MWh", "day-ahead price in the area of the intraday price"),
+    "system_price": Quantity("EUR/MWh", "price at which the aggregated curves cross"),
     "fcr_price": Quantity("EUR/MW/h", "FCR-N price"),
     "fcr_volume": Quantity("MW", "FCR-N volume bought"),
     "load": Quantity("MW", "load"),
@@ -40,7 +41,7 @@ def time_axis(history: xr.Dataset) -> tuple[np.ndarray, int]:
 def save_history(history: xr.Dataset, path: str | Path) -> None:
     """Writes a history; an earlier file at `path` stays whole until the new one is complete."""
     history = _described(history, str(path)).assign_attrs(format_version=FORMAT_VERSION)
-    encoding = {name: {"zlib": True, "complevel": 1} for name in history.data_vars}
+    encoding = {name: {"zlib": True, "complevel": 1} for name in history.variables if name not in history.dims}
     with atomic_path(path) as temporary:
         try:
             history.drop_encoding().to_netcdf(temporary, engine="netcdf4", encoding=encoding)

@@ -74,7 +74,7 @@ def causes_in(history: xr.Dataset, name: str) -> np.ndarray:
 
 def _tested_causes(series: xr.DataArray, starts: np.ndarray, step: int) -> np.ndarray:
     """Tests a year at a time, as files come, and a value that is held over several periods as the one row it was."""
-    name = "da_price" if series.name == "id_da_price" else str(series.name)
+    name = "da_price" if series.name in ("id_da_price", "system_price") else str(series.name)
     values = series.to_numpy().astype(float)
     known = np.isfinite(values)
     causes = np.full(len(values), "", dtype=object)

@@ -14,6 +14,7 @@ _ALIASES = {
     "TROMSO": "NO4",
     "BERGEN": "NO5",
     "SYSTEM": "SYS",
+    "SP1": "SYS",
     "GER": "DE-LU",
 }
 _NAMED = {"SYS", "MOLDE", "DE-LU", "SE", "NO", "DK", "FI", "EE", "LV", "LT", "DE", "AT", "BE", "FR", "NL", "PL", "UK"}

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +11,17 @@ import xarray as xr
 
 from hpcrun.errors import InputError
 from hpcrun.history import suspects
+from hpcrun.history.curves import CROSSING, stored_curves, with_curves
 from hpcrun.history.files import SERIES, load_history
 from hpcrun.history.importer.clock import HOUR
 from hpcrun.history.importer.coverage import describe_coverage
+from hpcrun.history.importer.curve_workbook import CurveSheet, holds_curves, read_curves
 from hpcrun.history.importer.merge import common_axis, lay_out, stored_reading
-from hpcrun.history.importer.options import Options
+from hpcrun.history.importer.options import READ_SERIES, Options
 from hpcrun.history.importer.readings import Reading, read_series
 from hpcrun.history.importer.selection import Choice, choose_areas
 from hpcrun.history.importer.sheet import Sheet, read_sheets
-from hpcrun.history.importer.tables import check_size
+from hpcrun.history.importer.tables import check_size, read_tables
 
 MAX_TOTAL_BYTES = 500_000_000
 
@@ -34,23 +36,31 @@ class Imported:
 def import_history(paths: Sequence[Path], options: Options, onto: Path | None = None) -> Imported:
     """Reads `paths` and adds them to the history file `onto`. Writes nothing."""
     earlier = _earlier_history(onto)
-    sheets = _read_files(list(dict.fromkeys(paths)), options)
+    sheets, curve_sheets = _read_files(list(dict.fromkeys(paths)), options)
     stored = {name: earlier[name].attrs.get("area") for name in SERIES if name in earlier}
     choice = choose_areas({sheet.header_place: set(sheet.offers()) for sheet in sheets}, stored, options)
 
     readings: dict[str, list[Reading]] = defaultdict(list)
     for name in stored:
-        readings[name].append(stored_reading(earlier, name, str(onto)))
+        reading = stored_reading(earlier, name, str(onto))
+        readings[name].append(replace(reading, only_fills_gaps=choice.only_fills_gaps(name, stored[name])))
     report, errors = [], list[str]()
     for sheet in sheets:
         with _collecting(errors):
             report += _take(sheet, choice, options, readings)
+    curves = stored_curves(earlier)
+    for curve_sheet in curve_sheets:
+        with _collecting(errors):
+            report += _take_curves(curve_sheet, choice, stored, options, readings)
+            curves |= curve_sheet.curves
     if errors:
         raise InputError(*errors)
     filled = {name: parts for name in SERIES if (parts := [part for part in readings[name] if len(part.values)])}
     if not filled:
         raise InputError(*(f"{sheet.header_place}: every value in the file is missing" for sheet in sheets))
     history = _dataset(filled, earlier, choice, options)
+    if curves:
+        history = with_curves(history, curves)
     return Imported(history, [*report, "", *(f"note: {note}" for note in choice.notes), *describe_coverage(history)])
 
 
@@ -76,7 +86,7 @@ def _earlier_history(path: Path | None) -> xr.Dataset:
     return history
 
 
-def _read_files(paths: list[Path], options: Options) -> list[Sheet]:
+def _read_files(paths: list[Path], options: Options) -> tuple[list[Sheet], list[CurveSheet]]:
     errors: list[str] = []
     for path in paths:
         with _collecting(errors):
@@ -86,17 +96,20 @@ def _read_files(paths: list[Path], options: Options) -> list[Sheet]:
             f"the files hold {size / 1e6:.0f} MB, past the limit of {MAX_TOTAL_BYTES // 10**6} MB for one import; "
             "add them to the history a few at a time"
         )
-    sheets = []
+    sheets, curve_sheets = [], []
     for path in [] if errors else paths:
         with _collecting(errors):
-            sheets += read_sheets(path, options)
-    if not errors and options.columns and not any(sheet.structure.uses_mapping for sheet in sheets):
+            tables = read_tables(path)
+            curve_sheets += [read_curves(table, options) for table in tables if holds_curves(table)]
+            if not any(map(holds_curves, tables)):
+                sheets += read_sheets(tables, options)
+    if not errors and sheets and options.columns and not any(sheet.structure.uses_mapping for sheet in sheets):
         names = ", ".join(repr(name) for name in sheets[0].structure.header.names if name)
         wanted = ", ".join(map(repr, options.columns.values()))
         errors.append(f"{sheets[0].header_place}: no file has all of the columns {wanted}; this one has {names}")
     if errors:
         raise InputError(*errors)
-    return sheets
+    return sheets, curve_sheets
 
 
 def _take(sheet: Sheet, choice: Choice, options: Options, readings: dict[str, list[Reading]]) -> list[str]:
@@ -109,7 +122,7 @@ def _take(sheet: Sheet, choice: Choice, options: Options, readings: dict[str, li
             if (series, area) in wanted:
                 taken.add(series)
                 for reading in read_series(sheet, columns, area, options):
-                    readings[name].append(reading)
+                    readings[name].append(replace(reading, only_fills_gaps=choice.only_fills_gaps(name, area)))
                     label = f"{name} ({area})" if area else name
                     lines.append(f"  {label}: {len(reading.values):,} {_spacing(reading)}values from {reading.column}")
     for series in sorted(offered - taken):
@@ -118,6 +131,26 @@ def _take(sheet: Sheet, choice: Choice, options: Options, readings: dict[str, li
     empty = (column for column in sheet.structure.values if column.series not in offered)
     lines += [f"  column {sheet.structure.header.names[column.index]!r} has no values" for column in empty]
     return lines + [f"  {note}" for note in dict.fromkeys(sheet.notes)]
+
+
+def _take_curves(
+    sheet: CurveSheet,
+    choice: Choice,
+    stored: dict[str, str | None],
+    options: Options,
+    readings: dict[str, list[Reading]],
+) -> list[str]:
+    source = sheet.crossings.source
+    if options.series != READ_SERIES:
+        raise InputError(f"{source}: the file holds aggregated curves, which --series leaves out")
+    if (held := choice.areas.setdefault(CROSSING, stored.get(CROSSING) or sheet.area)) != sheet.area:
+        raise InputError(f"{source}: these curves are of {sheet.area}, and the history's of {held}; choose another -o")
+    readings[CROSSING].append(sheet.crossings)
+    return [
+        f"{source}: Nord Pool",
+        f"  aggregated curves ({sheet.area}): {len(sheet.curves)} {_spacing(sheet.crossings)}curves, with blocks and "
+        f"net flows; their crossings are {CROSSING}",
+    ]
 
 
 def _spacing(reading: Reading) -> str:

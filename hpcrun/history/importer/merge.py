@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -78,7 +79,8 @@ def lay_out(
         raise InputError(f"{readings[-1].source}: the rows of {series} cover more than {MAX_LAID_VALUES:,} periods")
     row = np.repeat(np.arange(len(start)), lengths)
     slot = (start[row] - axis.start) // axis.step + np.arange(len(row)) - (np.cumsum(lengths) - lengths)[row]
-    order = np.lexsort((-row, slot) if prefer_last else (row, lengths[row], slot))
+    fills = np.concatenate([np.full(len(r.values), r.only_fills_gaps and not prefer_last) for r in readings])
+    order = np.lexsort((-row, slot) if prefer_last else (row, lengths[row], fills[row], slot))
     wins = order[np.append(True, np.diff(slot[order]) > 0)]
     winner = np.full(axis.size, -1)
     winner[slot[wins]] = row[wins]
@@ -87,6 +89,14 @@ def lay_out(
     # Comparing means lets an hourly value agree with its own four quarters.
     means = np.bincount(row, weights=laid[slot]) / lengths
     differs = abs(means - values) > _ABSOLUTE_TOLERANCE + _RELATIVE_TOLERANCE * abs(values)
+    gives_way = fills & (np.bincount(row, weights=~fills[winner[slot]]) > 0)
+    if (replaced := differs & gives_way).any():
+        sources = ", ".join(dict.fromkeys(Path(r.source).name for r in readings if r.only_fills_gaps))
+        notes.append(
+            f"{series}: {replaced.sum():,} values of {sources} differ from the area's own, by up to "
+            f"{abs(means - values)[replaced].max():.4g}; the area's own are kept"
+        )
+    differs &= ~gives_way
     if differs.any() and not prefer_last:
         loser = int(differs.argmax())
         at = next(at for at in slot[row == loser] if laid[at] != values[loser])
@@ -97,7 +107,7 @@ def lay_out(
         )
     if differs.any():
         notes.append(f"{series}: {differs.sum():,} values are replaced by later ones that differ")
-    if repeated := len(np.unique(row[(winner[slot] != row) & ~differs[row]])):
+    if repeated := len(np.unique(row[(winner[slot] != row) & ~(differs | replaced)[row]])):
         notes.append(f"{series}: {repeated:,} values are given more than once, and agree")
     causes = np.concatenate([reading.causes for reading in readings])
     return laid, np.where(winner >= 0, causes[winner], "")

@@ -7,7 +7,8 @@ from datetime import tzinfo
 from hpcrun.history.files import SERIES
 
 # id_da_price is never read as such: it is a day-ahead price that happens to be of the intraday area.
-READ_SERIES = tuple(name for name in SERIES if name != "id_da_price")
+# Nor is system_price, which comes with the aggregated curves.
+READ_SERIES = tuple(name for name in SERIES if name not in ("id_da_price", "system_price"))
 KEY_ROLES = ("time", "end", "hour", "area")
 
 

@@ -36,6 +36,8 @@ class Reading:
     percent: bool
     # Why each value is suspect, or an empty text.
     causes: np.ndarray
+    # Of another area that stands in for the one asked for, so it counts only where nothing else has a value.
+    only_fills_gaps: bool = False
 
     def place(self, index: int) -> str:
         return self.source if self.lines is None else f"{self.source}, line {self.lines[index]}, {self.column}"

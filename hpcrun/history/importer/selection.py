@@ -17,6 +17,13 @@ class Choice:
     taken: dict[str, set[Offer]] = field(default_factory=dict)
     areas: dict[str, str | None] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # The area that the user wants each series for, which may not be the one it is taken from.
+    wanted: dict[str, str | None] = field(default_factory=dict)
+
+    def only_fills_gaps(self, series: str, area: str | None) -> bool:
+        """Energinet's and Sweden's FCR-N prices differ in some hours, so the other country's give way."""
+        wanted = self.wanted.get(series)
+        return series == "fcr_price" and bool(area and wanted) and (area == "DK2") != (wanted == "DK2")
 
 
 def choose_areas(offers: Mapping[str, set[Offer]], stored: Mapping[str, str | None], options: Options) -> Choice:
@@ -60,13 +67,19 @@ def _choose(
     if area is None:
         area = FCR_MARKET if FCR_MARKET in named else min(named, default=None)
     sources = {area} & areas
+    choice.wanted[series] = unnamed_area = area
     if area and series not in options.series_areas:
         stand_ins, reason = _stand_ins(series, area, named, set().union(*offers.values()), stored)
         if stand_ins:
-            choice.notes.append(f"{series} is that of {_listed(stand_ins)}, not {area}: {reason}")
+            share = "partly " if None in areas else ""
+            choice.notes.append(f"{series} is {share}that of {_listed(stand_ins)}, not {area}: {reason}")
             sources, area = set(stand_ins), min(stand_ins) if len(stand_ins) == 1 else FCR_MARKET
     if None in areas:
         sources.add(None)
+        if (series == "fcr_price" and area != unnamed_area) or (
+            series == "fcr_volume" and _is_market_volume(area, named, stored, options)
+        ):
+            area = FCR_MARKET
         if area:
             choice.notes.append(f"{series}: a file names no area, and is taken to be of {area}")
     held = stored.get(series)
@@ -77,6 +90,12 @@ def _choose(
     if sources:
         choice.taken[series] = {(series, source) for source in sources}
         choice.areas[series] = area
+
+
+def _is_market_volume(area: str | None, named: set[str], stored: Mapping[str, str | None], options: Options) -> bool:
+    """An FCR-N volume that names no area is the whole market's, unless something says that it is a zone's part."""
+    is_part = "fcr_volume" in options.series_areas or area in named or stored.get("fcr_volume") == area
+    return area in FCR_MARKET_AREAS and not is_part
 
 
 def _stand_ins(

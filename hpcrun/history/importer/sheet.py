@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from hpcrun.history.importer.layouts import ValueColumn
 from hpcrun.history.importer.options import Options
 from hpcrun.history.importer.stamps import parse_interval, parse_week
 from hpcrun.history.importer.structure import Structure, explain_unknown, find_structure
-from hpcrun.history.importer.tables import Table, read_tables
+from hpcrun.history.importer.tables import Table
 from hpcrun.history.importer.units import currency_in
 
 _SUMMARY = re.compile(
@@ -63,16 +62,15 @@ class Sheet:
         return rows, self._intervals[key]
 
 
-def read_sheets(path: Path, options: Options) -> list[Sheet]:
-    """The tables of a file that hold a series; at least one."""
-    tables = read_tables(path)
+def read_sheets(tables: list[Table], options: Options) -> list[Sheet]:
+    """Those of a file's tables that hold a series; at least one."""
     structures = [find_structure(table, options.columns) for table in tables]
     sheets = [_sheet(table, structure) for table, structure in zip(tables, structures, strict=True) if structure]
     if not sheets:
         raise InputError(explain_unknown(max(tables, key=lambda table: len(table.rows)), options.columns))
     for table, structure in zip(tables, structures, strict=True):
         if structure is None:
-            sheets[0].notes.append(f"{table.source.removeprefix(f'{path}, ')} holds no series and is not read")
+            sheets[0].notes.append(f"{table.source.rpartition(', ')[2]} holds no series and is not read")
     return sheets
 
 

@@ -101,3 +101,16 @@ def test_an_intraday_price_of_another_area_asks_for_that_areas_day_ahead_price(t
     assert any("add the day-ahead price of NO3" in line for line in result.report)
     save_history(result.history, path := tmp_path / "history.nc")
     assert areas(imported(tmp_path, SPOT.replace(b"SE1", b"NO3"), onto=path))["id_da_price"] == "NO3"
+
+
+@pytest.mark.parametrize("order", ["together", "danish first", "swedish first"])
+def test_swedens_own_fcr_price_goes_before_the_danish_one(tmp_path, order):
+    danish = "HourUTC,FCR_N_PriceEUR\n2021-01-01 00:00,10\n2021-01-01 01:00,11"
+    swedish = "time,fcr_price,fcr_volume\n2021-01-01T01:00Z,12,240\n2021-01-01T02:00Z,13,241"
+    files, onto = [swedish, danish] if order == "swedish first" else [danish, swedish], None
+    if order != "together":
+        save_history(imported(tmp_path, files.pop(0), area="SE2").history, onto := tmp_path / "h.nc")
+    result = imported(tmp_path, *files, area="SE2", onto=onto)
+    assert result.history["fcr_price"].values.tolist() == [10, 12, 13]
+    assert [series.attrs["area"] for series in result.history.values()] == ["SE+DK2"] * 2
+    assert any("differ from the area's own, by up to 1" in line for line in result.report)
