@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,17 +13,17 @@ from hpcrun.errors import InputError
 from hpcrun.history import suspects
 from hpcrun.history.curves import CROSSING, stored_curves, with_curves
 from hpcrun.history.files import SERIES, load_history
+from hpcrun.history.importer.archives import MAX_TOTAL_BYTES, Allowance
 from hpcrun.history.importer.clock import HOUR
 from hpcrun.history.importer.coverage import describe_coverage
 from hpcrun.history.importer.curve_workbook import CurveSheet, holds_curves, read_curves
+from hpcrun.history.importer.formats import check_size, read_tables
 from hpcrun.history.importer.merge import common_axis, lay_out, stored_reading
 from hpcrun.history.importer.options import READ_SERIES, Options
 from hpcrun.history.importer.readings import Reading, read_series
-from hpcrun.history.importer.selection import Choice, choose_areas
+from hpcrun.history.importer.selection import Choice, Offer, choose_areas
 from hpcrun.history.importer.sheet import Sheet, read_sheets
-from hpcrun.history.importer.tables import check_size, read_tables
-
-MAX_TOTAL_BYTES = 500_000_000
+from hpcrun.history.importer.structure import find_structure
 
 
 @dataclass(frozen=True)
@@ -33,23 +33,45 @@ class Imported:
     report: list[str]
 
 
+@dataclass
+class _Files:
+    sheets: list[Sheet] = field(default_factory=list)
+    curves: list[CurveSheet] = field(default_factory=list)
+    # What each file offers in all its tables together, by the place of its first header.
+    offers: dict[str, set[Offer]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    allowance: Allowance = field(default_factory=Allowance)
+
+    def add(self, path: Path, options: Options) -> None:
+        tables = read_tables(path, self.allowance, self.notes)
+        curves = [read_curves(table, options) for table in tables if holds_curves(table)]
+        others = [table for table in tables if not holds_curves(table)]
+        if curves and not any(find_structure(table, options.columns) for table in others):
+            self.notes += [f"{table.source} holds no series and is not read" for table in others]
+        else:
+            sheets = read_sheets(others, options)
+            self.sheets += sheets
+            self.offers[sheets[0].header_place] = {offer for sheet in sheets for offer in sheet.offers()}
+        self.curves += curves
+
+
 def import_history(paths: Sequence[Path], options: Options, onto: Path | None = None) -> Imported:
     """Reads `paths` and adds them to the history file `onto`. Writes nothing."""
     earlier = _earlier_history(onto)
-    sheets, curve_sheets = _read_files(list(dict.fromkeys(paths)), options)
+    files = _read_files(list(dict.fromkeys(paths)), options)
     stored = {name: earlier[name].attrs.get("area") for name in SERIES if name in earlier}
-    choice = choose_areas({sheet.header_place: set(sheet.offers()) for sheet in sheets}, stored, options)
+    choice = choose_areas(files.offers, stored, options)
 
     readings: dict[str, list[Reading]] = defaultdict(list)
     for name in stored:
         reading = stored_reading(earlier, name, str(onto))
         readings[name].append(replace(reading, only_fills_gaps=choice.only_fills_gaps(name, stored[name])))
-    report, errors = [], list[str]()
-    for sheet in sheets:
+    report, errors = files.notes, list[str]()
+    for sheet in files.sheets:
         with _collecting(errors):
             report += _take(sheet, choice, options, readings)
     curves = stored_curves(earlier)
-    for curve_sheet in curve_sheets:
+    for curve_sheet in files.curves:
         with _collecting(errors):
             report += _take_curves(curve_sheet, choice, stored, options, readings)
             curves |= curve_sheet.curves
@@ -57,7 +79,7 @@ def import_history(paths: Sequence[Path], options: Options, onto: Path | None = 
         raise InputError(*errors)
     filled = {name: parts for name in SERIES if (parts := [part for part in readings[name] if len(part.values)])}
     if not filled:
-        raise InputError(*(f"{sheet.header_place}: every value in the file is missing" for sheet in sheets))
+        raise InputError(*(f"{sheet.header_place}: every value in the file is missing" for sheet in files.sheets))
     history = _dataset(filled, earlier, choice, options)
     if curves:
         history = with_curves(history, curves)
@@ -86,7 +108,7 @@ def _earlier_history(path: Path | None) -> xr.Dataset:
     return history
 
 
-def _read_files(paths: list[Path], options: Options) -> tuple[list[Sheet], list[CurveSheet]]:
+def _read_files(paths: list[Path], options: Options) -> _Files:
     errors: list[str] = []
     for path in paths:
         with _collecting(errors):
@@ -96,20 +118,18 @@ def _read_files(paths: list[Path], options: Options) -> tuple[list[Sheet], list[
             f"the files hold {size / 1e6:.0f} MB, past the limit of {MAX_TOTAL_BYTES // 10**6} MB for one import; "
             "add them to the history a few at a time"
         )
-    sheets, curve_sheets = [], []
+    files = _Files()
     for path in [] if errors else paths:
         with _collecting(errors):
-            tables = read_tables(path)
-            curve_sheets += [read_curves(table, options) for table in tables if holds_curves(table)]
-            if not any(map(holds_curves, tables)):
-                sheets += read_sheets(tables, options)
+            files.add(path, options)
+    sheets = files.sheets
     if not errors and sheets and options.columns and not any(sheet.structure.uses_mapping for sheet in sheets):
         names = ", ".join(repr(name) for name in sheets[0].structure.header.names if name)
         wanted = ", ".join(map(repr, options.columns.values()))
         errors.append(f"{sheets[0].header_place}: no file has all of the columns {wanted}; this one has {names}")
     if errors:
         raise InputError(*errors)
-    return sheets, curve_sheets
+    return files
 
 
 def _take(sheet: Sheet, choice: Choice, options: Options, readings: dict[str, list[Reading]]) -> list[str]:

@@ -9,18 +9,23 @@ import pandas as pd
 
 from hpcrun.history.files import HOUR as HOUR
 from hpcrun.history.importer.stamps import DAY, WallTimes
+from hpcrun.history.importer.words import spaced
 
 QUARTER = HOUR // 4
 NEVER = np.iinfo(np.int64).min
 MARKET_ZONE = ZoneInfo("Europe/Stockholm")
+_EASTERN_ZONE = ZoneInfo("Europe/Helsinki")
 
 # Publishers write CET for the clock that changes to CEST in summer.
 _ZONE_WORDS = {
     r"utc|gmt": UTC,
     r"svensk sommartid": timezone(timedelta(hours=2)),
     r"svensk normaltid": timezone(timedelta(hours=1)),
-    r"(?<![a-z])ces?t(?![a-z])|(hour|time)[ _]?dk": MARKET_ZONE,
-    r"(?<![a-z])ees?t(?![a-z])": ZoneInfo("Europe/Helsinki"),
+    r"(?:(?<![a-z])|(?<=time)|(?<=date))ces?t(?![a-z])|(hour|time)[ _]?dk": MARKET_ZONE,
+    r"(?:(?<![a-z])|(?<=time)|(?<=date))ees?t(?![a-z])": _EASTERN_ZONE,
+    r"europe/(stockholm|oslo|copenhagen)|time[ _(]*(sweden|norway|denmark)": MARKET_ZONE,
+    r"(swedish|norwegian|danish)[ _]time": MARKET_ZONE,
+    r"europe/(helsinki|tallinn|riga|vilnius)|time[ _(]*(finland|helsinki)|finnish[ _]time": _EASTERN_ZONE,
     r"(?<![a-z])wet(?![a-z])": ZoneInfo("Europe/Lisbon"),
 }
 
@@ -28,7 +33,7 @@ _ZONE_WORDS = {
 def zone_named_in(text: str) -> tzinfo | None:
     if fixed := re.search(r"(?:utc|gmt) ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?(?!\d)", text.lower()):
         return timezone(int(fixed[1] + "1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)))
-    return next((zone for words, zone in _ZONE_WORDS.items() if re.search(words, text.lower())), None)
+    return next((zone for words, zone in _ZONE_WORDS.items() if re.search(words, spaced(text).lower())), None)
 
 
 def utc_text(seconds: int) -> str:
@@ -45,6 +50,27 @@ def localise(wall: np.ndarray, zone: tzinfo, summer: bool = True, skipped: str =
     index = pd.DatetimeIndex(wall.astype("datetime64[s]"))
     moments = index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent=skipped)
     return moments.tz_convert(None).to_numpy("datetime64[s]").astype(np.int64)
+
+
+def advanced(utc: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """Later times. Whole days from the market's midnight end at its midnight, whatever the clock did meanwhile."""
+    if (seconds % DAY).any():
+        return utc + seconds
+    wall = to_wall(utc, MARKET_ZONE)
+    return np.where(wall % DAY == 0, localise(wall + seconds, MARKET_ZONE), utc + seconds)
+
+
+def with_marked_repeats(times: WallTimes, zone: tzinfo) -> WallTimes:
+    """Mimer tells autumn's second 02:00 from the first by writing it as 02:01."""
+    late = times.seconds % QUARTER == 60
+    if not late.any():
+        return times
+    wall = times.seconds - 60 * late
+    summer, winter = localise(wall, zone), localise(wall, zone, summer=False)
+    marked = late & (summer != winter)
+    is_settled = np.isin(wall, wall[marked]) & np.isnan(times.offsets)
+    offsets = np.where(is_settled, wall - np.where(marked, winter, summer).astype(float), times.offsets)
+    return WallTimes(np.where(marked, wall, times.seconds), offsets)
 
 
 def runs_backwards(wall: np.ndarray) -> bool:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from hpcrun.history.days import suspect_days
 from hpcrun.history.files import SERIES, time_axis
-from hpcrun.history.importer.clock import HOUR, utc_text
+from hpcrun.history.importer.clock import HOUR, MARKET_ZONE, to_wall, utc_text
 
 _GAPS_SHOWN = 3
 _DAYS_SHOWN = 5
@@ -25,10 +25,21 @@ def describe_coverage(history: xr.Dataset) -> list[str]:
             f"{_hours(len(known) * step)}, {np.floor(1e4 * len(known) / (known[-1] - known[0] + 1)) / 100:g}%",
             f"  gaps: {_gaps(times[known], step)}",
         ]
+        if broken := _broken_days(times[known], step):
+            lines.append(f"  days with a gap: {len(broken):,} ({_some(broken)})")
     if suspect := suspect_days(history):
-        shown = ", ".join(map(str, list(suspect)[:_DAYS_SHOWN])) + ", ..." * (len(suspect) > _DAYS_SHOWN)
-        lines.append(f"days flagged as suspect: {len(suspect):,} ({shown})")
+        lines.append(f"days flagged as suspect: {len(suspect):,} ({_some(list(suspect))})")
     return lines
+
+
+def _some(days: list) -> str:
+    return ", ".join(map(str, days[:_DAYS_SHOWN])) + ", ..." * (len(days) > _DAYS_SHOWN)
+
+
+def _broken_days(known: np.ndarray, step: int) -> list[np.datetime64]:
+    """The days on the market's clock that lack a value between the first and the last that are known."""
+    missing = np.setdiff1d(np.arange(known[0], known[-1], step), known, assume_unique=True)
+    return list(np.unique(to_wall(missing, MARKET_ZONE).astype("datetime64[s]").astype("datetime64[D]")))
 
 
 def _gaps(known: np.ndarray, step: int) -> str:

@@ -1,23 +1,26 @@
 """Gives each row of a table the UTC interval that it stands for."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer import clock, stamps
-from hpcrun.history.importer.clock import HOUR, NEVER, QUARTER
-from hpcrun.history.importer.layouts import PLAIN
+from hpcrun.history.importer import clock, hours, stamps
+from hpcrun.history.importer.clock import NEVER, QUARTER
+from hpcrun.history.importer.hours import Place
+from hpcrun.history.importer.layouts import FILE_LIBRARY, PLAIN, SVK
 from hpcrun.history.importer.options import Options
 from hpcrun.history.importer.stamps import DAY, Stamp, WallTimes
 from hpcrun.history.importer.structure import Structure
 from hpcrun.history.importer.tables import Table
 from hpcrun.history.importer.weeks import read_mondays
 
-Place = Callable[[int], str]
+_PUBLISHERS_ZONES = {FILE_LIBRARY: UTC, SVK: timezone(timedelta(hours=1))}
+_zone_names = cache(available_timezones)
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,10 @@ def read_intervals(
     def place(index: int) -> str:
         return table.place(rows[index])
 
-    stated = clock.zone_named_in(structure.header.names[structure.time])
-    if stated is None and structure.hour is not None:
-        stated = clock.zone_named_in(structure.header.names[structure.hour])
-    zone = stated or options.timezone or _zone_in_title(structure, notes)
     cells = table.column(structure.time, rows)
+    zone = _stated_zone(table, structure, rows) or options.timezone or _zone_in_title(structure, notes)
+    if zone is None and (zone := _PUBLISHERS_ZONES.get(structure.publisher)):
+        notes.append(f"times are read as {zone}, as {structure.publisher} gives them")
     if stamps.parse_week(cells[0]):
         zone = zone or clock.MARKET_ZONE
         mondays = read_mondays(cells, [table.lines[row] for row in rows], place, notes)
@@ -51,15 +53,56 @@ def read_intervals(
     zone = zone or clock.MARKET_ZONE
     if is_assumed:
         notes.append(f"no time zone is named, so times are read as {zone}; --timezone sets another")
+    starts = clock.with_marked_repeats(starts, zone)
     start = clock.start_times(starts, ends, zone)
     real = start != NEVER
     end = start.copy()
     if ends is not None:
         end[real] = clock.stated_ends(np.where(real, start, 0), starts, ends, zone)[real]
+    elif (lengths := _resolutions(table, structure, rows)) is not None:
+        for length in np.unique(lengths[real]):
+            alike = real & (lengths == length)
+            end[alike] = clock.advanced(start[alike], lengths[alike])
     elif real.any():
         end[real] = clock.inferred_ends(start[real], dates_only, zone)
     _check_grid(start, end, real, place)
     return Intervals(start, end, zone, is_assumed)
+
+
+def _stated_zone(table: Table, structure: Structure, rows: list[int]) -> tzinfo | None:
+    """The zone in the name of a column that the times are read from, or in a column of time zones."""
+    names = structure.header.names
+    if zone := clock.zone_named_in(names[structure.time]):
+        return zone
+    if structure.hour is not None and (zone := clock.zone_named_in(names[structure.hour])):
+        parsed = map(stamps.parse_interval, set(table.column(structure.time, rows)))
+        if not any(interval and interval[0].seconds for interval in parsed):
+            return zone
+    for index in structure.header.find("^(timezone|tz|tzname|tidszon|tidssone)$"):
+        zones = {
+            cell: clock.zone_named_in(cell) or _listed_zone(cell) for cell in set(table.column(index, rows)) - {""}
+        }
+        if len(set(zones.values())) > 1 or None in zones.values():
+            raise InputError(
+                f"{table.place(rows[0])}: column {names[index]!r} must name one time zone, like UTC or Europe/Oslo, "
+                f"and has {', '.join(map(repr, sorted(zones)[:5]))}"
+            )
+        return next(iter(zones.values()), None)
+    return None
+
+
+def _listed_zone(name: str) -> tzinfo | None:
+    return ZoneInfo(name) if name in _zone_names() else None
+
+
+def _resolutions(table: Table, structure: Structure, rows: list[int]) -> np.ndarray | None:
+    """The seconds that each row lasts, if a column says so."""
+    for index in structure.header.find("^resolution"):
+        cells = table.column(index, rows)
+        seconds = {cell: stamps.duration_seconds(cell) for cell in set(cells)}
+        if all(seconds.values()):
+            return np.array([seconds[cell] for cell in cells])
+    return None
 
 
 def _zone_in_title(structure: Structure, notes: list[str]) -> tzinfo | None:
@@ -94,7 +137,7 @@ def _wall_intervals(
 
     def parsed(column: int) -> list[tuple[Stamp, Stamp | None]]:
         intervals = []
-        for index, cell in enumerate(table.column(column, rows)):
+        for index, cell in enumerate(hours.with_spaced_ranges(table.column(column, rows))):
             if (interval := stamps.parse_interval(cell, numeric=True)) is None:
                 raise InputError(f"{place(index)}: {cell[:60]!r} is not a date or a time")
             intervals.append(interval)
@@ -109,7 +152,7 @@ def _wall_intervals(
     stamps.check_one_spelling(first, starts, place)
     dates_only = not (starts.seconds % DAY).any()
     if dates_only and structure.hour is not None:
-        return *_with_hours(starts, table.column(structure.hour, rows), zone, place), False
+        return *hours.with_hours(starts, table.column(structure.hour, rows), zone, place), False
     ends = stamps.wall_times(last, order, place) if last else None
     if ends is not None and all(stamp.seconds is None for stamp in last):
         ends = _through_last_day(starts, ends)
@@ -132,32 +175,3 @@ def _date_order(table: Table, structure: Structure, rows: list[int], first: list
     as_published = {"ENTSO-E": bool(last) and structure.end is None, "Nord Pool": "-" in first[0].day}
     usual = "dmy" if as_published.get(structure.publisher) else None
     return stamps.find_date_order(first, twins, usual, lambda index: table.place(rows[index]))
-
-
-def _with_hours(days: WallTimes, cells: list[str], zone: tzinfo, place: Place) -> tuple[WallTimes, WallTimes | None]:
-    """Adds a column of hours to dates: `00 - 01`, `00:15`, or numbers that run from 0 or from 1."""
-    if all(cell.isdecimal() and int(cell) <= 25 for cell in cells):
-        return WallTimes(_numbered_hours(days.seconds, np.array(cells, dtype=int), zone, place), days.offsets), None
-    spans = {cell: [stamps.clock_seconds(part) for part in cell.split("-")] for cell in dict.fromkeys(cells)}
-    for cell, span in spans.items():
-        if None in span or len(span) > 2:
-            raise InputError(f"{place(cells.index(cell))}: {cell[:40]!r} is not an hour like 00 - 01 or 00:00")
-    first, last = (np.array([spans[cell][side] for cell in cells]) for side in (0, -1))
-    starts = WallTimes(days.seconds + first, days.offsets)
-    if any(len(span) == 1 for span in spans.values()):
-        return starts, None
-    return starts, WallTimes(days.seconds + last + DAY * ((last == 0) | (last < first - HOUR)), days.offsets)
-
-
-def _numbered_hours(midnights: np.ndarray, hours: np.ndarray, zone: tzinfo, place: Place) -> np.ndarray:
-    if (hours.min() == 0) == (hours.max() >= 24):
-        raise InputError(f"{place(0)}: it is unclear whether the hours count from 0 or from 1; write them like 00:00")
-    if hours.min() == 0:
-        return midnights + hours * HOUR
-    # A clock-change day that is numbered to 23 or 25 counts the hours that have passed, not those on the clock.
-    day_start = clock.localise(midnights, zone)
-    day_hours = (clock.localise(midnights + DAY, zone) - day_start) // HOUR
-    has_24, has_25 = (np.isin(midnights, midnights[hours == last]) for last in (24, 25))
-    counts_elapsed = ((day_hours == 23) & ~has_24) | ((day_hours == 25) & has_25)
-    passed = (hours - 1) * HOUR
-    return np.where(counts_elapsed, clock.to_wall(day_start + passed, zone), midnights + passed)

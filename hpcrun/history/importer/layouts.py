@@ -2,16 +2,23 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hpcrun.history.importer.areas import FCR_MARKET, area_in, area_name, is_area, zone_in
+from hpcrun.history.importer.areas import FCR_MARKET, area_in, area_name, is_area, zone_in, zone_in_file_name
 from hpcrun.history.importer.units import Unit, unit_of
 
 PLAIN = "plain table"
+FILE_LIBRARY, ESETT, SVK = "ENTSO-E File Library", "eSett", "Svenska kraftnät"
+# Those that give an area's load and reservoir content without three decimals.
+WHOLE_NUMBER_PUBLISHERS = ("ENTSO-E", "Nord Pool")
 
 # Patterns match names with everything but letters and digits taken out, so case, spaces and brackets do not matter.
 _PUBLISHERS = {
+    FILE_LIBRARY: r"^resolutioncode$",
+    ESETT: r"^mba$",
+    SVK: r"^timm\w{0,2}ttf\w{0,2}rbr",
     "ENTSO-E": r"^mtu|bzn[a-z]{2}",
     "Energinet": r"^(hour|time)dk$|^hourutc$",
     "Statnett": r"^hournumber$",
@@ -27,7 +34,7 @@ _SERIES_WORDS = {
     "id_price": rf"^{_PRICE_ONLY}(.*intraday|.*elbas|idprice)",
     "da_price": rf"^{_PRICE_ONLY}(.*dayahead|.*spotpri|.*elspot|daprice)",
     "reservoir_level": r"reservoir",
-    "load": r"^(?!.*(price|eur))(.*totalload|.*consumption|(\w\w\d?)?load)",
+    "load": r"^(?!.*(price|eur))(.*totalload|.*actualload|.*consumption|(\w\w\d?)?load)",
     "inflow": r"^vattenf\w{0,3}ring|^inflow",
 }
 
@@ -59,6 +66,8 @@ class ValueColumn:
     area: str | None
     unit: Unit
     zero_is_no_trade: bool = False
+    # Further columns, where the series is the sum of several.
+    added: tuple[int, ...] = ()
 
 
 def squash(name: str) -> str:
@@ -73,13 +82,23 @@ def publisher_of(header: Header) -> str:
 
 def value_columns(header: Header) -> list[ValueColumn]:
     """The columns that are known to hold a series."""
+    if other_content(header):
+        return []
     if series := _title_series(header):
         return [value_column(header, index, series) for index in _area_columns(header)]
     found = {index: series for index, key in enumerate(header.keys) if (series := _series_named(key))}
     publisher = publisher_of(header)
+    if publisher == SVK:
+        return _summed_loads(header)
+    if publisher == FILE_LIBRARY:
+        found = _file_library_series(header) or found
+    if publisher == ESETT and not found and header.find("^profiled$"):
+        return [ValueColumn(index, "load", None, Unit(is_energy=True)) for index in header.find("^total$")]
     if publisher == "Nord Pool" and not found:
         found = _data_portal_series(header)
     columns = [value_column(header, index, series) for index, series in found.items()]
+    if not columns:
+        return [replace(value_column(header, index, "da_price"), area="SYS") for index in _system_prices(header)]
     return columns + _mimer_volumes(header) if publisher == "Mimer" else columns
 
 
@@ -115,13 +134,40 @@ def _data_portal_series(header: Header) -> dict[int, str]:
     """Nord Pool's new portal names only the area and the measure, so the set of measures tells the product."""
     if header.find("(high|low|open|close)price"):
         return dict.fromkeys(header.find("(averageprice|vwap)(?!.*last)"), "id_price")
-    # Production and intraday auctions come in the very same layout, and only the file's name gives them away.
-    if re.search("production|forecast|prognosis|intradayauction|auctionvolume", squash(Path(header.source).name)):
-        return {}
     for measure, series in (("price", "da_price"), ("volume", "load")):
-        if found := [index for index in header.find(rf"^[a-z]{{2,4}}\d?{measure}") if area_in(header.names[index])]:
+        if found := [
+            index for index in header.find(rf"^([a-z]{{2,4}}\d?|system){measure}") if area_in(header.names[index])
+        ]:
             return dict.fromkeys(found, series)
     return {}
+
+
+def _file_library_series(header: Header) -> dict[int, str]:
+    names = {"^price(currencymwh)?$": "da_price", "^storedenergy": "reservoir_level"}
+    return {index: series for words, series in names.items() for index in header.find(words)}
+
+
+def _system_prices(header: Header) -> list[int]:
+    is_system_report = header.find("^delivery") and header.find("^(system)?turnover")
+    return header.find("^(system|sys)pri(ce|s)" + "|^price" * bool(is_system_report))
+
+
+def _summed_loads(header: Header) -> list[ValueColumn]:
+    """Svenska kraftnät splits a zone's load into metered, interruptible and profiled consumption, and losses."""
+    by_area = defaultdict(list)
+    for index in header.find(r"^(?!.*produktion)(timm\w{0,2}tt|avkoppl|schablon|.*rbrukning|.*rluster)"):
+        if area := zone_in(header.names[index]):
+            by_area[area].append(index)
+    return [replace(value_column(header, first, "load"), added=tuple(rest)) for first, *rest in by_area.values()]
+
+
+def other_content(header: Header) -> str | None:
+    """Production and forecasts come in the very layouts of load, and only the file's name gives them away."""
+    kinds = {FILE_LIBRARY: "forecast|imbalance", "Nord Pool": "production|forecast|prognosis|auctionvolume"}
+    words = kinds.get(publisher_of(header))
+    is_named_in_header = header.find("consumption|dayahead|intraday") or _title_series(header)
+    found = words and not is_named_in_header and re.search(words, squash(Path(header.source).name))
+    return found[0].replace("auction", "auction ") if found else None
 
 
 def _mimer_volumes(header: Header) -> list[ValueColumn]:
@@ -150,7 +196,9 @@ def _table_area(header: Header, series: str) -> str | None:
     if publisher == "SMHI":
         return _station(header)
     zones = [area_name(name) for name in header.names if "|" in name and is_area(name)]
-    return zones[0] if len(zones) == 1 else zone_in(header.title)
+    if area := zones[0] if len(zones) == 1 else zone_in(header.title):
+        return area
+    return zone_in_file_name(header.source) if series in ("da_price", "id_price", "load") else None
 
 
 def _station(header: Header) -> str | None:

@@ -40,11 +40,28 @@ def stored_reading(history: xr.Dataset, series: str, source: str) -> Reading:
     times, step = time_axis(history)
     if step % QUARTER or times[0] % QUARTER:
         raise InputError(f"{source}: its times are not on quarters of an hour, so nothing can be added to it")
-    known = history[series].notnull().values
+    values, causes = history[series].to_numpy(), causes_in(history, series)
+    first, stop = _held_rows(values, causes, times, step)
+    start, end, span = times[first], times[stop - 1] + step, (int(times[0]), int(times[-1] + step))
     percent = history[series].attrs["units"] == "%"
-    values, span = history[series].values[known], (int(times[0]), int(times[-1] + step))
-    causes = causes_in(history, series)[known]
-    return Reading(source, series, times[known], times[known] + step, values, None, span, percent, causes)
+    return Reading(source, series, start, end, values[first], None, span, percent, causes[first])
+
+
+def _held_rows(values: np.ndarray, causes: np.ndarray, times: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first period and the stop of each row that the values came from, so that finer rows can replace it.
+
+    A value that lasts from a day to a month was one row, and so was one that fills an hour.
+    """
+    changes = np.append(True, (values[1:] != values[:-1]) | (causes[1:] != causes[:-1]))
+    run = np.cumsum(changes) - 1
+    seconds = np.bincount(run)[run] * step
+    is_long = (seconds >= DAY - HOUR) & (seconds <= 32 * DAY)
+    part = np.cumsum(changes | (times % HOUR == 0)) - 1
+    fills_hour = np.bincount(part)[part] * step == HOUR
+    first = np.flatnonzero(changes | ~(is_long | (fills_hour & (times % HOUR != 0))))
+    stop = np.append(first[1:], len(values))
+    known = ~np.isnan(values[first])
+    return first[known], stop[known]
 
 
 def common_axis(readings: Mapping[str, list[Reading]]) -> Axis:
@@ -103,7 +120,7 @@ def lay_out(
         raise InputError(
             f"{_place(readings, loser)}: conflicting overlap: {series} for {utc_text(axis.start + at * axis.step)} UTC "
             f"is {values[loser]:g} here and {laid[at]:g} in {_place(readings, winner[at])} ({differs.sum():,} "
-            "conflicting in all); leave one file out, pick a column with --column, or keep the later with --prefer-last"
+            f"conflicting in all); {_advice(readings, loser, winner[at])}"
         )
     if differs.any():
         notes.append(f"{series}: {differs.sum():,} values are replaced by later ones that differ")
@@ -113,7 +130,22 @@ def lay_out(
     return laid, np.where(winner >= 0, causes[winner], "")
 
 
+def _advice(readings: list[Reading], *rows: int) -> str:
+    """Two values for one time in one file may be of two areas, and keeping the later would store the wrong one."""
+    one, other = (_origin(readings, row)[0] for row in rows)
+    if one is other:
+        return "if a column tells areas apart, name it with --column area=NAME; else delete the wrong row"
+    if one.source == other.source:
+        return "pick one of the columns with --column"
+    return "leave one file out; if both are of one area and the later corrects the earlier, give --prefer-last"
+
+
 def _place(readings: list[Reading], row: int) -> str:
+    reading, index = _origin(readings, row)
+    return reading.place(index)
+
+
+def _origin(readings: list[Reading], row: int) -> tuple[Reading, int]:
     firsts = np.cumsum([0] + [len(reading.values) for reading in readings])
     index = int(np.searchsorted(firsts, row, side="right")) - 1
-    return readings[index].place(row - firsts[index])
+    return readings[index], row - firsts[index]

@@ -1,7 +1,8 @@
 """Reads one series of one area from a table, in the history's own unit."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,12 @@ from hpcrun.errors import InputError
 from hpcrun.history.importer import clock, numbers
 from hpcrun.history.importer.clock import HOUR, NEVER
 from hpcrun.history.importer.intervals import Intervals
-from hpcrun.history.importer.layouts import PLAIN, ValueColumn
+from hpcrun.history.importer.labels import row_units
+from hpcrun.history.importer.layouts import PLAIN, WHOLE_NUMBER_PUBLISHERS, ValueColumn
 from hpcrun.history.importer.options import Options
-from hpcrun.history.importer.sheet import Sheet, describe_lines
+from hpcrun.history.importer.sheet import Sheet
 from hpcrun.history.importer.stamps import DAY
-from hpcrun.history.importer.units import CURRENCIES, currency_in
+from hpcrun.history.importer.units import CURRENCIES, Unit, currency_in
 from hpcrun.history.suspects import find_suspects, first_causes
 
 _CURRENCY_IN_CELL = re.compile(rf"^(?:{'|'.join(CURRENCIES)}|€) ?| ?(?:{'|'.join(CURRENCIES)}|€|kr)(?:/MWh?)?$")
@@ -54,7 +56,7 @@ def read_series(sheet: Sheet, columns: list[ValueColumn], area: str | None, opti
         for other in (other for other in columns if other not in chosen):
             values = _completed(sheet, values, other, rows, intervals, options)
         if len(blank := np.array(rows)[np.isnan(values) & (intervals.start != NEVER)]):
-            sheet.notes.append(f"{_label(sheet, column)}: {describe_lines(sheet.table, blank)} without a value")
+            sheet.notes.append(f"{_label(sheet, column)}: {sheet.table.describe(blank)} without a value")
         values = _without_false_zeros(sheet, column, values, rows, intervals)
         _report_skipped_hour(sheet, values, rows, intervals)
         if (intervals.start != NEVER).any():
@@ -68,33 +70,48 @@ def _reading(sheet: Sheet, column: ValueColumn, values: np.ndarray, rows: list[i
     kept = np.flatnonzero(real & ~np.isnan(values))
     kept = kept[np.argsort(times.start[kept], kind="stable")]
     start, end, values, kept_rows = times.start[kept], times.end[kept], values[kept], np.array(rows)[kept]
-    name = _label(sheet, column)
-    suspects = find_suspects(column.series, values, end - start, column.unit.percent)
+    name, percent = _label(sheet, column), _units(sheet, column, rows[:1])[0].percent
+    suspects = find_suspects(column.series, values, end - start, percent)
     for quality in sheet.structure.header.find("^kvalitet$"):
         if (unchecked := np.isin(sheet.table.column(quality, list(kept_rows)), ("O", "o"))).any():
             suspects["marked as unchecked by SMHI"] = unchecked
     for cause, flagged in suspects.items():
-        where = describe_lines(sheet.table, kept_rows[flagged])
+        where = sheet.table.describe(kept_rows[flagged])
         sheet.notes.append(f"suspect: {name}, {where}: {cause}, such as {values[flagged][0]:g}; kept")
     lines = np.array(sheet.table.lines)[kept_rows]
     causes = first_causes(suspects, len(values))
-    return Reading(sheet.table.source, name, start, end, values, lines, span, column.unit.percent, causes)
+    return Reading(sheet.table.source, name, start, end, values, lines, span, percent, causes)
 
 
 def _label(sheet: Sheet, column: ValueColumn) -> str:
     names = sheet.structure.header.names
     name = names[column.index]
+    if column.added:
+        return f"the sum of columns {', '.join(str(index + 1) for index in (column.index, *column.added))}"
     return f"column {name!r}" if name and names.count(name) == 1 else f"column {column.index + 1}"
 
 
+def _units(sheet: Sheet, column: ValueColumn, rows: list[int]) -> list[Unit]:
+    return row_units(sheet.table, sheet.structure, sheet.labels, column, rows)
+
+
 def _in_own_unit(sheet: Sheet, column: ValueColumn, rows: list[int], times: Intervals, options: Options) -> np.ndarray:
-    if column.unit.unusable:
-        raise InputError(f"{sheet.header_place}: {_label(sheet, column)} is {column.unit.unusable}")
-    values = _numbers(sheet, column, rows, options) * column.unit.factor
+    units = _units(sheet, column, rows)
+    if unusable := next(filter(None, (unit.unusable for unit in units)), None):
+        raise InputError(f"{sheet.header_place}: {_label(sheet, column)} is {unusable}")
+    if len({unit.percent for unit in units}) > 1:
+        raise InputError(f"{sheet.header_place}: {_label(sheet, column)} is in % in some rows, and not in others")
+    parts = [_numbers(sheet, replace(column, index=index), rows, options) for index in (column.index, *column.added)]
+    # A kind of consumption that a zone lacks has an empty column.
+    parts = [part for part in parts if not np.isnan(part).all()] or parts
+    values = np.sum(parts, axis=0) * [unit.factor for unit in units]
     if column.series.endswith("_price"):
-        return values / _per_euro(sheet, column, rows, ~np.isnan(values), options)
-    if column.unit.is_energy:
-        return values / (np.where(times.start == NEVER, HOUR, times.end - times.start) / HOUR)
+        return values / _per_euro(sheet, column, rows, units, ~np.isnan(values), options)
+    hours = np.where(times.start == NEVER, HOUR, times.end - times.start) / HOUR
+    values /= np.where([unit.is_energy for unit in units], hours, 1)
+    if column.series == "load" and (values < 0).sum() > (values > 0).sum():
+        sheet.notes.append(f"{_label(sheet, column)}: negative load is read as consumption, so its sign is flipped")
+        return 0 - values
     return values
 
 
@@ -121,7 +138,8 @@ def _numbers(sheet: Sheet, column: ValueColumn, rows: list[int], options: Option
 def _table_decimal(sheet: Sheet, column: ValueColumn, example: str) -> str | None:
     """The decimal mark for a column in which every marked number reads both ways."""
     table, structure = sheet.table, sheet.structure
-    if structure.publisher != PLAIN and column.series in ("load", "reservoir_level") and not column.unit.percent:
+    is_large = column.series in ("load", "reservoir_level") and not column.unit.percent
+    if structure.publisher in WHOLE_NUMBER_PUBLISHERS and is_large:
         decimal = "." if "," in example else ","  # an area's load or store is thousands of MW or GWh, not a few
     else:
         sample = table.rows[structure.first_row : structure.first_row + 5000]
@@ -134,21 +152,22 @@ def _table_decimal(sheet: Sheet, column: ValueColumn, example: str) -> str | Non
     return decimal
 
 
-def _per_euro(sheet: Sheet, column: ValueColumn, rows: list[int], given: np.ndarray, options: Options) -> np.ndarray:
+def _per_euro(
+    sheet: Sheet, column: ValueColumn, rows: list[int], units: list[Unit], given: np.ndarray, options: Options
+) -> np.ndarray:
     """The exchange rate of each row. A currency in the cell or in the row overrules the header's."""
-    labels = sheet.table.column(column.index, rows)
-    for index in sheet.structure.header.find("^(currency|valuta)$"):
-        labels = [f"{a} {b}" for a, b in zip(labels, sheet.table.column(index, rows), strict=True)]
-    found = {label: currency_in(label) or column.unit.currency for label in set(labels)}
+    cells = sheet.table.column(column.index, rows)
+    in_cell = {cell: currency_in(cell) for cell in set(cells) if not numbers.is_number(cell)}
+    currencies = [in_cell.get(cell) or unit.currency for cell, unit in zip(cells, units, strict=True)]
     rates = {"EUR": 1.0, **options.per_euro}
-    per_euro = np.array([rates.get(found[label] or "EUR", np.nan) for label in labels])
+    per_euro = np.array([rates.get(currency or "EUR", np.nan) for currency in currencies])
     if (lacking := given & np.isnan(per_euro)).any():
-        currency = found[labels[lacking.argmax()]]
+        currency = currencies[lacking.argmax()]
         raise InputError(
             f"{sheet.table.place(rows[lacking.argmax()])}, {_label(sheet, column)}: the price is in {currency} and no "
             f"exchange rate is given; give --exchange-rate {currency}=RATE, in {currency} per EUR"
         )
-    used = {found[label] for label, is_given in zip(labels, given, strict=True) if is_given}
+    used = set(compress(currencies, given))
     for currency in sorted(filter(None, used - {"EUR"})):
         sheet.notes.append(f"{_label(sheet, column)} is converted at {rates[currency]:g} {currency} per EUR")
     if None in used and sheet.structure.publisher == PLAIN:
@@ -167,7 +186,7 @@ def _completed(
     if other.unit.currency in options.per_euro:
         return np.where(np.isnan(values), _in_own_unit(sheet, other, rows, times, options), values)
     sheet.notes.append(
-        f"{describe_lines(sheet.table, [rows[index] for index in only_there])} with a price in {other.unit.currency} "
+        f"{sheet.table.describe([rows[index] for index in only_there])} with a price in {other.unit.currency} "
         f"only left missing; --exchange-rate {other.unit.currency}=RATE takes them"
     )
     return values
@@ -190,7 +209,7 @@ def _without_false_zeros(
     else:
         return values
     if false.any():
-        lines = describe_lines(sheet.table, np.array(rows)[false])
+        lines = sheet.table.describe(np.array(rows)[false])
         sheet.notes.append(f"{_label(sheet, column)}: {lines} {cause}; stored as missing")
     return np.where(false, np.nan, values)
 
@@ -205,6 +224,6 @@ def _report_skipped_hour(sheet: Sheet, values: np.ndarray, rows: list[int], time
             "name the file's time zone, as in --timezone UTC"
         )
     sheet.notes.append(
-        f"{describe_lines(sheet.table, impossible)} in the hour that the clock skips in {times.zone} left out; "
+        f"{sheet.table.describe(impossible)} in the hour that the clock skips in {times.zone} left out; "
         "--timezone sets the zone of a file that names none"
     )

@@ -152,7 +152,4 @@ def _unused_message(place: str, offered: set[Offer], stored: Mapping[str, str | 
             f"{place}: the history's {series} is of {held}, and this is of {asked or _listed(areas)}; "
             "a series holds one area, so leave it out with --series or write to another file"
         )
-    return (
-        f"{place}: area {asked} is absent; the file has {series} for {_listed(areas)}. "
-        f"To take it from another area, give --area {series}={min(areas, default='AREA')}"
-    )
+    return f"{place}: area {asked} is absent; the file has {series} for {_listed(areas)}"

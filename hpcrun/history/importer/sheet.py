@@ -4,12 +4,10 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from hpcrun.errors import InputError
 from hpcrun.history.importer import numbers
-from hpcrun.history.importer.areas import area_name
 from hpcrun.history.importer.intervals import Intervals, read_intervals
+from hpcrun.history.importer.labels import Labels, area_column, find_labels, main_auction, rows_by_area
 from hpcrun.history.importer.layouts import ValueColumn
 from hpcrun.history.importer.options import Options
 from hpcrun.history.importer.stamps import parse_interval, parse_week
@@ -30,6 +28,7 @@ class Sheet:
     structure: Structure
     # The dated rows by the area that they name, or all under None.
     rows: dict[str | None, list[int]]
+    labels: Labels
     notes: list[str]
     _intervals: dict[tuple[int, str | None], Intervals] = field(default_factory=dict)
 
@@ -76,28 +75,12 @@ def read_sheets(tables: list[Table], options: Options) -> list[Sheet]:
 
 def _sheet(table: Table, structure: Structure) -> Sheet:
     notes: list[str] = []
-    rows = _first_sequence(table, structure, _dated_rows(table, structure, notes), notes)
+    rows = _dated_rows(table, structure, notes)
     _check_widths(table, structure, rows)
-    if structure.area is None:
-        return Sheet(table, structure, {None: rows}, notes)
-    labels = table.column(structure.area, rows)
-    names = {label: area_name(label) or None for label in set(labels)}
-    by_area = defaultdict(list)
-    for row, label in zip(rows, labels, strict=True):
-        by_area[names[label]].append(row)
-    if len(by_area) > 1:
-        for row in by_area.pop(None, []):
-            if not all(numbers.is_missing(table.column(column.index, [row])[0]) for column in structure.values):
-                raise InputError(f"{table.place(row)}: the row has a value but names no area")
-    return Sheet(table, structure, dict(by_area), notes)
-
-
-def describe_lines(table: Table, rows: list[int] | np.ndarray) -> str:
-    """As in `5 rows (lines 3, 8, 9, ...)`."""
-    lines = ", ".join(str(table.lines[row]) for row in rows[:3])
-    if len(rows) == 1:
-        return f"1 row (line {lines})"
-    return f"{len(rows):,} rows (lines {lines}{', ...' if len(rows) > 3 else ''})"
+    labels = find_labels(table, structure, rows)
+    structure = replace(structure, area=area_column(structure, labels))
+    rows = main_auction(table, structure, labels, rows, notes)
+    return Sheet(table, structure, rows_by_area(table, structure, rows), labels, notes)
 
 
 def _dated_rows(table: Table, structure: Structure, notes: list[str]) -> list[int]:
@@ -119,7 +102,7 @@ def _dated_rows(table: Table, structure: Structure, notes: list[str]) -> list[in
             cause = f"{time[:60]!r} is not a date or a time" if time else "the row has values but no date"
             raise InputError(f"{table.place(row)}: {cause}")
     if skipped:
-        notes.append(f"{describe_lines(table, skipped)} of sums, titles or remarks left out")
+        notes.append(f"{table.describe(skipped)} of sums, titles or remarks left out")
     if not dated:
         raise InputError(f"{table.place(structure.first_row)}: there are no dated rows below the header")
     return dated
@@ -133,17 +116,6 @@ def _is_remark(table: Table, structure: Structure, row: int) -> bool:
     if len(filled) == 1:
         return not numbers.is_number(filled[0])
     return filled[0].startswith("#") or not any(table.column(column.index, [row])[0] for column in structure.values)
-
-
-def _first_sequence(table: Table, structure: Structure, rows: list[int], notes: list[str]) -> list[int]:
-    """ENTSO-E lists a zone's second, local auction as sequence 2."""
-    for column in structure.header.find("^sequence$"):
-        is_later = [bool(re.search("[2-9]$", cell)) for cell in table.column(column, rows)]
-        if any(is_later) and not all(is_later):
-            later = [row for row, flag in zip(rows, is_later, strict=True) if flag]
-            notes.append(f"{describe_lines(table, later)} of a second auction left out")
-            return [row for row, flag in zip(rows, is_later, strict=True) if not flag]
-    return rows
 
 
 def _check_widths(table: Table, structure: Structure, rows: list[int]) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -25,10 +25,12 @@ _ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST"
 _DATE = r"\d{1,4}[-./]\d\d?[-./]\d{1,4}|\d\d?\.?[ -][A-Z]{3,9}\.?[ -]\d{2,4}|[A-Z]{3,9}\.? \d\d?,? \d{4}|\d{8}"
 _CLOCK = r"\d\d?(?:[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?)?(?: ?[AP]M)?"
 _ZONE = rf"(?:UTC|GMT)?[+-]\d\d:?(?:\d\d)?|{'|'.join(_ZONE_HOURS)}"
-_STAMP = re.compile(rf"({_DATE})(?:(?:T|,? +|, ?)({_CLOCK}) ?\(?({_ZONE})?\)?)?", re.ASCII)
+_STAMP = re.compile(rf"({_DATE})(?:(?:T|,? +(?:KL\.? ?)?|, ?| ?/ ?)({_CLOCK}) ?\(?({_ZONE})?\)?)?", re.ASCII)
 _SERIAL = re.compile(r"[1-7]?\d{4}(?:[.,]\d+)?", re.ASCII)
 _UNIX = re.compile(r"(1\d{9})(?:000)?", re.ASCII)
 _WEEK = re.compile(r"(?P<week>\d\d?) ?- ?(?P<year>\d\d|\d{4})|(?P<iso_year>\d{4})[- ]?W(?P<iso_week>\d\d?)", re.ASCII)
+_RANGE_MARK = re.compile(r" (?:-+|to|till|til) |--|[-/]", re.IGNORECASE)
+_DURATION = re.compile(r"PT(?P<minutes>\d{1,4})M|PT(?P<hours>\d\d?)H|P(?P<days>\d\d?)D|P(?P<weeks>1)W", re.ASCII)
 _EPOCH = date(1970, 1, 1).toordinal()
 _SERIAL_EPOCH = 25_569
 
@@ -91,14 +93,28 @@ def _numeric_stamp(seconds: int, offset: float) -> Stamp:
 
 def parse_interval(text: str, numeric: bool = False) -> tuple[Stamp, Stamp | None] | None:
     """A start, and the end if the cell is a range like `01.01.2016 00:00 - 01.01.2016 01:00`."""
-    first, dash, second = text.partition(" - ")
-    start = parse_stamp(first.strip(), numeric and not dash)
-    if start is None or not dash:
-        return start and (start, None)
+    if " - " not in text and (start := parse_stamp(text, numeric)):
+        return start, None
+    dashes = _RANGE_MARK.finditer(text) if text[:1].isalnum() and len(text) < 100 else ()
+    ranges = (_range(text[: dash.start()], text[dash.end() :], dash[0]) for dash in dashes)
+    return next(filter(None, ranges), None)
+
+
+def _range(first: str, second: str, mark: str) -> tuple[Stamp, Stamp] | None:
+    start = parse_stamp(first.strip())
+    if start is None or (start.seconds is None and mark[0] != " " and parse_stamp(second) is None):
+        return None
     if (seconds := clock_seconds(second)) is not None:
         return start, Stamp(start.day, seconds if seconds > (start.seconds or 0) else seconds + DAY, np.nan)
     end = parse_stamp(second.strip())
     return end and (start, end)
+
+
+def duration_seconds(text: str) -> int | None:
+    """The length of a resolution like `PT15M` or `P7D`."""
+    if not (match := _DURATION.fullmatch(text.upper())):
+        return None
+    return int(timedelta(**{unit: int(count) for unit, count in match.groupdict("0").items()}).total_seconds())
 
 
 def parse_week(text: str) -> tuple[int, int] | None:

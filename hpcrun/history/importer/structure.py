@@ -3,26 +3,28 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 
 from hpcrun.errors import InputError
 from hpcrun.history.importer import layouts
+from hpcrun.history.importer.areas import is_area
 from hpcrun.history.importer.clock import zone_named_in
+from hpcrun.history.importer.hours import is_time_of_day
 from hpcrun.history.importer.layouts import Header, ValueColumn
 from hpcrun.history.importer.numbers import is_number
 from hpcrun.history.importer.options import READ_SERIES
 from hpcrun.history.importer.stamps import parse_interval, parse_week
 from hpcrun.history.importer.tables import Table
+from hpcrun.history.importer.units import is_unit
 
 MAX_PREAMBLE_ROWS = 100
-_MAX_HEADER_ROWS = 3
+_MAX_HEADER_ROWS = 4
 
 _TIME_WORDS = r"^(mtu|time|date|datum|dato|day$|tid|delivery|period|start|from|hour(utc|dk)|utc|week|vecka|uke)"
 _END_WORDS = r"^(delivery|period|time|date|interval|mtu)?(end|to$|till|slut|until)"
-_ASIDE_WORDS = r"trade|updated|created|published|intraday"
-_HOUR_WORDS = r"^(hours?|hournumber|timme|time|tid|klockslag|kl)(utc|ces?t|local)*$"
-_CLOCK_CELL = re.compile(r"\d\d?(:\d\d)? ?- ?\d\d?(:\d\d)?|\d\d?:\d\d(:\d\d)?")
-_AREA_WORDS = r"^(area|pricearea|biddingzone|biddingarea|zone|elomrade|omrade|mapcode)$"
+_ASIDE_WORDS = r"trade|update|created|published|intraday"
+_HOUR_WORDS = r"^(delivery)?(hours?|hournumber|hourrange|timme|time|tid|klockslag|kl)(utc|[ce]es?t|local)*$"
+_AREA_WORDS = r"^(area|pricearea|biddingzone|biddingarea|zone|elomrade|omrade|(area)?mapcode|mba|deliveryarea)$"
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Structure:
 
 
 def find_structure(table: Table, mapping: Mapping[str, str]) -> Structure | None:
-    """The header is the one to three rows above the first dated row that make sense of the table."""
+    """The header is the one to four rows above the first dated row that make sense of the table."""
     for wanted in [mapping, {}] if mapping else [{}]:
         for header_rows, first in _header_candidates(table, wanted):
             if structure := _structure(table, header_rows, first, wanted):
@@ -61,17 +63,31 @@ def _header_candidates(table: Table, mapping: Mapping[str, str]) -> Iterator[tup
         top = row
         while top > 1 and any(map(is_number, table.rows[top - 1])):
             top -= 1
-        for stop in sorted({top, row}):
-            for depth in range(1, min(stop, _MAX_HEADER_ROWS) + 1):
+        for stop in sorted({top, row} - {0}):
+            for depth in dict.fromkeys([_stacked_depth(table, stop), *range(1, min(stop, _MAX_HEADER_ROWS) + 1)]):
                 yield range(stop - depth, stop), table.rows[row]
         if row == 0 and mapping:
             yield range(0), table.rows[0]
+
+
+def _stacked_depth(table: Table, stop: int) -> int:
+    """Where areas or units have a row to themselves, the header is all the rows of that width."""
+
+    def width(cells: list[str]) -> int:
+        return max(index for index, cell in enumerate(cells) if cell)
+
+    above = table.rows[max(stop - _MAX_HEADER_ROWS, 0) : stop][::-1]
+    stack = list(takewhile(lambda cells: width(cells) == width(above[0]) > 0, above))
+    qualifies = any(all(is_area(cell) or is_unit(cell) for cell in cells[1:] if cell) for cells in stack)
+    return len(stack) if qualifies else 1
 
 
 def _date_kind(cells: list[str]) -> str | None:
     """A number may be a spreadsheet's date, but it may as well be a sum."""
     if any(parse_interval(cell) or parse_week(cell) for cell in cells):
         return "date"
+    if re.fullmatch(r"(19|20)\d\d", "".join(filter(is_number, cells))):
+        return None  # a year among the headings
     return "number" if any(parse_interval(cell, numeric=True) for cell in cells) else None
 
 
@@ -92,7 +108,7 @@ def _structure(table: Table, header_rows: range, first: list[str], mapping: Mapp
         return None
     time = starts[0]
     same_clock = [index for index in ends if zone_named_in(names[index]) in (None, zone_named_in(names[time]))]
-    clocks = [index for index, cell in enumerate(first) if _CLOCK_CELL.fullmatch(cell) and index not in taken]
+    clocks = [index for index, cell in enumerate(first) if is_time_of_day(cell) and index not in taken]
     hours = [index for index in header.find(_HOUR_WORDS) if index not in dated] + clocks
     hours = [index for index in hours if index != time and index < len(names) and index not in header.find(_END_WORDS)]
     return Structure(
@@ -139,7 +155,8 @@ def _dated_columns(header: Header, first: list[str]) -> list[int]:
 def explain_unknown(table: Table, mapping: Mapping[str, str]) -> str:
     """Why `find_structure` found nothing."""
     for row, cells in enumerate(table.rows[:MAX_PREAMBLE_ROWS]):
-        if layouts.value_columns(Header(table.source, cells, table.rows[:row])) and row == len(table.rows) - 1:
+        is_last_and_undated = row == len(table.rows) - 1 and not _date_kind(cells)
+        if is_last_and_undated and layouts.value_columns(Header(table.source, cells, table.rows[:row])):
             return f"{table.place(row)}: there are no rows below the header"
     candidate = next((rows for rows, _ in _header_candidates(table, mapping)), None)
     if candidate is None:
@@ -151,6 +168,8 @@ def explain_unknown(table: Table, mapping: Mapping[str, str]) -> str:
     names = table.rows[candidate.start]
     header = Header(table.source, names, table.rows[: candidate.start])
     listed = ", ".join(repr(name[:40]) for name in names[:25] if name)
+    if content := layouts.other_content(header):
+        return f"{table.place(candidate.start)}: not a known layout: the file's name says that it holds {content} data"
     if absent := [wanted for wanted in mapping.values() if not layouts.mapped_column(header, wanted)]:
         return f"{table.place(candidate.start)}: no column {absent[0]!r}; the columns are {listed}"
     if layouts.value_columns(header) or any(role in READ_SERIES for role in mapping):

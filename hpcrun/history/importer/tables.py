@@ -1,4 +1,4 @@
-"""Reads a CSV file, a workbook or an HTML page as rows of text. The content decides which, not the name."""
+"""Reads a CSV file, a workbook or an HTML page as rows of text."""
 
 import codecs
 import csv
@@ -8,20 +8,20 @@ import unicodedata
 import zipfile
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
+from decimal import Decimal
 
 import lxml.etree
 import lxml.html
+import numpy as np
 from python_calamine import CalamineWorkbook
 
 from hpcrun.errors import InputError
+from hpcrun.history.importer.archives import ZIP
 
-MAX_FILE_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_ROWS = 2_000_000
 MAX_SHEET_CELLS = 30_000_000
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -32,6 +32,10 @@ _BYTE_ORDER_MARKS = {
 _SEPARATORS = "\t;,|"
 
 
+class NotATableError(InputError):
+    """A file of another kind, which an archive may hold beside its tables."""
+
+
 @dataclass(frozen=True)
 class Table:
     """The rows that are not empty, with the line (or row) number that the user sees for each."""
@@ -40,39 +44,25 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     separator: str | None = None
+    row_word: str = "line"
+
+    @classmethod
+    def of_rows(cls, source: str, rows: list[list[str]]) -> "Table":
+        filled = [(line, cells) for line, cells in enumerate(rows, 1) if any(cells)]
+        return cls(source, [cells for _, cells in filled], [line for line, _ in filled])
 
     def place(self, row: int) -> str:
-        return f"{self.source}, line {self.lines[row]}"
+        return f"{self.source}, {self.row_word} {self.lines[row]}"
+
+    def describe(self, rows: list[int] | np.ndarray) -> str:
+        """As in `5 rows (lines 3, 8, 9, ...)`."""
+        lines = ", ".join(str(self.lines[row]) for row in rows[:3])
+        if len(rows) == 1:
+            return f"1 row ({self.row_word} {lines})"
+        return f"{len(rows):,} rows ({self.row_word}s {lines}{', ...' if len(rows) > 3 else ''})"
 
     def column(self, index: int, rows: list[int]) -> list[str]:
         return [cells[index] if index < len(cells) else "" for cells in map(self.rows.__getitem__, rows)]
-
-
-def check_size(path: Path) -> None:
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder; name the files in it, as in {path / '*'}")
-    if not path.exists():
-        raise InputError(f"{path}: no such file")
-    if (size := path.stat().st_size) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: {size / 1e6:.0f} MB is past the limit of {MAX_FILE_BYTES // 10**6} MB; split it")
-
-
-def read_tables(path: Path) -> list[Table]:
-    """One table for a text file, one for each sheet of a workbook."""
-    check_size(path)
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror})") from error
-    if data.startswith((_ZIP, _OLE)):
-        tables = _workbook_tables(data, str(path))
-    else:
-        text = decode(data, str(path))
-        is_html = text.lstrip().startswith("<") and re.search(r"<table\b", text, re.IGNORECASE)
-        tables = _html_tables(text, str(path)) if is_html else [_text_table(text, str(path))]
-    if not any(table.rows for table in tables):
-        raise InputError(f"{path}: the file is empty")
-    return [table for table in tables if table.rows]
 
 
 def decode(data: bytes, source: str) -> str:
@@ -87,7 +77,7 @@ def decode(data: bytes, source: str) -> str:
         texts = (data.decode(page, errors="replace") for page in pages)
         text = max(texts, key=lambda candidate: sum(map(candidate.count, "åäöøæ³€\xa0")))
     if re.search(r"[\x00-\x08]", text[:4096]):
-        raise InputError(f"{source}: not a CSV, xls, xlsx or HTML table")
+        raise NotATableError(f"{source}: not a CSV, xls, xlsx or HTML table, nor XML, JSON, Parquet, zip or gzip")
     return text
 
 
@@ -98,13 +88,13 @@ def _plain(text: str) -> str:
     return re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text).replace("\ufeff", ""))
 
 
-def _check_rows(count: int, source: str) -> None:
+def check_rows(count: int, source: str) -> None:
     if count > MAX_ROWS:
         raise InputError(f"{source}: {count:,} rows is past the limit of {MAX_ROWS:,}; split the file")
 
 
-def _text_table(text: str, source: str) -> Table:
-    _check_rows(max(text.count("\n"), text.count("\r")), source)
+def text_table(text: str, source: str) -> Table:
+    check_rows(max(text.count("\n"), text.count("\r")), source)
     table = _split(_plain(text), source)
     if table.rows and not any(any(cells[1:]) for cells in table.rows):
         # A spreadsheet that expected another separator has saved each line as one cell.
@@ -136,13 +126,13 @@ def _find_separator(text: str) -> str:
     return next(separator for separator in _SEPARATORS if counts[separator] >= 0.6 * max(counts.values()))
 
 
-def _html_tables(text: str, source: str) -> list[Table]:
+def html_tables(text: str, source: str) -> list[Table]:
     parser = lxml.html.HTMLParser(encoding="utf-8", huge_tree=True)
     try:
         page = lxml.html.fromstring(text.encode(), parser=parser)
     except lxml.etree.LxmlError as error:
         raise InputError(f"{source}: damaged HTML ({error})") from error
-    sheets = {}
+    sheets, size = {}, 0
     for number, element in enumerate(page.iter("table"), 1):
         rows = []
         for row in element.iter("tr"):
@@ -150,14 +140,17 @@ def _html_tables(text: str, source: str) -> list[Table]:
             for cell in row.iterchildren("td", "th"):
                 span = cell.get("colspan", "")
                 cells += [cell.text_content()] + [""] * (min(int(span), 1000) - 1 if span.isdecimal() else 0)
+                if size + len(cells) > MAX_SHEET_CELLS:
+                    raise InputError(f"{source}: its tables have more than the limit of {MAX_SHEET_CELLS:,} cells")
+            size += len(cells)
             rows.append(cells)
         sheets[f"table {number}"] = rows
     return _sheet_tables(sheets, source)
 
 
-def _workbook_tables(data: bytes, source: str) -> list[Table]:
+def workbook_tables(data: bytes, source: str) -> list[Table]:
     try:
-        if data.startswith(_ZIP):
+        if data.startswith(ZIP):
             _check_packed_size(data, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {
@@ -167,7 +160,7 @@ def _workbook_tables(data: bytes, source: str) -> list[Table]:
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in calamine is no subclass of Exception
-        raise InputError(f"{source}: a damaged workbook, or an archive to unpack first ({error})") from error
+        raise InputError(f"{source}: a damaged workbook ({error})") from error
     return _sheet_tables(sheets, source)
 
 
@@ -190,15 +183,17 @@ def _check_packed_size(data: bytes, source: str) -> None:
 def _sheet_tables(sheets: dict[str, list[list]], source: str) -> list[Table]:
     tables = []
     for name, raw_rows in sheets.items():
-        _check_rows(len(raw_rows), source)
-        numbered = [(line, [_cell_text(cell) for cell in row]) for line, row in enumerate(raw_rows, 1)]
-        filled = [(line, cells) for line, cells in numbered if any(cells)]
+        check_rows(len(raw_rows), source)
         label = source if len(sheets) == 1 else f"{source}, {name}"
-        tables.append(Table(label, [cells for _, cells in filled], [line for line, _ in filled]))
+        tables.append(Table.of_rows(label, [list(map(cell_text, row)) for row in raw_rows]))
     return tables
 
 
-def _cell_text(cell: object) -> str:
+def cell_text(cell: object) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, Decimal):
+        cell = float(cell)
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
         # A numeric cell is never in doubt, so keep 1.234 from looking like a thousands point.

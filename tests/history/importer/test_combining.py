@@ -35,7 +35,11 @@ def test_other_areas_stand_in_only_where_they_hold_and_never_silently(tmp_path):
         ([SPOT], "SE2", "file1.xls, line 1: area SE2 is absent; the file has da_price for SE1"),
         ([PAIRS], "SE2", "file1.xls, line 1: area SE2 is absent"),
         ([OLD, FCR], "NO4", "file2.xls, line 1: area NO4 is absent"),
-        ([SPOT, as_csv(LAYOUTS["nord_pool_new_load"].rows)], "SE1", "file2.xls, line 1: .* --area load=NO2"),
+        (
+            [SPOT, as_csv(LAYOUTS["nord_pool_new_load"].rows)],
+            "SE1",
+            "file2.xls, line 1: area SE1 is absent; the file has load for NO2$",
+        ),
         ([OLD], None, "file1.xls, line 3: da_price is given for NO4, SE1, SE2; choose one"),
     ],
     ids=range(5),

@@ -1,15 +1,19 @@
 """The published files in ../shared/data, against the figures in that folder's README."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from hpcrun.history.importer.build import import_history
 from hpcrun.history.importer.options import Options
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def history(data_dir):
-    frame = import_history(sorted((data_dir / "history").iterdir()), Options(area="SE2")).history.to_dataframe()
+    paths = sorted([*(data_dir / "history").iterdir(), *(data_dir / "recent").iterdir()])
+    frame = import_history(paths, Options(area="SE2")).history.to_dataframe()
     return frame.assign(local_year=frame.index.tz_localize("UTC").tz_convert("Europe/Stockholm").year)
 
 
@@ -31,6 +35,15 @@ def test_the_yearly_figures(history, year, hours, price, fcr_mean, fcr_sd, fcr_d
     assert fcr.isna().sum() == 24 * fcr_days_missing
     # The published figures count the missing days as the zeros that stand for them in the file.
     assert (round(fcr.fillna(0).mean(), 1), round(fcr.fillna(0).std(), 1)) == (fcr_mean, fcr_sd)
+
+
+def test_the_recent_years_are_their_files_own_numbers(history, data_dir):
+    prices = pd.concat(pd.read_csv(path, index_col=False) for path in sorted(data_dir.glob("recent/SE2_*"))).iloc[:, 1]
+    recent = history.loc[history["local_year"] >= 2021, "da_price"].dropna()
+    assert recent.tolist() == pd.to_numeric(prices, errors="coerce").dropna().tolist()
+    assert recent.min() < 0 and recent.max() > 200
+    fcr = pd.read_csv(data_dir / "recent/fcr_n_sweden_2021_2024.csv", index_col=0, parse_dates=True).tz_localize(None)
+    assert history.loc[fcr.index, fcr.columns].to_numpy() == pytest.approx(fcr.to_numpy())
 
 
 def test_the_intraday_relation(history):
