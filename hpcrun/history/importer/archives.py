@@ -17,7 +17,7 @@ MAX_DEPTH = 3
 
 ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
-_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype", "xl/workbook.xml"}
+_WORKBOOK_PARTS = ("[Content_Types].xml", "mimetype", "xl/")
 # RuntimeError is for a password, or a method that Python lacks.
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
@@ -42,13 +42,16 @@ class Allowance:
 def unpacked(data: bytes, source: str, allowance: Allowance, depth: int = 0) -> Iterator[tuple[str, bytes]]:
     """The name and content of each file in an archive, or of the file itself if it is none."""
     try:
-        is_zip = data.startswith(ZIP) and not _WORKBOOK_PARTS & set(zipfile.ZipFile(io.BytesIO(data)).namelist())
-        if not is_zip and not data.startswith(_GZIP):
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist() if data.startswith(ZIP) else []
+        is_workbook = any(part.filename.startswith(_WORKBOOK_PARTS) for part in parts)
+        if is_workbook and depth:
+            allowance.spend(sum(part.file_size for part in parts), source)
+        if is_workbook or not data.startswith((ZIP, _GZIP)):
             yield source, data
             return
         if depth == MAX_DEPTH:
             raise InputError(f"{source}: archives lie more than {MAX_DEPTH} deep in each other; unpack it first")
-        for name, stream in _members(data, source) if is_zip else [(source, gzip.GzipFile(fileobj=io.BytesIO(data)))]:
+        for name, stream in _members(data, source) if parts else [(source, gzip.GzipFile(fileobj=io.BytesIO(data)))]:
             with stream:
                 content = stream.read(MAX_FILE_BYTES + 1)
             if len(content) > MAX_FILE_BYTES:
