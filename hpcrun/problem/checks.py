@@ -1,26 +1,33 @@
-"""Checks between the parts of a problem.
+"""Checks between the parts of a problem, but for its scenarios.
 
 They also run on a problem whose bad values are REFUSED (NaN), so each is written to fire on a true comparison.
 """
 
-import math
 from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 
 from hpcrun.config.faults import Fault, KeyPath, unknown
 from hpcrun.config.validation import REFUSED
-from hpcrun.problem.schema import Market, Problem, Scenario, Unit
+from hpcrun.problem.schema import Market, Problem, Unit
 
-MAX_SIZE = 50_000_000  # scenarios x periods x (buses + lines + units)
-PROBABILITY_TOLERANCE = 1.001e-4
-
-_STATION_KEYS = ("reservoir", "downstream", "delay_h", "future_mw_per_m3s", "min_spill_m3s", "max_spill_m3s")
+_STATION_KEYS = (
+    *("reservoir", "downstream", "delay_h", "spill_to", "spill_delay_h", "future_mw_per_m3s"),
+    *("min_spill_m3s", "max_spill_m3s", "min_release_m3s", "max_ramp_m3s_per_h"),
+)
 _BID_LIMITS = {"day_ahead": ("min_da_bid_price", "max_da_bid_price"), "fcr": ("min_fcr_bid_price", "max_fcr_bid_price")}
 _BID_LIMIT_KEYS = (*_BID_LIMITS["day_ahead"], *_BID_LIMITS["fcr"])
-_STRATEGIC_KEYS = ("intraday_limit_mw", "intraday_limit_share", "min_fcr_offer_mw", *_BID_LIMIT_KEYS)
-_SCENARIO_SERIES = ("demand_scale", "fcr_demand_mw", "intraday_sell_price", "intraday_buy_price")
+_BINDING_AT_ZERO = ("max_ramp_m3s_per_h", *_BID_LIMIT_KEYS)
+_STRATEGIC_KEYS = (
+    "intraday_limit_mw",
+    "intraday_limit_share",
+    "min_fcr_offer_mw",
+    "min_release_m3s",
+    *_BINDING_AT_ZERO,
+)
 
 Faults = Iterator[Fault]
 
@@ -29,32 +36,42 @@ def system_faults(problem: Problem) -> Faults:
     """Faults in all but the scenarios."""
     yield from _markets(problem)
     yield from _network(problem)
-    if problem.units and not any(unit.strategic or unit.kind is REFUSED for unit in problem.units.values()):
-        yield Fault(("units",), "no unit has `strategic: true`, so there is nobody to bid")
+    yield from _somebody_bids(problem)
     for name, unit in problem.units.items():
         path = ("units", name)
-        yield from _bus_exists(problem, (*path, "bus"), unit.bus)
+        yield from bus_exists(problem, (*path, "bus"), unit.bus)
         yield from _strategic_unit(problem, path, unit) if unit.strategic else _rival(problem, path, unit)
         yield from _unit_without_water(path, unit) if unit.turbine is None else _station(problem, path, unit)
     yield from _river_cycles(problem)
+    yield from _shared_bid_limits(problem)
 
 
-def scenario_faults(problem: Problem) -> Faults:
-    """Faults in the scenarios."""
-    size = len(problem.scenarios) * problem.periods * (len(problem.buses) + len(problem.lines) + len(problem.units))
-    if size > MAX_SIZE:
-        yield Fault((), f"scenarios x periods x (buses + lines + units) is {size:,}; the limit is {MAX_SIZE:,}")
+def _somebody_bids(problem: Problem) -> Faults:
+    units = problem.units.values()
+    if not units or problem.producer is REFUSED or any(unit.strategic or unit.kind is REFUSED for unit in units):
         return
-    yield from _probabilities(problem)
-    for name, scenario in problem.scenarios.items():
-        path = ("scenarios", name)
-        yield from _scenario_series(problem, path, scenario)
-        yield from _intraday_prices(path, scenario)
-        yield from _initial_storage(problem, path, scenario)
-        yield from _fcr_costs(problem, path, scenario)
+    owners = sorted({unit.owner for unit in units if isinstance(unit.owner, str)})
+    if problem.producer is None:
+        advice = f"; set `producer` to one of {', '.join(owners)}" if owners else ""
+        yield Fault(("units",), f"no unit has `strategic: true`, so there is nobody to bid{advice}")
+    elif owners:
+        yield Fault(("producer",), unknown("owner", problem.producer, owners))
+    else:
+        yield Fault(("producer",), "no unit names an `owner`")
 
 
-def _length(problem: Problem, path: KeyPath, series: Any) -> Faults:
+def _shared_bid_limits(problem: Problem) -> Faults:
+    """Units that share a curve must leave it some price."""
+    for names in problem.bidders.values():
+        for first, second in permutations(names, 2):
+            for low_key, high_key in _BID_LIMITS.values():
+                low, high = getattr(problem.units[first], low_key), getattr(problem.units[second], high_key)
+                if low is not None and high is not None:
+                    limit_name = f"the {high_key} of {second}, whose curve it shares"
+                    yield from not_above(("units", first, low_key), low, high, limit_name)
+
+
+def series_length(problem: Problem, path: KeyPath, series: Any) -> Faults:
     if isinstance(series, tuple) and abs(len(series) - problem.periods) > 0:
         yield Fault(
             path, f"has {len(series)} values, but periods is {problem.periods}; give one number or one a period"
@@ -72,12 +89,12 @@ def _first_above(high: Any, low: Any) -> tuple[float, float, str] | None:
     return highs[periods[0]], lows[periods[0]], f" in period {periods[0] + 1}" if highs.size > 1 else ""
 
 
-def _not_above(path: KeyPath, value: Any, limit: Any, limit_name: str) -> Faults:
+def not_above(path: KeyPath, value: Any, limit: Any, limit_name: str) -> Faults:
     if found := _first_above(value, limit):
         yield Fault(path, f"{found[0]:.10g} is above {limit_name} ({found[1]:.10g}){found[2]}")
 
 
-def _not_below(path: KeyPath, value: Any, limit: Any, limit_name: str) -> Faults:
+def not_below(path: KeyPath, value: Any, limit: Any, limit_name: str) -> Faults:
     if found := _first_above(limit, value):
         yield Fault(path, f"{found[1]:.10g} is below {limit_name} ({found[0]:.10g}){found[2]}")
 
@@ -95,45 +112,46 @@ def _markets(problem: Problem) -> Faults:
             yield Fault(("markets", name, "price_floor"), cause)
     if problem.markets.fcr is not None:
         path = ("markets", "fcr", "frequency_deviation_hz")
-        yield from _length(problem, path, problem.markets.fcr.frequency_deviation_hz)
+        yield from series_length(problem, path, problem.markets.fcr.frequency_deviation_hz)
 
 
-def _bus_exists(problem: Problem, path: KeyPath, bus: str) -> Faults:
+def bus_exists(problem: Problem, path: KeyPath, bus: str) -> Faults:
     if problem.buses and bus is not REFUSED and bus not in problem.buses:
         yield Fault(path, unknown("bus", bus, problem.buses))
 
 
 def _network(problem: Problem) -> Faults:
     for name, bus in problem.buses.items():
-        yield from _length(problem, ("buses", name, "demand_mw"), bus.demand_mw)
+        yield from series_length(problem, ("buses", name, "demand_mw"), bus.demand_mw)
     for name, line in problem.lines.items():
-        yield from _bus_exists(problem, ("lines", name, "from_bus"), line.from_bus)
-        yield from _bus_exists(problem, ("lines", name, "to_bus"), line.to_bus)
+        yield from bus_exists(problem, ("lines", name, "from_bus"), line.from_bus)
+        yield from bus_exists(problem, ("lines", name, "to_bus"), line.to_bus)
         if line.from_bus == line.to_bus:
             yield Fault(("lines", name, "to_bus"), f"the line starts and ends at {line.to_bus!r}")
 
 
 def _strategic_unit(problem: Problem, path: KeyPath, unit: Unit) -> Faults:
     for key in _BID_LIMIT_KEYS:
-        yield from _length(problem, (*path, key), getattr(unit, key))
+        yield from series_length(problem, (*path, key), getattr(unit, key))
     for name, market in _each_market(problem):
         low_key, high_key = _BID_LIMITS[name]
         limits = {key: getattr(unit, key) for key in (low_key, high_key) if getattr(unit, key) is not None}
         for key, limit in limits.items():
-            yield from _not_below((*path, key), limit, market.price_floor, f"markets.{name}.price_floor")
-            yield from _not_above((*path, key), limit, market.price_cap, f"markets.{name}.price_cap")
+            yield from not_below((*path, key), limit, market.price_floor, f"markets.{name}.price_floor")
+            yield from not_above((*path, key), limit, market.price_cap, f"markets.{name}.price_cap")
         if len(limits) == 2:
-            yield from _not_above((*path, low_key), limits[low_key], limits[high_key], high_key)
+            yield from not_above((*path, low_key), limits[low_key], limits[high_key], high_key)
 
 
 def _rival(problem: Problem, path: KeyPath, unit: Unit) -> Faults:
-    for key in _STRATEGIC_KEYS:
+    # With `producer`, any owner may take its turn, so all may have these keys.
+    for key in _STRATEGIC_KEYS if problem.producer is None else ():
         value = getattr(unit, key)
-        if value is not None and value is not REFUSED and (value != 0 or key in _BID_LIMIT_KEYS):
+        if value is not None and value is not REFUSED and (np.any(value) or key in _BINDING_AT_ZERO):
             yield Fault((*path, key), "applies only to a unit with `strategic: true`")
     if unit.turbine is None and unit.kind is not REFUSED:
         floor = problem.markets.day_ahead.price_floor
-        yield from _not_below((*path, "cost"), unit.cost, floor, "markets.day_ahead.price_floor")
+        yield from not_below((*path, "cost"), unit.cost, floor, "markets.day_ahead.price_floor")
 
 
 def _unit_without_water(path: KeyPath, unit: Unit) -> Faults:
@@ -149,20 +167,23 @@ def _station(problem: Problem, path: KeyPath, unit: Unit) -> Faults:
     if unit.turbine == ():
         yield Fault((*path, "turbine"), "needs at least one segment")
     for index, segment in enumerate(unit.turbine if isinstance(unit.turbine, tuple) else ()):
-        yield from _not_above((*path, "turbine", index, "min_m3s"), segment.min_m3s, segment.max_m3s, "max_m3s")
+        yield from not_above((*path, "turbine", index, "min_m3s"), segment.min_m3s, segment.max_m3s, "max_m3s")
     if unit.reservoir is None:
         yield Fault((*path, "reservoir"), "is missing; for a run-of-river station write `reservoir: {max_hm3: 0}`")
     else:
         low, high = unit.reservoir.min_hm3, unit.reservoir.max_hm3
-        yield from _not_above((*path, "reservoir", "min_hm3"), low, high, "max_hm3")
+        yield from not_above((*path, "reservoir", "min_hm3"), low, high, "max_hm3")
     if unit.max_spill_m3s is not None:
-        yield from _not_above((*path, "min_spill_m3s"), unit.min_spill_m3s, unit.max_spill_m3s, "max_spill_m3s")
-    if isinstance(unit.downstream, str):
-        yield from station_exists(problem, (*path, "downstream"), unit.downstream)
-    steps = unit.delay_h / problem.period_hours
-    if math.isinf(steps) or abs(math.remainder(steps, 1)) > 1e-4 * max(steps, 1):
-        cause = f"{unit.delay_h:g} h is no whole number of periods of {problem.period_hours:g} h"
-        yield Fault((*path, "delay_h"), cause)
+        yield from not_above((*path, "min_spill_m3s"), unit.min_spill_m3s, unit.max_spill_m3s, "max_spill_m3s")
+    for key, target in _targets(unit).items():
+        yield from station_exists(problem, (*path, key), target)
+    yield from series_length(problem, (*path, "min_release_m3s"), unit.min_release_m3s)
+
+
+def _targets(unit: Unit) -> dict[str, str]:
+    """The stations that a unit's water goes to, by the key that names them."""
+    named = {"downstream": unit.downstream, "spill_to": unit.spill_to}
+    return {key: target for key, target in named.items() if isinstance(target, str) and target}
 
 
 def unit_exists(problem: Problem, path: KeyPath, name: str) -> Faults:
@@ -178,64 +199,13 @@ def station_exists(problem: Problem, path: KeyPath, name: str) -> Faults:
 
 
 def _river_cycles(problem: Problem) -> Faults:
-    visited: set[str] = set()
-    for source in problem.units:
-        course: list[str] = []
-        name: str | None = source
-        while name is not None and name in problem.units and name not in visited:
-            visited.add(name)
-            course.append(name)
-            name = problem.units[name].downstream
-        if name is not None and name in course:
-            cycle = " -> ".join([*course[course.index(name) :], name])
-            yield Fault(("units", course[-1], "downstream"), f"the river runs in a cycle: {cycle}")
-
-
-def _probabilities(problem: Problem) -> Faults:
-    given = [scenario.probability for scenario in problem.scenarios.values() if scenario.probability is not None]
-    count = len(problem.scenarios)
-    total = sum(given) + (count - len(given)) / count if count else 1
-    if abs(total - 1) > PROBABILITY_TOLERANCE:
-        omitted = f" (an omitted probability counts as 1/{count})" if len(given) < count else ""
-        yield Fault(("scenarios",), f"the probabilities sum to {total:.6g}, not 1{omitted}; check each `probability`")
-
-
-def _scenario_series(problem: Problem, path: KeyPath, scenario: Scenario) -> Faults:
-    for key in _SCENARIO_SERIES:
-        yield from _length(problem, (*path, key), getattr(scenario, key))
-    for key, exists in (("demand_mw", _bus_exists), ("fcr_cost", unit_exists), ("inflow_m3s", station_exists)):
-        for name, series in getattr(scenario, key).items():
-            yield from exists(problem, (*path, key, name), name)
-            yield from _length(problem, (*path, key, name), series)
-
-
-def _intraday_prices(path: KeyPath, scenario: Scenario) -> Faults:
-    sell, buy = scenario.intraday_sell_price, scenario.intraday_buy_price
-    yield from _not_above((*path, "intraday_sell_price"), sell, buy, "intraday_buy_price")
-
-
-def _initial_storage(problem: Problem, path: KeyPath, scenario: Scenario) -> Faults:
-    for name in scenario.initial_hm3:
-        yield from station_exists(problem, (*path, "initial_hm3", name), name)
+    course: TopologicalSorter[str] = TopologicalSorter({name: () for name in problem.units})
     for name, unit in problem.units.items():
-        if unit.turbine is None:
-            continue
-        place, stored, reservoir = (*path, "initial_hm3", name), scenario.initial_hm3.get(name), unit.reservoir
-        if stored is None:
-            yield Fault(place, "is missing; every station needs its initial storage")
-        elif reservoir and (stored < reservoir.min_hm3 or stored > reservoir.max_hm3):
-            limits = f"{reservoir.min_hm3:.10g} to {reservoir.max_hm3:.10g} hm3"
-            yield Fault(place, f"{stored:.10g} is outside the reservoir ({limits})")
-
-
-def _fcr_costs(problem: Problem, path: KeyPath, scenario: Scenario) -> Faults:
-    if problem.markets.fcr is None:
-        return
-    floor = problem.markets.fcr.price_floor
-    for name, unit in problem.units.items():
-        place = (*path, "fcr_cost", name)
-        if not unit.strategic and name in scenario.fcr_cost:
-            yield from _not_below(place, scenario.fcr_cost[name], floor, "markets.fcr.price_floor")
-        elif not unit.strategic and scenario.future_price < floor:
-            default = f"its default, future_price ({scenario.future_price:g})"
-            yield Fault(place, f"is missing, and {default}, is below markets.fcr.price_floor ({floor:g})")
+        for target in _targets(unit).values():
+            course.add(target, name)
+    try:
+        course.prepare()
+    except CycleError as error:
+        cycle = error.args[1]
+        key = "downstream" if problem.units[cycle[-2]].downstream == cycle[-1] else "spill_to"
+        yield Fault(("units", cycle[-2], key), f"the river runs in a cycle: {' -> '.join(cycle)}")

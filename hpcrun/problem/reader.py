@@ -10,7 +10,8 @@ from hpcrun.config.fields import shown, to_number
 from hpcrun.config.validation import validate
 from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.errors import InputError
-from hpcrun.problem.checks import scenario_faults, system_faults
+from hpcrun.problem.checks import system_faults
+from hpcrun.problem.scenario_checks import scenario_faults
 from hpcrun.problem.schema import FORMAT_VERSION, Problem
 
 
@@ -33,11 +34,23 @@ def examine_problem(data: Any, origin: Origin, with_scenarios: bool = True) -> t
     """The problem and all its faults. The problem is fit for use only if there are none."""
     _require_known_format(data, origin)
     problem, faults = validate(Problem, data if with_scenarios else {**data, "scenarios": {}})
+    problem = _with_producer(problem)
     faulty = {fault.path[0] for fault in faults}
     for key in ("buses", "units", "scenarios") if with_scenarios else ("buses", "units"):
         if key in data and key not in faulty and not getattr(problem, key):
             faults.append(Fault((key,), "needs at least one entry"))
     return problem, [*faults, *system_faults(problem), *scenario_faults(problem)]
+
+
+def _with_producer(problem: Problem) -> Problem:
+    """If `producer` is given, its units and no others are strategic."""
+    if not isinstance(problem.producer, str):
+        return problem
+    units = {
+        name: unit.model_copy(update={"strategic": unit.owner == problem.producer})
+        for name, unit in problem.units.items()
+    }
+    return problem.model_copy(update={"units": units})
 
 
 def _require_known_format(data: Any, origin: Origin) -> None:

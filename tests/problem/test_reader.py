@@ -37,7 +37,7 @@ FAULTS = [
     ("periods: 2", "periods: 0", "periods: must be at least 1"),
     ("periods: 2", "periods: 1e9", "periods: must be at most 10000"),
     ("periods: 2", "periods: 2\nperiod_hours: 0", "period_hours: must be above 0"),
-    ("periods: 2", "periods: 2\nformat_version: 2\nnovelty: 1", "format_version: version 2 needs a newer hpcrun"),
+    ("periods: 2", "periods: 2\nformat_version: 3\nnovelty: 1", "format_version: version 3 needs a newer hpcrun"),
     ("price_cap: 200", "price_cap: 0", "markets.day_ahead.price_floor: 0 must be below price_cap (0)"),
     ("200, bid_segments: 2", "200, bid_segments: 0", "markets.day_ahead.bid_segments: must be at least 1"),
     ("demand_mw: 50", "demand_mw: .nan", "buses.north.demand_mw: must be a finite number, not NaN"),
@@ -76,7 +76,7 @@ FAULTS = [
     ("downstream: lower", "downstream: lowr", "unknown unit 'lowr'; did you mean 'lower'?"),
     ("downstream: lower", "downstream: upper", "the river runs in a cycle: upper -> upper"),
     ("capacity_mw: 50", "capacity_mw: 50\n    downstream: upper", "cycle: upper -> lower -> upper"),
-    ("delay_h: 1", "delay_h: 1.5", "units.upper.delay_h: 1.5 h is no whole number of periods of 1 h"),
+    ("delay_h: 1", "delay_h: -1", "units.upper.delay_h: must not be negative"),
     ("probability: 0.25", "probability: 0.2", "scenarios: the probabilities sum to 0.95, not 1"),
     ("    probability: 0.25\n", "", "sum to 1.25, not 1 (an omitted probability counts as 1/2)"),
     ("future_price: 30", "future_price: -1", "scenarios.dry.future_price: must not be negative"),
@@ -102,7 +102,7 @@ def test_faults_of_every_kind_come_at_once_in_file_order(load):
     text = edited(
         *("demand_mw: 50", "demand_mw: .nan"),
         *("    bus: north", "    bus: west\n    kind: hydro\n    capcity: 1"),
-        *("delay_h: 1", "delay_h: 0.5"),
+        *("delay_h: 1", "delay_h: -0.5"),
         *("upper: 9,", "upper: 11,"),
     )
     paths = [message.split(": ")[1] for message in messages_of(load, text)]
