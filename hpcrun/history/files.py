@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
-from hpcrun.storage.atomic import atomic_path
+from hpcrun.storage.netcdf import write_netcdf
+from hpcrun.storage.stamped import StoredFormat
 
-FORMAT = "hpcrun history"
-FORMAT_VERSION = 2
+HISTORY_FILE = StoredFormat(
+    "hpcrun history", 2, "a history file", advice="`hpcrun history import` makes a history", stamp_optional=True
+)
 HOUR = 3600
 
 
@@ -40,30 +42,14 @@ def time_axis(history: xr.Dataset) -> tuple[np.ndarray, int]:
 
 def save_history(history: xr.Dataset, path: str | Path) -> None:
     """Writes a history; an earlier file at `path` stays whole until the new one is complete."""
-    history = _described(history, str(path)).assign_attrs(format_version=FORMAT_VERSION)
+    history = _described(history, str(path)).assign_attrs(HISTORY_FILE.stamp)
     encoding = {name: {"zlib": True, "complevel": 1} for name in history.variables if name not in history.dims}
-    with atomic_path(path) as temporary:
-        try:
-            history.drop_encoding().to_netcdf(temporary, engine="netcdf4", encoding=encoding)
-        except RuntimeError as error:  # how netCDF4 reports a full disk
-            raise OSError(f"{path}: could not be written ({error}); is the disk full?") from error
+    write_netcdf(history.drop_encoding(), path, encoding)
 
 
 def load_history(path: str | Path) -> xr.Dataset:
     """Reads a history into memory. A file made with plain xarray will do, if it has the same layout."""
-    if not Path(path).is_file():
-        raise InputError(f"{path}: no such history file; `hpcrun history import` makes one")
-    try:
-        history = xr.load_dataset(path, engine="netcdf4")
-    except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(
-            f"{path}: not a NetCDF file, or a damaged one; `hpcrun history import` turns market files into a history"
-        ) from error
-    if history.attrs.get("format", FORMAT) != FORMAT:
-        raise InputError(f"{path}: not a history file (its format is {history.attrs['format']!r})")
-    if history.attrs.get("format_version", 0) > FORMAT_VERSION:
-        raise InputError(f"{path}: format version {history.attrs['format_version']} needs a newer hpcrun")
-    return _described(history, str(path))
+    return _described(HISTORY_FILE.load(path), str(path))
 
 
 def _described(history: xr.Dataset, source: str) -> xr.Dataset:
@@ -80,5 +66,5 @@ def _described(history: xr.Dataset, source: str) -> xr.Dataset:
             raise InputError(f"{source}: {name} must have the one dimension `time`, not {history[name].dims}")
         history[name].attrs = SERIES[name]._asdict() | history[name].attrs
     history["time"].attrs.setdefault("long_name", "start of the interval, UTC")
-    history.attrs = {"synthetic": 0, "format_version": 1} | history.attrs | {"format": FORMAT}
+    history.attrs = {"synthetic": 0, "format_version": 1} | history.attrs | {"format": HISTORY_FILE.name}
     return history

@@ -5,7 +5,7 @@ from scipy.io import savemat
 import hpcrun
 from hpcrun.cli.main import main
 from hpcrun.config.yaml_reader import read_yaml
-from hpcrun.problem.matpower_file import read_network
+from hpcrun.problem.matpower import read_network
 from hpcrun.scenarios.study import build_problem
 
 GRID = """\
@@ -127,14 +127,85 @@ def test_loads_that_the_file_converts_from_kilowatts_are_converted(run):
         (GRID.replace("\t7\t9\t", "\t7\t8\t"), "mpc.branch row 4: there is no bus 8"),
         (GRID.replace("\t9\t4\t", "\t7\t4\t"), "mpc.bus row 4: its number is used twice"),
         (GRID.replace("\t1\t0\t0\t3\t", "\t1\t0\t0\t9\t"), "mpc.gencost row 2"),
-        (GRID + "mpc.gen(:, PMAX) = 2 * mpc.gen(:, PMAX);", "line 35: MATLAB code changes mpc.gen"),
     ],
-    ids=range(8),
+    ids=range(7),
 )
 def test_bad_files_are_refused_with_the_place(run, tmp_path, capsys, text, message):
     assert run(text) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "grid.yaml").exists()
+
+
+def test_a_shunt_is_demand(run, capsys):
+    rows = {"\t3\t0\t0;": "\t3\t0\t0\t7;", "\t30;": "\t30\t2.5;", "-10\t0;": "-10\t0\t4;", "55\t0;": "55\t0\t9;"}
+    text = GRID
+    for row, with_shunt in rows.items():
+        text = text.replace(row, with_shunt, 1)
+    assert run(text) == 0
+    problem = hpcrun.load_problem("grid.yaml")
+    assert [bus.demand_mw for bus in problem.buses.values()] == [7, 127.5, 0]
+    assert problem.units["infeed7"].capacity_mw == 6
+    assert "shunts add GS to their bus's demand, as at nominal voltage (3)" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("code", "demand", "capacity", "rating"),
+    [
+        ("mpc = scale_load(2, mpc);", 250, 100, 80),
+        ("define_constants; k = 3 / 2; mpc.bus(:, PD) = k * mpc.bus(:, PD); k = 9;", 185, 100, 80),
+        ("x = 1; mpc.bus(2, 3) = 10^2 - x, mpc.gen(1:2, PMAX) = [70 60];", 104, 70, 80),
+        ("mpc.gen(:, PMAX) = ... twice\n 2 .* mpc.gen(:, PMAX);", 125, 200, 80),
+        ("mpc.gen(end, PMIN) = -8; mpc.branch([1 3], RATE_A) = 5; % mpc = 0", 128, 100, 5),
+        ("mpc.bus_name = {'50% (a'; 'it''s'}; mpc.bus(2, PD) = 1;", 6, 100, 80),
+        ("if x, mpc.bus(k, QD) = sin(1); end\nmpc.gen(1, 9) = 7; disp(mpc)", 125, 7, 80),
+        ("mpc.bus(2, PD) = 1; return\nmpc = other(mpc);", 6, 100, 80),
+    ],
+)
+def test_plain_arithmetic_is_applied_and_noted(run, capsys, code, demand, capacity, rating):
+    assert run(GRID + code) == 0
+    problem = hpcrun.load_problem("grid.yaml")
+    found = problem.buses["b2"].demand_mw, problem.units["g1"].capacity_mw, problem.lines["l1"].capacity_mw
+    assert found == (demand, capacity, rating)
+    assert "the file's code changes its tables, and is applied (line" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "mpc = scale_load([2 3], mpc);",
+        "mpc = scale_load(2, mpc, [], opt);",
+        "mpc = toggle_softlims(mpc, 'on');",
+        "[mpc.bus, mpc.gen] = scale_load(2, mpc.bus, mpc.gen);",
+        "[a, mpc] = change(mpc);",
+        "mpc.('bus') = 1;",
+        "mpc.bus = [1 3 0 0] * 2;",
+        "mpc.bus = [mpc.bus; 8 1 5 0];",
+        "mpc.bus(2, :) = [];",
+        "mpc.bus(5, PD) = 1;",
+        "mpc.bus(:, PD) += 1;",
+        "mpc.bus(mpc.bus(:, 1) == 2, PD) = 1;",
+        "mpc.bus(:, PD) = mpc.bus(:, PD) * mpc.bus(:, PD);",
+        "mpc.bus(:, QD) = rand(4, 1); mpc.bus(:, PD) = mpc.bus(:, QD);",
+        "k = 2; k(1) = 3; mpc.bus(2, PD) = k;",
+        "k = 2; if x, k = 3; end; mpc.bus(2, PD) = k;",
+        "if x, mpc.bus(2, PD) = 1; end",
+        "if x mpc.bus(2, PD) = 1; end",
+        "if x, return; end",
+        "for k = 1:2, mpc = scale_load(2, mpc); end",
+        "mpc.genfuel{1} = 'hydro';",
+        "eval('mpc = 1');",
+        "load other.mat",
+        "my_changes;",
+    ],
+)
+def test_other_changes_are_refused_and_never_ignored(run, capsys, code):
+    assert run(GRID + code) == 2
+    assert "grid.m, line 35: MATLAB code " in capsys.readouterr().err
+
+
+def test_fields_with_further_limits_are_named(run, capsys):
+    assert run(GRID + "mpc.if.lims = [1 -10 10];\nmpc.bus_name = {'a'};") == 0
+    assert "note: not used: mpc.if\n" in capsys.readouterr().out
 
 
 def test_an_edited_case_and_an_unknown_generator_are_guarded(run, tmp_path, capsys):

@@ -10,7 +10,7 @@ import yaml
 
 from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
-from hpcrun.problem.matpower_file import Network
+from hpcrun.problem.matpower.network import Network
 from hpcrun.problem.reader import parse_problem
 
 _ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
@@ -47,9 +47,11 @@ class ImportedCase:
 
 def case_from_network(network: Network, name: str, strategic: Sequence[str] = ()) -> ImportedCase:
     """A case that is also a valid problem file. With no `strategic` units, the largest one bids."""
-    notes: list[str] = []
+    notes = list(network.notes)
     _check_buses(network)
-    demand = {int(row.BUS_I): row.PD for row in network.bus.itertuples() if row.BUS_TYPE != _ISOLATED}
+    connected = network.bus[network.bus["BUS_TYPE"] != _ISOLATED]
+    demand = {int(row.BUS_I): row.PD + row.GS for row in connected.itertuples()}
+    _note(notes, (connected["GS"] != 0).sum(), "shunts add GS to their bus's demand, as at nominal voltage")
     _note(notes, len(network.bus) - len(demand), "isolated buses are left out, with all that is on them")
     units = _generators(network, demand, notes)
     if not units:
@@ -109,7 +111,7 @@ def _check_buses(network: Network) -> None:
         for cause, is_bad in (
             ("its number is used twice", numbers.duplicated()),
             ("its number is not whole", numbers % 1 != 0),
-            ("PD is not finite", ~np.isfinite(network.bus["PD"])),
+            ("PD or GS is not finite", ~np.isfinite(network.bus["PD"] + network.bus["GS"])),
         )
         for row in numbers.index[is_bad]
     ]
