@@ -104,7 +104,7 @@ def _rows_of_day(history: xr.Dataset, day: date, time_zone: str) -> np.ndarray:
 
 def _curve_rows(history: xr.Dataset, rows: np.ndarray) -> np.ndarray:
     """The curve that holds in each of the history's rows, or -1."""
-    if CROSSING not in history or not history.sizes["time"]:
+    if CROSSING not in history or "curve_price" not in history or not history.sizes["time"]:
         return np.full(len(rows), -1)
     seconds = history["time"].to_numpy()[rows].astype("datetime64[s]").astype(np.int64)
     has_curve = (rows >= 0) & ~np.isnan(history[CROSSING].to_numpy()[rows])

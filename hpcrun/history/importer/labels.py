@@ -71,7 +71,8 @@ def rows_by_area(table: Table, structure: Structure, rows: list[int]) -> dict[st
 def _bidding_zone_rows(table: Table, structure: Structure, rows: list[int]) -> list[int]:
     """ENTSO-E may list one name as a bidding zone, a control area and a country, each with values of its own."""
     for index in structure.header.find("^areatype"):
-        return [row for row, kind in zip(rows, table.column(index, rows), strict=True) if "BZN" in kind] or rows
+        kinds = table.column(index, rows)
+        return [row for row, kind in zip(rows, kinds, strict=True) if "BZN" in kind.upper()] or rows
     return rows
 
 

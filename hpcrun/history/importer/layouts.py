@@ -54,6 +54,10 @@ class Header:
     def title(self) -> str:
         return " ".join(cell for row in self.preamble for cell in row if cell)
 
+    def above(self, index: int) -> str:
+        """What stands over a column, in rows that are no titles."""
+        return " ".join(row[index] for row in self.preamble if index < len(row) and sum(map(bool, row)) > 1)
+
     def find(self, pattern: str) -> list[int]:
         return [index for index, key in enumerate(self.keys) if re.search(pattern, key)]
 
@@ -104,7 +108,7 @@ def value_columns(header: Header) -> list[ValueColumn]:
 
 def value_column(header: Header, index: int, series: str) -> ValueColumn:
     name = header.names[index]
-    area = area_in(name) or _table_area(header, series)
+    area = area_in(name) or zone_in(header.above(index)) or _table_area(header, series)
     # Nord Pool's bare "Intraday SE3" columns hold 0 for the hours in which nothing was traded.
     is_bare = series == "id_price" and bool(re.fullmatch(r"intraday[a-z]{2}\d?(eur(mwh)?)?", squash(name)))
     return ValueColumn(index, series, area, unit_of(series, name, header.title), is_bare)

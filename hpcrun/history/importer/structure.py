@@ -64,21 +64,22 @@ def _header_candidates(table: Table, mapping: Mapping[str, str]) -> Iterator[tup
         while top > 1 and any(map(is_number, table.rows[top - 1])):
             top -= 1
         for stop in sorted({top, row} - {0}):
-            for depth in dict.fromkeys([_stacked_depth(table, stop), *range(1, min(stop, _MAX_HEADER_ROWS) + 1)]):
+            stacked = _stacked_depth(table, stop, table.rows[row])
+            for depth in dict.fromkeys([stacked, *range(1, min(stop, _MAX_HEADER_ROWS) + 1)]):
                 yield range(stop - depth, stop), table.rows[row]
         if row == 0 and mapping:
             yield range(0), table.rows[0]
 
 
-def _stacked_depth(table: Table, stop: int) -> int:
+def _stacked_depth(table: Table, stop: int, first: list[str]) -> int:
     """Where areas or units have a row to themselves, the header is all the rows of that width."""
-
-    def width(cells: list[str]) -> int:
-        return max(index for index, cell in enumerate(cells) if cell)
-
-    above = table.rows[max(stop - _MAX_HEADER_ROWS, 0) : stop][::-1]
-    stack = list(takewhile(lambda cells: width(cells) == width(above[0]) > 0, above))
-    qualifies = any(all(is_area(cell) or is_unit(cell) for cell in cells[1:] if cell) for cells in stack)
+    dated = {index for index, cell in enumerate(first) if parse_interval(cell) or parse_week(cell)} or {0}
+    above = [
+        {index: cell for index, cell in enumerate(cells) if cell and index not in dated}
+        for cells in reversed(table.rows[max(stop - _MAX_HEADER_ROWS, 0) : stop])
+    ]
+    stack = list(takewhile(lambda cells: cells and max(cells) == max(above[0]), above))
+    qualifies = any(all(is_area(cell) or is_unit(cell) for cell in cells.values()) for cells in stack)
     return len(stack) if qualifies else 1
 
 

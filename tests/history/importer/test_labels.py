@@ -51,12 +51,17 @@ def test_an_area_in_the_files_name_or_in_a_row_of_the_header(tmp_path):
         import_history([path], Options(area="SE2"))
     stacked = f",SE_2,SE_3\n,Actual Load,Actual Load\n{TIME},1500,9000"
     assert imported(tmp_path, stacked, area="SE3").history["load"].item() == 9000
+    for content in (f"SE3,SE2,2024\nMWh,MWh,\n1,2,{TIME}", f"SE3,SE2,,remark\nuse,use,time\n1,2,{TIME}"):
+        with pytest.raises(InputError, match="area SE2 is absent; the file has load for SE3"):
+            imported(tmp_path, content, area="SE2", columns={"load": "1"})
 
 
 @pytest.mark.parametrize(
     ("names", "cells", "value"),
     [
         ("LoadkW", "5", 0.005),
+        ("Consumptionk Wh", "5", 0.005),
+        ("consumptionk_wh", "5", 0.005),
         ("loadgwh", "5", 5000),
         ("ConsumptionkWhSE2", "5", 0.005),
         ("load;unit", "5;kW", 0.005),
