@@ -1,5 +1,6 @@
-"""Finds the whole days that a history has in a year, and the series that the case must supply."""
+"""Finds the whole days that a history has, which of them are suspect, and the series that the case must supply."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -7,73 +8,149 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hpcrun.config.fields import MAX_NAME_LENGTH, shown
 from hpcrun.errors import InputError
-from hpcrun.history.days import Horizon, Values, cut_days, make_horizon
-from hpcrun.problem.schema import Problem
+from hpcrun.history.curves import CROSSING
+from hpcrun.history.days import Horizon, Values, cut_days, make_horizon, suspect_days
+from hpcrun.scenarios.case import Case
+from hpcrun.scenarios.settings import CURVES, Drawing
+
+WATER_SERIES = ("reservoir_level", "inflow")
 
 
 @dataclass(frozen=True)
-class HistoryYear:
-    """The whole days of one year. `series` holds dates x periods for each series that the history supplies."""
+class WholeDays:
+    """Days without a gap. `series` holds dates x periods for each series that the history supplies."""
 
     horizon: Horizon
     dates: tuple[date, ...]
     series: dict[str, Values]
     lacking: tuple[str, ...]
-    warnings: tuple[str, ...]
+    suspect: dict[date, str]
+    warnings: tuple[str, ...] = ()
+
+    def rows_for(self, drawing: Drawing) -> list[int]:
+        """The days of the right season and weekday, suspect or not."""
+        return [row for row, day in enumerate(self.dates) if drawing.admits(day)]
+
+    def trusted(self, rows: Sequence[int], drawing: Drawing) -> list[int]:
+        return [row for row in rows if drawing.include_suspect or self.dates[row] not in self.suspect]
 
 
-def needed_series(system: Problem) -> list[str]:
-    """The daily series that this system's scenarios are made from, the most telling first."""
-    names = ["da_price", "load"]
-    if system.markets.fcr is not None:
-        names += ["fcr_price", "fcr_volume"]
-    if any(unit.turbine for unit in system.units.values()):
-        names += ["reservoir_level", "inflow"]
-    return names
+def market_series(case: Case) -> list[str]:
+    """The series that this case's markets are made from, the most telling first."""
+    has_fcr = case.system.markets.fcr is not None
+    if case.options.real_prices is None:
+        return ["da_price", "load", *(["fcr_price", "fcr_volume"] if has_fcr else [])]
+    return [*([CROSSING] if case.uses_curves else []), "da_price", *(["fcr_price"] if has_fcr else [])]
 
 
-def cut_year(history: xr.Dataset, system: Problem, time_zone: str, year: int) -> HistoryYear:
-    """The first needed series with a whole day sets the days. Each further one is used if it has half of them."""
-    needed = needed_series(system)
+def water_series(case: Case) -> list[str]:
+    return list(WATER_SERIES) if case.system.stations else []
+
+
+def with_market_price(history: xr.Dataset, case: Case) -> xr.Dataset:
+    """The history with the day-ahead price that the case is to clear at. Raises InputError if there is none."""
+    if case.uses_curves:
+        if CROSSING not in history:
+            raise InputError(
+                f"case.real_prices.da_impact: the history has no {CURVES}; "
+                "`hpcrun history import` adds Nord Pool's aggregated-curve workbook"
+            )
+        area = history.get("da_price", history[CROSSING])
+        return history.assign(da_price=area.copy(data=area.fillna(history[CROSSING]).to_numpy()))
+    if case.options.real_prices is not None and "da_price" not in history:
+        advice = f"; for its aggregated curves give case.real_prices.da_impact={CURVES}" if CROSSING in history else ""
+        raise InputError(f"history: has no da_price, which a case with `real_prices` needs{advice}")
+    return history
+
+
+def cut_year(history: xr.Dataset, case: Case, year: int) -> WholeDays:
+    if isinstance(year, bool) or not isinstance(year, int | np.integer):
+        raise InputError(f"year: must be one year such as 2019, not {shown(year)}")
+    needed = market_series(case) + water_series(case)
+    days = None
+    if year in _years(history):
+        horizon = make_horizon(case.system.periods, case.system.period_hours, case.rules.time_zone, int(year))
+        dates = pd.date_range(f"{year}-01-01", f"{year}-12-31").date.tolist()
+        days = whole_days(history, case, needed, dates, horizon, f"of {year}")
+    if days is not None:
+        return days
+    if history.attrs.get("synthetic"):
+        advice = "For other years give history=FILE.nc"
+        raise InputError(f"year: the synthetic history has no {year}; {span(history)}. {advice}")
+    raise InputError(f"year: the history has no whole day of {_leading(case, needed)} in {year}; {span(history)}")
+
+
+def whole_days(
+    history: xr.Dataset,
+    case: Case,
+    needed: Sequence[str],
+    dates: Sequence[date],
+    horizon: Horizon,
+    when: str,
+    judged_on: int | None = None,
+) -> WholeDays | None:
+    """The first needed series with a whole day sets the days. Each further one is used if it has half of them.
+
+    With `judged_on`, only that many of the latest days decide which series are used.
+    """
     present = [name for name in needed if name in history]
-    if year not in _years(history):
-        raise _no_days(history, needed, year)
-    horizon = make_horizon(system.periods, system.period_hours, time_zone, year)
-    first = date(year, 1, 1)
-    dates = [first + timedelta(days) for days in range((date(year + 1, 1, 1) - first).days)]
     days = cut_days(history, present, dates, horizon)
     whole = {name: ~np.isnan(values[:, 0]) for name, values in days.items()}
-    usable = next((mask for mask in whole.values() if mask.any()), None)
+    may_lead = present if case.options.real_prices is None else present[:1]
+    usable = next((whole[name] for name in may_lead if whole[name].any()), None)
     if usable is None:
-        raise _no_days(history, needed, year)
+        return None
+    judged = np.flatnonzero(usable)[-(judged_on or len(dates)) :]
     used, warnings = [], []
     for name in present:
-        shared, so_far = (usable & whole[name]).sum(), usable.sum()
+        shared, so_far = (usable & whole[name])[judged].sum(), usable[judged].sum()
         if 2 * shared < so_far:
-            warnings.append(f"the history's {name} covers {shared} of {so_far} days of {year}, so the case's is used")
+            warnings.append(f"the history's {name} covers {shared} of {so_far} days {when}, so the case's is used")
             continue
         if shared < 0.9 * so_far:
-            warnings.append(f"gaps in the history's {name} leave {shared} of {so_far} days of {year} to draw from")
+            warnings.append(f"gaps in the history's {name} leave {shared} of {so_far} days {when} to draw from")
         used.append(name)
         usable = usable & whole[name]
-    return HistoryYear(
+    kept = tuple(day for day, is_usable in zip(dates, usable, strict=True) if is_usable)
+    return WholeDays(
         horizon,
-        dates=tuple(day for day, kept in zip(dates, usable, strict=True) if kept),
+        kept,
         series={name: days[name][usable] for name in used},
         lacking=tuple(name for name in needed if name not in used),
+        suspect=suspect_starts(history, used, kept, horizon),
         warnings=tuple(warnings),
     )
+
+
+def suspect_starts(
+    history: xr.Dataset, names: Sequence[str], dates: Sequence[date], horizon: Horizon
+) -> dict[date, str]:
+    """Why a horizon that starts on one of the dates is suspect, for those that are."""
+    length = int(horizon.clock_minutes.max()) // (24 * 60) + 1
+    # Values are tested a year at a time, so the other years need not be.
+    first, last = dates[0] - timedelta(1), dates[-1] + timedelta(length)
+    flagged = suspect_days(history.sel(time=slice(str(first.year), str(last.year))), horizon.time_zone, names)
+    reasons = {}
+    for day in dates:
+        covered = (day + timedelta(later) for later in range(length))
+        if reason := "; ".join(dict.fromkeys(flagged[other] for other in covered if other in flagged)):
+            reasons[day] = reason if len(reason) <= MAX_NAME_LENGTH else f"{reason[: MAX_NAME_LENGTH - 3]}..."
+    return reasons
+
+
+def span(history: xr.Dataset) -> str:
+    time = history["time"].to_numpy().astype("datetime64[D]")
+    return f"it runs from {time[0]} to {time[-1]} (UTC)" if time.size else "it is empty"
+
+
+def _leading(case: Case, needed: Sequence[str]) -> str:
+    if case.options.real_prices is None:
+        return " or ".join(needed)
+    return "aggregated curves" if case.uses_curves else "da_price"
 
 
 def _years(history: xr.Dataset) -> range:
     time = pd.DatetimeIndex(history["time"].to_numpy())
     return range(time[0].year, time[-1].year + 1) if len(time) else range(0)
-
-
-def _no_days(history: xr.Dataset, needed: list[str], year: int) -> InputError:
-    time = history["time"].to_numpy().astype("datetime64[D]")
-    span = f"it runs from {time[0]} to {time[-1]} (UTC)" if time.size else "it is empty"
-    if history.attrs.get("synthetic"):
-        return InputError(f"year: the synthetic history has no {year}; {span}. For other years give history=FILE.nc")
-    return InputError(f"year: the history has no whole day of {' or '.join(needed)} in {year}; {span}")

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hpcrun.history.days import Values, mean_ahead
-from hpcrun.problem.schema import Problem
-from hpcrun.scenarios.coverage import HistoryYear
+from hpcrun.history.days import Horizon, Values, mean_ahead
+from hpcrun.problem.schema import Problem, Reservoir
+from hpcrun.scenarios.case import Case, ScenarioData, merged
+from hpcrun.scenarios.coverage import WholeDays
 from hpcrun.scenarios.settings import FromHistory, Typical
 
 PEAK_LOAD_QUANTILE = 0.99  # not the maximum, which one outlier would set
@@ -42,10 +43,20 @@ def fit_intraday(history: xr.Dataset, typical: Typical) -> IntradayLine:
 
 
 @dataclass(frozen=True)
+class Outlook:
+    """What is known on the eve of a date, and so is the same in all its scenarios."""
+
+    fill: float
+    inflow_ratio: float
+    future_price: float
+
+
+@dataclass(frozen=True)
 class DayInputs:
     """The uncertain inputs of some days, as days x periods, before they are applied to a case's units."""
 
-    dates: tuple[date, ...]
+    horizon: Horizon
+    dates: tuple[date, ...]  # none for a user's own scenarios
     da_price: Values
     fcr_price: Values
     load_share: Values  # of the peak load
@@ -55,39 +66,49 @@ class DayInputs:
     future_price: Values  # one value a day
 
 
-def day_inputs(history: xr.Dataset, year: HistoryYear, rules: FromHistory, rows: Sequence[int]) -> DayInputs:
-    """The inputs of these rows of the year: from the history where it has the series, or else from the case."""
-    typical, horizon = rules.typical, year.horizon
-    dates = tuple(year.dates[row] for row in rows)
+def day_inputs(
+    history: xr.Dataset, days: WholeDays, rules: FromHistory, rows: Sequence[int], outlook: Outlook | None = None
+) -> DayInputs:
+    """The inputs of these rows of the days: from the history where it has the series, or else from the case.
+
+    `history` gives the scales. Without an outlook, each day has its own water and future price.
+    """
+    typical, horizon = rules.typical, days.horizon
+    dates = tuple(days.dates[row] for row in rows)
     months = np.array([[day.month - 1] for day in dates])
     shape = (len(dates), len(horizon.edges) - 1)
 
     def series(name: str, fallback: Any) -> Values:
-        if name not in year.series:
+        if name not in days.series:
             return np.broadcast_to(np.asarray(fallback, float), shape)
-        values = year.series[name][list(rows)]
-        return values if name.endswith("_price") else np.maximum(values, 0) / _reference(history, name, rules)
+        values = days.series[name][list(rows)]
+        return values if name.endswith("_price") else np.maximum(values, 0) / reference(history, name, rules)
 
     da_price = series("da_price", horizon.from_clock_hours(typical.da_price))
-    if rules.future_price is not None:
+    if outlook is not None:
+        future_price = np.full(len(dates), outlook.future_price)
+    elif rules.future_price is not None:
         future_price = np.full(len(dates), rules.future_price)
-    elif "da_price" in year.series:
+    elif "da_price" in days.series:
         future_price = mean_ahead(history, "da_price", dates, rules.time_zone, rules.future_days)
     else:
         future_price = da_price.mean(axis=1)
+    inflow_ratio = outlook.inflow_ratio if outlook else np.asarray(typical.inflow_by_month)[months]
+    fill = outlook.fill if outlook else np.asarray(typical.fill_by_month)[months]
     return DayInputs(
+        horizon,
         dates,
         da_price,
         fcr_price=series("fcr_price", horizon.from_clock_hours(typical.fcr_price)),
         load_share=series("load", horizon.from_clock_hours(typical.load_share)),
         fcr_volume_ratio=series("fcr_volume", 1),
-        inflow_ratio=series("inflow", np.asarray(typical.inflow_by_month)[months]),
-        fill=np.minimum(series("reservoir_level", np.asarray(typical.fill_by_month)[months])[:, 0], 1),
+        inflow_ratio=series("inflow", inflow_ratio),
+        fill=np.minimum(series("reservoir_level", fill)[:, 0], 1),
         future_price=future_price,
     )
 
 
-def _reference(history: xr.Dataset, name: str, rules: FromHistory) -> float:
+def reference(history: xr.Dataset, name: str, rules: FromHistory) -> float:
     """The value of a series that stands for 1."""
     values = history[name].to_numpy()
     values = np.maximum(values[np.isfinite(values)], 0)
@@ -100,64 +121,105 @@ def _reference(history: xr.Dataset, name: str, rules: FromHistory) -> float:
     return float(reference) or 1.0
 
 
-def make_scenarios(
-    system: Problem, rules: FromHistory, days: DayInputs, intraday: IntradayLine, fcr_demand_mw: float
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """One scenario for each day, without its probability, and warnings."""
+def make_scenarios(case: Case, days: DayInputs, intraday: IntradayLine) -> tuple[list[ScenarioData], list[str]]:
+    """One scenario for each day, without its probability and the rest of a real market, and warnings."""
+    system, rules = case.system, case.rules
     future_price = np.clip(days.future_price, 0, max(system.markets.day_ahead.price_cap, 0))
     intraday_price = intraday.slope * days.da_price + intraday.intercept
     scenarios = []
-    for row, day in enumerate(days.dates):
+    for row in range(len(days.da_price)):
         scenario = {
-            "source_date": day.isoformat(),
             "future_price": round(float(future_price[row]), 2),
-            "demand_scale": _series(rules.peak_demand_scale * days.load_share[row], 4),
-            "intraday_sell_price": _series(intraday_price[row] - rules.intraday_spread / 2, 2),
-            "intraday_buy_price": _series(intraday_price[row] + rules.intraday_spread / 2, 2),
+            "intraday_sell_price": as_series(intraday_price[row] - rules.intraday_spread / 2, 2),
+            "intraday_buy_price": as_series(intraday_price[row] + rules.intraday_spread / 2, 2),
             **_water(system, rules, days.inflow_ratio[row], days.fill[row]),
         }
+        if days.dates:
+            scenario["source_date"] = days.dates[row].isoformat()
+        if case.options.real_prices is None:
+            scenario["demand_scale"] = as_series(rules.peak_demand_scale * days.load_share[row], 4)
         if system.markets.fcr is not None:
-            scenario["fcr_demand_mw"] = _series(fcr_demand_mw * days.fcr_volume_ratio[row], 3)
-            scenario["fcr_cost"] = _fcr_costs(system, rules, days.fcr_price[row], scenario["future_price"])
+            scenario["fcr_demand_mw"] = as_series(case.fcr_demand_mw * days.fcr_volume_ratio[row], 3)
+            scenario["fcr_cost"] = _fcr_costs(case, days.fcr_price[row], scenario["future_price"])
         scenarios.append(scenario)
     return scenarios, list(_warnings(days, future_price))
 
 
 def _warnings(days: DayInputs, future_price: Values) -> Iterator[str]:
     if held := np.count_nonzero(future_price != days.future_price):
-        yield f"in {held} of {len(days.dates)} scenarios the future price was held between 0 and the day-ahead cap"
-    for day, share in zip(days.dates, days.load_share.max(axis=1), strict=True):
+        yield f"in {held} of {len(future_price)} scenarios the future price was held between 0 and the day-ahead cap"
+    for day, share in zip(days.dates, days.load_share.max(axis=1), strict=False):
         if share > SUSPECT_LOAD_SHARE:
             yield f"the load of {day} reaches {share:.1f} times the peak load; check the history for an outlier"
 
 
-def _series(values: Values, decimals: int, lowest: float = -np.inf) -> float | list[float]:
+def as_series(values: Values, decimals: int, lowest: float = -np.inf) -> float | list[float]:
+    """Rounded, and one number if all periods have the same."""
     rounded = np.maximum(np.round(values, decimals), lowest)
     return rounded.tolist() if np.ptp(rounded) else float(rounded[0])
 
 
-def _fcr_costs(system: Problem, rules: FromHistory, fcr_price: Values, future_price: float) -> dict[str, Any]:
-    assert system.markets.fcr is not None
-    floor = system.markets.fcr.price_floor
+def _fcr_costs(case: Case, fcr_price: Values, future_price: float) -> dict[str, Any]:
+    assert case.system.markets.fcr is not None
+    floor, factors = case.system.markets.fcr.price_floor, case.rules.fcr_cost_factor
     costs = {}
-    for name, unit in system.units.items():
-        if unit.strategic:
+    for name, unit in case.system.units.items():
+        if unit.strategic or (case.options.real_prices is not None and name not in factors):
             continue
-        if name in rules.fcr_cost_factor or unit.kind == "thermal":
-            costs[name] = _series(rules.fcr_cost_factor.get(name, 1) * fcr_price, 2, lowest=floor)
+        if name in factors or unit.kind == "thermal":
+            costs[name] = as_series(factors.get(name, 1) * fcr_price, 2, lowest=floor)
         elif future_price < floor:
             costs[name] = floor
     return costs
 
 
-def _water(system: Problem, rules: FromHistory, inflow_ratio: Values, fill: float) -> dict[str, Any]:
+def _mean_inflows(system: Problem, rules: FromHistory) -> dict[str, float]:
     fed = {unit.downstream for unit in system.units.values()}
-    inflow, initial = {}, {}
-    for name, unit in system.units.items():
-        if unit.turbine is None or unit.reservoir is None:
-            continue
-        default = 0 if name in fed else HEADWATER_INFLOW_SHARE * sum(segment.max_m3s for segment in unit.turbine)
-        inflow[name] = _series(rules.mean_inflow_m3s.get(name, default) * inflow_ratio, 3)
-        low, high = unit.reservoir.min_hm3, unit.reservoir.max_hm3
-        initial[name] = min(max(round(low + float(fill) * (high - low), 6), low), high)
-    return {"inflow_m3s": inflow, "initial_hm3": initial}
+    defaults = {
+        name: 0 if name in fed else HEADWATER_INFLOW_SHARE * sum(segment.max_m3s for segment in unit.turbine)
+        for name, unit in system.units.items()
+        if unit.turbine
+    }
+    return defaults | rules.mean_inflow_m3s
+
+
+def mean_flows(system: Problem, rules: FromHistory) -> dict[str, float]:
+    """By station: its own mean inflow and that of all stations above it."""
+    flows = dict.fromkeys(system.stations, 0.0)
+    for source, inflow in _mean_inflows(system, rules).items():
+        station: str | None = source
+        while station is not None:
+            flows[station] += inflow
+            station = system.units[station].downstream
+    return flows
+
+
+def level_at(reservoir: Reservoir, fill: float) -> float:
+    low, high = reservoir.min_hm3, reservoir.max_hm3
+    return min(max(round(low + float(fill) * (high - low), 6), low), high)
+
+
+def _ponds(system: Problem, rules: FromHistory) -> dict[str, Reservoir]:
+    reservoirs = {name: unit.reservoir for name, unit in system.units.items() if unit.reservoir}
+    return {name: lake for name, lake in reservoirs.items() if lake.max_hm3 - lake.min_hm3 < rules.ponds.below_hm3}
+
+
+def _water(system: Problem, rules: FromHistory, inflow_ratio: Values, fill: float) -> dict[str, Any]:
+    ponds = _ponds(system, rules)
+    return {
+        "inflow_m3s": {name: as_series(mean * inflow_ratio, 3) for name, mean in _mean_inflows(system, rules).items()},
+        "initial_hm3": {
+            name: level_at(unit.reservoir, rules.ponds.initial_fill if name in ponds else fill)
+            for name, unit in system.units.items()
+            if unit.reservoir
+        },
+    }
+
+
+def with_pond_levels(case: Case, scenario: ScenarioData) -> ScenarioData:
+    """Keeps the ponds from ending empty. One that starts low need not rise, as it might have no water to rise by."""
+    lowest = {
+        name: min(level_at(reservoir, case.rules.ponds.min_final_fill), scenario["initial_hm3"][name])
+        for name, reservoir in _ponds(case.system, case.rules).items()
+    }
+    return merged({"min_final_hm3": lowest}, scenario)

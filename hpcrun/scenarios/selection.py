@@ -1,6 +1,6 @@
 """Chooses days: at random, or as weighted representatives of all."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +8,13 @@ from numpy.typing import NDArray
 Choice = tuple[NDArray[np.intp], NDArray[np.float64]]
 
 
-def random_days(available: int, count: int, seed: int, year: int) -> Choice:
-    """Positions and equal weights of distinct days. With one seed, a larger draw contains a smaller one."""
+def random_days(available: int, count: int, seed: int, year: int, barred: Collection[int] = ()) -> Choice:
+    """Positions and equal weights of distinct days. With one seed, a larger draw contains a smaller one.
+
+    Barred positions are passed over, so they change only the draws that would have held them.
+    """
     order = np.random.RandomState([*divmod(seed, 2**32), year]).permutation(available)
+    order = order[~np.isin(order, list(barred))]
     return np.sort(order[:count]), np.full(count, 1 / count)
 
 

@@ -1,15 +1,36 @@
 """The keys that a case adds to a problem file, and those of the `scenarios` group. See docs/scenarios.md."""
 
 from collections.abc import Callable, Mapping
+from datetime import date
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from hpcrun.config.faults import unknown
-from hpcrun.config.fields import Amount, AmountSeries, ByBus, ByName, Frozen, Name, Number, Positive, Series, Whole
+from hpcrun.config.fields import (
+    Amount,
+    AmountSeries,
+    BusName,
+    ByBus,
+    ByName,
+    Frozen,
+    Name,
+    Number,
+    Positive,
+    Series,
+    Share,
+    Whole,
+    shown,
+    to_number,
+)
+from hpcrun.history import typical
+from hpcrun.problem.schema import Scenario
 
 MAX_COUNT = 366
+MAX_LOOKBACK_DAYS = 3660
+MAX_STEPS = 100
+CURVES = "curves"
 
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEKDAYS = {
@@ -58,32 +79,39 @@ def _known_time_zone(name: str) -> str:
     return name
 
 
-Count = Annotated[Whole, Field(ge=1, le=MAX_COUNT)]
+def _slope_or_curves(value: Any) -> float | str:
+    if isinstance(value, str) and value == CURVES:
+        return CURVES
+    try:
+        if (slope := to_number(value)) >= 0:
+            return slope
+    except ValueError:
+        pass
+    raise ValueError(f"must be a number from 0 up, or `{CURVES}`, not {shown(value)}")
 
-# fmt: off
-_LOAD_SHARE = (
-    0.61, 0.60, 0.60, 0.60, 0.61, 0.63, 0.68, 0.72, 0.73, 0.73, 0.73, 0.73,
-    0.72, 0.71, 0.71, 0.71, 0.72, 0.73, 0.73, 0.72, 0.70, 0.68, 0.65, 0.63,
-)
-_FCR_PRICE = (
-    33.0, 36.0, 37.0, 37.0, 36.0, 33.0, 27.0, 24.0, 23.0, 23.0, 23.0, 23.0,
-    23.0, 23.0, 23.0, 23.0, 23.0, 23.0, 23.0, 23.0, 23.0, 23.0, 25.0, 29.0,
-)
-# fmt: on
-_INFLOW_BY_MONTH = (0.35, 0.3, 0.3, 0.9, 3.0, 2.0, 1.15, 1.0, 0.95, 0.9, 0.7, 0.45)
-_FILL_BY_MONTH = (0.6, 0.45, 0.3, 0.2, 0.35, 0.6, 0.72, 0.77, 0.79, 0.8, 0.78, 0.7)
+
+Steps = Annotated[Whole, Field(ge=2, le=MAX_STEPS)]
+Count = Annotated[Whole, Field(ge=1, le=MAX_COUNT)]
 
 
 class Typical(Frozen):
     """What the case supplies for a series that the history lacks."""
 
     da_price: Annotated[Series, AfterValidator(_profile(24))] = (31.3,) * 24
-    fcr_price: Annotated[Series, AfterValidator(_profile(24))] = _FCR_PRICE
-    load_share: Annotated[AmountSeries, AfterValidator(_profile(24))] = _LOAD_SHARE
-    inflow_by_month: Annotated[AmountSeries, AfterValidator(_profile(12))] = _INFLOW_BY_MONTH
-    fill_by_month: Annotated[AmountSeries, AfterValidator(_profile(12, highest=1))] = _FILL_BY_MONTH
-    intraday_slope: Number = 0.95
-    intraday_intercept: Number = 1.05
+    fcr_price: Annotated[Series, AfterValidator(_profile(24))] = typical.FCR_PRICE
+    load_share: Annotated[AmountSeries, AfterValidator(_profile(24))] = typical.LOAD_SHARE
+    inflow_by_month: Annotated[AmountSeries, AfterValidator(_profile(12))] = typical.INFLOW_BY_MONTH
+    fill_by_month: Annotated[AmountSeries, AfterValidator(_profile(12, highest=1))] = typical.FILL_BY_MONTH
+    intraday_slope: Number = typical.INTRADAY_SLOPE
+    intraday_intercept: Number = typical.INTRADAY_INTERCEPT
+
+
+class Ponds(Frozen):
+    """Small reservoirs, which follow the day's schedule and not the seasons."""
+
+    below_hm3: Amount = 0.0
+    initial_fill: Share = 0.7
+    min_final_fill: Share = 0.5
 
 
 class FromHistory(Frozen):
@@ -98,7 +126,22 @@ class FromHistory(Frozen):
     intraday_spread: Amount = 3.0
     future_days: Count = 28
     future_price: Amount | None = None
+    ponds: Ponds = Ponds()
     typical: Typical = Typical()
+
+
+class RealPrices(Frozen):
+    """The rest of the market, as offers around each day's real prices."""
+
+    bus: BusName | None = None
+    # EUR/MWh for each 100 MW.
+    da_impact: Annotated[float | str, BeforeValidator(_slope_or_curves)] = 0.0
+    # Of the day's price, for each 100 MW.
+    fcr_impact_percent: Amount = 0.0
+    usual_output_mw: AmountSeries | None = None
+    usual_fcr_mw: AmountSeries | None = None
+    da_steps: Steps = 12
+    fcr_steps: Steps = 5
 
 
 class CaseOptions(Frozen):
@@ -111,6 +154,8 @@ class CaseOptions(Frozen):
     fcr_demand_mw: Amount | None = None
     fcr_demand_scale: Amount = 1.0
     from_history: FromHistory | None = None
+    real_prices: RealPrices | None = None
+    every_scenario: Scenario = Scenario()
 
 
 class Drawing(Frozen):
@@ -122,3 +167,12 @@ class Drawing(Frozen):
     season: Annotated[tuple[str, ...], _some_of("season", SEASONS)] = ("all",)
     weekday: Annotated[tuple[str, ...], _some_of("weekday", WEEKDAYS)] = ("all",)
     mode: Literal["joint", "independent"] = "joint"
+    include_suspect: bool = False
+    # These apply with a `date`.
+    past: Literal["recent", "similar"] = "recent"
+    pool: Count | None = None
+    lookback_days: Annotated[Whole, Field(ge=1, le=MAX_LOOKBACK_DAYS)] = 365
+
+    def admits(self, day: date) -> bool:
+        in_season = any(day.month in SEASONS[season] for season in self.season)
+        return in_season and any(day.weekday() in WEEKDAYS[weekday] for weekday in self.weekday)

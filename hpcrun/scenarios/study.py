@@ -1,25 +1,25 @@
-"""From a case, a `scenarios` setting and a year to a problem."""
+"""From a case, a `scenarios` setting and a year or a date to a problem."""
 
+import datetime
+import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from hpcrun.config.fields import shown
 from hpcrun.errors import InputError
 from hpcrun.history.synthetic import synthetic_history
 from hpcrun.problem.schema import Problem
-from hpcrun.scenarios.case import DEFAULT_FCR_SHARE, Case, parse_case
-from hpcrun.scenarios.coverage import HistoryYear, cut_year
-from hpcrun.scenarios.rules import DayInputs, day_inputs, fit_intraday, make_scenarios
-from hpcrun.scenarios.selection import random_days, representative_days
-from hpcrun.scenarios.settings import SEASONS, WEEKDAYS, Drawing
-
-FCR_MARGINAL_PRICING_START = date(2024, 2, 1)
+from hpcrun.scenarios.case import DEFAULT_FCR_SHARE, Case, ScenarioData, merged, parse_case
+from hpcrun.scenarios.coverage import cut_year, with_market_price
+from hpcrun.scenarios.dates import on_date, to_date
+from hpcrun.scenarios.draws import Draw, draw_before, draw_from_year, draw_real_day, draw_rows
+from hpcrun.scenarios.offers import with_real_prices
+from hpcrun.scenarios.rules import make_scenarios, with_pond_levels
+from hpcrun.scenarios.state import State, in_transit, with_arrivals, with_state
+from hpcrun.scenarios.state_file import read_state
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class BuiltProblem:
     deterministic: bool
     attrs: dict[str, str | int]
     warnings: tuple[str, ...] = ()
+    # The water on its way at the start of the first scenario, by station and period, also beyond the horizon.
+    in_transit: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
 
 def build_problem(
@@ -39,117 +41,145 @@ def build_problem(
     history: xr.Dataset | None,
     *,
     case_file: Path | None = None,
+    date: Any = None,
+    state: Any = None,
+    scenario_table: Any = None,
 ) -> BuiltProblem:
-    """The case with its listed scenarios, or with days of `year`. No history means the synthetic one.
+    """The case with its listed scenarios, with days of `year`, or with days before `date`.
 
-    `case_file` only adds the file's name and lines to error messages.
+    No history means the synthetic one. `case_file` only adds the file's name and lines to error messages.
     """
     parsed = parse_case(case, scenarios, case_file)
-    if parsed.is_drawn:
-        return _drawn_problem(parsed, year, synthetic_history() if history is None else history)
-    problem = parsed.problem(parsed.listed_scenarios())
-    attrs: dict[str, str | int] = {"data_source": "case", "synthetic": 0, "series_from_case": ""}
-    unused = f"{problem.name} lists its own scenarios, so nothing is drawn and the history is not used"
-    asked_to_draw = history is not None or parsed.drawing.count is not None
-    return BuiltProblem(problem, len(problem.scenarios) == 1, attrs, (unused,) if asked_to_draw else ())
+    day = None if date is None else to_date(date)
+    if not parsed.is_drawn:
+        asked_to_draw = history is not None or parsed.drawing.count is not None or day is not None
+        return _listed_problem(parsed, read_state(state, parsed), asked_to_draw)
+    history = _market_history(parsed, history)
+    if day is None:
+        if parsed.drawing.past != "recent":
+            raise InputError("scenarios.past: similar days need a date to be similar to, as in date=2019-02-01")
+        return _drawn_problem(parsed, draw_from_year(parsed, history, year), history, read_state(state, parsed))
+    parsed, horizon = on_date(parsed, day)
+    return _drawn_problem(parsed, draw_before(parsed, history, day, horizon), history, read_state(state, parsed), day)
+
+
+def real_day_problem(
+    case: Mapping[str, Any],
+    scenarios: Mapping[str, Any],
+    history: xr.Dataset | None,
+    *,
+    date: Any,
+    state: Any = None,
+    case_file: Path | None = None,
+) -> BuiltProblem:
+    """The problem that `build_problem` gives for this date and state, with the real day as its one scenario.
+
+    Only the market's series are the day's own. The water, its value, the usual output and the price impact are the
+    forecast's, so bids for the one can be settled on the other. A suspect day is built, and its scenario says why it
+    is suspect. Raises InputError if the history has a gap on that day.
+    """
+    parsed, day = parse_case(case, scenarios, case_file), to_date(date)
+    if not parsed.is_drawn:
+        raise InputError(f"{parsed.origin.name}: lists its own scenarios, so it has no real day; add `from_history`")
+    history = _market_history(parsed, history)
+    parsed, horizon = on_date(parsed, day)
+    built = _drawn_problem(
+        parsed, draw_real_day(parsed, history, day, horizon), history, read_state(state, parsed), day
+    )
+    return replace(built, deterministic=True)
 
 
 def usable_days(
     case: Mapping[str, Any], history: xr.Dataset | None, scenarios: Mapping[str, Any], year: int
-) -> list[date]:
-    """The local dates of `year` that pass the filters and that the history covers whole."""
+) -> list[datetime.date]:
+    """The local dates of `year` that the history covers whole and that pass the filters, that on suspects included."""
     parsed = parse_case(case, scenarios)
-    days = _cut_year(parsed, synthetic_history() if history is None else history, year)
-    return [days.dates[row] for row in _filtered_rows(days, parsed.drawing)]
+    days = cut_year(_market_history(parsed, history), parsed, year)
+    return [days.dates[row] for row in days.trusted(days.rows_for(parsed.drawing), parsed.drawing)]
 
 
-def problem_for_days(case: Mapping[str, Any], history: xr.Dataset | None, dates: Sequence[date]) -> Problem:
+def problem_for_days(case: Mapping[str, Any], history: xr.Dataset | None, dates: Sequence[datetime.date]) -> Problem:
     """The case with one equally likely scenario for each local date, in the order given."""
     parsed = parse_case(case, {})
-    history = synthetic_history() if history is None else history
-    intraday = fit_intraday(history, parsed.rules.typical)
-    by_date: dict[date, dict[str, Any]] = {}
+    history = _market_history(parsed, history)
+    by_date: dict[datetime.date, ScenarioData] = {}
     for year in sorted({day.year for day in dates}):
-        days = _cut_year(parsed, history, year)
+        days = cut_year(history, parsed, year)
         wanted = sorted({day for day in dates if day.year == year})
         if absent := [day for day in wanted if day not in days.dates]:
             raise InputError(*(f"the history does not cover the whole of {day}" for day in absent))
-        inputs = day_inputs(history, days, parsed.rules, [days.dates.index(day) for day in wanted])
-        made, _ = make_scenarios(parsed.system, parsed.rules, inputs, intraday, parsed.fcr_demand_mw)
-        by_date.update(zip(wanted, made, strict=True))
-    return parsed.problem(_numbered([by_date[day] for day in dates], [1 / len(dates) for _ in dates]))
+        rows = [days.dates.index(day) for day in wanted]
+        draw = draw_rows(parsed, history, days, rows, [1 / len(dates)] * len(rows))
+        made, _ = _completed(parsed, _scenarios_of(parsed, draw, {})[0], {})
+        by_date.update(zip(wanted, with_real_prices(parsed, made, draw.inputs, history).scenarios, strict=True))
+    return parsed.holding({f"w{number}": by_date[day] for number, day in enumerate(dates, 1)})
 
 
-def _drawn_problem(case: Case, year: int, history: xr.Dataset) -> BuiltProblem:
-    days = _cut_year(case, history, year)
-    candidates = _filtered_rows(days, case.drawing)
-    rows, weights = _choose(case, history, days, candidates, year)
-    inputs = day_inputs(history, days, case.rules, rows)
-    intraday = fit_intraday(history, case.rules.typical)
-    scenarios, warnings = make_scenarios(case.system, case.rules, inputs, intraday, case.fcr_demand_mw)
-    lacking = [*days.lacking, *([] if intraday.fitted else ["id_price"])]
-    synthetic = int(history.attrs.get("synthetic", 0))
+def _market_history(case: Case, history: xr.Dataset | None) -> xr.Dataset:
+    return with_market_price(synthetic_history() if history is None else history, case)
+
+
+def _listed_problem(case: Case, state: State, asked_to_draw: bool) -> BuiltProblem:
+    listed = case.listed_scenarios()
+    started = [with_state(case.system, scenario, state) for scenario in listed.values()]
+    scenarios, warnings = _completed(case, started, state)
+    problem = case.holding(dict(zip(listed, scenarios, strict=True)))
+    attrs: dict[str, str | int] = {"data_source": "case", "synthetic": 0, "series_from_case": ""}
+    if asked_to_draw:
+        warnings.append(f"{problem.name} lists its own scenarios, so nothing is drawn and the history is not used")
+    return BuiltProblem(problem, len(listed) == 1, attrs, tuple(warnings), in_transit(case.system, started[0], state))
+
+
+def _drawn_problem(
+    case: Case, draw: Draw, history: xr.Dataset, state: State, day: datetime.date | None = None
+) -> BuiltProblem:
+    started, rule_warnings = _scenarios_of(case, draw, state)
+    scenarios, state_warnings = _completed(case, started, state)
+    market = with_real_prices(case, scenarios, draw.inputs, history)
+    problem = case.holding(dict(zip(draw.own_keys, market.scenarios, strict=True)))
+    attrs = _provenance(draw, history) | market.attrs | ({"date": day.isoformat()} if day else {})
+    warnings = [*draw.warnings, *rule_warnings, *state_warnings, *market.warnings]
+    if lacking := attrs["series_from_case"]:
+        warnings.append(f"series taken from the case, as the history lacks them: {lacking}")
+    if case.system.markets.fcr is not None and case.options.fcr_demand_mw is None:
+        warnings.append(f"the case gives no fcr_demand_mw, so {DEFAULT_FCR_SHARE:.0%} of its buses' demand is used")
+    return BuiltProblem(problem, False, attrs, tuple(warnings), in_transit(case.system, started[0], state))
+
+
+def _scenarios_of(case: Case, draw: Draw, state: State) -> tuple[list[ScenarioData], list[str]]:
+    """The case's rules, under its `every_scenario`, under the state, under each scenario's own keys."""
+    made, warnings = make_scenarios(case, draw.inputs, draw.intraday)
+    scenarios = []
+    for scenario, own, weight in zip(made, draw.own_keys.values(), draw.weights, strict=True):
+        started = with_state(case.system, merged(scenario, case.shared_keys), state)
+        scenarios.append(merged(started, own, {"probability": weight}))
+    return scenarios, warnings
+
+
+def _completed(case: Case, scenarios: Sequence[ScenarioData], state: State) -> tuple[list[ScenarioData], list[str]]:
+    completed, warnings = [], {}
+    for scenario in scenarios:
+        scenario, shifted = with_arrivals(case.system, scenario, state)
+        completed.append(case.scaled(with_pond_levels(case, scenario) if case.is_drawn else scenario))
+        for name in shifted:
+            warnings[name] = (
+                f"less water arrives at {name} than the ramping station above it last discharged; "
+                "the difference is taken off earlier, so its first levels are too low"
+            )
+    return completed, list(warnings.values())
+
+
+def _provenance(draw: Draw, history: xr.Dataset) -> dict[str, str | int]:
+    synthetic, intraday = int(history.attrs.get("synthetic", 0)), draw.intraday
     attrs: dict[str, str | int] = {
         "data_source": "synthetic" if synthetic else "history",
         "synthetic": synthetic,
-        "series_from_case": ", ".join(lacking),
-        "series_from_history": ", ".join([*days.series, *(["id_price"] if intraday.fitted else [])]),
+        "series_from_case": ", ".join([*draw.from_case, *([] if intraday.fitted else ["id_price"])]),
+        "series_from_history": ", ".join([*draw.from_history, *(["id_price"] if intraday.fitted else [])]),
         "intraday_relation": f"{intraday.slope:.3f} x da_price {intraday.intercept:+.2f}",
-        "candidate_days": len(candidates),
     }
-    stood_for = [days.dates[row] for row in (rows if case.drawing.selection == "random" else candidates)]
-    warnings = [*days.warnings, *warnings, *_draw_warnings(case, stood_for, lacking)]
-    return BuiltProblem(case.problem(_numbered(scenarios, weights)), False, attrs, tuple(warnings))
-
-
-def _cut_year(case: Case, history: xr.Dataset, year: int) -> HistoryYear:
-    if isinstance(year, bool) or not isinstance(year, int | np.integer):
-        raise InputError(f"year: must be one year such as 2019, not {shown(year)}")
-    return cut_year(history, case.system, case.rules.time_zone, int(year))
-
-
-def _filtered_rows(days: HistoryYear, drawing: Drawing) -> list[int]:
-    months = {month for season in drawing.season for month in SEASONS[season]}
-    weekdays = {number for weekday in drawing.weekday for number in WEEKDAYS[weekday]}
-    return [row for row, day in enumerate(days.dates) if day.month in months and day.weekday() in weekdays]
-
-
-def _choose(
-    case: Case, history: xr.Dataset, days: HistoryYear, candidates: list[int], year: int
-) -> tuple[list[int], list[float]]:
-    drawing = case.drawing
-    count = drawing.count or case.rules.count
-    if count > len(candidates):
-        raise InputError(
-            f"scenarios.count: {count} days are asked for, but {year} has {len(candidates)} whole days of "
-            f"{', '.join(days.series)} with season={'+'.join(drawing.season)} and weekday={'+'.join(drawing.weekday)}"
-        )
-    if drawing.selection == "random":
-        positions, weights = random_days(len(candidates), count, drawing.seed, year)
-    else:
-        positions, weights = representative_days(_features(day_inputs(history, days, case.rules, candidates)), count)
-    return [candidates[position] for position in positions], weights.tolist()
-
-
-def _features(days: DayInputs) -> list[np.ndarray]:
-    daily = (np.broadcast_to(values[:, None], days.da_price.shape) for values in (days.fill, days.future_price))
-    return [days.da_price, days.fcr_price, days.load_share, days.fcr_volume_ratio, days.inflow_ratio, *daily]
-
-
-def _numbered(scenarios: Sequence[dict[str, Any]], weights: Sequence[float]) -> dict[str, dict[str, Any]]:
-    pairs = enumerate(zip(scenarios, weights, strict=True), 1)
-    return {f"w{number}": {"probability": weight, **scenario} for number, (scenario, weight) in pairs}
-
-
-def _draw_warnings(case: Case, dates: Sequence[date], lacking: Sequence[str]) -> list[str]:
-    warnings = []
-    if lacking:
-        warnings.append(f"series taken from the case, as the history lacks them: {', '.join(lacking)}")
-    if min(dates) < FCR_MARGINAL_PRICING_START <= max(dates):
-        warnings.append(
-            "the draw spans 1 February 2024, when Swedish FCR went from pay-as-bid to marginal pricing; "
-            "FCR-N prices before and after are not comparable"
-        )
-    if case.system.markets.fcr is not None and case.options.fcr_demand_mw is None:
-        warnings.append(f"the case gives no fcr_demand_mw, so {DEFAULT_FCR_SHARE:.0%} of its buses' demand is used")
-    return warnings
+    prices = {"da": draw.inputs.da_price, "fcr": draw.inputs.fcr_price}
+    known = {key: values.round(2).tolist() for key, values in prices.items() if f"{key}_price" in draw.from_history}
+    if known:
+        attrs["historical_prices"] = json.dumps(known, separators=(",", ":"))
+    return attrs | draw.attrs

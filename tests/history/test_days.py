@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hpcrun.history.days import cut_days, make_horizon, mean_ahead
-from tests.history.drawing import history_of
+from tests.scenarios.drawing import history_of
 
 ZONE = "Europe/Stockholm"
 SPRING, SUMMER, AUTUMN = date(2019, 3, 31), date(2019, 7, 1), date(2019, 10, 27)

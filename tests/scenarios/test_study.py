@@ -7,8 +7,8 @@ import yaml
 from hpcrun import parse_problem
 from hpcrun.history.synthetic import synthetic_history
 from hpcrun.scenarios.study import build_problem, problem_for_days, usable_days
-from tests.history.drawing import drawn, history_of, shipped
 from tests.problem.samples import RIVER, edited, messages_of
+from tests.scenarios.drawing import drawn, history_of, shipped
 
 YEAR = ("2019-01-01", "2020-01-01")
 
@@ -99,10 +99,10 @@ def test_extreme_prices_give_a_valid_problem_and_a_warning(price, future_price):
     assert any("future price was held" in warning for warning in built.warnings)
 
 
-def test_a_load_outlier_is_kept_and_pointed_out():
+def test_a_load_outlier_that_is_asked_for_is_pointed_out():
     history = history_of("2019-07-01", "2019-07-11", load=1000)
     history["load"][30] = 3000
-    built = build_problem(shipped("case4"), {"count": 10}, 2019, history)
+    built = build_problem(shipped("case4"), {"count": 10, "include_suspect": True}, 2019, history)
     assert max(built.problem.scenarios["w2"].demand_scale) == pytest.approx(3 * 1.15)
     assert "the load of 2019-07-02 reaches 3.0 times the peak load" in built.warnings[0]
 

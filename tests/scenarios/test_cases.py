@@ -12,7 +12,7 @@ from hpcrun import load_problem, solve
 from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.market.feasibility import check_feasible
 from hpcrun.scenarios.study import build_problem
-from tests.history.drawing import CONF, history_of, shipped
+from tests.scenarios.drawing import CONF, history_of, shipped
 
 NST, TH = 1, 2  # positions among the units
 

@@ -1,0 +1,6 @@
+# With a date: the earlier days of its kind whose eve was most like its own. See docs/tomorrow.md.
+defaults:
+  - random
+  - _self_
+
+past: similar
