@@ -156,9 +156,10 @@ def _plan(arguments: argparse.Namespace, records: list["RunRecord"]) -> list["Fi
     from hpcrun.sweep.hydra.groups import compose_group
 
     compose = partial(compose_group, "sampler", config_dir=arguments.config_dir)
+    folders = [Path(arguments.config_dir)] if arguments.config_dir else []
     if arguments.source.is_dir():
-        return sweep_fits(arguments.source, records, arguments.overrides, compose)
-    return history_fits(arguments.source, compose(arguments.overrides), arguments.year, arguments.time_zone)
+        return sweep_fits(arguments.source, records, arguments.overrides, compose, folders)
+    return history_fits(arguments.source, compose(arguments.overrides), arguments.year, arguments.time_zone, folders)
 
 
 def _fit(arguments: argparse.Namespace, path: Path, records: list["RunRecord"], out: TextIO) -> int:

@@ -10,16 +10,19 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from hpcrun import __version__
+from hpcrun.density.libraries import quietly_imported
 from hpcrun.density.models import MODELS
-from hpcrun.density.nuts import STATISTICS, quietly_imported, sample_chain
+from hpcrun.density.nuts import STATISTICS, sample_chain
 from hpcrun.density.sample import PriceSample, reason_not_to_fit
 from hpcrun.density.settings import SamplerSettings
+from hpcrun.density.simulated import SIMULATED
 from hpcrun.errors import InputError
 from hpcrun.storage.digest import digest
 from hpcrun.storage.netcdf import write_netcdf
 from hpcrun.storage.stamped import StoredFormat
 
 CHAIN = StoredFormat("hpcrun chain", 1, "a NUTS chain")
+OWN_MODEL_SLOWNESS = 20  # it must be compiled, and nothing is known of its posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +53,18 @@ class ChainTask:
     @property
     def deadline_seconds(self) -> float:
         """Far more than a chain takes, even on a crowded node."""
-        return 120 + (self.settings.tune + self.settings.draws) * max(self.sample.periods, 24) / 250
+        settings = self.settings
+        ample = 120 + (settings.tune + settings.draws) * max(self.sample.periods, 24) / 250
+        return settings.deadline_seconds or ample * (OWN_MODEL_SLOWNESS if settings.source else 1)
 
 
 def chain_tasks(fit: Fit) -> list[ChainTask]:
     """None where there is nothing to sample. More chains leave the earlier ones as they are."""
     if fit.sample is None or reason_not_to_fit(fit.sample):
         return []
-    settings = dict(sorted(fit.settings.model_dump(exclude={"chains", "bus"}).items()))
+    settings = dict(sorted(fit.settings.model_dump(exclude={"chains", "bus", "deadline_seconds"}).items()))
+    if source := fit.settings.source:
+        settings["model"] = source.digest
     content = [sample_bytes(fit.sample), settings, __version__, CHAIN.version]
     return [
         ChainTask(digest(*content, chain), f"{fit.label} chain {chain}", fit.sample, fit.settings, chain)
@@ -80,6 +87,8 @@ def warm_up() -> None:
 def draw_chain(sample: PriceSample, settings: SamplerSettings, chain: int) -> xr.Dataset:
     # NUTS magnifies the last bit of a sum, and that bit depends on the number of BLAS threads.
     with threadpool_limits(1):
+        if source := settings.source:
+            return quietly_imported("hpcrun.density.own_model").draw_own_chain(source, sample, settings, chain)
         model = MODELS[settings.model](sample)
         return sample_chain(model, settings, chain).merge(model.constants())
 
@@ -104,14 +113,18 @@ def read_chains(tasks: Sequence[ChainTask], folder: str | Path) -> dict[str, xr.
 def arviz_groups(chains: Mapping[int, xr.Dataset], sample: PriceSample) -> dict[str, xr.Dataset]:
     first = next(iter(chains.values()))
     drawn = [name for name in first if "draw" in first[name].dims]
+    constants = [name for name in first if name not in (*drawn, SIMULATED)]
     draws = xr.concat([chain[drawn] for chain in chains.values()], "chain")
     draws = draws.assign_coords(chain=list(chains), draw=np.arange(draws.sizes["draw"]))
     groups = {
         "posterior": draws.drop_vars(STATISTICS),
         "sample_stats": draws[list(STATISTICS)],
         "observed_data": xr.Dataset({"price": (("fit_scenario", "fit_period"), sample.prices)}),
-        "constant_data": first.drop_vars(drawn).assign(probability=("fit_scenario", sample.probability)),
+        "constant_data": first[constants].assign(probability=("fit_scenario", sample.probability)),
     }
+    if SIMULATED in first:
+        simulated = xr.concat([chain[SIMULATED] for chain in chains.values()], "chain")
+        groups["predictions"] = simulated.assign_coords(chain=list(chains)).to_dataset()
     # A fit has dimensions of its own, since a tree's groups must agree with its root on those that they share.
     period = {"fit_period": np.arange(1, sample.periods + 1)}
     return {

@@ -25,7 +25,6 @@ from hpcrun.storage.netcdf import new_netcdf
 from hpcrun.storage.stamped import StoredFormat, format_of
 
 DENSITY = StoredFormat(FORMAT, FORMAT_VERSION, "a file of price densities", "`hpcrun density` fits it")
-GROUPS = ("posterior", "sample_stats", "observed_data", "constant_data")
 _RESERVED = {*TEXTS, *NUMBERS, "market", "draws", *(dim for variable in NUMBERS.values() for dim in variable.dims)}
 
 
@@ -61,7 +60,9 @@ def density_path(path: str | Path) -> Path:
 
 def load_draws(path: str | Path, group: str) -> dict[str, xr.Dataset]:
     """One fit's groups in ArviZ's layout; `group` is its `draws_group`."""
-    return {name: xr.load_dataset(density_path(path), group=f"{group}/{name}", engine="netcdf4") for name in GROUPS}
+    with netCDF4.Dataset(density_path(path)) as root:
+        names = list(root[group].groups)
+    return {name: xr.load_dataset(density_path(path), group=f"{group}/{name}", engine="netcdf4") for name in names}
 
 
 def planned_cells(density: xr.Dataset) -> list[dict[str, int]]:
@@ -94,7 +95,7 @@ def _content_key(fits: Sequence[Fit], chain_dir: Path) -> str:
         + [
             [fit.axes, fit.market, fit.bus, fit.synthetic, fit.note, fit.settings.model_dump()]
             + [fit.sample and sample_bytes(fit.sample)]
-            + [stamp(chain_path(task, chain_dir)) for task in chain_tasks(fit)]
+            + [(task.key, stamp(chain_path(task, chain_dir))) for task in chain_tasks(fit)]
             for fit in fits
         ]
     )

@@ -21,16 +21,18 @@ __all__ = ["ChainTask", "Fit", "chain_tasks", "plan_fits", "run_chain", "warm_up
 _MARKET_KEYS = {"da": "day_ahead", "fcr": "fcr"}
 
 
-def plan_fits(records: Iterable[RunRecord], sampler: Mapping[str, Any] | None) -> list[Fit]:
+def plan_fits(
+    records: Iterable[RunRecord], sampler: Mapping[str, Any] | None, config_folders: Sequence[Path] = ()
+) -> list[Fit]:
     """A fit for each market of each run with prices. Deterministic runs get none.
 
     Swept `sampler.*` keys among a record's axes override `sampler` for that record.
     """
-    sampler_settings(sampler)
+    sampler_settings(sampler, config_folders)
     cells = defaultdict(list)
     for record in records:
         cells[json.dumps(record.axes, sort_keys=True, default=str)].append(record)
-    return [fit for _, runs in sorted(cells.items()) for fit in _cell_fits(runs, sampler or {})]
+    return [fit for _, runs in sorted(cells.items()) for fit in _cell_fits(runs, sampler or {}, config_folders)]
 
 
 def require_bus(bus: str | None, buses: Sequence[str], case: str) -> None:
@@ -38,12 +40,12 @@ def require_bus(bus: str | None, buses: Sequence[str], case: str) -> None:
         raise InputError(f"sampler.bus: in {case}, {unknown('bus', bus, buses)}")
 
 
-def _cell_fits(runs: Sequence[RunRecord], sampler: Mapping[str, Any]) -> list[Fit]:
+def _cell_fits(runs: Sequence[RunRecord], sampler: Mapping[str, Any], config_folders: Sequence[Path]) -> list[Fit]:
     cell, axes = read_cell(runs, Path()), runs[-1].axes
     if not cell.arrays or _is_deterministic(cell):
         return []
     swept = {key.removeprefix("sampler."): value for key, value in axes.items() if key.startswith("sampler.")}
-    settings = sampler_settings({**sampler, **swept})
+    settings = sampler_settings({**sampler, **swept}, config_folders)
     problem = json.loads(cell.attrs["problem"])
     markets = [market for market, key in _MARKET_KEYS.items() if problem["markets"].get(key)]
     return [_market_fit(cell, problem, axes, market, settings) for market in markets]

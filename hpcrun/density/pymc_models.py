@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph import graph_replace
 from scipy.special import ndtr
 
 from hpcrun.density.components import KERNELS, Components
@@ -70,11 +71,18 @@ def weigh_scenarios(model: pm.Model, sample: PriceSample) -> pm.Model:
     """Makes each scenario's likelihood count by its probability, unless the model has seen to that itself."""
     times_counted = sample.effective_scenarios * sample.probability
     if SCENARIO_WEIGHTS not in model.named_vars and not np.allclose(times_counted, 1, rtol=0, atol=1e-12):
-        price = model[PRICE]
-        by_scenario = pm.logp(price, model.rvs_to_values[price]).reshape((len(times_counted), -1)).sum(axis=1)
+        by_scenario = _log_likelihood(model).reshape((len(times_counted), -1)).sum(axis=1)
         with model:
             pm.Potential(SCENARIO_WEIGHTS, (times_counted - 1) * by_scenario)  # `price` itself counts it once
     return model
+
+
+def _log_likelihood(model: pm.Model) -> Any:
+    """`pm.logp` may copy the random variables that it meets, and copies are drawn at random. So it meets stand-ins."""
+    price = model[PRICE]
+    stand_ins = {variable: variable.type() for variable in model.basic_RVs if variable is not price}
+    logp = pm.logp(graph_replace(price, stand_ins, strict=False), model.rvs_to_values[price])
+    return graph_replace(logp, {stand_in: variable for variable, stand_in in stand_ins.items()}, strict=False)
 
 
 def _coords(sample: PriceSample) -> dict[str, np.ndarray]:

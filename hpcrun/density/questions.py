@@ -11,8 +11,9 @@ from scipy.special import betaincinv
 from hpcrun.config.faults import unknown
 from hpcrun.density.distribution import Distribution, constant_distribution
 from hpcrun.density.files import load_draws, open_density
-from hpcrun.density.sample import PriceSample, price_sample
-from hpcrun.density.summary import draw_distributions
+from hpcrun.density.models import stored_sample
+from hpcrun.density.simulated import SimulatedPrices
+from hpcrun.density.summary import draw_distributions, simulated_prices
 from hpcrun.errors import InputError
 
 MOST_DRAWS = 2000
@@ -79,7 +80,7 @@ class PriceRange:
             return f"{self.low:g} <= price <= {self.high:g}"
         return f"price > {self.low:g}" if math.isfinite(self.low) else f"price < {self.high:g}"
 
-    def probability(self, distribution: Distribution) -> np.ndarray:
+    def probability(self, distribution: Distribution | SimulatedPrices) -> np.ndarray:
         up_to_high = distribution.cdf(np.array([self.high]), strictly=not self.ends_included)
         under_low = distribution.cdf(np.array([self.low]), strictly=self.ends_included)
         return (up_to_high - under_low)[..., 0].clip(0, 1)
@@ -117,39 +118,45 @@ def _comparable(value: object) -> float | str:
 
 def _answer(path: str | Path, fit: xr.Dataset, event: PriceRange, level: float) -> np.ndarray:
     """The rows of ANSWERS, with a column for each period and a last one for all of them."""
-    sample = _stored_sample(fit)
+    sample, model = stored_sample(fit), fit["model"].item()
+    correlation = np.full(sample.periods + 1, float(fit["within_day_correlation"]))
+    noise = np.zeros(sample.periods + 1)
     if fit["status"] == "constant":
-        draws = event.probability(constant_distribution(sample))[None]
-        correlation = np.ones(sample.periods + 1)
+        draws, bounded = event.probability(constant_distribution(sample))[None], True
+        correlation[:] = 1
+    elif simulated := simulated_prices(groups := load_draws(path, fit["draws_group"].item())):
+        hits = event.probability(simulated)
+        draws, bounded = hits.mean(axis=1), simulated.lies_within(sample.floor, sample.cap)
+        noise = _with_whole_day(hits).var(axis=1, ddof=1).mean(axis=0) / hits.shape[1]
     else:
-        model = fit["model"].item()
-        draws = event.probability(draw_distributions(model, load_draws(path, fit["draws_group"].item()), MOST_DRAWS))
-        correlation = np.full(sample.periods + 1, float(fit["within_day_correlation"]))
+        draws, bounded = event.probability(draw_distributions(model, groups, MOST_DRAWS)), model != "normal"
         if model == "normal":  # it pools nothing, so a period's own posterior is as wide as it should be
             correlation[:-1] = 0
-    draws = np.column_stack([draws, draws.mean(axis=1)])
+    draws = _with_whole_day(draws)
     mean = draws.mean(axis=0)
-    bounded = fit["model"] != "normal" or fit["status"] == "constant"
     if bounded and event.is_settled_by(sample.floor, sample.cap):
         return np.tile(mean.round(), (3, 1))
-    lower, upper = credible_interval(draws, correlation / sample.effective_scenarios, level)
+    lower, upper = credible_interval(draws, correlation / sample.effective_scenarios, level, noise)
     return np.array([mean, np.minimum(lower, mean), np.maximum(upper, mean)])
 
 
-def credible_interval(draws: np.ndarray, shared: np.ndarray, level: float) -> np.ndarray:
+def _with_whole_day(by_period: np.ndarray) -> np.ndarray:
+    return np.concatenate([by_period, by_period.mean(axis=-1, keepdims=True)], axis=-1)
+
+
+def credible_interval(draws: np.ndarray, shared: np.ndarray, level: float, noise: np.ndarray | float = 0) -> np.ndarray:
     """The ends of a central interval for each column of drawn probabilities.
 
     The likelihood takes the periods of a scenario as independent. A dear day is dear in most of its periods, though,
     and that error does not average out over them. It adds `shared` x p x (1 - p) to the posterior's variance. The sum
     gives the number of independent days that the fit is worth, and so a Jeffreys interval, which also stays open
     for a price that no scenario has reached.
+
+    `noise` is the part of the draws' variance that comes from counting simulated days, and not from the posterior.
     """
     mean = draws.mean(axis=0).clip(1e-12, 1 - 1e-12)
-    days = 1 / np.maximum(draws.var(axis=0) / (mean * (1 - mean)) + shared, 1e-9)
+    # The difference is itself uncertain, so it is not taken below its standard error.
+    variance = np.maximum(draws.var(axis=0) - noise, noise * np.sqrt(2 / len(draws)))
+    days = 1 / np.maximum(variance / (mean * (1 - mean)) + shared, 1e-9)
     ends = np.array([[(1 - level) / 2], [(1 + level) / 2]])
     return betaincinv(days * mean + 0.5, days * (1 - mean) + 0.5, ends)
-
-
-def _stored_sample(fit: xr.Dataset) -> PriceSample:
-    observed = fit["observed"].values[:, : int(fit["period_count"])]
-    return price_sample(observed, fit["probability"].values, float(fit["price_floor"]), float(fit["price_cap"]))

@@ -8,9 +8,10 @@ import xarray as xr
 
 from hpcrun.density.chains import Fit
 from hpcrun.density.distribution import Distribution, constant_distribution
+from hpcrun.density.libraries import quietly_imported
 from hpcrun.density.models import MODELS
-from hpcrun.density.nuts import quietly_imported
 from hpcrun.density.sample import reason_not_to_fit, within_day_correlation
+from hpcrun.density.simulated import SIMULATED, SimulatedPrices
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -41,10 +42,20 @@ def summarise(fit: Fit, groups: Mapping[str, xr.Dataset]) -> dict[str, Any]:
         status, note = "failed", "no chain has finished; run the same command again"
     else:
         cell |= diagnose(groups) | _curves(predictive(fit.settings.model, groups))
+        if simulated := simulated_prices(groups):  # these are exact, where the curves are smoothed
+            cell["price_quantile"] = simulated.quantiles(LEVELS, by_period=True)
+            cell["year_price_quantile"] = simulated.quantiles(LEVELS, by_period=False)
         cell["within_day_correlation"] = within_day_correlation(sample)
         note = _doubts(cell, groups["posterior"].sizes["chain"], fit.settings.chains)
         status = "not_converged" if note else "converged"
     return cell | {"status": status, "note": "; ".join(filter(None, (note, fit.note)))}
+
+
+def simulated_prices(groups: Mapping[str, xr.Dataset]) -> SimulatedPrices | None:
+    """What the chains of an own model simulated. The built-in models have formulas instead."""
+    if "predictions" not in groups:
+        return None
+    return SimulatedPrices(np.concatenate(groups["predictions"][SIMULATED].values))
 
 
 def draw_distributions(model: str, groups: Mapping[str, xr.Dataset], most: int) -> Distribution:
@@ -58,6 +69,8 @@ def draw_distributions(model: str, groups: Mapping[str, xr.Dataset], most: int) 
 
 def predictive(model: str, groups: Mapping[str, xr.Dataset]) -> Distribution:
     """The posterior predictive distribution of each period."""
+    if simulated := simulated_prices(groups):
+        return simulated.averaged()
     return draw_distributions(model, groups, PREDICTIVE_DRAWS[model]).averaged()
 
 

@@ -15,6 +15,7 @@ from hpcrun.density.files import holds_densities, open_density, write_density
 from hpcrun.density.observed import TIME_ZONE, plan_history_fits
 from hpcrun.density.plan import plan_fits
 from hpcrun.density.settings import sampler_settings
+from hpcrun.density.trial import try_on_fits
 from hpcrun.errors import InputError
 from hpcrun.history.files import load_history
 from hpcrun.results.cube.cells import RunRecord, read_cell
@@ -81,7 +82,11 @@ def work_folder(source: Path, output: Path) -> Path:
 
 
 def sweep_fits(
-    folder: Path, records: Sequence[RunRecord], overrides: Sequence[str], compose: Callable[[list[str]], dict[str, Any]]
+    folder: Path,
+    records: Sequence[RunRecord],
+    overrides: Sequence[str],
+    compose: Callable[[list[str]], dict[str, Any]],
+    config_folders: Sequence[Path] = (),
 ) -> list[Fit]:
     """With the sweep's own sampler, changed by the overrides. `compose` turns overrides into a sampler."""
     by_choice = defaultdict(list)
@@ -97,15 +102,22 @@ def sweep_fits(
             configs = (read_cell([record], folder).attrs.get("config") for record in runs)
             stored = json.loads(next(filter(None, configs), "{}")).get("sampler") or {}
             sampler |= {key: value for key, value in stored.items() if f"sampler.{key}" not in keys}
-        fits += plan_fits(runs, sampler)
+        fits += plan_fits(runs, sampler, config_folders)
     if not fits:
         why = "its finished runs are deterministic" if by_choice else "no run has finished"
         raise InputError(f"{folder}: there is nothing to fit, as {why}")
+    try_on_fits(fits)
     return fits
 
 
-def history_fits(path: Path, sampler: Mapping[str, Any], years: Sequence[int], time_zone: str | None) -> list[Fit]:
-    settings, time_zone = sampler_settings(sampler), time_zone or TIME_ZONE
+def history_fits(
+    path: Path,
+    sampler: Mapping[str, Any],
+    years: Sequence[int],
+    time_zone: str | None,
+    config_folders: Sequence[Path] = (),
+) -> list[Fit]:
+    settings, time_zone = sampler_settings(sampler, config_folders), time_zone or TIME_ZONE
     if settings.bus is not None:
         raise InputError("sampler.bus: a history has one area, and no buses")
     try:
@@ -114,6 +126,8 @@ def history_fits(path: Path, sampler: Mapping[str, Any], years: Sequence[int], t
         raise InputError(f"--time-zone: unknown zone {time_zone!r}; write it as in {TIME_ZONE}") from None
     history = load_history(path)
     try:
-        return plan_history_fits(history, settings, years, time_zone)
+        fits = plan_history_fits(history, settings, years, time_zone)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    try_on_fits(fits)
+    return fits

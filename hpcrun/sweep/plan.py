@@ -97,16 +97,28 @@ def _run_settings(point: Point) -> RunSettings:
     return settings
 
 
-def _sampler(point: Point) -> dict[str, Any] | None:
+def _sampler(point: Point, user_folders: list[Path]) -> dict[str, Any] | None:
     sampler = point.config.get("sampler")
     if sampler is None or point.config.get("density") is False:
         return None
-    bus, case = sampler_settings(sampler).bus, point.config.get("case")
+    settings = sampler_settings(sampler, user_folders)
+    bus, case = settings.bus, point.config.get("case")
     if bus is not None and isinstance(case, dict) and isinstance(case.get("buses"), dict):
         from hpcrun.density.plan import require_bus
 
         require_bus(bus, list(map(str, case["buses"])), str(case.get("name")))
-    return dict(sampler)
+    if settings.source is None:
+        return dict(sampler)
+    point.config["sampler"] = {**sampler, "model": settings.source.reference}  # results store it, for a later fit
+    return {**sampler, "source": settings.source}
+
+
+def _try_own_model(sampler: dict[str, Any] | None, built: Built, book: ProblemBook) -> None:
+    packed = book.packed.get(built.parts[0].problem)  # None if there is nothing left to solve
+    if sampler and "source" in sampler and packed and not built.attrs["deterministic"]:
+        from hpcrun.density.trial import try_before_solving
+
+        try_before_solving(sampler["source"], packed, len(built.parts))
 
 
 def _check_walltime(settings: RunSettings, cluster: ClusterSettings) -> None:
@@ -232,10 +244,11 @@ def plan_points(points: list[Point], user_folders: list[Path], patience: float =
             break
         faults.checked += 1
         settings = faults.attempt(point, _run_settings, point)
-        sampler = faults.attempt(point, _sampler, point)
+        sampler = faults.attempt(point, _sampler, point, user_folders)
         built = faults.attempt(point, planner.built, point, settings)
         if settings and built:
             faults.attempt(point, _check_walltime, settings, cluster)
+            faults.attempt(point, _try_own_model, sampler, built, plan.book)
             cells.append((point, settings, built, sampler))
     faults.refuse()
     names = _case_names([(point, built) for point, _, built, _ in cells])

@@ -1,5 +1,8 @@
 """Known distributions, and fits made in this process."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import xarray as xr
 
@@ -41,3 +44,17 @@ def fitted(sample, folder, settings=QUICK):
 def total_probability(fit, prefix=""):
     area = np.trapezoid(fit[f"{prefix}density"], fit["price"])
     return area + fit[f"{prefix}mass"].sum("point_mass").values
+
+
+def write_files(folder, texts):
+    for name, text in texts.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+    return folder
+
+
+def guide_block(start):
+    """The block of code in docs/densities.md that starts so."""
+    guide = (Path(__file__).parents[2] / "docs/densities.md").read_text()
+    (block,) = (block for block in re.findall(r"```\w+\n(.*?)```", guide, re.S) if block.startswith(start))
+    return block

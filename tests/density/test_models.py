@@ -27,6 +27,7 @@ def samples(draw):
     return price_sample(prices, random.dirichlet(np.full(shape[0], 3)), floor, cap)
 
 
+@pytest.mark.slow
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(samples().filter(lambda sample: not reason_not_to_fit(sample)), st.sampled_from([MixtureModel, NormalModel]))
 def test_any_draw_is_a_distribution_that_adds_up_to_one(sample, model_class):

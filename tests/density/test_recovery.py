@@ -9,7 +9,7 @@ from hpcrun.density.settings import SamplerSettings
 from tests.density.support import QUICK, capped_days, capped_means, fitted, total_probability
 
 
-@pytest.mark.parametrize("engine", ["nutpie", "pymc"])
+@pytest.mark.parametrize("engine", ["nutpie", pytest.param("pymc", marks=pytest.mark.slow)])
 def test_a_mass_at_the_cap_is_recovered(tmp_path, engine):
     settings = SamplerSettings(engine=engine, chains=2, draws=300)
     fit = fitted(price_sample(capped_days(600), floor=0, cap=60), tmp_path, settings)
@@ -36,6 +36,7 @@ def test_two_modes_are_recovered_with_the_gap_between_them(tmp_path):
     assert np.trapezoid(fit["year_density"] * (abs(fit["price"] - 45) < 10), fit["price"]) < 0.01
 
 
+@pytest.mark.slow
 def test_the_normal_model_recovers_mean_and_sd(tmp_path):
     fit = fitted(price_sample(capped_days(800, cap=np.inf)), tmp_path, SamplerSettings(model="normal"))
     levels = [0.1, 0.5, 0.9]
@@ -80,6 +81,7 @@ def test_pooling_beats_each_period_on_its_own():
     assert np.mean(np.square(pooled)) < 0.5 * np.mean(np.square(alone))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0, 0.85])
 def test_credible_intervals_cover_the_true_probability(correlation):
     truth = stats.norm.sf(45, capped_means(12), 10)
