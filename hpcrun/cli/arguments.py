@@ -20,7 +20,7 @@ _SWITCH = {"true": True, "false": False}
 
 
 def parse(parser: argparse.ArgumentParser, argv: Sequence[str], groups: Collection[str] = ()) -> argparse.Namespace:
-    """The arguments, with `config_dir` among them.
+    """The arguments, with `config_dir`, and with `flags`, which has the flag of each option.
 
     Settings that are no flags go to the positional argument `overrides`, if the parser has one. With `groups`, they
     must belong to one of those.
@@ -49,6 +49,7 @@ def parse(parser: argparse.ArgumentParser, argv: Sequence[str], groups: Collecti
     kept = [(key, value) for key, value in defaults if command.target(key) not in given]
     stored_words, stored_overrides = command.read(kept, f"{Path(config_dir or '', file)}: ")
     arguments = parser.parse_intermixed_args(stored_words + words)
+    arguments.flags = {action.dest: flag for flag, action in parser._option_string_actions.items()}
     if command.takes_overrides:
         arguments.overrides = [*stored_overrides, *overrides, *arguments.overrides]
     return arguments

@@ -15,7 +15,7 @@ COMMANDS = {
     "solve": "find the best bids for one problem file",
     "verify": "check a stored result by clearing the markets again",
     "run": "run a case, or with -m a sweep, configured with Hydra",
-    "submit": "send a sweep to SLURM and return at once",
+    "submit": "send a sweep, a backtest or a density fit to SLURM and return at once",
     "status": "show the done, running, failed and waiting runs of a sweep",
     "collect": "build results.nc from the finished runs of a sweep",
     "density": "fit price distributions, or ask them for a probability",
@@ -72,9 +72,17 @@ def _make_output_safe() -> None:
             setattr(sys, name, io.TextIOWrapper(pipe, stream.encoding, "backslashreplace", line_buffering=by_line))
 
 
+def _restart_if_ascii() -> None:
+    """In an ASCII locale, Python and NetCDF cannot name a file or a unit with å. Python's UTF-8 mode can."""
+    if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], {**os.environ, "PYTHONUTF8": "1"})
+
+
 def main(argv: list[str] | None = None) -> int:
     # Lustre and some NFS mounts refuse HDF5's locks, which files written by rename do not need.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    if argv is None:
+        _restart_if_ascii()
     _make_output_safe()
     try:
         return dispatch(sys.argv[1:] if argv is None else argv)

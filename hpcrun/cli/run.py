@@ -13,6 +13,7 @@ def _show(app: Application, parser: argparse.ArgumentParser, arguments: argparse
     elif arguments.hydra_help:
         app.hydra.hydra_help(CONFIG_NAME, parser, arguments)
     elif arguments.cfg:
+        app.master()  # refuses what is unsafe to resolve
         app.hydra.show_cfg(CONFIG_NAME, app.overrides, arguments.cfg, arguments.package, arguments.resolve)
     else:
         app.hydra.show_info(arguments.info, CONFIG_NAME, app.overrides)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from hpcrun.cli.arguments import parse
 from hpcrun.errors import InputError
+from hpcrun.results.gap import gap_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,18 +50,22 @@ def _check_output(output: Path, problem: Path) -> None:
 
 
 def summary(result: "xr.Dataset") -> str:
+    from hpcrun.results.files import stored_warnings
+
     lines = [f"{result.attrs['name']}: {result['status'].item()} after {float(result['solve_seconds']):.1f} s"]
     figures = {
         "expected_profit": "expected profit  {:>14,.2f} EUR, verified",
         "profit_bound": "proven bound     {:>14,.2f} EUR",
-        "gap": "gap              {:>15.3%}",
-        "price_taker_profit": "as a price taker {:>14,.2f} EUR",
     }
     lines += ["  " + text.format(float(result[name])) for name, text in figures.items() if math.isfinite(result[name])]
+    if gap := gap_text(float(result["gap"]), decimals=3):
+        lines.append(f"  gap              {gap:>15}")
+    if math.isfinite(result["price_taker_profit"]):
+        lines.append(f"  as a price taker {float(result['price_taker_profit']):>14,.2f} EUR")
     for name, market in (("da_shortage", "day-ahead"), ("fcr_shortage", "FCR-N")):
         if (largest := float(result[name].fillna(0).max())) > 1e-4:
             lines.append(f"  {market} demand is short by up to {largest:,.1f} MW")
-    return "\n".join(lines)
+    return "\n".join([*lines, *(f"warning: {warning}" for warning in stored_warnings(result))])
 
 
 def main(argv: list[str]) -> int:

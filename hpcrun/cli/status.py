@@ -12,7 +12,7 @@ from hpcrun.sweep import store, tables
 
 FORMAT = "hpcrun status"
 FORMAT_VERSION = 1
-_DETAILS = (*store.SUMMARY_VARIABLES, "host", "peak_memory_mb", "tries", "log", "partial")
+_DETAILS = (*store.SUMMARY_VARIABLES, "host", "peak_memory_mb", "tries", "log", "partial", "warnings")
 
 
 def _submitted_job(folder: Path) -> dict[str, Any] | None:
@@ -67,7 +67,7 @@ def main(argv: list[str]) -> int:
         return 0
     lines = [tables.run_table(states, None if arguments.all else tables.MAX_ROWS)]
     lines += [f"failed: {tables.failure_line(state)}" for state in states if state.state == "failed"]
-    lines += [f"note: {note}" for note in notes]
+    lines += [*tables.warning_lines(states), *(f"note: {note}" for note in notes)]
     lines += [tables.count_line(states) if states else "the driver has not listed the runs yet"]
     lines += [_driver_line(drivers, job, not_begun or any(state.state != "done" for state in states))]
     print("\n".join(filter(None, lines)))

@@ -1,80 +1,81 @@
-"""hpcrun submit: sends the driver of a sweep to SLURM."""
+"""hpcrun submit: sends the driver of a sweep, or of another command that works on a cluster, to SLURM.
+
+A command can be submitted if its module has `parse_arguments` and `check_submission`.
+"""
 
 import argparse
-import os
 import shlex
 import sys
+from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hpcrun.cli.arguments import DEFAULTS_FOLDER, parse
+from hpcrun.cli.main import COMMANDS
 from hpcrun.errors import InputError
 
 if TYPE_CHECKING:
-    from hpcrun.sweep.hydra.application import Application
+    from hpcrun.sweep.submission import Submission
 
-CHECK_SECONDS = 5  # the driver checks the rest of a large grid, so that a login node is not kept busy
+_DRY_RUN = {"--dry-run": True, "dry_run=true": True, "dry_run=false": False}
+EXAMPLES = """examples:
+  hpcrun submit -m case=case5 year=2017,2019 cluster.account=ACCOUNT output_dir=DIR
+  hpcrun submit backtest DIR days=all --config-dir ~/hpcrun-conf cluster=site
+  hpcrun submit density DIR sampler.draws=3000"""
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="hpcrun submit",
-        description="Check a sweep, send its driver to SLURM as a job, print the job's id and return. "
-        "The arguments are those of `hpcrun run`; cluster=slurm is the default.",
-        epilog="example: hpcrun submit -m case=case5 year=2017,2019 cluster.account=ACCOUNT output_dir=DIR",
+        description="Check a sweep, freeze its inputs, send its driver to SLURM, print the job's id and return.\n"
+        "The arguments are those of `hpcrun run`, or the word backtest or density and then its own.\n"
+        "cluster=slurm is the default.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="see `hpcrun run --help`")
     parser.add_argument("-m", "--multirun", action="store_true", help="sweep over the values given")
-    parser.add_argument("--config-dir", "-cd", metavar="DIR", help="a folder of your own config files")
     parser.add_argument("--dry-run", action="store_true", help="print the job script, and submit nothing")
     return parser
 
 
-def _on_slurm(app: "Application") -> "Application":
-    typed = any(text.startswith("cluster=") for text in app.overrides)
-    try:
-        chosen = typed or app.group_choices()["cluster"] != "local"
-    except Exception:  # the plan meets the same fault, and reports it with all others
-        chosen = typed
-    return app if chosen else app.with_overrides(["cluster=slurm", *app.overrides])
+def _of_command(command: str, argv: list[str]) -> "Submission":
+    module = import_module(f"hpcrun.cli.{command}")
+    if not hasattr(module, "check_submission"):
+        raise InputError(f"`hpcrun {command}` does not work on a cluster, so it cannot be submitted")
+    arguments = module.parse_arguments(argv)
+    default = [] if any(text.startswith("cluster=") for text in arguments.overrides) else ["cluster=slurm"]
+    arguments.overrides = [*default, *arguments.overrides]
+
+    from hpcrun.sweep.hydra.groups import chosen_cluster
+    from hpcrun.sweep.submission import Submission
+
+    cluster = chosen_cluster(arguments.overrides, arguments.config_dir)
+    folder = module.check_submission(arguments).absolute()
+    given = {flag: getattr(arguments, name, None) for name, flag in arguments.flags.items() if name != "output"}
+    inputs = {flag: path for flag, path in given.items() if isinstance(path, Path) and path.is_file()}
+    defaults = [Path(arguments.config_dir, DEFAULTS_FOLDER, f"{command}.yaml")] if arguments.config_dir else []
+    return Submission(command, [*argv, *default], cluster, folder, arguments.config_dir, inputs, defaults)
 
 
 def main(argv: list[str]) -> int:
-    arguments = _parser().parse_intermixed_args(argv)
+    words = [word for word in argv if word not in _DRY_RUN]
+    if words and words[0] in COMMANDS and words[0] != "run":
+        submission, dry_run = _of_command(words[0], words[1:]), any(map(_DRY_RUN.get, argv))
+    else:
+        arguments = parse(_parser(), argv)
+        from hpcrun.sweep.submission import of_sweep
 
-    from hpcrun.cluster.settings import AllocationSettings, WorkerJobSettings
-    from hpcrun.cluster.slurm import commands as slurm
-    from hpcrun.cluster.slurm import scripts
-    from hpcrun.sweep import store
-    from hpcrun.sweep.hydra.application import application
-    from hpcrun.sweep.hydra.overrides import literal_override
-
-    with application(arguments) as app:
-        app = _on_slurm(app)
-        plan = app.explained(lambda app: app.plan(CHECK_SECONDS))
-    if not isinstance(plan.cluster, WorkerJobSettings | AllocationSettings):
-        raise InputError(
-            f"cluster: {plan.cluster.kind} cannot be submitted; use `hpcrun run`, cluster=slurm, "
-            "or for a single job cluster=slurm_allocation cluster.nodes=1"
-        )
-    flags = ["-m"] if arguments.multirun else []
-    flags += [f"--config-dir={os.path.abspath(arguments.config_dir)}"] if arguments.config_dir else []
-    # The folder is fixed now, as it may have come from the clock or the environment.
-    overrides = [text for text in app.overrides if not text.startswith("output_dir=")]
-    overrides.append(literal_override("output_dir", plan.folder))
-    script = scripts.driver_script(plan.cluster, plan.folder, [*flags, *overrides])
-    if arguments.dry_run:
-        print(script, end="")
+        overrides = [text for text in arguments.overrides if text != "run"]
+        submission, dry_run = of_sweep(overrides, arguments.config_dir, arguments.multirun), arguments.dry_run
+    if dry_run:
+        print(submission.script(), end="")
         return 0
-    (plan.folder / "logs").mkdir(parents=True, exist_ok=True)
-    job_id = slurm.submit(script)
-    store.save_submission(plan.folder, job_id, script)
-    if plan.complete:
-        store.save_grid(plan.folder, plan.runs, plan.notes)
-    for note in plan.notes:
+    job_id, notes = submission.send()
+    for note in notes:
         print(f"note: {note}", file=sys.stderr)
     print(job_id)
-    folder = shlex.quote(str(plan.folder))
-    print(
-        f"submitted job {job_id}; follow it with `hpcrun status {folder}`, stop it with `scancel {job_id}`",
-        file=sys.stderr,
-    )
+    folder = shlex.quote(str(submission.folder))
+    follow = f"with `hpcrun status {folder}`" if submission.plan else f"in {folder}/logs/driver-{job_id}.log"
+    print(f"submitted job {job_id}; follow it {follow}, stop it with `scancel {job_id}`", file=sys.stderr)
     return 0

@@ -41,20 +41,20 @@ class Document:
     data: Any
     origin: Origin
     faults: tuple[Fault, ...]
+    package_line: str = ""  # Hydra's `# @package` comment
 
 
-def read_yaml(path: str | Path) -> Document:
-    """Reads one YAML document. Raises InputError if the file cannot be read to its end."""
-    return _parse(_read_text(Path(path)), str(path))
+def read_yaml(path: str | Path, max_aliased: int = MAX_VALUES) -> Document:
+    """Reads one YAML document. Raises InputError if the file cannot be read to its end.
+
+    `max_aliased` limits the number of values that aliases may stand for.
+    """
+    return _parse(_read_text(Path(path)), str(path), max_aliased)
 
 
-def portable_yaml(path: str | Path) -> str:
-    """The file as text from which any YAML loader, OmegaConf's included, gets what `read_yaml` gets."""
-    text = _read_text(Path(path))
-    document = _parse(text, str(path))
-    document.origin.refuse(document.faults)
-    directives = re.findall(r"^#\s*@package\b.*\n", text, flags=re.MULTILINE)
-    return "".join(directives[:1]) + yaml.dump(document.data, Dumper=_QuotingDumper, sort_keys=False)
+def portable_yaml(document: Document) -> str:
+    """Text from which any YAML loader, OmegaConf's included, gets the document's data."""
+    return document.package_line + yaml.dump(document.data, Dumper=_QuotingDumper, sort_keys=False)
 
 
 class _QuotingDumper(yaml.SafeDumper):
@@ -101,15 +101,16 @@ def _decode(content: bytes, path: Path) -> str:
     raise InputError(f"{path}, line {line}: not YAML text in {encoding.upper()}; save it as UTF-8")
 
 
-def _parse(text: str, name: str) -> Document:
-    builder = _Builder(yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader)), name)
+def _parse(text: str, name: str, max_aliased: int) -> Document:
+    builder = _Builder(yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader)), name, max_aliased)
     try:
         data = builder.document()
     except yaml.MarkedYAMLError as error:
         raise InputError(_syntax_message(error, text, name)) from None
     except yaml.YAMLError as error:
         raise InputError(f"{name}: not valid YAML: {str(error).splitlines()[0]}") from None
-    return Document(data, builder.origin, tuple(builder.faults))
+    package_line = re.search(r"^#\s*@package\b.*\n", text, flags=re.MULTILINE)
+    return Document(data, builder.origin, tuple(builder.faults), package_line[0] if package_line else "")
 
 
 def _syntax_message(error: yaml.MarkedYAMLError, text: str, name: str) -> str:
@@ -141,13 +142,14 @@ def _scalar(event: yaml.ScalarEvent, is_name: bool) -> Any:
 class _Builder:
     """Builds plain data from parser events, so that limits hold before anything large is made."""
 
-    def __init__(self, events: Iterator[Any], name: str) -> None:
+    def __init__(self, events: Iterator[Any], name: str, max_aliased: int) -> None:
         self.events = events
         self.lines: dict[KeyPath, int] = {}
         self.origin = Origin(name, self.lines)
         self.faults: list[Fault] = []
         self.anchors: dict[str, tuple[Any, int]] = {}
-        self.values = 0
+        self.values = self.aliased = 0
+        self.max_aliased = max_aliased
 
     def document(self) -> Any:
         data = None
@@ -175,6 +177,9 @@ class _Builder:
                 raise self.error(event, path, f"the alias *{event.anchor} has no complete anchor before it")
             value, size = self.anchors[event.anchor]
             self.count(event, path, size)
+            self.aliased += size
+            if self.aliased > self.max_aliased:
+                raise self.error(event, path, f"aliases stand for more than the limit of {self.max_aliased:,} values")
             return value
         if event.tag is not None and event.tag not in _STANDARD_TAGS:
             raise self.error(event, path, f"the YAML tag {event.tag} is not supported")

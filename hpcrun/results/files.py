@@ -39,6 +39,11 @@ def stored_config(result: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(result.attrs.get("config", "{}")))
 
 
+def stored_warnings(result: xr.Dataset) -> list[str]:
+    """What a reader of the result must be told."""
+    return [line for line in str(result.attrs.get("warnings", "")).splitlines() if line]
+
+
 def stored_problem(result: xr.Dataset) -> Problem:
     """The problem that a result was solved for."""
     try:

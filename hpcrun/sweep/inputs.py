@@ -1,6 +1,8 @@
 """The files that a cell's config names, and from which its problem is built."""
 
+import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +25,25 @@ def with_files(config: Mapping[str, Any], replace: Callable[[str, str], Any]) ->
         return replace(key, node) if names_file and isinstance(node, str) else node
 
     named = {key: replace(key, str(config[key])) for key in FILE_KEYS if config.get(key) is not None}
-    return {**config, **named, **{key: visit(config[key], key) for key in _GROUPS if key in config}}
+    return {**config, **named, **{key: visit(config[key], key) for key in _GROUPS if "_file" in repr(config.get(key))}}
 
 
-def locate(key: str, name: str, case_file: Path | None) -> Path:
-    """The file that `key` names. One that a case names is looked for beside the case's file first."""
-    path = Path(name).expanduser()
-    places = [case_file.parent / path, path] if case_file and key.startswith("case.") else [path]
-    for place in places:
-        if place.is_file():
-            return place
-    raise InputError(f"{key}: no such file as {name}{_ADVICE.get(key, '')}")
+@dataclass
+class InputFiles:
+    """Finds the files of a sweep. Both mappings have them by a label that does not depend on where the config is."""
+
+    frozen: Mapping[str, Path] = field(default_factory=dict)  # the copies that were made at submission
+    found: dict[str, Path] = field(default_factory=dict)
+
+    def locate(self, key: str, name: str, case_file: Path | None) -> Path:
+        """The file that `key` names. One that a case names is looked for beside the case's file first."""
+        beside = case_file if key.startswith("case.") else None
+        label = f"{beside.name if beside else ''}:{name}"
+        if label not in self.found:
+            path = Path(name).expanduser()
+            places = [beside.parent / path, path] if beside else [path]
+            place = next(filter(os.path.isfile, [self.frozen[label]] if label in self.frozen else places), None)
+            if place is None:
+                raise InputError(f"{key}: no such file as {name}{_ADVICE.get(key, '')}")
+            self.found[label] = place
+        return self.found[label]

@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
@@ -27,12 +27,16 @@ from hpcrun.density.settings import sampler_settings
 from hpcrun.errors import InputError
 from hpcrun.solving.revision import MODEL_REVISION
 from hpcrun.storage.digest import digest
+from hpcrun.sweep.frozen import frozen_inputs
 from hpcrun.sweep.hydra.grid import Point, compose_points, too_large
+from hpcrun.sweep.inputs import InputFiles, with_files
 from hpcrun.sweep.problems import Built, Part, ProblemBook
 from hpcrun.sweep.settings import RunSettings
+from hpcrun.sweep.starts import FAMILY_LENGTH, results_by_family
 from hpcrun.sweep.store import Axes, Run, partial_path, result_path
 
 MAX_FAULTS = 50
+KEY_END_LENGTH = 10
 WORKER_START_SECONDS = 15
 SOLVER_PACKAGES = {"highs": "highspy", "gurobi": "gurobipy"}
 
@@ -45,10 +49,11 @@ class Plan:
     cluster: ClusterSettings
     book: ProblemBook
     runs: list[Run] = field(default_factory=list)
+    cells: list[list[Run]] = field(default_factory=list)  # the same runs, by job
     samplers: list[dict[str, Any] | None] = field(default_factory=list)  # for each run; None if it gets no fit
     tasks: dict[str, Task] = field(default_factory=dict)  # a finished run's has no problem in it
     notes: list[str] = field(default_factory=list)
-    complete: bool = True  # False if checking was cut short
+    complete: bool = True  # False if checking was cut short, or more runs will follow
 
 
 class _Faults:
@@ -87,8 +92,10 @@ def _solver_version(solver: str) -> str:
 
 def run_key(part: Part, built: Built, settings: RunSettings) -> str:
     """A run's identity. Cores and cluster are left out, so that a sweep can move to another machine."""
-    versions = (__version__, MODEL_REVISION, _solver_version(settings.solver))
-    return digest(part.problem, settings.solve_options, built.attrs, versions)
+    effort = {"time_limit": settings.time_limit, "gap": settings.gap}
+    choices = {key: value for key, value in settings.solve_options.items() if key not in effort}
+    family = digest(part.problem, choices, built.attrs)[:FAMILY_LENGTH]
+    return family + digest(effort, __version__, MODEL_REVISION, _solver_version(settings.solver))[:KEY_END_LENGTH]
 
 
 def _run_settings(point: Point) -> RunSettings:
@@ -157,6 +164,15 @@ class _Planner:
         self.plan, self.case_folders = plan, case_folders
         self.ledger = Ledger(plan.folder)
         self.refused: dict[str, InputError] = {}
+        self.earlier_results = results_by_family(plan.folder)
+
+    def case_file(self, point: Point) -> Path | None:
+        """The user's own file of the cell's case."""
+        files = (folder / "case" / f"{point.choices.get('case')}.yaml" for folder in self.case_folders)
+        return next((file for file in files if file.exists()), None)
+
+    def find_files(self, point: Point) -> None:
+        with_files(point.config, partial(self.plan.book.files.locate, case_file=self.case_file(point)))
 
     def built(self, point: Point, settings: RunSettings | None) -> Built:
         """Builds the problem, unless its hash is known and it is either solved or at hand."""
@@ -164,8 +180,7 @@ class _Planner:
         if missing:
             raise InputError(*(f"{key}: needs a value" for key in missing))
         book = self.plan.book
-        files = (folder / "case" / f"{point.choices.get('case')}.yaml" for folder in self.case_folders)
-        case_file = next((file for file in files if file.exists()), None)
+        case_file = self.case_file(point)
         recipe = book.recipe(point.config, case_file)
         known = book.recall(recipe)
         if known and all(part.problem in book.packed or self._solved(part, known, settings) for part in known.parts):
@@ -187,12 +202,16 @@ class _Planner:
         plan = self.plan
         axes: Axes = {"case": case, "year": settings.year}
         axes |= {key: value for key, value in point.swept.items() if key != "case"}
+        plan.cells.append([])
         for part in built.parts:
             run = Run(run_key(part, built, settings), axes, part.scenario, part.probability)
             plan.runs.append(run)
+            plan.cells[-1].append(run)
             plan.samplers.append(None if built.attrs["deterministic"] else sampler)
             packed = plan.book.packed.get(part.problem)
-            arguments = (packed, settings.solve_options, built.attrs, point.config, partial_path(plan.folder, run.key))
+            earlier = self.earlier_results.get(run.key[:FAMILY_LENGTH], [])
+            unfinished = partial_path(plan.folder, run.key)
+            arguments = (packed, settings.solve_options, built.attrs, point.config, earlier, unfinished)
             task = Task(
                 run.key,
                 "hpcrun.sweep.run:solve_run",
@@ -223,18 +242,25 @@ def _case_names(cells: list[tuple[Point, Built]]) -> list[str]:
 
 
 def make_plan(
-    loader: ConfigLoader, master: DictConfig, jobs: Sequence[Sequence[str]], patience: float = math.inf
+    loader: ConfigLoader,
+    master: DictConfig,
+    jobs: Sequence[Sequence[str]],
+    patience: float = math.inf,
+    folder: Path | None = None,
 ) -> Plan:
     """Writes nothing, and raises one InputError with every fault. Checking stops after `patience` seconds."""
     user_folders = [Path(source.path) for source in loader.get_sources() if source.scheme() == "user"]
-    return plan_points(compose_points(loader, master, jobs), user_folders, patience)
+    return plan_points(compose_points(loader, master, jobs), user_folders, patience, folder)
 
 
-def plan_points(points: list[Point], user_folders: list[Path], patience: float = math.inf) -> Plan:
-    faults, folder = _Faults(), _folder(points)
+def plan_points(
+    points: list[Point], user_folders: list[Path], patience: float = math.inf, folder: Path | None = None
+) -> Plan:
+    faults, folder = _Faults(), folder or _folder(points)
     cluster = faults.attempt(None, cluster_settings, points[0].config.get("cluster")) or cluster_settings(None)
     faults.attempt(None, _check_folder, folder, cluster)
-    plan = Plan(folder, cluster, ProblemBook(folder))
+    frozen = {label: copy for user_folder in user_folders for label, copy in frozen_inputs(user_folder).items()}
+    plan = Plan(folder, cluster, ProblemBook(folder, InputFiles(frozen)))
     planner = _Planner(plan, user_folders)
     cells = []
     started = time.monotonic()
@@ -250,6 +276,8 @@ def plan_points(points: list[Point], user_folders: list[Path], patience: float =
             faults.attempt(point, _check_walltime, settings, cluster)
             faults.attempt(point, _try_own_model, sampler, built, plan.book)
             cells.append((point, settings, built, sampler))
+    for point in points[faults.checked :]:  # a submission freezes the files of these cells too
+        faults.attempt(point, planner.find_files, point)
     faults.refuse()
     names = _case_names([(point, built) for point, _, built, _ in cells])
     for (point, settings, built, sampler), name in zip(cells, names, strict=True):

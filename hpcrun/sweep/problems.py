@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import hpcrun
 from hpcrun.cluster.shared_disk import read_record, write_record
 from hpcrun.storage.digest import digest, file_digest
-from hpcrun.sweep.inputs import locate, with_files
+from hpcrun.sweep.inputs import InputFiles, with_files
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -65,7 +65,8 @@ def _split(problem: "Problem") -> "list[tuple[Problem, str | None, float | None]
 class ProblemBook:
     """The problems of one sweep."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, files: InputFiles | None = None) -> None:
+        self.files = files or InputFiles()
         self._index = folder / "state" / "problems.json"
         self._version = _builder_version()
         index = read_record(self._index) or {}
@@ -76,7 +77,7 @@ class ProblemBook:
 
     def recipe(self, config: dict[str, Any], case_file: Path | None = None) -> str:
         """A hash of everything that the problem is built from. A file counts by its content, and not by its name."""
-        content = with_files(config, lambda key, name: self._file_digest(locate(key, name, case_file)))
+        content = with_files(config, lambda key, name: self._file_digest(self.files.locate(key, name, case_file)))
         return digest([content.get(key) for key in ("case", "scenarios", "year", "history", *_OPTIONAL_KEYS)])
 
     def recall(self, recipe: str) -> Built | None:
@@ -90,7 +91,7 @@ class ProblemBook:
         from hpcrun.market.feasibility import check_feasible
         from hpcrun.scenarios.study import build_problem
 
-        config = with_files(config, lambda key, name: str(locate(key, name, case_file)))
+        config = with_files(config, lambda key, name: str(self.files.locate(key, name, case_file)))
         if (history := config["history"]) not in self._histories:
             self._histories[history] = load_history(history)
         given = {key: config[key] for key in _OPTIONAL_KEYS if config.get(key) is not None}

@@ -98,10 +98,14 @@ def solve_run(
     options: dict[str, Any],
     attrs: dict[str, Any],
     config: dict[str, Any],
+    earlier: list[Path],
     partial: Path,
     output: Path,
 ) -> Record:
-    """Solves a problem, and writes `output` only if the result is finished and verified."""
+    """Solves a problem, and writes `output` only if the result is finished and verified.
+
+    `earlier` has the results of its family that it may start from, and `partial` is where its best bids go meanwhile.
+    """
     if packed is None:
         raise TaskError("its result was removed while the sweep was starting; run the command again")
     problem = Problem.model_validate_json(zlib.decompress(packed))

@@ -1,13 +1,15 @@
 """A sweep's folder: the grid that was last asked for, and the state of each of its runs."""
 
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from hpcrun.cluster.ledger import Ledger
-from hpcrun.cluster.shared_disk import Record, read_record, write_record
+from hpcrun.cluster.shared_disk import Record, fresh_stat, read_record, write_record
 from hpcrun.errors import InputError
+from hpcrun.storage.digest import digest
 
 if TYPE_CHECKING:
     from hpcrun.results.cube import RunRecord
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
 FORMAT = "hpcrun sweep"
 FORMAT_VERSION = 1
 SUMMARY_VARIABLES = ("status", "verified", "expected_profit", "profit_bound", "gap", "solve_seconds")
+# These describe one grid, and would mislead beside another.
+GRID_OUTPUTS = ("results.nc", "density.nc", "backtest.nc")
 
 Axes = dict[str, str | int | float | bool | None]
 
@@ -56,10 +60,26 @@ def partial_path(folder: Path, key: str) -> Path:
     return folder / "partial" / f"{key}.nc"
 
 
-def save_grid(folder: Path, runs: list[Run], notes: list[str]) -> None:
+def holds_other_grid(folder: Path, runs: list[Run]) -> bool:
+    stored = (read_record(grid_path(folder)) or {}).get("runs")
+    return isinstance(stored, list) and set(map(digest, stored)) != set(map(digest, runs))
+
+
+def set_aside(path: Path) -> Path:
+    """Renames an output that is out of date, so that nothing takes it for the present one."""
+    return path.replace(path.with_suffix(f".earlier{path.suffix}"))
+
+
+def save_grid(folder: Path, runs: list[Run], notes: list[str]) -> list[str]:
+    """Makes this the folder's grid. Returns a note if the outputs of another were set aside."""
+    moved = []
+    for name in GRID_OUTPUTS if holds_other_grid(folder, runs) else ():
+        with suppress(FileNotFoundError):
+            moved.append(set_aside(folder / name).name)
     grid = {"format": FORMAT, "format_version": FORMAT_VERSION, "notes": notes, "runs": [asdict(run) for run in runs]}
     if read_record(grid_path(folder)) != grid:
         write_record(grid_path(folder), grid)
+    return [f"the folder held other runs, whose outputs are now {', '.join(moved)}"] if moved else []
 
 
 def load_grid(folder: str | Path) -> tuple[list[Run], list[str]]:
@@ -67,7 +87,7 @@ def load_grid(folder: str | Path) -> tuple[list[Run], list[str]]:
     path = grid_path(Path(folder))
     if not Path(folder).is_dir():
         raise InputError(f"{folder}: no such folder")
-    if not path.exists():
+    if not fresh_stat(path):
         raise InputError(f"{folder}: not the output_dir of a sweep (it has no sweep.json)")
     grid = read_record(path) or {}
     try:
@@ -80,8 +100,11 @@ def load_grid(folder: str | Path) -> tuple[list[Run], list[str]]:
 
 def summarise(result: Any) -> Record:
     """The few numbers of a result that tables show, as JSON values."""
+    from hpcrun.results.files import stored_warnings
+
     values = {name: result[name].item() for name in SUMMARY_VARIABLES}
     values |= {"host": result.attrs.get("host"), "peak_memory_mb": float(result.attrs.get("peak_memory_mb", "nan"))}
+    values["warnings"] = stored_warnings(result)
     return {name: value if value == value else None for name, value in values.items()}
 
 
@@ -92,16 +115,16 @@ def run_state(ledger: Ledger, run: Run) -> RunState:
     if summary is not None:
         return _finished(ledger, run, path, summary)
     details: Record = {}
-    if ledger.log(run.key).exists():
+    if fresh_stat(ledger.log(run.key)):
         details["log"] = str(ledger.log(run.key))
-    if partial_path(ledger.folder, run.key).exists():
+    if fresh_stat(partial_path(ledger.folder, run.key)):
         details["partial"] = str(partial_path(ledger.folder, run.key))
     if claim is not None:
         details |= {"host": ledger.host(run.key) or claim["worker"], "solve_seconds": time.time() - claim["started"]}
         return RunState(run, "running", details=details)
     if (failure := ledger.failure(run.key)) is not None:
         return RunState(run, "failed", cause=failure["cause"], details=details | {"tries": failure["tries"]})
-    if path.exists():
+    if fresh_stat(path):
         return RunState(run, "failed", cause=f"its file {path.name} is damaged", details=details)
     return RunState(run, "waiting", details=details)
 

@@ -1,16 +1,18 @@
 """The tables that end a sweep and that `hpcrun status` prints."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from hpcrun.cluster.tasks import TaskFailure
 from hpcrun.results.gap import gap_text
 from hpcrun.sweep.store import RunState
 from hpcrun.text import aligned
 
 STATES = ("done", "running", "failed", "waiting")
 MAX_ROWS = 40
+MAX_WARNINGS = 20
 _FILES = {"log": "log", "partial": "best bids so far"}
 _NUMBER_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "profit EUR": ("expected_profit", "{:z,.0f}".format),
@@ -57,6 +59,28 @@ def run_table(states: Sequence[RunState], max_rows: int | None = MAX_ROWS) -> st
     if len(shown) < len(states):
         lines.append(f"and {len(states) - len(shown)} more; `hpcrun status --all DIR` shows them")
     return "\n".join(lines)
+
+
+def failure_lines(failures: Sequence[TaskFailure], what: str) -> list[str]:
+    """A line for each task that was tried, and one for all that a cluster could not take, as they share their cause."""
+    left = [failure for failure in failures if not failure.started]
+    tried = [str(failure) for failure in failures if failure.started]
+    return tried + ([f"{len(left)} {what} {left[0].cause}"] if left else [])
+
+
+def warning_lines(states: Sequence[RunState]) -> list[str]:
+    """Each distinct warning of the results once, with the first run that it is about."""
+    runs_by_warning = defaultdict(list)
+    for state in states:
+        for warning in state.details.get("warnings") or ():
+            runs_by_warning[warning].append(state.run)
+    lines = [
+        f"warning: {_text(runs[0].label)}{f' and {len(runs) - 1} more' * (len(runs) > 1)}: {warning}"
+        for warning, runs in runs_by_warning.items()
+    ]
+    if (hidden := len(lines) - MAX_WARNINGS) > 0:
+        return [*lines[:MAX_WARNINGS], f"and {hidden} more warnings; `hpcrun status --json DIR` has them all"]
+    return lines
 
 
 def failure_line(state: RunState) -> str:

@@ -15,27 +15,34 @@ from omegaconf import DictConfig, OmegaConf
 
 
 class DaskLauncher(Launcher):
-    """Runs a batch of jobs as one sweep, on the Dask cluster that the config names.
-
-    Each job returns its exit status, so that one failure hides no other.
-    """
+    """Solves a batch of jobs on the Dask cluster that the config names. Each job returns its expected profit."""
 
     def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
-        self.loader, self.config = hydra_context.config_loader, config
+        self.driver, self.config = task_function, config
 
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
-        from hpcrun.sweep.plan import make_plan
-        from hpcrun.sweep.workflow import run_sweep
+        from hpcrun.sweep.hydra.driver import Driver
 
-        status = run_sweep(make_plan(self.loader, self.config, job_overrides))
-        return [JobReturn(overrides=job, status=JobStatus.COMPLETED, _return_value=status) for job in job_overrides]
+        if not isinstance(self.driver, Driver):
+            raise TypeError("hpcrun's launcher works only within `hpcrun run`")
+        return [
+            JobReturn(
+                overrides=job,
+                status=JobStatus.FAILED if isinstance(profit, Exception) else JobStatus.COMPLETED,
+                _return_value=profit,
+            )
+            for job, profit in zip(job_overrides, self.driver.launch(self.config, job_overrides), strict=True)
+        ]
 
 
 class GridSweeper(Sweeper):
     """Hydra's basic grid, which it neither composes job by job nor builds before checking its size."""
 
-    def __init__(self, params: dict[str, Any] | None = None) -> None:
-        """`params` is read from the config, where submitted sweeps find it too."""
+    def __init__(self, params: dict[str, Any] | None = None, max_batch_size: int | None = None) -> None:
+        """`params` is read from the config, where submitted sweeps find it too.
+
+        `max_batch_size` is the basic sweeper's. The pool takes runs as workers come free, so it needs no batches.
+        """
 
     def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
         self.hydra_context, self.task_function, self.config = hydra_context, task_function, config

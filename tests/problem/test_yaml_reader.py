@@ -76,10 +76,10 @@ def test_missing_and_oversized_files_get_a_message(saved, tmp_path):
 @pytest.mark.parametrize("name", ["NO", "01", "1e3", "Flåsjö"])
 def test_portable_text_means_the_same_to_omegaconf(saved, name):
     path = saved(("# @package case\n" + edited("north", name, "cost: 48", "cost: 1e-3")).encode("utf-16"))
-    text = portable_yaml(path)
+    text = portable_yaml(read_yaml(path))
     assert text.startswith("# @package case\n")
     assert OmegaConf.to_container(OmegaConf.create(text)) == read_yaml(path).data
 
 
 def test_portable_text_refuses_every_duplicate_key(saved):
-    assert len(messages_of(portable_yaml, saved("a: 1\na: 2\nb: {1: x, '1': y}\n"))) == 2
+    assert len(read_yaml(saved("a: 1\na: 2\nb: {1: x, '1': y}\n")).faults) == 2

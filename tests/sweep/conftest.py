@@ -15,6 +15,11 @@ def reference(tmp_path_factory):
 
 
 @pytest.fixture
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
 def small_disk(tmp_path):
     if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", tmp_path], capture_output=True).returncode:
         pytest.skip("a small disk cannot be mounted here")

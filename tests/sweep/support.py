@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -13,7 +14,11 @@ from pathlib import Path
 import psutil
 import xarray as xr
 
+from hpcrun.cli.main import main
+from hpcrun.sweep.hydra.application import application, argument_parser
+
 ROOT = Path(__file__).resolve().parents[2]
+CASE1 = (ROOT / "conf/case/case1.yaml").read_text()
 # Twelve quick runs, solved exactly so that every machine gets the same cube.
 GRID = ["-m", "case=case1,case2", "case.demand=low,medium,high", "case.fcr=true,false"]
 GRID += ["method=exact", "time_limit=5", "cluster.cores=1"]
@@ -93,3 +98,36 @@ def assert_same_cube(folder, reference):
 
 def _timeless(data):
     return data.drop_vars([name for name in data.variables if re.search("seconds|progress|host|memory", str(name))])
+
+
+def run_here(folder, *arguments):
+    """A sweep that is solved in this process, which spares a test the start of a cluster."""
+    quick = ["hydra/launcher=basic", "method=price_taker"]
+    return main(["run", *quick, *map(str, arguments), f"output_dir={folder}"])
+
+
+def status(folder, capsys):
+    capsys.readouterr()
+    assert main(["status", str(folder), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def open_application(line):
+    return application(argument_parser("run").parse_intermixed_args(shlex.split(line)))
+
+
+def plan(line):
+    with open_application(line) as app:
+        return app.explained(lambda app: app.plan())
+
+
+def keys(line):
+    return [run.key for run in plan(line).runs]
+
+
+def own_case(folder, name, text):
+    """Writes a file of the group `case` under a --config-dir."""
+    path = Path(folder, "case", f"{name}.yaml")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    return path

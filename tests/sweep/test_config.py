@@ -13,29 +13,13 @@ from hpcrun.cli.main import main
 from hpcrun.cluster.settings import cluster_settings
 from hpcrun.history.files import save_history
 from hpcrun.history.synthetic import synthetic_history
-from hpcrun.sweep.hydra.application import CONFIG_NAME, application, argument_parser
+from hpcrun.sweep.hydra.application import CONFIG_NAME
 from hpcrun.sweep.hydra.grid import compose_points, expand_grid
 from hpcrun.sweep.hydra.overrides import as_meant, literal_override, parse
 from hpcrun.sweep.settings import RunSettings
-from tests.sweep.support import ROOT
+from tests.sweep.support import ROOT, keys, open_application, plan
 
-
-@pytest.fixture(autouse=True)
-def _elsewhere(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def open_application(line):
-    return application(argument_parser("run").parse_intermixed_args(shlex.split(line)))
-
-
-def plan(line):
-    with open_application(line) as app:
-        return app.explained(lambda app: app.plan())
-
-
-def keys(line):
-    return [run.key for run in plan(line).runs]
+pytestmark = pytest.mark.usefixtures("elsewhere")
 
 
 @pytest.mark.parametrize(

@@ -21,8 +21,11 @@ from tests.sweep.support import (
     result_files,
     run_keys,
     starts,
+    status,
     wait_until,
 )
+
+pytestmark = pytest.mark.slow
 
 # Far from solved in a few seconds, so it is still running when a test strikes.
 LONG = ["case=case5", "scenarios.count=2", "gap=0", "density=false"]
@@ -30,12 +33,6 @@ LONG = ["case=case5", "scenarios.count=2", "gap=0", "density=false"]
 
 def run(folder, *arguments):
     return main(["run", *arguments, f"output_dir={folder}"])
-
-
-def status(folder, capsys):
-    capsys.readouterr()
-    assert main(["status", str(folder), "--json"]) == 0
-    return json.loads(capsys.readouterr().out)
 
 
 def test_a_sweep_gives_verified_results_that_say_how_they_were_made(reference):

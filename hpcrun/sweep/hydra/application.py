@@ -5,57 +5,35 @@ It drives Hydra directly, as `@hydra.main` would exit at the first bad argument 
 
 import argparse
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from hydra import version
-from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
 from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path, get_args_parser
+from hydra._internal.utils import get_args_parser
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
-from hydra.plugins.config_source import ConfigResult
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from hpcrun.errors import InputError
-from hpcrun.sweep.hydra.overrides import HYDRA_ERRORS, as_meant, brief, is_group, parse, sift
+from hpcrun.sweep.hydra.grammar import own_grammar
+from hpcrun.sweep.hydra.grid import expand_grid, first_trial, plain_config
+from hpcrun.sweep.hydra.overrides import HYDRA_ERRORS, as_meant, brief, is_group, literal_override, parse, sift
+from hpcrun.sweep.hydra.sources import CONFIG_NAME, UserConfigSource, search_path
 from hydra_plugins.hpcrun_launcher import DaskLauncher, GridSweeper
 
 if TYPE_CHECKING:
     from hpcrun.sweep.plan import Plan
 
-CONFIG_NAME = "config"
+_GRID_SWEEPER = f"{GridSweeper.__module__}.GridSweeper"
+_DASK_LAUNCHER = f"{DaskLauncher.__module__}.DaskLauncher"
 Value = TypeVar("Value")
-
-
-class UserConfigSource(FileConfigSource):
-    """The files under --config-dir, read as problem files are: a bus called NO is a name, and not `false`."""
-
-    @staticmethod
-    def scheme() -> str:
-        return "user"
-
-    def is_config(self, config_path: str) -> bool:
-        # A user's case wins over a shipped one of its name, but a stray config.yaml must not replace the root.
-        return config_path.removesuffix(".yaml") != CONFIG_NAME and super().is_config(config_path)
-
-    def load_config(self, config_path: str) -> ConfigResult:
-        from hpcrun.config.yaml_reader import portable_yaml
-
-        path = Path(self.path, self._normalize_file_name(config_path))
-        text = portable_yaml(path)
-        if not isinstance(config := OmegaConf.create(text), DictConfig):
-            raise InputError(f"{path}: should hold keys and their values")
-        header = self._get_header_dict(text[:512])
-        return ConfigResult(self.provider, self.full_path(), config, header)
 
 
 def argument_parser(command: str) -> argparse.ArgumentParser:
@@ -86,21 +64,51 @@ class Application:
         if self.hydra.get_mode(CONFIG_NAME, self.overrides) != RunMode.MULTIRUN:
             raise InputError(*(f"{text}: has several values; add -m to sweep over them" for text in sweeps))
 
+    def master(self) -> DictConfig:
+        """The config without its swept values."""
+        master = self.hydra.compose_config(CONFIG_NAME, self.overrides, RunMode.MULTIRUN)
+        plain_config(master)
+        return master
+
     def plan(self, patience: float = math.inf) -> "Plan":
-        from hpcrun.sweep.hydra.grid import expand_grid
+        """Of the whole grid; or for a search, of a job that stands for it."""
         from hpcrun.sweep.plan import make_plan
 
         self._refuse_unasked_sweep()
-        loader = self.hydra.config_loader
-        master = self.hydra.compose_config(CONFIG_NAME, self.overrides, RunMode.MULTIRUN)
+        loader, master = self.hydra.config_loader, self.master()
         arguments = [text for text in self.overrides if not parse(text).is_hydra_override()]
-        return make_plan(loader, master, expand_grid(loader, master, arguments), patience)
+        if _is_grid(master):
+            return make_plan(loader, master, expand_grid(loader, master, arguments), patience)
+        if master.hydra.launcher._target_ != _DASK_LAUNCHER:
+            raise InputError("hydra/launcher: a sweeper other than grid and basic needs hydra/launcher=dask")
+        return replace(make_plan(loader, master, [first_trial(loader, master, arguments)]), complete=False)
 
     def run(self) -> int:
         """A run without -m is a grid of one."""
+        from hpcrun.sweep.hydra.driver import Driver, RunFailed
+
         self._refuse_unasked_sweep()
-        batches = self.hydra.multirun(CONFIG_NAME, _solve_here, self.overrides, with_log_configuration=False)
-        return max(int(job.return_value or 0) for batch in batches for job in batch)
+        master = self.master()
+        folder = None if _is_grid(master) else self.plan().folder
+        overrides = [*self._sweeper_overrides(master, folder), *self.overrides]
+        with ExitStack() as resources:
+            driver, stop = Driver(self.hydra.config_loader, resources, folder), []
+            try:
+                self.hydra.multirun(CONFIG_NAME, driver, overrides, with_log_configuration=False)
+            except (RunFailed, ValueError) as error:
+                if folder is None or driver.sweep is None or not driver.sweep.is_solved:
+                    raise
+                advice = "; hydra.sweeper.max_failure_rate=1 lets it go on" * isinstance(error, RunFailed)
+                stop = [f"the search stopped early: {brief(error)}{advice}"]
+            return driver.sweep.finish(stop) if driver.sweep else 0
+
+    def _sweeper_overrides(self, master: DictConfig, folder: Path | None) -> list[str]:
+        if folder is None:
+            # The basic sweeper has the same grid, but builds it before checking its size.
+            return [f"hydra.sweeper._target_={_GRID_SWEEPER}"]
+        # Optuna minimises unless it is told otherwise.
+        direction = ["hydra.sweeper.direction=maximize"] * ("direction" in master.hydra.sweeper)
+        return [*direction, literal_override("hydra.sweep.dir", folder)]
 
     def explained(self, action: Callable[["Application"], Value]) -> Value:
         """Does `action`; if Hydra objects, reports every bad argument at once."""
@@ -123,6 +131,11 @@ class Application:
         raise InputError(*faults)
 
 
+def _is_grid(master: DictConfig) -> bool:
+    """Whether the sweeper's jobs are known beforehand. Any other sweeper makes a search."""
+    return str(master.hydra.sweeper._target_).endswith((_GRID_SWEEPER, ".BasicSweeper"))
+
+
 def _raised_by_hydra(error: BaseException) -> bool:
     trace = error.__traceback__
     while trace and trace.tb_next:
@@ -130,41 +143,24 @@ def _raised_by_hydra(error: BaseException) -> bool:
     return trace is not None and trace.tb_frame.f_globals["__name__"].split(".")[0] in ("hydra", "omegaconf")
 
 
-def _solve_here(config: DictConfig) -> None:
-    """Hydra's task function, which launchers other than hpcrun's call for each job."""
-    from hpcrun.sweep.workflow import solve_in_process
-
-    plain: Any = OmegaConf.to_container(config, resolve=True)
-    solve_in_process(plain)
-
-
-def _search_path(config_dir: str | None) -> ConfigSearchPathImpl:
-    path = create_config_search_path("pkg://hpcrun.conf")
-    assert isinstance(path, ConfigSearchPathImpl)
-    if config_dir is not None:
-        if not os.path.isdir(config_dir):
-            raise InputError(f"--config-dir {config_dir}: no such folder")
-        path.prepend("command-line", f"user://{os.path.abspath(config_dir)}")
-    return path
-
-
 def application(arguments: argparse.Namespace) -> AbstractContextManager[Application]:
     """For the arguments of `argument_parser`."""
     unsupported = ("config_path", "config_name", "experimental_rerun", "shell_completion")
     if given := [name for name in unsupported if getattr(arguments, name, None)]:
         raise InputError(f"--{given[0].replace('_', '-')}: not supported; use --config-dir DIR and experiment=NAME")
-    if given := [text for text in arguments.overrides if text.startswith(("hydra.run.dir=", "hydra.sweep.dir="))]:
-        raise InputError(f"{given[0]}: has no effect here; use output_dir=DIR")
     return open_application(arguments.overrides, arguments.config_dir, arguments.multirun)
 
 
 @contextmanager
 def open_application(overrides: Sequence[str], config_dir: str | None, multirun: bool = False) -> Iterator[Application]:
+    if given := [text for text in overrides if text.startswith(("hydra.run.dir=", "hydra.sweep.dir="))]:
+        raise InputError(f"{given[0]}: has no effect here; use output_dir=DIR")
     version.setbase("1.3")
     for plugin in (UserConfigSource, DaskLauncher, GridSweeper):  # Hydra's scan misses an editable install
         Plugins.instance().register(plugin)
-    hydra = Hydra.create_main_hydra2("hpcrun", _search_path(config_dir))
+    hydra = Hydra.create_main_hydra2("hpcrun", search_path(config_dir))
     try:
-        yield Application(hydra, [as_meant(text) for text in overrides], multirun)
+        with own_grammar():
+            yield Application(hydra, [as_meant(text) for text in overrides], multirun)
     finally:
         GlobalHydra.instance().clear()

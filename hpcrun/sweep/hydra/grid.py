@@ -14,6 +14,7 @@ from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf
 
 from hpcrun.errors import InputError
+from hpcrun.sweep.hydra.limits import check_interpolations, range_size
 from hpcrun.sweep.hydra.overrides import is_group, parse
 from hpcrun.sweep.settings import DEFAULT_MAX_RUNS
 from hpcrun.sweep.store import Axes
@@ -38,32 +39,66 @@ def too_large(size: str, limit: int) -> InputError:
 
 
 def _values(override: Override, limit: int) -> list[str]:
-    key = override.get_key_element()
     if not override.is_sweep_override():
         return [str(override.input_line)]
-    if override.key_or_group.split(".")[0] in _NOT_SWEPT:
-        raise InputError(f"{key}: is the same for a whole sweep, so it takes one value")
     if not override.is_discrete_sweep():
         raise InputError(f"{override.input_line}: a grid needs a list of values or a range(), not an interval")
-    values = list(itertools.islice(override.sweep_string_iterator(), limit + 1))
-    if len(values) > limit:
+    is_far_too_long = range_size(override) > limit + 1
+    values = [] if is_far_too_long else list(itertools.islice(override.sweep_string_iterator(), limit + 1))
+    if is_far_too_long or len(values) > limit:
         raise too_large(f"more than {limit:,}", limit)
     if not values:
         raise InputError(f"{override.input_line}: gives no values")
-    return [f"{key}={value}" for value in dict.fromkeys(values)]
+    return [f"{override.get_key_element()}={value}" for value in dict.fromkeys(values)]
+
+
+def _overrides(loader: ConfigLoader, master: DictConfig, arguments: Sequence[str]) -> list[Override]:
+    """One for each key. An argument replaces the experiment's values for its key."""
+    params = master.hydra.sweeper.get("params") or {}
+    overrides = OverridesParser.create(loader).parse_overrides([*(f"{k}={v}" for k, v in params.items()), *arguments])
+    last = list({override.get_key_element().lstrip("+"): override for override in overrides}.values())
+    for override in last:
+        if override.is_sweep_override() and override.key_or_group.split(".")[0] in _NOT_SWEPT:
+            raise InputError(f"{override.get_key_element()}: is the same for a whole sweep, so it takes one value")
+    return last
+
+
+def _max_runs(master: DictConfig) -> int:
+    limit = master.get("max_runs")
+    return limit if isinstance(limit, int) and limit > 0 else DEFAULT_MAX_RUNS  # a bad value is reported later
 
 
 def expand_grid(loader: ConfigLoader, master: DictConfig, arguments: Sequence[str]) -> list[list[str]]:
-    """The overrides of each job. An argument replaces the experiment's values for its key."""
-    limit = master.get("max_runs")
-    limit = limit if isinstance(limit, int) and limit > 0 else DEFAULT_MAX_RUNS  # a bad value is reported later
-    params = master.hydra.sweeper.get("params") or {}
-    overrides = OverridesParser.create(loader).parse_overrides([*(f"{k}={v}" for k, v in params.items()), *arguments])
-    last = {override.get_key_element().lstrip("+"): override for override in overrides}
-    axes = [_values(override, limit) for override in last.values()]
+    """The overrides of each job."""
+    limit = _max_runs(master)
+    axes = [_values(override, limit) for override in _overrides(loader, master, arguments)]
     if (size := math.prod(map(len, axes))) > limit:
         raise too_large(f"{size:,}", limit)
     return [list(job) for job in itertools.product(*axes)]
+
+
+def first_trial(loader: ConfigLoader, master: DictConfig, arguments: Sequence[str]) -> list[str]:
+    """A job that stands for a search, whose real jobs are not known beforehand: each swept key at its first value."""
+    if (trials := master.hydra.sweeper.get("n_trials") or 0) > _max_runs(master):
+        raise too_large(f"{trials:,}", _max_runs(master))
+
+    def first(override: Override) -> str:
+        if not override.is_sweep_override():
+            return str(override.input_line)
+        sweep: Any = override.value()
+        value = sweep.start if override.is_interval_sweep() else next(override.sweep_string_iterator(), "")
+        return f"{override.get_key_element()}={value}"
+
+    return [first(override) for override in _overrides(loader, master, arguments)]
+
+
+def plain_config(composed: DictConfig) -> dict[str, Any]:
+    """The config as plain data, unresolved and without Hydra's part. Refuses one that is unsafe to resolve."""
+    plain = OmegaConf.to_container(composed)
+    assert isinstance(plain, dict)
+    config = {str(key): value for key, value in plain.items() if key != "hydra"}
+    check_interpolations(config)
+    return config
 
 
 def _interpolations(node: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]:
@@ -99,9 +134,7 @@ class _Template:
     def __init__(self, composed: DictConfig) -> None:
         self.composed = composed
         self.choices = {str(group): option for group, option in composed.hydra.runtime.choices.items()}
-        plain = OmegaConf.to_container(composed)
-        assert isinstance(plain, dict)
-        self.plain = {str(key): value for key, value in plain.items() if key != "hydra"}
+        self.plain = plain_config(composed)
         self.open = dict(_interpolations(self.plain))
         self._text = " ".join(self.open.values())
         self._resolved: dict[str, dict[KeyPath, Any]] = {}

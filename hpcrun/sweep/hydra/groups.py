@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 from hpcrun.cluster.settings import ClusterSettings, cluster_settings
@@ -20,7 +19,7 @@ def compose_group(group: str, overrides: Sequence[str], config_dir: str | None) 
         if faults:
             raise InputError(*faults)
         try:
-            config = app.hydra.compose_config(CONFIG_NAME, accepted, RunMode.RUN)
+            config = app.master()
             node: Any = OmegaConf.to_container(config[group], resolve=True)
         except InputError:
             raise

@@ -1,13 +1,12 @@
 """Reads the command line's KEY=VALUE arguments, and says what is wrong with them in hpcrun's words."""
 
+import itertools
+import os
 import re
 from collections.abc import Sequence
-from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 from hydra.core.config_loader import ConfigLoader
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 from hydra.types import RunMode
@@ -15,26 +14,23 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from hpcrun.config.faults import suggestion
+from hpcrun.errors import InputError
+from hpcrun.sweep.hydra.grammar import parse
 from hpcrun.sweep.inputs import FILE_KEYS
+
+__all__ = ["HYDRA_ERRORS", "as_meant", "brief", "is_group", "literal_override", "parse", "sift"]
 
 # Hydra also raises plain ValueError for some bad overrides; InputError is one too.
 HYDRA_ERRORS = (HydraException, OmegaConfBaseException, ValueError)
-_PATH_KEYS = ("output_dir", *FILE_KEYS, "cluster.tls_ca_file", "cluster.tls_cert", "cluster.tls_key")
-
-
-@lru_cache(maxsize=1)
-def _parser() -> OverridesParser:
-    return OverridesParser.create()
-
-
-@lru_cache(maxsize=65536)
-def parse(text: str) -> Override:
-    return _parser().parse_overrides([text])[0]
+MAX_OPTIONS_CHECKED = 100
+_PATH_KEYS = ("output_dir", "cluster.tls_ca_file", "cluster.tls_cert", "cluster.tls_key")
 
 
 def _can_parse(text: str) -> bool:
     try:
         parse(text)
+    except InputError:
+        raise  # a limit, which quotes would only hide
     except HYDRA_ERRORS:
         return False
     return True
@@ -52,14 +48,17 @@ def literal_override(key: str, value: object) -> str:
 
 
 def as_meant(argument: str) -> str:
-    """Quotes what Hydra's grammar would refuse or misread: paths, and names with letters such as å."""
+    """Quotes what Hydra's grammar would refuse or misread: paths, and text with signs such as = or #."""
     key, equals, value = argument.partition("=")
-    is_path = key in _PATH_KEYS
+    names_input = key in FILE_KEYS or (key.endswith("_file") and not key.startswith("cluster."))
+    is_path = names_input or key in _PATH_KEYS
     if not equals or value in ("", "null") or (value[0] in "'\"" and _can_parse(argument)):
+        return argument
+    if key.endswith("_file") and value[0] == "[" and _can_parse(argument):
         return argument
     if not is_path and (_can_parse(argument) or re.search(r"[][{}()]", value)):
         return argument
-    whole = is_path and (key not in FILE_KEYS or Path(value).exists() or "${" in value)
+    whole = is_path and (not names_input or os.path.exists(value) or "${" in value)
     parts = [value] if whole else value.split(",")
     return f"{key}=" + ",".join(part if is_path and part == "null" else _quoted(part) for part in parts)
 
@@ -121,7 +120,8 @@ def _unknown_options(loader: ConfigLoader, override: Override) -> list[str]:
     if override.is_delete() or "glob(" in str(override.input_line):
         return []
     group, options = override.key_or_group, loader.get_group_options(override.key_or_group)
-    values = list(override.sweep_iterator()) if override.is_sweep_override() else [override.value()]
+    given = override.sweep_iterator() if override.is_sweep_override() else [override.value()]
+    values = itertools.islice(given, MAX_OPTIONS_CHECKED)
     names = [str(getattr(value, "text", value)) for value in values if not isinstance(value, dict | list)]
     faults = []
     for name in names:

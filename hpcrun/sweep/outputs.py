@@ -1,0 +1,95 @@
+"""Gathers the runs of a sweep into results.nc and density.nc, unless those are up to date."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from hpcrun import __version__
+from hpcrun.cluster.ledger import Ledger
+from hpcrun.cluster.pool import Pool
+from hpcrun.cluster.shared_disk import Record
+from hpcrun.errors import InputError
+from hpcrun.storage.digest import digest
+from hpcrun.sweep.plan import Plan
+from hpcrun.sweep.store import Run, RunState, as_record, grid_path, set_aside
+from hpcrun.sweep.tables import failure_lines
+
+MAX_REMARKS = 10
+
+
+def gather(pool: Pool, plan: Plan, states: list[RunState], faults: list[str]) -> list[str]:
+    """Adds to `faults`, and returns lines on what there is."""
+    lines = []
+    for step in (_collect, _fit_densities):
+        try:
+            lines.append(step(pool, plan, states, faults))
+        except (OSError, InputError) as error:
+            faults.append(str(error))
+    return lines
+
+
+def _fingerprint(states: list[RunState], *more: Any) -> str:
+    runs = [(asdict(state.run), state.state, state.cause, state.details.get("solve_seconds")) for state in states]
+    return digest(runs, __version__, more)
+
+
+def _if_current(ledger: Ledger, path: Path, inputs: str) -> Record | None:
+    """The summary of an output that is whole and was made from these inputs."""
+    summary = ledger.summary(path.name, path) if ledger.has_receipt(path.name) else None
+    return summary if summary and summary["inputs"] == inputs else None
+
+
+def _collect(pool: Pool, plan: Plan, states: list[RunState], faults: list[str]) -> str:
+    path, inputs = plan.folder / "results.nc", _fingerprint(states)
+    if not _if_current(pool.ledger, path, inputs):
+        from hpcrun.results.cube import write_cube
+
+        summary = write_cube([as_record(state) for state in states], path)
+        reported = {digest(state.run.axes) for state in states if state.state != "done"}
+        unread = [f"{Run('', axes).label}: {cause}" for axes, cause in summary.failures if digest(axes) not in reported]
+        faults += unread
+        if not unread:
+            pool.ledger.record_done(path.name, path, {"inputs": inputs})
+    return f"results: {path}"
+
+
+def _fit_densities(pool: Pool, plan: Plan, states: list[RunState], faults: list[str]) -> str:
+    path, inputs = plan.folder / "density.nc", _fingerprint(states, plan.samplers)
+    if current := _if_current(pool.ledger, path, inputs):
+        return _density_lines(path, current["remarks"])
+    by_sampler: dict[str, tuple[dict[str, Any], list[RunState]]] = {}
+    for state, sampler in zip(states, plan.samplers, strict=True):
+        if sampler is not None:
+            by_sampler.setdefault(digest(sampler), (sampler, []))[1].append(state)
+    if not any(state.state == "done" for _, group in by_sampler.values() for state in group):
+        why = "no run with scenarios has finished" if by_sampler else "the case is deterministic, or density=false"
+        return _not_fitted(path, states, why)
+
+    from hpcrun.density.plan import plan_fits
+    from hpcrun.density.workflow import fit_densities
+
+    fits = [fit for sampler, group in by_sampler.values() for fit in plan_fits(list(map(as_record, group)), sampler)]
+    if not fits:
+        return _not_fitted(path, states, "no run has prices to fit")
+    remarks, failures = fit_densities(fits, pool, path, map(as_record, states))
+    faults += failure_lines(failures, "chain(s)")
+    if not failures and not faults:
+        pool.ledger.record_done(path.name, path, {"inputs": inputs, "remarks": remarks})
+    return _density_lines(path, remarks)
+
+
+def _not_fitted(path: Path, states: list[RunState], why: str) -> str:
+    line = f"densities: not fitted ({why})"
+    if not path.exists():
+        return line
+    from hpcrun.density.workflow import is_fit_of
+
+    if is_fit_of(path, list(map(as_record, states)), grid_path(path.parent)):
+        return f"{line}; {path} is an earlier fit of these results"
+    return f"{line}; the fit of earlier results is now {set_aside(path)}"
+
+
+def _density_lines(path: Path, remarks: list[str]) -> str:
+    hidden = len(remarks) - MAX_REMARKS
+    more = [f"and {hidden} more; see `note` in density.nc"] if hidden > 0 else []
+    return "\n".join([*(f"note: {remark}" for remark in remarks[:MAX_REMARKS] + more), f"densities: {path}"])

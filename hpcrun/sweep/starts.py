@@ -1,0 +1,46 @@
+"""Finds the stored result that a run starts from, so that more time adds to what earlier commands have found.
+
+A run's key begins with that of its family: the runs that differ only in time limit, gap and versions.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpcrun.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FAMILY_LENGTH = 14
+
+
+def results_by_family(folder: Path) -> dict[str, list[Path]]:
+    """The finished and the interrupted results in a sweep's folder."""
+    found = defaultdict(list)
+    for path in sorted([*folder.glob("runs/*.nc"), *folder.glob("partial/*.nc")]):
+        found[path.name[:FAMILY_LENGTH]].append(path)
+    return dict(found)
+
+
+def best_start(paths: Iterable[Path], time_limit: float) -> "tuple[Path, xr.Dataset] | None":
+    """The result of highest profit. One with a longer time limit would misstate what this limit can reach."""
+    from hpcrun.results.files import load_bids_result
+
+    usable = []
+    for path in paths:
+        with suppress(InputError):  # absent or damaged
+            result = load_bids_result(path)
+            if result["verified"].item() and result.attrs["time_limit"] <= time_limit:
+                usable.append((path, result))
+    if not usable:
+        return None
+    path, best = max(usable, key=lambda found: (found[1]["expected_profit"].item(), found[1].attrs["time_limit"]))
+    # Runs of one grid do not start from each other, so another of them may have the better bound.
+    for _, other in usable:
+        same_model = other.attrs.get("model_revision") == best.attrs.get("model_revision")
+        if same_model and other["profit_bound"] < best["profit_bound"].fillna(float("inf")):
+            best = best.assign(profit_bound=other["profit_bound"])
+    return path, best
