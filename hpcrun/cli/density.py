@@ -153,10 +153,11 @@ def _can_answer(arguments: argparse.Namespace, path: Path, records: list["RunRec
 
 def _plan(arguments: argparse.Namespace, records: list["RunRecord"]) -> list["Fit"]:
     from hpcrun.density.workflow import history_fits, sweep_fits
+    from hpcrun.sweep.frozen import model_folders
     from hpcrun.sweep.hydra.groups import compose_group
 
     compose = partial(compose_group, "sampler", config_dir=arguments.config_dir)
-    folders = [Path(arguments.config_dir)] if arguments.config_dir else []
+    folders = model_folders([Path(arguments.config_dir)] if arguments.config_dir else [])
     if arguments.source.is_dir():
         return sweep_fits(arguments.source, records, arguments.overrides, compose, folders)
     return history_fits(arguments.source, compose(arguments.overrides), arguments.year, arguments.time_zone, folders)

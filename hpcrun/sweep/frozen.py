@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
 
-from hpcrun.cluster.shared_disk import read_record, write_record
+from hpcrun.cluster.shared_disk import Record, read_record, write_record
 from hpcrun.errors import InputError
 
 FORMAT = "hpcrun submission"
@@ -30,14 +30,15 @@ def freeze(folder: Path, config_dir: str | None, also: Iterable[Path], inputs: M
     _copy(shipped.rglob("*.yaml"), shipped, frozen / _SHIPPED)
     if own:
         groups = [own / group.name for group in shipped.iterdir() if group.is_dir()]
-        in_groups = [path for group in groups for path in group.rglob("*.yaml")]
+        in_groups = [path for group in groups for kind in ("yaml", "py") for path in group.rglob(f"*.{kind}")]
         others = [Path(os.path.abspath(path)) for path in also]
         _copy({*in_groups, *(path for path in others if path.is_relative_to(own))}, own, frozen)
     copies = {label: Path(_INPUTS, str(number), path.name) for number, (label, path) in enumerate(inputs.items())}
     for label, path in inputs.items():
         _copy([path], path.parent, frozen / copies[label].parent)
     listed = {label: str(copy) for label, copy in copies.items()}
-    write_record(frozen / _LIST, {"format": FORMAT, "format_version": FORMAT_VERSION, "inputs": listed})
+    stamp = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    write_record(frozen / _LIST, stamp | {"inputs": listed, "origin": own and str(own)})
     return frozen
 
 
@@ -54,9 +55,18 @@ def frozen_shipped_config(config_dir: Path) -> Path | None:
 
 def frozen_inputs(config_dir: Path) -> dict[str, Path]:
     """The copy of each input file by its label; empty for an ordinary --config-dir."""
+    return {label: config_dir / copy for label, copy in _listed(config_dir).get("inputs", {}).items()}
+
+
+def model_folders(config_dirs: Iterable[Path]) -> list[Path]:
+    """Where a user's PyMC model is looked for. A copy has only the code in its groups, so its origin follows it."""
+    return [Path(folder) for copy in config_dirs for folder in (copy, _listed(copy).get("origin")) if folder]
+
+
+def _listed(config_dir: Path) -> Record:
     if not frozen_shipped_config(config_dir):
         return {}
     listed = read_record(config_dir / _LIST) or {}
     if listed.get("format") != FORMAT or listed["format_version"] > FORMAT_VERSION:
         raise InputError(f"{config_dir / _LIST}: damaged, or from a newer hpcrun; submit the job again")
-    return {label: config_dir / copy for label, copy in listed["inputs"].items()}
+    return listed

@@ -27,7 +27,7 @@ from hpcrun.density.settings import sampler_settings
 from hpcrun.errors import InputError
 from hpcrun.solving.revision import MODEL_REVISION
 from hpcrun.storage.digest import digest
-from hpcrun.sweep.frozen import frozen_inputs
+from hpcrun.sweep.frozen import frozen_inputs, model_folders
 from hpcrun.sweep.hydra.grid import Point, compose_points, too_large
 from hpcrun.sweep.inputs import InputFiles, with_files
 from hpcrun.sweep.problems import Built, Part, ProblemBook
@@ -262,6 +262,7 @@ def plan_points(
     frozen = {label: copy for user_folder in user_folders for label, copy in frozen_inputs(user_folder).items()}
     plan = Plan(folder, cluster, ProblemBook(folder, InputFiles(frozen)))
     planner = _Planner(plan, user_folders)
+    code_folders = model_folders(user_folders)
     cells = []
     started = time.monotonic()
     for point in tqdm(points, "checking", bar_format=BAR, delay=2, leave=False, disable=None):
@@ -270,7 +271,7 @@ def plan_points(
             break
         faults.checked += 1
         settings = faults.attempt(point, _run_settings, point)
-        sampler = faults.attempt(point, _sampler, point, user_folders)
+        sampler = faults.attempt(point, _sampler, point, code_folders)
         built = faults.attempt(point, planner.built, point, settings)
         if settings and built:
             faults.attempt(point, _check_walltime, settings, cluster)

@@ -93,6 +93,18 @@ def test_a_cases_file_is_found_beside_it_and_then_in_its_frozen_copy():
     assert frozen.locate("case.flows_file", "flows.csv", Path("frozen/case/river.yaml")) == Path("copy.csv")
 
 
+@pytest.mark.parametrize(("file", "model"), [("sampler/own.py", "own.py"), ("code/own.py", "code/own.py")])
+def test_a_job_finds_a_users_model_and_freezes_one_among_the_samplers(file, model, submit):
+    path = Path("mine", file)
+    path.parent.mkdir(parents=True)
+    path.write_text("# as submitted")
+    _, (_, *arguments) = submit(f"--config-dir mine sampler.model={model} output_dir=out")
+    path.write_text("# as edited")
+    [task] = plan(shlex.join(arguments)).tasks.values()
+    found = Path(task.arguments[3]["sampler"]["model"].removesuffix(":build"))
+    assert found.read_text() == ("# as submitted" if path.parent.name == "sampler" else "# as edited")
+
+
 def test_a_backtest_is_submitted_with_the_site_file_and_its_days_frozen(submit, site):
     save_result(result_with(market(120), [(40, 100)]), "r.nc")
     days = yaml.safe_dump(market(40, 140), sort_keys=False)
