@@ -17,7 +17,8 @@ from hydra._internal.utils import get_args_parser
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
-from hydra.types import RunMode
+from hydra._internal.callbacks import Callbacks
+from hydra.types import HydraContext, RunMode, TaskFunction
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
@@ -76,7 +77,7 @@ class Application:
 
         self._refuse_unasked_sweep()
         loader, master = self.hydra.config_loader, self.master()
-        arguments = [text for text in self.overrides if not parse(text).is_hydra_override()]
+        arguments = self._arguments()
         if _is_grid(master):
             return make_plan(loader, master, expand_grid(loader, master, arguments), patience)
         if master.hydra.launcher._target_ != _DASK_LAUNCHER:
@@ -90,11 +91,11 @@ class Application:
         self._refuse_unasked_sweep()
         master = self.master()
         folder = None if _is_grid(master) else self.plan().folder
-        overrides = [*self._sweeper_overrides(master, folder), *self.overrides]
+        self._prepare_sweeper(master, folder)
         with ExitStack() as resources:
             driver, stop = Driver(self.hydra.config_loader, resources, folder), []
             try:
-                self.hydra.multirun(CONFIG_NAME, driver, overrides, with_log_configuration=False)
+                self._multirun(master, driver)
             except (RunFailed, ValueError) as error:
                 if folder is None or driver.sweep is None or not driver.sweep.is_solved:
                     raise
@@ -102,13 +103,28 @@ class Application:
                 stop = [f"the search stopped early: {brief(error)}{advice}"]
             return driver.sweep.finish(stop) if driver.sweep else 0
 
-    def _sweeper_overrides(self, master: DictConfig, folder: Path | None) -> list[str]:
-        if folder is None:
-            # The basic sweeper has the same grid, but builds it before checking its size.
-            return [f"hydra.sweeper._target_={_GRID_SWEEPER}"]
-        # Optuna minimises unless it is told otherwise.
-        direction = ["hydra.sweeper.direction=maximize"] * ("direction" in master.hydra.sweeper)
-        return [*direction, literal_override("hydra.sweep.dir", folder)]
+    def _prepare_sweeper(self, master: DictConfig, search_folder: Path | None) -> None:
+        sweeper = master.hydra.sweeper
+        if search_folder is None:
+            sweeper._target_ = _GRID_SWEEPER  # the basic sweeper has the same grid, but builds it before checking it
+            return
+        master.hydra.sweep.dir = parse(literal_override("dir", search_folder)).value()
+        is_typed = any(parse(text).key_or_group == "hydra.sweeper.direction" for text in self.overrides)
+        if "direction" in sweeper and not is_typed:
+            sweeper.direction = "maximize"  # Optuna's own default is to minimise
+
+    def _multirun(self, master: DictConfig, driver: TaskFunction) -> None:
+        """As Hydra.multirun, without composing again, which takes many seconds for a large case."""
+        callbacks = Callbacks(master)
+        callbacks.on_multirun_start(config=master, config_name=CONFIG_NAME)
+        context = HydraContext(config_loader=self.hydra.config_loader, callbacks=callbacks)
+        sweeper = Plugins.instance().instantiate_sweeper(config=master, hydra_context=context, task_function=driver)
+        sweeper.sweep(arguments=self._arguments())
+        callbacks.on_multirun_end(config=master, config_name=CONFIG_NAME)
+
+    def _arguments(self) -> list[str]:
+        """The overrides that are not Hydra's own."""
+        return [text for text in self.overrides if not parse(text).is_hydra_override()]
 
     def explained(self, action: Callable[["Application"], Value]) -> Value:
         """Does `action`; if Hydra objects, reports every bad argument at once."""
