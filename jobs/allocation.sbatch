@@ -15,6 +15,7 @@
 #SBATCH --mem=22G
 #SBATCH --time=04:00:00
 #SBATCH --output=hpcrun-%j.log
+#SBATCH --open-mode=append
 ##SBATCH --account=YOUR_ACCOUNT
 set -e
 

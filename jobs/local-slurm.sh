@@ -57,6 +57,7 @@ NodeName=node1 Port=${ports[1]} $size
 NodeName=node2 Port=${ports[2]} $size
 # LLN puts each job on the least loaded node, so that a small sweep uses both.
 PartitionName=main Nodes=ALL Default=YES MaxTime=2-00:00:00 LLN=YES State=UP
+PartitionName=short Nodes=ALL MaxTime=5 State=UP
 EOF
 }
 
@@ -75,7 +76,7 @@ await() {
     return 1
 }
 
-nodes_ready() { [[ $(sinfo --noheader --Node --format=%T 2>/dev/null | grep -cx idle) == "${#nodes[@]}" ]]; }
+nodes_ready() { [[ $(sinfo --noheader --partition=main --Node --format=%T 2>/dev/null | grep -cx idle) == "${#nodes[@]}" ]]; }
 queue_empty() { [[ -z $(squeue --noheader) ]]; }
 gone() { ! daemon_pid "$@" >/dev/null; }
 

@@ -13,6 +13,7 @@
 #SBATCH --mem=4G
 #SBATCH --time=24:00:00
 #SBATCH --output=hpcrun-%j.log
+#SBATCH --open-mode=append
 ##SBATCH --account=YOUR_ACCOUNT
 set -e
 
@@ -21,7 +22,7 @@ set -e
 
 # On scancel, wait for the driver to tidy up. Should it be killed outright, its worker jobs still go.
 trap : TERM
-trap 'scancel --user="$(id -u)" --name="hpcrun-worker-$SLURM_JOB_ID" || true' EXIT
+trap 'unset SLURM_CLUSTERS "${!SCANCEL_@}"; scancel --user="$(id -u)" --name="hpcrun-worker-$SLURM_JOB_ID" || true' EXIT
 
 [[ $# -gt 0 ]] || set -- experiment=demo
 # The workers are charged to this job's account. Later arguments win.

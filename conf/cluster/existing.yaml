@@ -8,4 +8,5 @@ cores: 1               # cores for each run; a worker takes one run for each of 
 memory: null           # a run that uses more, such as 4GB, is stopped; null means no limit
 startup_timeout: 300   # seconds to wait while the scheduler has no workers
 gurobi_licences: null  # most Gurobi solves at once; null means no cap
+licence_timeout: 3600  # seconds to wait while every Gurobi licence is taken
 retries: 1             # further tries after a crash or a hang

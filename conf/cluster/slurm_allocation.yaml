@@ -1,9 +1,10 @@
 # The driver and its workers inside one SLURM job of one or more nodes.
 kind: slurm_allocation
 nodes: 2               # nodes that `hpcrun submit` asks for
-workers_per_node: null # runs at once on a node; null means whole nodes, filled
+workers_per_node: null # runs at once on a node; null means whole nodes, filled as cores and memory allow
 cores: 1               # cores for each run
 memory: 4GB            # memory for each run
+memory_option: mem     # how jobs ask for memory: mem, mem-per-cpu or none
 walltime: "04:00:00"   # of the job that `hpcrun submit` sends
 driver_memory: 4GB
 account: null
@@ -14,5 +15,6 @@ setup: []              # shell lines that each job runs first, such as "module l
 directives: []         # further sbatch options, such as "--constraint=fat"
 startup_timeout: 300   # seconds that a started worker may take to connect
 gurobi_licences: null  # most Gurobi solves at once; null means no cap
+licence_timeout: 3600  # seconds to wait while every Gurobi licence is taken
 retries: 1             # further tries after a crash or a hang
 dashboard: null        # a port on 127.0.0.1 for the Dask dashboard (needs bokeh); null means none

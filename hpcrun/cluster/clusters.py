@@ -1,5 +1,6 @@
 """Dask clusters as the dispatcher sees them, and the two that need no SLURM."""
 
+import copy
 import logging
 import math
 import time
@@ -19,7 +20,7 @@ from hpcrun.cluster.tasks import ClusterError
 LOOPBACK = "127.0.0.1"
 
 # Dask always opens an HTTP port beside the encrypted one. With these it serves nothing, and on loopback only.
-DASK_CONFIG = {
+_DASK_CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
@@ -30,6 +31,15 @@ DASK_CONFIG = {
     "distributed.admin.tick.interval": "1s",
 }
 WORKER_OPTIONS: dict[str, Any] = {"memory_limit": 0, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+
+
+def own_dask_config() -> dict[str, Any]:
+    """Dask's defaults and hpcrun's settings, in place of the user's: those are meant for other clusters, and could
+    close an idle scheduler, retire workers or send them elsewhere. Only the network's time-outs are kept.
+    """
+    defaults = copy.deepcopy(dask.config.merge(*dask.config.defaults)["distributed"])
+    timeouts = {"distributed.comm.timeouts": dask.config.get("distributed.comm.timeouts")}
+    return {"distributed": defaults, "temporary-directory": None, **timeouts, **_DASK_CONFIG}
 
 
 class WorkerInfo(NamedTuple):
@@ -77,7 +87,11 @@ class Cluster:
             return
         if self.client.status != "running":
             raise ClusterError("the connection to the Dask scheduler was lost")
-        found = self.client.scheduler_info(n_workers=-1)["workers"]
+        try:
+            # Not `scheduler_info`: in many versions a periodic update can cut its answer down to five workers.
+            found = self.client.sync(self.client.scheduler.identity, n_workers=-1)["workers"]
+        except OSError:
+            return  # if the connection stays lost, the client's status soon says so
         self.workers = {address: WorkerInfo(str(info["name"]), info["nthreads"]) for address, info in found.items()}
         self._looked = time.monotonic()
 
@@ -88,10 +102,13 @@ class Cluster:
             self.cleanup.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL + 1)
 
-    def _start_scheduler(self, host: str, security: Security, dashboard: int | None, workers: dict[str, Any]) -> None:
+    def _configure_dask(self, dashboard: int | None) -> None:
+        """Comes before any Dask object is made, as each reads the config."""
         self._quieten()
         routes = {"distributed.scheduler.http.routes": ["distributed.http.statics"] if dashboard else []}
-        self.cleanup.enter_context(dask.config.set({**DASK_CONFIG, **routes}))
+        self.cleanup.enter_context(dask.config.set(own_dask_config() | routes))
+
+    def _start_scheduler(self, host: str, security: Security, dashboard: int | None, workers: dict[str, Any]) -> None:
         options = {"host": host, "port": 0, "protocol": "tls", "security": security}
         options |= {"dashboard": bool(dashboard), "dashboard_address": f"{LOOPBACK}:{dashboard or 0}"}
         try:
@@ -116,6 +133,7 @@ class LocalCluster(Cluster):
         self.settings = settings
 
     def start(self) -> None:
+        self._configure_dask(self.settings.dashboard)
         slots = self.settings.workers or max(1, CPU_COUNT // (self.settings.cores or 1))
         security = Security.temporary()  # other users of this machine can reach loopback too
         options = {"name": "local", "nthreads": slots, "host": LOOPBACK, "protocol": "tls", "security": security}

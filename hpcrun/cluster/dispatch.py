@@ -7,19 +7,23 @@ import pickle
 import queue
 import time
 import uuid
-from collections import Counter, deque
+from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hpcrun.cluster.clusters import Cluster, Demand, WorkerInfo
 from hpcrun.cluster.ledger import Ledger
+from hpcrun.cluster.licences import Licences
 from hpcrun.cluster.process.children import WARM_UP_SECONDS, execute
 from hpcrun.cluster.progress import Progress, say
 from hpcrun.cluster.settings import ClusterSettings
+from hpcrun.cluster.shared_disk import fresh_stat
 from hpcrun.cluster.tasks import ClusterError, Order, Outcome, Task, TaskFailure
+from hpcrun.cluster.waiting import Waiting
 
 MAX_LOSSES = 5  # a lost worker is seldom its task's fault, but a task that ends every worker must stop
+APPEAR_SECONDS = 120  # for an output to show on the driver's host: twice what NFS caches by default
 
 
 @dataclass
@@ -32,43 +36,16 @@ class _Try:
     started: float
 
 
-class _Waiting:
-    """Tasks in their order, grouped by their needs so that finding one that fits takes no search."""
-
-    def __init__(self, tasks: list[Task]) -> None:
-        self._groups: dict[tuple[float, bool], deque[Task]] = {}
-        for task in tasks:
-            self.add(task)
-
-    def __len__(self) -> int:
-        return sum(map(len, self._groups.values()))
-
-    def add(self, task: Task) -> None:
-        self._groups.setdefault((task.walltime_needed, task.needs_licence), deque()).append(task)
-
-    def needs(self, licence_free: bool) -> list[tuple[float, bool]]:
-        """The needs of the tasks that a worker could be given now, the longest first."""
-        return sorted((k for k, tasks in self._groups.items() if tasks and (licence_free or not k[1])), reverse=True)
-
-    def take(self, seconds_left: float, licence_free: bool) -> Task | None:
-        fitting = [need for need in self.needs(licence_free) if need[0] <= seconds_left]
-        return self._groups[fitting[0]].popleft() if fitting else None
-
-    def licensed(self) -> int:
-        return sum(len(tasks) for (_, licence), tasks in self._groups.items() if licence)
-
-    def all(self) -> list[Task]:
-        return [task for tasks in self._groups.values() for task in tasks]
-
-
 class Dispatcher:
     def __init__(
         self, tasks: list[Task], cluster: Cluster, settings: ClusterSettings, ledger: Ledger, progress: Progress
     ) -> None:
         self.cluster, self.settings, self.ledger, self.progress = cluster, settings, ledger, progress
-        self.waiting = _Waiting(tasks)
+        self.waiting = Waiting(tasks)
         self.running: dict[str, _Try] = {}  # by Dask key
         self.elsewhere: list[Task] = []  # claimed by another driver
+        self.unseen: list[tuple[Task, float]] = []  # finished at that time, but its output does not show here yet
+        self.licences = Licences(settings.gurobi_licences, settings.licence_timeout)
         self.failures: list[TaskFailure] = []
         self.setbacks: dict[str, Counter[str]] = {}
         self.silent: set[str] = set()
@@ -77,31 +54,38 @@ class Dispatcher:
 
     def run(self) -> list[TaskFailure]:
         try:
-            while self.waiting or self.running or self.elsewhere:
+            while self.waiting or self.running or self.elsewhere or self.unseen:
                 self.cluster.refresh()
                 self._notice_lost_workers()
                 self._watch_other_drivers()
+                self._look_for_outputs()
                 self._fill_slots()
                 note = self._tend()
                 self.progress.show(len(self.running), note)
                 self._await_outcome()
         except ClusterError as error:
             left = [*self.waiting.all(), *self.elsewhere, *(attempt.task for attempt in self.running.values())]
-            self.failures += [TaskFailure(task, f"not started: {error}", started=False) for task in left]
+            self._leave(left, str(error))
+            while self.unseen:
+                time.sleep(0.25)
+                self._look_for_outputs()
         finally:
-            for attempt in self.running.values():
-                self.ledger.release(attempt.task.key)
+            for task in [*(attempt.task for attempt in self.running.values()), *(task for task, _ in self.unseen)]:
+                self.ledger.release(task.key)
         return self.failures
+
+    def _leave(self, tasks: list[Task], why: str) -> None:
+        self.failures += [TaskFailure(task, f"not started: {why}", started=False) for task in tasks]
 
     def _licences_in_use(self) -> int:
         return sum(attempt.task.needs_licence for attempt in self.running.values())
 
     def _licence_free(self) -> bool:
-        return self.settings.gurobi_licences is None or self._licences_in_use() < self.settings.gurobi_licences
+        return self.licences.allow_another(self._licences_in_use())
 
     def _demand(self) -> Demand:
         licensed = self.waiting.licensed() + self._licences_in_use()
-        held_back = max(0, licensed - (self.settings.gurobi_licences or licensed))
+        held_back = int(max(0, licensed - self.licences.worth_workers()))
         needs = self.waiting.needs(self._licence_free())
         busy = frozenset(attempt.worker.name for attempt in self.running.values())
         return Demand(len(self.waiting) + len(self.running) - held_back, busy, needs[-1][0] if needs else None)
@@ -118,8 +102,14 @@ class Dispatcher:
             demand = demand._replace(slots=len(self.running), shortest_need=None)
         if self.silent and self.silent >= set(self.cluster.workers) and self.cluster.workers:
             raise ClusterError("no worker answers any more")
-        note = self.cluster.tend(demand)
-        return note or (f"{len(self.elsewhere)} with another driver" if self.elsewhere else "")
+        return self.cluster.tend(demand) or self._own_wait()
+
+    def _own_wait(self) -> str:
+        if self.waiting.licensed() and self.licences.are_scarce():
+            return "waiting for a Gurobi licence"
+        if self.unseen:
+            return "waiting for the shared disk to show finished work"
+        return f"{len(self.elsewhere)} with another driver" if self.elsewhere else ""
 
     def _fill_slots(self) -> None:
         load = Counter(attempt.address for attempt in self.running.values())
@@ -165,6 +155,8 @@ class Dispatcher:
         key = f"{task.function.split(':')[1]}-{uuid.uuid4().hex}"
         future = self.cluster.client.submit(execute, self.cluster.driver, order, key=key, workers=[address])
         self.running[key] = _Try(task, address, worker, cores, future, time.monotonic())
+        if task.needs_licence:
+            self.licences.note_start(self._licences_in_use())
         future.add_done_callback(self.finished.put)
 
     def _await_outcome(self) -> None:
@@ -202,18 +194,42 @@ class Dispatcher:
 
     def _settle(self, key: str, outcome: Outcome) -> None:
         task = self.running.pop(key).task
+        if task.needs_licence and outcome.kind != "busy":
+            self.licences.note_end()
         if outcome.kind == "done":
-            self.ledger.forget_failure(task.key)
-            self.progress.advance(failed=False)
+            self.unseen.append((task, time.monotonic()))
+            self._look_for_outputs()
+            return
+        with suppress(OSError), open(self.ledger.log(task.key), "a", encoding="utf-8") as log:
+            log.write(f"{'waiting' if outcome.kind == 'busy' else 'failed'}: {outcome.cause}\n")
+        if outcome.kind == "busy":
+            self._await_licence(task, outcome.cause)
+        elif self._worth_retrying(task, outcome):
+            say(f"{task.label or task.key}: {outcome.cause}; trying again")
+            self.waiting.add(task)
         else:
-            with suppress(OSError), open(self.ledger.log(task.key), "a", encoding="utf-8") as log:
-                log.write(f"failed: {outcome.cause}\n")
-            if self._worth_retrying(task, outcome):
-                say(f"{task.label or task.key}: {outcome.cause}; trying again")
-                self.waiting.add(task)
-            else:
-                self._fail(task, outcome.cause)
+            self._fail(task, outcome.cause)
         self.ledger.release(task.key)
+
+    def _look_for_outputs(self) -> None:
+        """A task counts as done only once its output shows here, for the caller is about to read it."""
+        for task, finished in list(self.unseen):
+            if self.ledger.is_done(task.key, task.output):
+                self.ledger.forget_failure(task.key)
+                self.progress.advance(failed=False)
+            elif time.monotonic() - finished > APPEAR_SECONDS:
+                self._fail(task, f"it finished, but the driver cannot see {task.output}; it must be on a shared disk")
+            else:
+                continue
+            self.unseen.remove((task, finished))
+            self.ledger.release(task.key)
+
+    def _await_licence(self, task: Task, refusal: str) -> None:
+        self.waiting.add(replace(task, needs_licence=True))
+        self.licences.note_refusal(self._licences_in_use())
+        if self.licences.are_hopeless(self._licences_in_use()):
+            waited = f"{self.settings.licence_timeout:.0f} s (cluster.licence_timeout)"
+            self._leave(self.waiting.take_licensed(), f"no licence came free in {waited}: {refusal}")
 
     def _worth_retrying(self, task: Task, outcome: Outcome) -> bool:
         setbacks = self.setbacks.setdefault(task.key, Counter())
@@ -225,7 +241,8 @@ class Dispatcher:
     def _fail(self, task: Task, cause: str) -> None:
         self.ledger.record_failure(task.key, cause, tries=self.setbacks.get(task.key, Counter()).total())
         log = self.ledger.log(task.key)
-        self.failures.append(TaskFailure(task, cause, log if log.exists() else None))
+        has_log = fresh_stat(log) is not None
+        self.failures.append(TaskFailure(task, cause, log if has_log else None))
         self.progress.advance(failed=True)
-        if log.exists() and len(self.failures) <= 10:  # early news; all are listed at the end
+        if has_log and len(self.failures) <= 10:  # early news; all are listed at the end
             say(f"failed: {task.label or task.key}: {cause}")

@@ -4,7 +4,6 @@ Everything is a small file, and no file locks are used, as parallel file systems
 another host may have written with `fresh_stat`, never with `Path.exists`.
 """
 
-import hashlib
 import json
 import re
 import time
@@ -16,13 +15,7 @@ from urllib.parse import quote
 
 from hpcrun.cluster.heartbeats import HEARTBEAT_SECONDS, Heartbeats
 from hpcrun.cluster.shared_disk import Record, fresh_stat, read_record, write_record
-
-__all__ = ["Ledger", "Record", "fresh_stat", "read_record", "write_record"]
-
-
-def file_digest(path: Path) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+from hpcrun.storage.digest import file_digest
 
 
 def _can_be_read(path: Path) -> bool:

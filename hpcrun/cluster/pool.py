@@ -1,5 +1,6 @@
 """Runs tasks in parallel on a Dask cluster, each in a child process with a deadline and a log."""
 
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -12,6 +13,7 @@ from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.progress import Progress
 from hpcrun.cluster.settings import ClusterSettings, cluster_settings
 from hpcrun.cluster.tasks import ClusterError, Task, TaskFailure
+from hpcrun.errors import InputError
 
 if TYPE_CHECKING:
     from hpcrun.cluster.clusters import Cluster
@@ -24,6 +26,7 @@ _CLUSTER_CLASSES = {
     "slurm": ("slurm.worker_jobs", "WorkerJobs"),
     "slurm_allocation": ("slurm.allocation", "Allocation"),
 }
+_JOB_VARIABLES = {"SLURM_JOB_ID", "SLURM_JOB_NODELIST", "SLURM_JOB_CPUS_PER_NODE"}
 
 
 def run_tasks(
@@ -93,6 +96,8 @@ def _on_stop_signals(handler: Callable[..., None]) -> Iterator[None]:
 @contextmanager
 def open_pool(settings: ClusterSettings, folder: Path) -> Iterator[Pool]:
     """Within the block, SIGTERM and SIGHUP act as Ctrl-C does; on leaving it, no job or process remains."""
+    if settings.kind == "slurm_allocation" and not _JOB_VARIABLES.issubset(os.environ):
+        raise InputError("cluster: slurm_allocation works inside a SLURM job; use `hpcrun submit`, sbatch or salloc")
     ledger = Ledger(folder)
     with _on_stop_signals(signal.default_int_handler), ledger.driving() as driver:
         pool = Pool(settings, ledger, driver)

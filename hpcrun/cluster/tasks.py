@@ -66,9 +66,9 @@ class Order(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """How a try ended. An error would happen again; a crash, a hang or a lost worker might not."""
+    """How a try ended. An error would happen again; a crash, a hang or a lost worker or a busy licence might not."""
 
-    kind: Literal["done", "error", "crash", "hang", "lost"]
+    kind: Literal["done", "error", "crash", "hang", "lost", "busy"]
     cause: str = ""
 
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from hpcrun.cluster.shared_disk import fresh_stat
 from hpcrun.cluster.tasks import Order, Outcome
 
 WARM_UP_SECONDS = 600  # imports from a busy shared disk can take minutes
@@ -34,8 +35,26 @@ def _private_cache() -> Path:
     return path
 
 
+def _takes_files(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"x")  # a full quota still allows an empty file
+    except OSError:
+        return False
+    return True
+
+
+def _cache_variables() -> dict[str, str]:
+    """Moves the libraries' caches to this node's disk if the home folder is read-only here, or full."""
+    if _takes_files(Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))):
+        return {}
+    folders = {"XDG_CACHE_HOME": "cache", "MPLCONFIGDIR": "matplotlib", "NUMBA_CACHE_DIR": "numba"}
+    return {name: str(_private_cache() / folder) for name, folder in folders.items()}
+
+
 def task_environment(cores: int) -> dict[str, str]:
-    environment = {**os.environ, **dict.fromkeys(THREAD_VARIABLES, str(cores))}
+    environment = {**os.environ, **_cache_variables(), **dict.fromkeys(THREAD_VARIABLES, str(cores))}
     environment.update(HDF5_USE_FILE_LOCKING="FALSE", PYTHONUNBUFFERED="1")
     flags = environment.get("PYTENSOR_FLAGS", "")
     if "compiledir" not in flags:
@@ -111,7 +130,7 @@ def _take_parent(driver: str, purpose: tuple[str, int]) -> WarmParent | None:
 
 def execute(driver: str, order: Order) -> Outcome:
     """The function that Dask runs."""
-    if not order.folder.is_dir():
+    if not fresh_stat(order.folder):
         return Outcome("error", f"{socket.gethostname()} cannot see {order.folder}; it must be on a shared disk")
     parent = _take_parent(driver, _purpose(order))
     if parent is None:

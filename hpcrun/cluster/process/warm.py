@@ -26,7 +26,7 @@ import psutil
 
 from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.tasks import Order, Outcome, TaskError
-from hpcrun.errors import InputError, SolverError
+from hpcrun.errors import InputError, LicenceBusy, SolverError
 
 IDLE_SECONDS = 600  # frees the memory on a long-lived cluster whose driver has vanished
 _PR_SET_PDEATHSIG = 1
@@ -56,7 +56,7 @@ def _perform(order: Order) -> Outcome:
             raise TaskError(f"{order.function} wrote no output")
         Ledger(order.folder).record_done(order.key, order.output, summary if isinstance(summary, dict) else {})
     except (TaskError, InputError, SolverError) as error:
-        return Outcome("error", "; ".join(str(error).splitlines()))
+        return Outcome("busy" if isinstance(error, LicenceBusy) else "error", "; ".join(str(error).splitlines()))
     except Exception as error:
         with suppress(OSError):
             traceback.print_exc()

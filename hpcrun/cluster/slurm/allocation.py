@@ -9,15 +9,15 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from distributed import Security
 from distributed.utils import get_ip_interface
 
 from hpcrun.cluster.clusters import Cluster, Demand
 from hpcrun.cluster.progress import say
 from hpcrun.cluster.settings import AllocationSettings, SlurmSettings
-from hpcrun.cluster.slurm import commands as slurm
-from hpcrun.cluster.slurm import scripts
-from hpcrun.cluster.slurm.worker import security_from
+from hpcrun.cluster.shared_disk import fresh_stat
+from hpcrun.cluster.slurm import calls, scripts
+from hpcrun.cluster.slurm.keys import security_from, write_key_file
+from hpcrun.cluster.slurm.nodes import Node, allocated_nodes, runs_at_once
 from hpcrun.cluster.tasks import ClusterError
 
 WORKER_MODULE = "hpcrun.cluster.slurm.worker"
@@ -25,6 +25,7 @@ MAX_FALSE_STARTS = 3
 
 
 def log_tail(path: Path) -> str:
+    fresh_stat(path)
     try:
         lines = [line.strip() for line in path.read_text(errors="replace").splitlines() if line.strip()]
     except OSError:
@@ -48,19 +49,19 @@ class OnSlurm(Cluster):
             raise ClusterError(f"no address for the scheduler ({error}); set cluster.interface") from error
 
     def start(self) -> None:
-        keys = Security.temporary()
+        self._configure_dask(self.site.dashboard)
         self.cleanup.callback(self.key_file.unlink, missing_ok=True)
-        with open(self.key_file, "x", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-            file.write(keys.tls_worker_cert + keys.tls_worker_key)
+        write_key_file(self.key_file)
         self._start_scheduler(self._host(), security_from(str(self.key_file)), self.site.dashboard, {})
         say(f"scheduler at {self.address}")
 
     def cores(self, at_once: int, in_use: list[int]) -> int:
         return self.site.cores
 
-    def _worker_options(self) -> list[str]:
-        interface = [f"--interface={self.site.interface}"] if self.site.interface else []
-        return [f"--key-file={self.key_file}", *interface]
+    def _worker_command(self, name: str, slots: int) -> list[str]:
+        options = [f"--name={name}", f"--nthreads={slots}", f"--key-file={self.key_file}"]
+        options += [f"--interface={self.site.interface}"] if self.site.interface else []
+        return [*scripts.PYTHON, "-m", WORKER_MODULE, self.address, *options]
 
     def _no_arrival(self, what: str, log: Path) -> str:
         return (
@@ -87,27 +88,34 @@ class Allocation(OnSlurm):
         self.false_starts: dict[str, int] = {}
 
     def start(self) -> None:
-        self.cpus = slurm.allocated_cpus()
-        if max(self.cpus.values()) < self.settings.cores:
+        self.nodes = {node.name: node for node in allocated_nodes()}
+        self.slots = {name: self._slots(node) for name, node in self.nodes.items()}
+        if not any(self.slots.values()):
             raise ClusterError(f"no node of this job has the {self.settings.cores} cores of cluster.cores")
         self.cleanup.callback(self._stop_steps)
         super().start()
-        for node, cpus in self.cpus.items():
-            if cpus >= self.settings.cores:
+        for node, slots in self.slots.items():
+            if slots:
                 self._launch(node)
+
+    def _slots(self, node: Node) -> int:
+        slots = runs_at_once(node, self.settings, has_driver=node.name == os.environ.get("SLURMD_NODENAME"))
+        if not self.settings.workers_per_node and slots < node.cpus // self.settings.cores:
+            size = f"{node.cpus} cores, but its {node.memory / 2**30:.1f} GB"
+            say(f"note: {node.name} has {size} hold {slots} run(s) at once; lower cluster.memory for more")
+        return slots
 
     def _log(self, node: str) -> Path:
         return self.folder / "logs" / f"worker-{os.environ['SLURM_JOB_ID']}-{node}.log"
 
     def _launch(self, node: str) -> None:
         name = f"{node}-{next(self.serial)}"
-        slots = self.settings.workers_per_node or self.cpus[node] // self.settings.cores
         srun = ["srun", "--overlap", "--nodes=1", "--ntasks=1", "--ntasks-per-node=1", f"--nodelist={node}"]
-        srun += [f"--cpus-per-task={self.cpus[node]}", "--export=ALL"]
-        worker = [*scripts.PYTHON, "-m", WORKER_MODULE, self.address, f"--name={name}", f"--nthreads={slots}"]
+        srun += [f"--cpus-per-task={self.nodes[node].cpus}", "--export=ALL"]
         with open(self._log(node), "ab") as log:
             process = subprocess.Popen(
-                [*srun, *worker, *self._worker_options()],
+                [*srun, *self._worker_command(name, self.slots[node])],
+                env=calls.environment("srun"),
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

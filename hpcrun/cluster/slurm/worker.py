@@ -1,21 +1,27 @@
-"""A Dask worker on a SLURM node. It takes the arguments that dask-jobqueue gives to `dask worker`."""
+"""A Dask worker on a SLURM node."""
 
 import argparse
 import asyncio
 import logging
 import os
 import sys
+from pathlib import Path
 
 import dask
-from distributed import Security, Worker
+from distributed import Worker
+from distributed.comm import get_address_host
+from distributed.utils import get_ip, get_ip_interface
 
-from hpcrun.cluster.clusters import DASK_CONFIG, WORKER_OPTIONS
+from hpcrun.cluster.clusters import WORKER_OPTIONS, own_dask_config
+from hpcrun.cluster.shared_disk import fresh_stat
+from hpcrun.cluster.slurm.keys import security_from
+
+CONNECT_SECONDS = 60
 
 
-def security_from(key_file: str) -> Security:
-    """Every party of a sweep shows the same certificate, and trusts no other."""
-    certificates = {f"tls_{role}_cert": key_file for role in ("client", "scheduler", "worker")}
-    return Security(require_encryption=True, tls_ca_file=key_file, **certificates)
+def _own_address(scheduler: str, interface: str | None) -> str:
+    """The one address to listen on: that of the named interface, or of the one that leads to the scheduler."""
+    return str(get_ip_interface(interface) if interface else get_ip(get_address_host(scheduler)))
 
 
 async def work(arguments: argparse.Namespace) -> None:
@@ -23,8 +29,8 @@ async def work(arguments: argparse.Namespace) -> None:
         arguments.scheduler,
         name=arguments.name,
         nthreads=arguments.nthreads,
-        interface=arguments.interface,
-        death_timeout=arguments.death_timeout,
+        host=_own_address(arguments.scheduler, arguments.interface),
+        death_timeout=CONNECT_SECONDS,
         protocol="tls",
         security=security_from(arguments.key_file),
         **WORKER_OPTIONS,
@@ -38,14 +44,11 @@ def main() -> int:
     parser.add_argument("--name", required=True)
     parser.add_argument("--key-file", required=True)
     parser.add_argument("--nthreads", type=int, default=1)
-    parser.add_argument("--death-timeout", type=float, default=60)
     parser.add_argument("--interface")
-    parser.add_argument("--memory-limit", help="ignored: each task has its own limit")
-    parser.add_argument("--local-directory", help="ignored: the worker holds no data")
     arguments = parser.parse_args()
-    dask.config.set(DASK_CONFIG)
+    dask.config.set(own_dask_config())
     logging.getLogger("distributed").setLevel(logging.WARNING)
-    if not os.path.exists(arguments.key_file):
+    if not fresh_stat(Path(arguments.key_file)):
         print(f"{arguments.key_file} is missing: the sweep is over, or its folder is not shared", file=sys.stderr)
         return 1
     try:

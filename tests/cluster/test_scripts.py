@@ -5,11 +5,14 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import settings as hypothesis_settings
+from hypothesis import strategies as st
 
 from hpcrun.cli.main import main
 from hpcrun.cluster.settings import cluster_settings, slurm_seconds
-from hpcrun.cluster.slurm.commands import expand_cpu_counts
-from hpcrun.cluster.slurm.worker_jobs import WorkerJobs
+from hpcrun.cluster.slurm import directives, scripts
+from hpcrun.cluster.slurm.nodes import expand_cpu_counts
 from hpcrun.sweep.hydra.overrides import parse
 
 SITE = ["cluster.account=a b", "cluster.partition=main", "cluster.qos=low", "cluster.cores=4", "cluster.memory=2GB"]
@@ -40,14 +43,48 @@ def test_an_allocation_asks_for_what_its_workers_use(capsys):
     assert "#SBATCH --exclusive" in dry_run(capsys, "cluster=slurm_allocation")
 
 
+def worker_options(**settings):
+    node = {"kind": "slurm", "workers_per_job": 2, "cores": 4, "memory": "2GB", "walltime": 90} | settings
+    return directives.of_script(scripts.worker_script(cluster_settings(node), Path("/a"), "name", ["true"]))
+
+
 def test_a_worker_job_asks_for_what_its_runs_use():
-    node = {"kind": "slurm", "workers_per_job": 2, "cores": 4, "memory": "2GB", "walltime": 90, "interface": "ib0"}
-    cluster = WorkerJobs(cluster_settings(node), Path("/a 'b' $c"), "driver")
-    lines = cluster.job("tls://127.0.0.1:1", "w").job_script().splitlines()
-    assert {"#SBATCH --cpus-per-task=8", "#SBATCH --mem=5120M", "#SBATCH -t 90"} <= set(lines)
-    command = shlex.split(lines[-1])
-    assert command[command.index("--nthreads") + 1] == "2"
-    assert {"--key-file=/a 'b' $c/state/driver.pem", "--interface=ib0"} <= set(command)
+    assert {"--cpus-per-task=8", "--mem=5120M", "--time=90"} <= set(worker_options())
+
+
+@pytest.mark.parametrize(
+    ("settings", "asked"),
+    [
+        ({"memory_option": "mem-per-cpu"}, ["--mem-per-cpu=640M"]),
+        ({"memory_option": "none"}, []),
+        ({"directives": ["--mem-per-cpu=1G"]}, ["--mem-per-cpu=1G"]),
+        ({"directives": ["--mem-per-gpu 1G"]}, ["--mem-per-gpu"]),
+        ({"directives": ["--mem-bind=local"]}, ["--mem=5120M", "--mem-bind=local"]),
+    ],
+)
+def test_memory_is_asked_for_in_one_way_only(settings, asked):
+    assert [word for word in worker_options(**settings) if word.startswith("--mem")] == asked
+
+
+@pytest.mark.parametrize(
+    ("option", "asked"), [("mem", ["--mem=0"]), ("mem-per-cpu", ["--mem-per-cpu=640M"]), ("none", [])]
+)
+def test_whole_nodes_ask_for_memory_in_the_sites_way(option, asked):
+    node = {"kind": "slurm_allocation", "cores": 4, "memory": "2GB", "memory_option": option}
+    options = directives.of_script(scripts.driver_script(cluster_settings(node), Path("/a"), []))
+    assert [word for word in options if word.startswith("--mem")] == asked
+
+
+@given(st.text(st.characters(), min_size=1).filter(str.isprintable))
+@hypothesis_settings(derandomize=True, max_examples=200, deadline=None)
+def test_any_name_survives_the_way_from_a_script_to_sbatchs_command_line(text):
+    script = f"#!/bin/bash\n#SBATCH {scripts.option('account', text)}\ntrue\n#SBATCH --late\n"
+    assert directives.of_script(script) == [f"--account={text}"]
+
+
+@pytest.mark.parametrize("line", ["--clusters=b", "--clusters b", "-M b", "-Mb", "-M a --clusters='b'  # why"])
+def test_an_option_is_found_in_each_of_its_spellings(line):
+    assert directives.value(directives.words(["--qos=low", line]), "--clusters", "-M") == "b"
 
 
 @pytest.mark.parametrize(
@@ -55,6 +92,8 @@ def test_a_worker_job_asks_for_what_its_runs_use():
     [
         (["cluster=local"], "cannot be submitted"),
         (["cluster.account='a\n#SBATCH --x'"], "one line"),
+        (["cluster.directives=['--array=1-9']"], "leave out --array"),
+        (["cluster.directives=['--comment=\"x']"], "close its quotes"),
         (["cluster.walltime=soon", "cluster.acount=x"], "mean 'account'"),
     ],
 )

@@ -5,17 +5,19 @@ import os
 import signal
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from hpcrun.cluster.pool import Task
 from hpcrun.cluster.process.warm import host_name
+from hpcrun.errors import LicenceBusy
 from hpcrun.storage.atomic import atomic_path
 
 CALLS = []
 
 
 def chore(folder, name, function, *arguments, **options):
-    return Task(name, f"tests.runner.chores:{function}", arguments, Path(folder) / f"{name}.json", name, **options)
+    return Task(name, f"tests.cluster.chores:{function}", arguments, Path(folder) / f"{name}.json", name, **options)
 
 
 def report(task):
@@ -35,6 +37,24 @@ def nap(seconds, output):
 def wait_for(gate, output):
     while not Path(gate).exists():
         time.sleep(0.05)
+    nap(0, output)
+
+
+def take_a_seat(seats, output):
+    """Holds one of the files in the folder `seats` for a moment, as a solver holds a licence."""
+    for seat in Path(seats).glob("*.free"):
+        with suppress(FileNotFoundError):
+            taken = seat.rename(seat.with_suffix(".taken"))
+            nap(0.2, output)
+            taken.rename(seat)
+            return
+    raise LicenceBusy("all tokens are in use")
+
+
+def use_caches(output):
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "some-library"
+    cache.mkdir(parents=True, exist_ok=True)
+    (cache / "stamp").write_text("x")
     nap(0, output)
 
 

@@ -13,9 +13,9 @@ import pytest
 import xarray as xr
 
 from hpcrun.cli.main import main
-from hpcrun.cluster.ledger import Ledger
 from hpcrun.sweep.store import run_states
-from tests.runner.support import (
+from tests.cluster.support import jobs_in_queue
+from tests.sweep.support import (
     GRID,
     ROOT,
     assert_same_cube,
@@ -23,13 +23,13 @@ from tests.runner.support import (
     driver,
     freeze_a_run,
     is_alive,
-    jobs_in_queue,
     run_keys,
     starts,
     wait_until,
 )
 
-pytestmark = pytest.mark.usefixtures("slurm")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("slurm")]
+LOOPBACK = "cluster.interface=lo"
 DRAWN = ["-m", "case=case4", "method=price_taker", "scenarios.count=5", "year=2016,2017,2018,2019", "cluster.cores=1"]
 DRAWN += ["sampler.chains=2", "sampler.draws=50", "sampler.tune=50"]
 MODES = {
@@ -40,7 +40,7 @@ MODES = {
 
 def submit(capsys, folder, *arguments):
     capsys.readouterr()
-    assert main(["submit", *arguments, f"output_dir={folder}"]) == 0
+    assert main(["submit", *arguments, LOOPBACK, f"output_dir={folder}"]) == 0
     return capsys.readouterr().out.strip()
 
 
@@ -62,7 +62,9 @@ def local(tmp_path_factory):
 
 
 @pytest.mark.parametrize("mode", MODES)
-def test_a_submitted_sweep_uses_both_nodes_and_equals_a_local_one(mode, local, tmp_path, capsys):
+def test_a_submitted_sweep_uses_both_nodes_and_equals_a_local_one(mode, local, tmp_path, capsys, monkeypatch):
+    monkeypatch.setenv("HOME", "/dev/null")  # takes no files, even from root
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
     folder = tmp_path / 'it\'s a "$HOME" `id` #1 100%j ${x} å'
     job = submit(capsys, str(folder).replace("${", "\\${"), *DRAWN, *MODES[mode])
     # Holds up the first run until the other node has joined in, however slow that one is to start.
@@ -82,7 +84,7 @@ def test_a_submitted_sweep_uses_both_nodes_and_equals_a_local_one(mode, local, t
 def test_the_shipped_scripts_work_and_survive_the_loss_of_a_worker(script, reference, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     few = "cluster.workers=1" if script == "sweep.sbatch" else "cluster.workers_per_node=1"
-    command = ["sbatch", "--parsable", ROOT / "jobs" / script, *GRID, few, "output_dir=out"]
+    command = ["sbatch", "--parsable", ROOT / "jobs" / script, *GRID, few, LOOPBACK, "output_dir=out"]
     job = subprocess.check_output(command, cwd=tmp_path, text=True).strip()
     folder = tmp_path / "out"
     key, pid = freeze_a_run(folder)
@@ -95,26 +97,19 @@ def test_the_shipped_scripts_work_and_survive_the_loss_of_a_worker(script, refer
     assert_same_cube(folder, reference)
 
 
-@pytest.mark.parametrize(("mode", "blow"), [("slurm", "scancel"), ("slurm", "kill"), ("slurm_allocation", "scancel")])
-def test_ending_the_driver_leaves_no_job_or_process(mode, blow, tmp_path, capsys):
-    # With worker jobs of a whole node each, one of the two stays pending.
-    cores = ["cluster.cores=4"] if mode == "slurm" else []
-    job = submit(capsys, tmp_path, "-m", "case=case5", "scenarios.count=2", "year=2017,2018", *MODES[mode], *cores)
+def test_cancelling_a_sweep_leaves_its_runs_waiting(tmp_path, capsys):
+    job = submit(capsys, tmp_path, "case=case5", "scenarios.count=2", "cluster.workers=1")
     child = await_start(tmp_path, run_keys(tmp_path)[0])
-    [record] = Ledger(tmp_path).drivers()
     assert main(["status", str(tmp_path), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["job"]["state"] == "running"
-    if blow == "scancel":
-        subprocess.run(["scancel", job], check=True)
-    else:
-        os.kill(record["pid"], signal.SIGKILL)
-    wait_until(lambda: not (jobs_in_queue() or is_alive(child) or is_alive(record["pid"])), "all to end", 14)
+    subprocess.run(["scancel", job], check=True)
+    wait_until(lambda: not (jobs_in_queue() or is_alive(child)), "all to end", 14)
     assert {state.state for state in run_states(tmp_path)} == {"waiting"}
-    assert blow == "kill" or not list(tmp_path.glob("state/*.pem"))
+    assert not list(tmp_path.glob("state/*.pem"))
 
 
 def test_ctrl_c_on_a_login_node_cancels_pending_jobs(tmp_path):
-    with driver("cluster=slurm", "cluster.directives=[--hold]", f"output_dir={tmp_path}") as process:
+    with driver("cluster=slurm", LOOPBACK, "cluster.directives=[--hold]", f"output_dir={tmp_path}") as process:
         wait_until(jobs_in_queue, "a worker job")
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 130

@@ -5,17 +5,24 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import closing
 from itertools import pairwise
+from pathlib import Path
 
+import dask
 import psutil
 import pytest
 from dask.system import CPU_COUNT
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 
+from hpcrun.cluster.clusters import ExistingCluster
 from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.pool import run_tasks
-from tests.runner.chores import chore, report
-from tests.runner.support import await_start, is_alive, starts, tasks_in_background, wait_until
+from hpcrun.cluster.settings import cluster_settings
+from hpcrun.errors import InputError
+from tests.cluster.chores import chore, report
+from tests.cluster.support import tasks_in_background
+from tests.sweep.support import await_start, is_alive, starts, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -97,6 +104,55 @@ def test_licences_are_capped_while_other_work_goes_on(tmp_path):
     assert all(report(one)["ended"] <= report(two)["started"] for one, two in pairwise(licensed))
 
 
+@pytest.mark.slow
+def test_tasks_wait_for_a_busy_licence(tmp_path):
+    gate, seats = tmp_path / "gate", tmp_path / "seats"
+    seats.mkdir()
+    tasks = [chore(tmp_path, f"task{n}", "take_a_seat", seats, needs_licence=True) for n in range(6)]
+    cluster = {"workers": 2, "retries": 0, "licence_timeout": 30}
+    with tasks_in_background(tasks, cluster, tmp_path, gate) as work:
+        wait_until(lambda: "waiting: all tokens" in "".join(map(Path.read_text, tmp_path.glob("logs/*"))), "a refusal")
+        (seats / "1.free").touch()
+    assert work.result() == []
+    assert sum(len(starts(tmp_path, task.key)) for task in tasks) <= 2 * len(tasks)
+
+
+def test_a_licence_that_stays_busy_stops_only_the_tasks_that_need_it(tmp_path):
+    tasks = [chore(tmp_path, f"task{n}", "take_a_seat", tmp_path, needs_licence=True) for n in range(30)]
+    free = chore(tmp_path, "free", "nap", 0)
+    failures = run_tasks([*tasks, free], {"workers": 1, "licence_timeout": 0.5}, tmp_path)
+    assert {(failure.key, failure.started) for failure in failures} == {(task.key, False) for task in tasks}
+    assert "(cluster.licence_timeout): all tokens are in use" in failures[0].cause
+    assert sum(len(starts(tmp_path, task.key)) for task in tasks) == 2
+
+
+def test_tasks_have_a_cache_though_the_home_folder_takes_no_files(tmp_path, monkeypatch):
+    (tmp_path / "home").touch()  # even root can make nothing below a file
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    assert run_tasks([chore(tmp_path, "task", "use_caches")], None, tmp_path) == []
+
+
+def test_the_users_dask_config_is_set_aside_and_then_restored(tmp_path):
+    theirs = {
+        "distributed.scheduler.blocked-handlers": ["identity"],
+        "distributed.scheduler.contact-address": "tls://127.0.0.1:1",
+        "distributed.worker.preload": ["no_such_module"],
+        "distributed.comm.tls.ciphers": "no-such-cipher",
+        "temporary-directory": "/dev/null/scratch",
+    }
+    with dask.config.set(theirs):
+        assert run_tasks([chore(tmp_path, "task", "nap", 0)], None, tmp_path) == []
+        assert {key: dask.config.get(key) for key in theirs} == theirs
+
+
+def test_an_allocation_outside_a_job_is_bad_input(tmp_path, monkeypatch):
+    monkeypatch.delenv("SLURM_JOB_NODELIST", raising=False)
+    with pytest.raises(InputError, match="works inside a SLURM job"):
+        run_tasks([chore(tmp_path, "task", "nap", 0)], {"kind": "slurm_allocation"}, tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_killed_worker_process_takes_its_task_along_and_is_replaced(tmp_path):
     gate = tmp_path / "gate"
     with tasks_in_background([chore(tmp_path, "task", "wait_for", gate)], {"retries": 0}, tmp_path, gate) as work:
@@ -129,6 +185,18 @@ def test_an_existing_scheduler_is_used_and_left_clean(tmp_path, scheduler):
     assert run_tasks(tasks, {"kind": "existing", "address": scheduler.scheduler_address}, tmp_path) == []
     assert len(scheduler.scheduler.workers) == 1
     assert not [child for child in psutil.Process().children() if "hpcrun.cluster.process.warm" in child.cmdline()]
+
+
+def test_every_worker_is_seen_though_dask_lists_only_five(tmp_path, scheduler, monkeypatch):
+    scheduler.scale(7)
+    scheduler.wait_for_workers(7)
+    whole = Client.scheduler_info
+    monkeypatch.setattr(Client, "scheduler_info", lambda client, **_: whole(client, n_workers=5))
+    settings = cluster_settings({"kind": "existing", "address": scheduler.scheduler_address})
+    with closing(ExistingCluster(settings, tmp_path, "counter")) as cluster:
+        cluster.start()
+        cluster.refresh()
+    assert len(cluster.workers) == 7
 
 
 def test_a_scheduler_without_workers_gives_a_diagnosis(tmp_path, scheduler):

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import time
 
@@ -9,13 +10,14 @@ import psutil
 import pytest
 from distributed import Client, Security
 
+from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.pool import run_tasks
-from hpcrun.cluster.slurm.worker import security_from
-from tests.runner.chores import chore, report
-from tests.runner.support import await_start, is_alive, jobs_in_queue, starts, tasks_in_background
+from hpcrun.cluster.slurm.keys import security_from
+from tests.cluster.chores import chore, report
+from tests.cluster.support import CLUSTER, driver_running, jobs_in_queue, tasks_in_background
+from tests.sweep.support import await_start, is_alive, starts, wait_until
 
-pytestmark = pytest.mark.usefixtures("slurm")
-CLUSTER = {"kind": "slurm", "workers": 1, "memory": "1GB", "walltime": 10}
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("slurm")]
 
 
 def test_lost_workers_are_replaced(tmp_path):
@@ -27,9 +29,36 @@ def test_lost_workers_are_replaced(tmp_path):
         child = await_start(tmp_path, "second", 2)
         os.kill(psutil.Process(child).parent().ppid(), signal.SIGKILL)  # the Dask worker
         await_start(tmp_path, "second", 3)
-        assert not any(map(is_alive, starts(tmp_path, "second")[:2]))
+        assert not any(map(is_alive, starts, wait_until(tmp_path, "second")[:2]))
     assert work.result() == []
     assert len(starts(tmp_path, "first")) == 1
+
+
+@pytest.mark.parametrize(
+    ("cluster", "blow"),
+    [
+        # With worker jobs of a whole node each, one of the two stays pending.
+        (CLUSTER | {"workers": 2, "cores": 4}, "scancel"),
+        (CLUSTER | {"workers": 2, "cores": 4, "setup": ["export SCANCEL_STATE=SUSPENDED"]}, "kill"),
+        ({"kind": "slurm_allocation", "workers_per_node": 1, "interface": "lo"}, "scancel"),
+    ],
+)
+def test_ending_the_driver_leaves_no_job_or_process(cluster, blow, tmp_path):
+    code = f"""
+from hpcrun.cluster.pool import run_tasks
+from tests.cluster.chores import chore
+run_tasks([chore({str(tmp_path)!r}, name, "nap", 100) for name in "ab"], {cluster!r}, {str(tmp_path)!r})
+"""
+    job = driver_running(code, cluster, tmp_path)
+    child = await_start(tmp_path, "a")
+    [record] = Ledger(tmp_path).drivers()
+    if blow == "scancel":
+        subprocess.run(["scancel", job], check=True)
+    else:
+        os.kill(record["pid"], signal.SIGKILL)
+    wait_until(lambda: not (jobs_in_queue() or is_alive(child) or is_alive(record["pid"])), "all to end", 14)
+    assert Ledger(tmp_path).running("a") is Ledger(tmp_path).failure("a") is None
+    assert blow == "kill" or not list(tmp_path.glob("state/*.pem"))
 
 
 def test_a_task_is_not_started_where_it_cannot_finish(tmp_path):
@@ -55,10 +84,12 @@ def test_a_driver_whose_own_job_is_ending_leaves_long_tasks_for_the_next(tmp_pat
     assert "walltime left" in failure.cause
 
 
-def test_only_holders_of_the_key_are_let_in(tmp_path):
-    gate = tmp_path / "gate"
-    with tasks_in_background([chore(tmp_path, "task", "wait_for", gate)], CLUSTER, tmp_path, gate) as work:
+def test_workers_listen_on_one_address_and_let_in_only_holders_of_the_key(tmp_path, monkeypatch):
+    monkeypatch.setattr(socket, "gethostname", lambda: "localhost")  # no interface is named, and this is the default
+    gate, cluster = tmp_path / "gate", CLUSTER | {"interface": None}
+    with tasks_in_background([chore(tmp_path, "task", "wait_for", gate)], cluster, tmp_path, gate) as work:
         worker = psutil.Process(await_start(tmp_path, "task")).parent().parent()
+        assert {port.laddr.ip for port in worker.net_connections() if port.status == "LISTEN"} == {"127.0.0.1"}
         address = next(word for word in worker.cmdline() if word.startswith("tls://"))
         [key_file] = tmp_path.glob("state/*.pem")
         assert key_file.stat().st_mode & 0o077 == 0
@@ -81,6 +112,7 @@ def test_only_holders_of_the_key_are_let_in(tmp_path):
     [
         ({"partition": "nowhere"}, "SLURM refused a worker job: sbatch: error: invalid partition"),
         ({"walltime": "3-00:00:00"}, "SLURM cannot start the worker jobs (PartitionTimeLimit)"),
+        ({"walltime": "3-00:00:00", "partition": "short,main"}, "cannot start the worker jobs (PartitionTimeLimit)"),
         ({"directives": ["--hold"], "queue_timeout": 2}, "(cluster.queue_timeout); SLURM's reason: JobHeldUser"),
         ({"setup": ["no-such-module load"], "workers": 3}, "no-such-module: command not found"),
         ({"setup": ["sleep 60"], "startup_timeout": 1, "workers": 3}, "s without connecting to the driver"),
