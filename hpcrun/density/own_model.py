@@ -22,6 +22,8 @@ from hpcrun.errors import InputError
 
 # The samplers start up to 2 from the origin. PyMC's own start up to 1 from the initial point.
 _STEP = 0.5
+# In a tree of groups, the coordinates at the root of density.nc would hide variables of their names.
+_TAKEN_NAMES = (*STATISTICS, SIMULATED, "chain", "draw", "case", "year", "market", "period", "quantile")
 
 
 def draw_own_chain(source: ModelSource, sample: PriceSample, settings: SamplerSettings, chain: int) -> xr.Dataset:
@@ -61,8 +63,8 @@ def _built(build: Callable[..., Any], sample: PriceSample) -> pm.Model:
     for variable in model.free_RVs:
         if not variable.dtype.startswith("float"):
             raise InputError(f"{variable.name!r} is discrete, which NUTS cannot sample; sum it out, as pm.Mixture does")
-        if variable.name in (*STATISTICS, SIMULATED, "chain", "draw") or "/" in variable.name:
-            raise InputError(f"the name {variable.name!r} cannot be stored beside the sampler's own; choose another")
+        if variable.name in _TAKEN_NAMES or "/" in variable.name:
+            raise InputError(f"the name {variable.name!r} is taken or not allowed in density.nc; choose another")
     if len(model.coords.get("period") or sample.prices.T) != sample.periods:
         raise InputError(f"the dimension 'period' must have the sample's {sample.periods} periods")
     return weigh_scenarios(model, sample)

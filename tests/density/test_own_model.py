@@ -120,6 +120,7 @@ def test_weights_give_the_exact_likelihood_of_a_derived_distribution(tmp_path, l
         (model_of("mean = 40", PRICE), "no parameter"),
         (model_of("mean = pm.Poisson('mean', 40)", PRICE), "'mean' is discrete"),
         (model_of("mean = pm.Normal('energy')", PRICE), "the name 'energy'"),
+        (model_of("mean = pm.Normal('market')", PRICE), "the name 'market'"),
         (model_of("model.add_coord('period', [1])", MEAN, PRICE), "the sample's 6 periods"),
         (model_of("mean = pm.Normal('mean', 40, -1)", PRICE), "log probability of 'mean' is not finite"),
         (model_of(MEAN, PRICE.replace("10", "-1")), "ValueError: scale < 0$"),
@@ -129,7 +130,7 @@ def test_weights_give_the_exact_likelihood_of_a_derived_distribution(tmp_path, l
             "not been provided",
         ),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_broken_model_is_refused_by_the_trial(tmp_path, text, message):
     with pytest.raises(InputError, match=f"^sampler.model: {tmp_path}.*{message}"):
