@@ -18,3 +18,7 @@ class SolverError(RuntimeError):
 
 class LicenceBusy(SolverError):
     """Every seat of a solver's licence is taken. The same call may succeed later, so a pool waits and retries."""
+
+
+class BoundRefuted(UserWarning):
+    """Verified bids earn more than a bound that was thought proven: a fault in hpcrun, or a solver's."""

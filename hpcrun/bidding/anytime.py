@@ -30,7 +30,7 @@ _FORESIGHT_SHARE = 0.25
 class Anytime:
     def __init__(self, zones: Zones, start: Solution | None, record: Record) -> None:
         self.record, self.system = record, zones.full
-        self.foresight_seconds = np.zeros(len(self.system.days))
+        self.foresight_seconds = np.zeros(len(self.system.scenarios))
         self.news: set[int] = set()  # scenarios with better foresight than the search has seen
         self._use(zones)
         self.search.best = start
@@ -38,7 +38,7 @@ class Anytime:
     def _use(self, zones: Zones) -> None:
         self.zones = zones
         self.search = Search(zones.system, self._offer)
-        self.foresight = [Foresight(zones.system, day) for day in zones.system.days]
+        self.foresight = [Foresight(zones.system, scenario) for scenario in zones.system.scenarios]
         self.idle_rounds = 0
 
     def _offer(self, found: Solution) -> None:

@@ -4,28 +4,24 @@ import contextlib
 
 from hpcrun.bidding.anytime import Anytime
 from hpcrun.bidding.network import in_full_network, likely_zones, on_zones
-from hpcrun.bidding.price_taker import price_taker
+from hpcrun.bidding.price_taker.method import price_taker
 from hpcrun.bidding.record import Record
 from hpcrun.lp.solver import OutOfTime, Solver
-from hpcrun.market.day_ahead import DayAhead, build_day_ahead
+from hpcrun.market.day_ahead import build_day_ahead, markets_of
 from hpcrun.market.outcome import Solution
 from hpcrun.market.zones import Zones
-from hpcrun.problem.arrays import System
+from hpcrun.problem.system import System
 
 # `auto` goes straight to the exact MILP up to the first number of binaries, and never past the second.
 SMALL_MODEL, LARGEST_MODEL = 400, 3000
 
 
-def markets_of(system: System) -> list[DayAhead]:
-    return [build_day_ahead(system, day) for day in system.days]
-
-
 def _binary_count(system: System) -> int:
     """Roughly how many binaries the KKT model has."""
     steps = len(system.own) * (system.day_ahead.segments + system.fcr.segments)
-    per_period = 2 * steps + 3 * len(system.rivals) * system.has_fcr
-    clearing = int(build_day_ahead(system, system.days[0]).is_market.sum())
-    return len(system.days) * (2 * clearing + per_period * system.periods)
+    per_period = 2 * steps + 3 * len(system.reserve_rivals) * system.has_fcr
+    clearing = int(build_day_ahead(system, system.scenarios[0]).is_market.sum())
+    return len(system.scenarios) * (2 * clearing + per_period * system.periods)
 
 
 def _take_prices(system: System, record: Record, solver: Solver) -> tuple[Zones, Solution | None, Solution | None]:
@@ -37,7 +33,7 @@ def _take_prices(system: System, record: Record, solver: Solver) -> tuple[Zones,
 
     zones, (zonal, full) = on_zones(likely_zones(system, solver), work)
     if full is not None:
-        record.figures["price_taker_profit"] = full.profit
+        record.price_taker = full
     return zones, zonal, full
 
 

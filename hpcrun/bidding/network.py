@@ -6,24 +6,24 @@ from typing import TypeVar
 
 import numpy as np
 
-from hpcrun.bidding.price_taker import largest_output
+from hpcrun.bidding.plants import largest_output
 from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import no_bids
 from hpcrun.market.day_ahead import build_day_ahead
 from hpcrun.market.outcome import Solution, solution
 from hpcrun.market.settlement import first_clearing
 from hpcrun.market.zones import Congested, Zones
-from hpcrun.problem.arrays import System
+from hpcrun.problem.system import System
 
 Value = TypeVar("Value")
 
 _FEW_BUSES = 5
-_PROBED_DAYS = 2
+_PROBED_SCENARIOS = 2
 
 
 def in_full_network(zones: Zones, found: Solution, solver: Solver) -> Solution:
-    days = zip(zones.full.days, found.outcomes, strict=True)
-    return solution(zones.full, found.bids, solver.map(lambda pair: zones.expand(*pair, solver), days))
+    pairs = zip(zones.full.scenarios, found.outcomes, strict=True)
+    return solution(zones.full, found.bids, solver.map(lambda pair: zones.expand(*pair, solver), pairs))
 
 
 def on_zones(zones: Zones, work: Callable[[Zones], Value]) -> tuple[Zones, Value]:
@@ -39,14 +39,14 @@ def on_zones(zones: Zones, work: Callable[[Zones], Value]) -> tuple[Zones, Value
 
 def _probe(solver: Solver, zones: Zones) -> None:
     system = zones.system
-    by_demand = np.argsort([day.demand.sum() for day in system.days])
-    for index in {*by_demand[:_PROBED_DAYS], *by_demand[-_PROBED_DAYS:]}:
-        market = build_day_ahead(system, system.days[index])
+    by_demand = np.argsort([scenario.demand.sum() for scenario in system.scenarios])
+    for index in {*by_demand[:_PROBED_SCENARIOS], *by_demand[-_PROBED_SCENARIOS:]}:
+        market = build_day_ahead(system, system.scenarios[index])
         for share in (0.0, 1.0):
             bids = no_bids(system)
             bids.da_price[:], bids.da_volume[:, 0] = system.day_ahead.floor, share * largest_output(system)
             if (cleared := first_clearing(market, bids, solver)) is not None:
-                zones.route(zones.full.days[index], *cleared, solver)
+                zones.route(zones.full.scenarios[index], *cleared, solver)
 
 
 def likely_zones(system: System, solver: Solver) -> Zones:

@@ -15,7 +15,7 @@ _ROUNDS = 4
 def _round(markets: Sequence[DayAhead], start: Solution, solver: Solver) -> Solution:
     bids, outcomes = best_prices(markets, start.outcomes, start.bids, solver) or (start.bids, list(start.outcomes))
     duals = [market.duals_of(outcome) for market, outcome in zip(markets, outcomes, strict=True)]
-    found = best_volumes(markets, duals, bids, solver, free_offers=True, held_fcr=outcomes)
+    found = best_volumes(markets, duals, bids, solver, choose_offers=True, held_fcr=outcomes)
     return start if found is None else max(solution(markets[0].system, *found), start, key=lambda one: one.profit)
 
 

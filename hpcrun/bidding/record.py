@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hpcrun.lp.tolerances import SOLVER, bound_slack
 from hpcrun.market.outcome import Solution
 
 
@@ -21,8 +22,12 @@ class Record:
     stop: threading.Event = field(default_factory=threading.Event)
     started: float = field(default_factory=time.monotonic)
     best: Solution | None = None
+    price_taker: Solution | None = None
+    # What the result must tell its reader.
+    warnings: list[str] = field(default_factory=list)
     # Further scalars of the result, by variable name.
     figures: dict[str, float] = field(default_factory=dict)
+    lowest_bound: float = np.inf  # of all that were offered, refuted or not
     _bounds: list[tuple[float, float]] = field(default_factory=list)
     _profits: list[tuple[float, float]] = field(default_factory=list)
     _lock: threading.Lock = field(default_factory=threading.Lock)
@@ -41,11 +46,11 @@ class Record:
 
     @property
     def is_closed(self) -> bool:
-        return self.best is not None and relative_gap(self.profit, self.bound) <= self.wanted_gap + 1e-7
+        return self.best is not None and relative_gap(self.profit, self.bound) <= self.wanted_gap + SOLVER
 
     def refutes(self, bound: float) -> bool:
-        """A bound below a true profit is a solver's numerical failure, and is never reported."""
-        return bound < self.profit - 1e-3 - 1e-5 * abs(self.profit)
+        """A bound below a true profit is wrong. It is never reported, but the result warns of it."""
+        return bound < self.profit - bound_slack(self.profit)
 
     def offer(self, candidate: Solution) -> None:
         with self._lock:
@@ -63,6 +68,7 @@ class Record:
 
     def offer_bound(self, bound: float) -> None:
         with self._lock:
+            self.lowest_bound = min(self.lowest_bound, bound)
             if bound < self.bound and not self.refutes(bound):
                 # A solver reports its bound many times a second; one entry for each moment will do.
                 if len(self._bounds) > 1 and self.seconds < 1.02 * self._bounds[-2][0]:

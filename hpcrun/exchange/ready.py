@@ -8,7 +8,8 @@ import xarray as xr
 from hpcrun.api import settle
 from hpcrun.errors import InputError
 from hpcrun.market.bids import Bids, packed
-from hpcrun.problem.arrays import Rules, System, to_arrays
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.system import Rules, System
 from hpcrun.results.dataset import stored_bids, stored_values
 from hpcrun.results.files import stored_problem
 
@@ -65,8 +66,8 @@ def _own_prices(market: str, cleared: xr.Dataset, system: System) -> np.ndarray:
 def _rounded(result: xr.Dataset, system: System, rounding: Rounding) -> Bids:
     check_tick(system, rounding.price_tick)
     bids = stored_bids(result, system)
-    da_offers = system.cost[~system.is_own & ~system.has_water]
-    fcr_offers = np.concatenate([day.fcr_cost[system.rivals] for day in system.days])
+    da_offers = np.concatenate([scenario.cost[system.is_priced] for scenario in system.scenarios])
+    fcr_offers = np.concatenate([scenario.fcr_cost[system.reserve_rivals] for scenario in system.scenarios])
     da_levels = [*_own_prices("da", result, system)[:, :, None], *da_offers]
     fcr_levels = [*_own_prices("fcr", result, system), *fcr_offers]
     rounded = Bids(
@@ -102,7 +103,8 @@ def _trimmed(
 ) -> np.ndarray:
     """One lot less, for each step at whose very end some scenario clears below the price that was counted on."""
     fell = _own_prices(market, result, system) - _own_prices(market, cleared, system) > rounding.price_tick + _NOISE
-    sold = stored_values(cleared, f"{market}_dispatch")[:, system.own]
+    by_plant = cleared[f"{market}_dispatch"].sel(unit=list(system.plant_names)).transpose("unit", "scenario", "period")
+    sold = system.by_bidder(by_plant.to_numpy()).swapaxes(0, 1)
     reach = volume.cumsum(1)
     ties = ((fell & (sold > _NOISE))[:, :, None] & (abs(sold[:, :, None] - reach) <= _NOISE)).any(0)
     return np.diff(_never_falling(reach - rounding.volume_lot * ties), axis=1, prepend=0)

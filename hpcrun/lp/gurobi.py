@@ -1,14 +1,17 @@
 """Solves a `Program` with Gurobi."""
 
+import re
 from typing import Any
 
 import numpy as np
 
-from hpcrun.errors import SolverError
-from hpcrun.lp.answer import Answer, Request
+from hpcrun.errors import LicenceBusy, SolverError
+from hpcrun.lp.answer import Answer, Callbacks, Request
 from hpcrun.lp.program import Program
 
 _ADVICE = "Use a full Gurobi licence, or solver=highs."
+# How token servers, single-use licences and the web licence service say that every seat is taken.
+_BUSY = re.compile(r"use limit|request denied|too many sessions|overage|single-use license|in use", re.IGNORECASE)
 
 
 def start_environment() -> Any:
@@ -20,6 +23,8 @@ def start_environment() -> Any:
     try:
         return gurobipy.Env(params={"OutputFlag": 0})
     except gurobipy.GurobiError as error:
+        if _BUSY.search(str(error)):
+            raise LicenceBusy(f"every seat of the Gurobi licence is taken: {error}") from error
         raise SolverError(f"Gurobi found no usable licence: {error}. {_ADVICE}") from error
 
 
@@ -46,6 +51,9 @@ class GurobiSession:
             if rows.any()
         ]
 
+    def set_gains(self, columns: np.ndarray, gain: np.ndarray) -> None:
+        self.x[columns.ravel()].Obj = gain.ravel()
+
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         chosen = self.x[columns.ravel()]
         chosen.LB, chosen.UB = lower.ravel(), upper.ravel()
@@ -61,13 +69,15 @@ class GurobiSession:
             settings.NodeLimit = request.nodes
         if request.start is not None and self.is_mip:
             self.x.Start = np.where(np.isfinite(request.start), request.start, GRB.UNDEFINED)
+        callbacks = Callbacks()
         try:
-            model.optimize(self._callback(request) if self.is_mip else None)
+            model.optimize(self._callback(request, callbacks) if self.is_mip else None)
         except GurobiError as error:
             if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
                 size = f"{model.NumVars} variables and {model.NumConstrs} constraints"
                 raise SolverError(f"the Gurobi licence is too small for a model of {size}. {_ADVICE}") from error
             raise SolverError(f"Gurobi failed: {error}") from error
+        callbacks.raise_failure()
         return self._answer()
 
     def _answer(self) -> Answer:
@@ -76,6 +86,8 @@ class GurobiSession:
         model = self.model
         if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
             return Answer("infeasible", bound=-np.inf)
+        if model.Status in (GRB.UNBOUNDED, GRB.MEM_LIMIT):
+            raise SolverError(f"Gurobi failed with status {model.Status}")
         optimal = model.Status == GRB.OPTIMAL
         if not self.is_mip:
             if not optimal:
@@ -90,16 +102,20 @@ class GurobiSession:
             return Answer("stopped", bound=bound)
         return Answer("optimal" if optimal else "stopped", self.x.X, model.ObjVal, bound)
 
-    def _callback(self, request: Request) -> Any:
+    def _callback(self, request: Request, callbacks: Callbacks) -> Any:
         from gurobipy import GRB
 
-        def callback(model: Any, where: int) -> None:
+        @callbacks.guarded
+        def report(model: Any, where: int) -> None:
             if where == GRB.Callback.MIPSOL and request.on_solution is not None:
                 request.on_solution(model.cbGetSolution(self.x))
             if where == GRB.Callback.MIP and request.on_bound is not None:
                 bound = model.cbGet(GRB.Callback.MIP_OBJBND)
                 request.on_bound(bound if abs(bound) < GRB.INFINITY else np.inf)
-            if request.should_stop():
+
+        def callback(model: Any, where: int) -> None:
+            report(model, where)
+            if request.should_stop() or callbacks.failure is not None:
                 model.terminate()
 
         return callback

@@ -6,11 +6,14 @@ from typing import Any
 import highspy
 import numpy as np
 
-from hpcrun.lp.answer import Answer, Request
+from hpcrun.errors import SolverError
+from hpcrun.lp.answer import Answer, Callbacks, Request
 from hpcrun.lp.program import Program
 
 _STATUS = highspy.HighsModelStatus
-_CONFUSED = (_STATUS.kUnknown, _STATUS.kSolveError, _STATUS.kPostsolveError, _STATUS.kNotset)
+_ORDERLY = (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit, _STATUS.kModelEmpty)
+_INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
+_WITHOUT_VERDICT = (_STATUS.kUnknown, _STATUS.kSolveError, _STATUS.kPostsolveError, _STATUS.kNotset)
 
 
 class HighsSession:
@@ -22,9 +25,9 @@ class HighsSession:
         self.is_mip = bool(integer.any())
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
-        # HiGHS fixes its thread count at first use, so hpcrun runs one-thread solves side by side.
+        # hpcrun runs one-thread solves side by side.
         self.highs.setOptionValue("threads", 1)
-        self.highs.passModel(
+        accepted = self.highs.passModel(
             program.column_count,
             program.row_count,
             matrix.nnz,
@@ -41,6 +44,11 @@ class HighsSession:
             matrix.data,
             integer.astype(np.int32),
         )
+        if accepted == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused a model; the problem may hold numbers that are too large or too small")
+
+    def set_gains(self, columns: np.ndarray, gain: np.ndarray) -> None:
+        self.highs.changeColsCost(columns.size, columns.ravel(), -gain.ravel())
 
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         self.highs.changeColsBounds(columns.size, columns.ravel(), lower.ravel(), upper.ravel())
@@ -62,30 +70,43 @@ class HighsSession:
         highs.setOptionValue("time_limit", highs.getRunTime() + request.seconds)
         highs.setOptionValue("presolve", "choose" if request.presolve else "off")
         highs.setOptionValue("solver", "ipm" if request.interior else "choose")
+        callbacks = Callbacks()
         if self.is_mip:
-            self._prepare_search(request)
-        highs.run()
-        if not self.is_mip and highs.getModelStatus() in _CONFUSED:
-            # A warm start among near-ties can end without a verdict, where a cold one succeeds.
-            highs.clearSolver()
-            highs.setOptionValue("presolve", "off" if request.presolve else "choose")
-            highs.run()
-        status, info = highs.getModelStatus(), highs.getInfo()
-        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+            self._prepare_search(request, callbacks)
+        status, info = self._run(request), highs.getInfo()
+        callbacks.raise_failure()
+        if status in _INFEASIBLE:
             return Answer("infeasible", bound=-np.inf)
+        # An unknown status means that no solution within the tolerances was found, which is no failure.
+        if status not in (*_ORDERLY, _STATUS.kUnknown):
+            raise SolverError(f"HiGHS failed: {highs.modelStatusToString(status).lower()}")
         objective, solution = -info.objective_function_value, highs.getSolution()
         if not self.is_mip:
             if status != _STATUS.kOptimal:
                 return Answer("stopped")
             return Answer("optimal", np.array(solution.col_value), objective, objective, -np.array(solution.row_dual))
-        orderly = status in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit)
-        bound = -info.mip_dual_bound if orderly else np.inf
+        bound = -info.mip_dual_bound if status in _ORDERLY else np.inf
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return Answer("stopped", bound=bound)
         values = np.array(solution.col_value)
         return Answer("optimal" if status == _STATUS.kOptimal else "stopped", values, objective, bound)
 
-    def _prepare_search(self, request: Request) -> None:
+    def _run(self, request: Request) -> Any:
+        highs = self.highs
+        if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == _STATUS.kNotset:
+            # HiGHS keeps the thread count of its first use, which may have been the caller's own, and refuses others.
+            highs.setOptionValue("threads", 0)
+            highs.run()
+        # A warm start among near-ties, or presolve, can end without a verdict where another way succeeds.
+        for presolve, method in (("off" if request.presolve else "choose", "choose"), ("off", "ipm")):
+            if highs.getModelStatus() in _WITHOUT_VERDICT:
+                highs.clearSolver()
+                highs.setOptionValue("presolve", presolve)
+                highs.setOptionValue("solver", "choose" if self.is_mip else method)
+                highs.run()
+        return highs.getModelStatus()
+
+    def _prepare_search(self, request: Request, callbacks: Callbacks) -> None:
         highs = self.highs
         highs.setOptionValue("mip_rel_gap", request.gap)
         if request.nodes is not None:
@@ -93,21 +114,23 @@ class HighsSession:
             # A search this short spends more time on these than they save.
             highs.setOptionValue("mip_allow_restart", False)
             highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
-        if request.patience < np.inf:
+        if request.good_enough_after < np.inf:
             for heuristic in ("rins", "rens", "root_reduced_cost"):
                 highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
         if request.start is not None:
             known = np.flatnonzero(np.isfinite(request.start))
             highs.setSolution(known.size, known.astype(np.int32), request.start[known])
 
-        enough = time.monotonic() + request.patience
+        enough = time.monotonic() + request.good_enough_after
+
+        on_bound = callbacks.guarded(request.on_bound or (lambda _: None))
 
         def check_in(event: Any) -> None:
-            if request.on_bound is not None:
-                request.on_bound(-event.data_out.mip_dual_bound)
+            on_bound(-event.data_out.mip_dual_bound)
             will_do = time.monotonic() > enough and event.data_out.mip_primal_bound < np.inf
-            event.interrupt(will_do or request.should_stop())
+            event.interrupt(will_do or request.should_stop() or callbacks.failure is not None)
 
         highs.cbMipInterrupt.subscribe(check_in)
-        if (on_solution := request.on_solution) is not None:
+        if request.on_solution is not None:
+            on_solution = callbacks.guarded(request.on_solution)
             highs.cbMipImprovingSolution.subscribe(lambda event: on_solution(np.array(event.data_out.mip_solution)))

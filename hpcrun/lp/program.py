@@ -1,19 +1,54 @@
-"""A mixed-integer linear program that is written a whole array of variables or rows at a time."""
+"""A mixed-integer linear program that is written one named family of variables or rows at a time.
+
+A family is an array of column or row numbers. Terms must fit the shape of their rows: an axis that is to be summed
+has to be declared, with `Sum` or `add_sum`, so a stray one is an error.
+"""
 
 import math
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import ArrayLike
 
+from hpcrun.lp.tolerances import NEGLIGIBLE
+
 Shape = int | tuple[int, ...]
 Term = tuple[ArrayLike, np.ndarray]
+
+
+class Sum(NamedTuple):
+    """A term whose `axes` leading axes are summed."""
+
+    coefficient: ArrayLike
+    columns: np.ndarray
+    axes: int = 1
+
+
+class Family(NamedTuple):
+    name: str
+    numbers: np.ndarray
 
 
 def _room_for(table: np.ndarray, count: int) -> np.ndarray:
     if count <= table.shape[1]:
         return table
     return np.concatenate([table, np.zeros((len(table), count))], axis=1)
+
+
+def _numbered(first: int, shape: Shape) -> np.ndarray:
+    size = math.prod(shape) if isinstance(shape, tuple) else shape
+    return np.arange(first, first + size).reshape(shape)
+
+
+def distinct_names(families: list[Family]) -> list[str]:
+    """A name that several families share, as those of different scenarios do, is numbered from 0."""
+    total, seen, names = Counter(family.name for family in families), Counter[str](), []
+    for name, _ in families:
+        names.append(f"{name}_{seen[name]}" if total[name] > 1 else name)
+        seen[name] += 1
+    return names
 
 
 class Program:
@@ -23,6 +58,8 @@ class Program:
         self.column_count = 0
         self.row_count = 0
         self.offset = 0.0
+        self.column_families: list[Family] = []
+        self.row_families: list[Family] = []
         self._columns = np.zeros((4, 256))
         self._rows = np.zeros((2, 256))
         self._entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
@@ -53,6 +90,7 @@ class Program:
 
     def variables(
         self,
+        name: str,
         shape: Shape,
         lower: ArrayLike = 0.0,
         upper: ArrayLike = np.inf,
@@ -60,40 +98,73 @@ class Program:
         integer: ArrayLike = False,
     ) -> np.ndarray:
         """Adds variables and returns their column numbers, in the given shape."""
-        columns = self._number(self.column_count, shape)
+        columns = _numbered(self.column_count, shape)
         self.column_count += columns.size
+        self.column_families.append(Family(name, columns))
         self._columns = _room_for(self._columns, self.column_count)
         for table, values in zip(self._columns, (lower, upper, gain, integer), strict=True):
             table[columns] = values
         return columns
 
-    def binaries(self, shape: Shape, lower: ArrayLike = 0.0, upper: ArrayLike = 1.0) -> np.ndarray:
-        return self.variables(shape, lower, upper, integer=True)
+    def binaries(self, name: str, shape: Shape, lower: ArrayLike = 0.0, upper: ArrayLike = 1.0) -> np.ndarray:
+        return self.variables(name, shape, lower, upper, integer=True)
 
-    def rows(self, shape: Shape, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> np.ndarray:
-        """Adds empty rows, to be filled with `add`, and returns their numbers."""
-        rows = self._number(self.row_count, shape)
+    def constrain(self, name: str, shape: Shape, lower: ArrayLike, upper: ArrayLike, *terms: Term | Sum) -> np.ndarray:
+        """Adds rows `lower <= sum of coefficient * variable <= upper`, and returns their numbers."""
+        rows = _numbered(self.row_count, shape)
         self.row_count += rows.size
+        self.row_families.append(Family(name, rows))
         self._rows = _room_for(self._rows, self.row_count)
         self._rows[0, rows], self._rows[1, rows] = lower, upper
+        for term in terms:
+            self._add(rows, term[1], term[0], term.axes if isinstance(term, Sum) else 0)
         return rows
+
+    def at_most(self, name: str, shape: Shape, limit: ArrayLike, *terms: Term | Sum) -> np.ndarray:
+        return self.constrain(name, shape, -np.inf, limit, *terms)
+
+    def at_least(self, name: str, shape: Shape, limit: ArrayLike, *terms: Term | Sum) -> np.ndarray:
+        return self.constrain(name, shape, limit, np.inf, *terms)
+
+    def equal(self, name: str, shape: Shape, value: ArrayLike, *terms: Term | Sum) -> np.ndarray:
+        return self.constrain(name, shape, value, value, *terms)
 
     def add(self, rows: ArrayLike, columns: ArrayLike, coefficient: ArrayLike = 1.0) -> None:
-        """Adds terms to rows. The three arguments broadcast, and terms that meet in one row are summed."""
+        """Adds one term to each entry of `rows`, in which a row may stand several times."""
+        self._add(np.asarray(rows), columns, coefficient, 0)
+
+    def add_sum(self, rows: ArrayLike, columns: ArrayLike, coefficient: ArrayLike = 1.0, axis: int = 0) -> None:
+        """Adds terms that have one axis more than `rows`, and are summed over it."""
+        row = np.expand_dims(rows, axis)
+        shape = list(row.shape)
+        shape[axis] = np.broadcast_shapes(row.shape, np.shape(columns), np.shape(coefficient))[axis]
+        self._add(np.broadcast_to(row, shape), columns, coefficient, 0)
+
+    def _add(self, rows: np.ndarray, columns: ArrayLike, coefficient: ArrayLike, summed_axes: int) -> None:
         row, column, value = np.broadcast_arrays(rows, columns, np.asarray(coefficient, float))
-        used = np.abs(value) > 1e-10
+        if row.shape[summed_axes:] != rows.shape:
+            raise ValueError(f"terms of shape {row.shape} do not fit {self._family_of(rows)}, of shape {rows.shape}")
+        used = np.abs(value) > NEGLIGIBLE
         self._entries.append((row[used], column[used], value[used]))
 
-    def constrain(self, shape: Shape, lower: ArrayLike, upper: ArrayLike, *terms: Term) -> np.ndarray:
-        """Adds `lower <= sum of coefficient * variable <= upper`; a term's extra leading axes are summed."""
-        rows = self.rows(shape, lower, upper)
-        for coefficient, columns in terms:
-            self.add(rows, columns, coefficient)
-        return rows
+    def _family_of(self, rows: np.ndarray) -> str:
+        return next((name for name, numbers in self.row_families if np.isin(rows, numbers).any()), "the rows")
 
     def add_matrix(self, rows: np.ndarray, columns: np.ndarray, matrix: sparse.sparray) -> None:
         entries = matrix.tocoo()
         self.add(rows.ravel()[entries.row], columns.ravel()[entries.col], entries.data)
+
+    def include(self, other: "Program") -> tuple[np.ndarray, np.ndarray]:
+        """Copies another program's variables and rows, without its objective. Returns their new numbers."""
+        columns, rows = _numbered(self.column_count, other.column_count), _numbered(self.row_count, other.row_count)
+        self.column_count, self.row_count = self.column_count + len(columns), self.row_count + len(rows)
+        self._columns, self._rows = _room_for(self._columns, self.column_count), _room_for(self._rows, self.row_count)
+        self.lower[columns], self.upper[columns], self.integer[columns] = other.lower, other.upper, other.integer
+        self.row_lower[rows], self.row_upper[rows] = other.row_lower, other.row_upper
+        self.column_families += [Family(name, columns[numbers]) for name, numbers in other.column_families]
+        self.row_families += [Family(name, rows[numbers]) for name, numbers in other.row_families]
+        self._entries += [(rows[row], columns[column], value) for row, column, value in other._entries]
+        return columns, rows
 
     def reward(self, columns: np.ndarray, gain: ArrayLike) -> None:
         """Adds to the objective."""
@@ -104,6 +175,9 @@ class Program:
         self.lower[columns] = values
         self.upper[columns] = values
 
+    def drop(self, rows: np.ndarray) -> None:
+        self.row_lower[rows], self.row_upper[rows] = -np.inf, np.inf
+
     def matrix(self) -> sparse.csc_array:
         shape = (self.row_count, self.column_count)
         if not self._entries:
@@ -111,8 +185,3 @@ class Program:
         row, column, value = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         self._entries = [(row, column, value)]
         return sparse.csc_array((value, (row, column)), shape=shape)
-
-    @staticmethod
-    def _number(first: int, shape: Shape) -> np.ndarray:
-        size = math.prod(shape) if isinstance(shape, tuple) else shape
-        return np.arange(first, first + size).reshape(shape)

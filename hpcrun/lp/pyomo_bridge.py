@@ -55,7 +55,7 @@ def to_program(model: Any, check_time: Callable[[], None]) -> tuple[Program, Cal
     column_of = {id(member): column for column, member in enumerate(members)}
     lower = [-np.inf if member.lb is None else member.lb for member in members]
     upper = [np.inf if member.ub is None else member.ub for member in members]
-    program.variables(len(members), lower, upper, integer=[member.is_integer() for member in members])
+    program.variables("x", len(members), lower, upper, integer=[member.is_integer() for member in members])
     rows: list[int] = []
     columns: list[int] = []
     coefficients: list[float] = []
@@ -71,7 +71,7 @@ def to_program(model: Any, check_time: Callable[[], None]) -> tuple[Program, Cal
         limits.append(
             (-np.inf if low is None else low - terms.constant, np.inf if high is None else high - terms.constant)
         )
-    program.rows(len(limits), *np.array(limits).T)
+    program.constrain("row", len(limits), *np.array(limits).T)
     program.add(rows, columns, coefficients)
 
     def columns_of(chosen: Any) -> np.ndarray:

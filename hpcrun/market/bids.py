@@ -1,18 +1,16 @@
 """The producer's offer curves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcrun.problem.arrays import System
-
-# Two prices, or two volumes, that are this close count as equal.
-TIE = 1e-6
+from hpcrun.lp.tolerances import EQUAL, TIE
+from hpcrun.problem.system import System
 
 
 @dataclass(frozen=True, eq=False)
 class Bids:
-    """Arrays by strategic unit, segment and period. Prices ascend; an unused step has volume 0."""
+    """Arrays by bidder, segment and period. Prices ascend; an unused step has volume 0."""
 
     da_price: np.ndarray
     da_volume: np.ndarray
@@ -26,24 +24,49 @@ def no_bids(system: System) -> Bids:
     return Bids(da, np.zeros_like(da), fcr, np.zeros_like(fcr))
 
 
+def within_limits(system: System, bids: Bids) -> Bids:
+    """The nearest prices that are allowed. Where FCR-N offers span several periods, each block takes its smallest."""
+    da, fcr = (
+        np.clip(price, rules.min_bid[:, None], rules.max_bid[:, None])
+        for price, rules in ((bids.da_price, system.day_ahead), (bids.fcr_price, system.fcr))
+    )
+    if len(system.fcr.block_starts) == system.periods:
+        return replace(bids, da_price=da, fcr_price=fcr)
+    ends = system.fcr.over_blocks(np.minimum, bids.fcr_volume.cumsum(1))
+    return Bids(da, bids.da_volume, system.fcr.over_blocks(np.maximum, fcr), step_volumes(ends))
+
+
+def step_volumes(ends: np.ndarray) -> np.ndarray:
+    """From the volume offered up to each step, by bidder, segment and period."""
+    return np.diff(ends, axis=1, prepend=0)
+
+
 def accepted_range(
     bid_price: np.ndarray, bid_volume: np.ndarray, price: np.ndarray, tolerance: float = TIE
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the most of each curve that a market accepts at `price` (by unit and period, or by period)."""
+    """The least and the most of each curve that a market accepts at `price` (by bidder and period, or by period)."""
     price = price[..., None, :]
     return (bid_volume * (bid_price < price - tolerance)).sum(1), (bid_volume * (bid_price <= price + tolerance)).sum(1)
+
+
+def fill_cheapest_first(price: np.ndarray, volume: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """What is taken of each step, by step and period. Of steps at one price, the earlier goes first."""
+    order = np.argsort(price, axis=0, kind="stable")
+    ordered, taken = np.take_along_axis(volume, order, 0), np.empty_like(volume)
+    np.put_along_axis(taken, order, np.clip(wanted - (ordered.cumsum(0) - ordered), 0, ordered), 0)
+    return taken
 
 
 def packed(price: np.ndarray, volume: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The same curves with steps of one price joined, and the unused steps last and NaN."""
     new_price, new_volume = np.full((2, *price.shape), np.nan)
-    for unit, period in np.ndindex(price.shape[0], price.shape[2]):
+    for bidder, period in np.ndindex(price.shape[0], price.shape[2]):
         last = -1
-        for step_price, step_volume in zip(price[unit, :, period], volume[unit, :, period], strict=True):
-            if step_volume <= 1e-9:
+        for step_price, step_volume in zip(price[bidder, :, period], volume[bidder, :, period], strict=True):
+            if step_volume <= EQUAL:
                 continue
-            if last < 0 or step_price > new_price[unit, last, period] + 1e-9:
+            if last < 0 or step_price > new_price[bidder, last, period] + EQUAL:
                 last += 1
-                new_price[unit, last, period], new_volume[unit, last, period] = step_price, 0.0
-            new_volume[unit, last, period] += step_volume
+                new_price[bidder, last, period], new_volume[bidder, last, period] = step_price, 0.0
+            new_volume[bidder, last, period] += step_volume
     return new_price, new_volume

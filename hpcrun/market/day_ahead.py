@@ -7,12 +7,13 @@ import numpy as np
 import scipy.sparse as sparse
 
 from hpcrun.lp.answer import Answer
-from hpcrun.lp.program import Program
+from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import Solver
-from hpcrun.market.bids import TIE, Bids
+from hpcrun.lp.tolerances import TIE
+from hpcrun.market.bids import Bids
 from hpcrun.market.outcome import Outcome
-from hpcrun.market.rivers import add_reservoir_balance
-from hpcrun.problem.arrays import Day, System
+from hpcrun.market.rivers import add_reservoir_balance, rivals_value_below
+from hpcrun.problem.system import Scenario, System
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +24,14 @@ class DayAhead:
     """
 
     system: System
-    day: Day
+    scenario: Scenario
+    program: Program
     matrix: sparse.csc_array
     rhs: np.ndarray
     gain: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    dispatch: np.ndarray  # columns by unit and period; a rival station's stay 0, as its outlets feed the bus
+    dispatch: np.ndarray  # columns by seller and period; a rival station's stay 0, as its outlets feed the bus
     outflow: np.ndarray
     storage: np.ndarray
     line_flow: np.ndarray
@@ -42,28 +44,41 @@ class DayAhead:
         """The columns that the clearing chooses."""
         chosen = self.lower < self.upper
         stations = self.system.own_stations
-        for columns in (self.dispatch[self.system.own], self.outflow[stations], self.storage[stations]):
+        for columns in (self.sale, self.outflow[stations], self.storage[stations]):
             chosen[columns] = False
         return chosen
 
+    @property
+    def sale(self) -> np.ndarray:
+        """The columns of what the producer sells, by bidder and period."""
+        return self.dispatch[self.system.own]
+
     def embed(self, program: Program) -> tuple[np.ndarray, np.ndarray]:
         """Copies the constraints, without the objective. Returns the new column and row numbers."""
-        columns = program.variables(len(self.gain), self.lower, self.upper)
-        rows = program.rows(len(self.rhs), self.rhs, self.rhs)
-        program.add_matrix(rows, columns, self.matrix)
+        columns, rows = program.include(self.program)
+        program.lower[columns], program.upper[columns] = self.lower, self.upper
         return columns, rows
 
-    def unit_dispatch(self, x: np.ndarray) -> np.ndarray:
+    def seller_dispatch(self, x: np.ndarray) -> np.ndarray:
         system, stations = self.system, self.system.rival_stations
         dispatch = x[self.dispatch]
-        turbines = system.outlet_yield[stations, :-1, None] * x[self.outflow[stations, :-1]]
-        dispatch[system.station_unit[stations]] = turbines.sum(1)
+        dispatch[system.station_seller[stations]] = system.power(x[self.outflow])[stations]
         return dispatch
+
+    def add_dispatch(
+        self, program: Program, rows: np.ndarray, columns: np.ndarray, sellers: np.ndarray, sign: float = 1.0
+    ) -> None:
+        """Adds each seller's dispatch to its row, in a program in which this market has the given `columns`."""
+        system = self.system
+        program.add(rows, columns[self.dispatch[sellers]], sign)
+        stations = system.rival_stations[np.isin(system.station_seller[system.rival_stations], sellers)]
+        fed = rows[np.searchsorted(sellers, system.station_seller[stations])]
+        program.add_sum(fed, columns[self.outflow[stations]], sign * system.outlet_yield[stations, :, None], axis=1)
 
     def columns_of(self, outcome: Outcome) -> np.ndarray:
         x = np.zeros(len(self.gain))
         x[self.dispatch] = outcome.da_dispatch
-        x[self.dispatch[self.system.station_unit[self.system.rival_stations]]] = 0
+        x[self.dispatch[self.system.station_seller[self.system.rival_stations]]] = 0
         x[self.outflow], x[self.storage] = outcome.outflow, outcome.storage
         x[self.line_flow], x[self.shortage] = outcome.line_flow, outcome.da_shortage
         return x
@@ -71,7 +86,7 @@ class DayAhead:
     def duals_of(self, outcome: Outcome) -> np.ndarray:
         duals = np.zeros(len(self.rhs))
         duals[self.bus_balance] = -outcome.da_price
-        duals[self.reservoir_balance] = outcome.water_price[self.system.rival_stations]
+        duals[self.reservoir_balance] = outcome.clearing_water_dual[self.system.rival_stations]
         return duals
 
     def best_responses(self, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,45 +96,54 @@ class DayAhead:
         return lower, np.where(margin < -TIE, self.lower, self.upper)
 
 
-def build_day_ahead(system: System, day: Day) -> DayAhead:
+def build_day_ahead(system: System, scenario: Scenario) -> DayAhead:
     """At each bus: generation + net import + shortage = demand. At each rival station: the reservoir balance."""
-    program, periods, stations = Program(), system.periods, system.rival_stations
+    program, stations = Program(), system.rival_stations
     # A rival keeps room for its droop minimum in both directions.
-    room = np.where(system.is_own[:, None], 0.0, system.droop_minimum)
-    direct = (system.is_own | ~system.has_water)[:, None]
-    dispatch = program.variables(
-        room.shape, room * direct, (system.capacity[:, None] - room) * direct, -(system.cost * ~system.is_own)[:, None]
-    )
-    outflow = program.variables(system.outlet_max.shape, system.outlet_min, system.outlet_max)
-    storage = program.variables(day.inflow.shape, day.storage_min[:, None], day.storage_max[:, None])
-    limit = system.line_capacity[:, None]
-    line_flow = program.variables((len(limit), periods), -limit, limit)
-    shortage = program.variables(day.demand.shape, 0, day.demand, -system.day_ahead.cap)
+    room = np.where(system.is_own[:, None], 0.0, scenario.droop_minimum)
+    direct = (system.is_own | system.is_priced)[:, None]
+    least, most = room * direct, (scenario.capacity - room) * direct
+    dispatch = program.variables("dispatch", room.shape, least, most, -scenario.cost)
+    outflow = program.variables("outflow", scenario.outlet_max.shape, scenario.outlet_min, scenario.outlet_max)
+    storage = program.variables("storage", scenario.inflow.shape, scenario.storage_floor, scenario.storage_max[:, None])
+    line_flow = program.variables("line_flow", scenario.line_max.shape, scenario.line_min, scenario.line_max)
+    shortage = program.variables("shortage", scenario.demand.shape, 0, scenario.demand, -system.day_ahead.cap)
 
-    balance = program.constrain(day.demand.shape, day.demand, day.demand, (1, shortage))
+    balance = program.equal("bus_balance", scenario.demand.shape, scenario.demand, (1, shortage))
     program.add(balance[system.bus], dispatch, direct)
-    program.add(
-        balance[system.bus[system.station_unit[stations]], None],
-        outflow[stations],
-        system.outlet_yield[stations, :, None],
-    )
+    local = balance[system.bus[system.station_seller[stations]]]
+    program.add_sum(local, outflow[stations], system.outlet_yield[stations, :, None], axis=1)
     program.add(balance[system.line_to], line_flow)
     program.add(balance[system.line_from], line_flow, -1)
-    reservoirs = add_reservoir_balance(program, system, day, stations, outflow, storage)
+
+    reservoirs = add_reservoir_balance(program, "rival_reservoir_balance", system, scenario, stations, outflow, storage)
+    # The rivals value what they end with, and what they release that is in none of their reservoirs by then.
+    program.reward(storage[stations, -1], scenario.rivals_terminal_value[stations])
+    program.reward(outflow[stations], rivals_value_below(system, scenario, np.zeros(storage.shape))[stations])
     return DayAhead(
-        *(system, day, program.matrix(), program.row_lower, program.gain, program.lower, program.upper),
+        *(system, scenario, program, program.matrix(), program.row_lower, program.gain, program.lower, program.upper),
         *(dispatch, outflow, storage, line_flow, shortage, balance, reservoirs),
     )
 
 
-def clear(market: DayAhead, bids: Bids, release: np.ndarray, solver: Solver) -> Answer:
-    """Clears at least cost, taking the producer's releases (by its stations and period) as known inflow."""
-    system, program = market.system, Program()
+def markets_of(system: System) -> list[DayAhead]:
+    return [build_day_ahead(system, scenario) for scenario in system.scenarios]
+
+
+def clearing_program(market: DayAhead, bids: Bids, release: np.ndarray) -> Program:
+    """The market's columns come first. `release` is the outflow of the producer's stations, taken as known."""
+    program = Program()
     columns, _ = market.embed(program)
     program.reward(columns, market.gain)
-    program.fix(market.outflow[system.own_stations], 0)
-    program.fix(market.outflow[system.own_stations, -1], release)
-    steps = program.variables(bids.da_volume.shape, 0, bids.da_volume, -bids.da_price)
-    sold = market.dispatch[system.own]
-    program.constrain(sold.shape, 0, 0, (1, sold), (-1, steps.swapaxes(0, 1)))
-    return solver.solve(program)
+    program.fix(market.outflow[market.system.own_stations], release)
+    # Bids that were made for other days may exceed this day's capacity.
+    program.upper[market.sale] = np.inf
+    accepted = program.variables("accepted", bids.da_volume.shape, 0, bids.da_volume, -bids.da_price)
+    # sale = what is accepted of the steps
+    program.equal("sale_of_steps", market.sale.shape, 0, (1, market.sale), Sum(-1, accepted.swapaxes(0, 1)))
+    return program
+
+
+def clear(market: DayAhead, bids: Bids, release: np.ndarray, solver: Solver) -> Answer:
+    """Clears at least cost."""
+    return solver.solve(clearing_program(market, bids, release))

@@ -5,106 +5,141 @@ import numpy as np
 from hpcrun.errors import InputError
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
+from hpcrun.lp.tolerances import TIE
 from hpcrun.market.day_ahead import build_day_ahead
-from hpcrun.market.rivers import add_reservoir_balance
-from hpcrun.problem.arrays import Day, System, to_arrays
+from hpcrun.market.producer import add_producer, offers_of_sale
+from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
+from hpcrun.problem.system import Scenario, System
 
-_TOLERANCE = 1e-6
 
-
-def _unit_faults(system: System) -> list[str]:
-    faults = []
-    forced, most = np.zeros_like(system.droop_minimum), np.full_like(system.droop_minimum, np.inf)
-    forced[system.station_unit] = (system.outlet_yield[:, :, None] * system.outlet_min).sum(1)
-    most[system.station_unit] = (system.outlet_yield[:, :-1, None] * system.outlet_max[:, :-1]).sum(1)
-    capacity, droop = system.capacity[:, None], system.droop_minimum
-    offer = np.zeros_like(capacity)
-    offer[system.own, 0] = system.min_fcr_offer
+def _unit_faults(system: System, scenario: Scenario) -> list[str]:
+    """Limits of one unit that contradict each other."""
+    rivals = np.flatnonzero(~system.is_own)
+    names = [*system.plant_names, *(system.seller_names[seller] for seller in rivals)]
+    capacity = np.vstack([scenario.plant_capacity, scenario.capacity[rivals]])
+    droop = np.vstack([scenario.plant_droop_minimum, scenario.droop_minimum[rivals]])
+    forced, most = np.zeros_like(droop), np.full_like(droop, np.inf)
+    stations = [names.index(name) for name in system.station_names]
+    forced[stations], most[stations] = system.power(scenario.outlet_min), system.power(scenario.outlet_max)
+    too_large_offer = np.zeros(droop.shape, bool)
+    half = scenario.capacity[system.own] / 2
+    too_large_offer[: len(system.plant_names)] = (system.min_fcr_offer[:, None] > half + TIE)[system.plant_bidder]
     checks = {
-        "its droop minimum is more than half of its capacity": droop > capacity / 2 + _TOLERANCE,
-        "its turbine cannot give its droop minimum": droop > most + _TOLERANCE,
+        "its droop minimum is more than half of its capacity": droop > capacity / 2 + TIE,
+        "its turbine cannot give its droop minimum": droop > most + TIE,
         "its minimum discharge gives more than its capacity, less any droop minimum, allows": (
-            forced > capacity - droop + _TOLERANCE
+            forced > capacity - droop + TIE
         ),
         "it has a droop minimum, but its minimum FCR-N offer is more than half of its capacity": (
-            (droop > 0) & (offer > capacity / 2 + _TOLERANCE)
+            (droop > 0) & too_large_offer
         ),
     }
-    for cause, broken in checks.items():
-        for unit in np.flatnonzero(broken.any(1)):
-            faults.append(f"units.{system.unit_names[unit]}: infeasible in period {broken[unit].argmax() + 1}: {cause}")
-    return faults
+    return [
+        f"units.{names[unit]}: infeasible in period {broken[unit].argmax() + 1}: {cause}"
+        for cause, broken in checks.items()
+        for unit in np.flatnonzero(broken.any(1))
+    ]
 
 
-def _schedule_faults(system: System, day: Day, buses: list[str]) -> list[str]:
+def _droop_faults(system: System, scenario: Scenario) -> list[str]:
+    too_much = scenario.droop_minimum.sum(0) > scenario.fcr_demand + TIE
+    if not too_much.any():
+        return []
+    period = int(too_much.argmax())
+    minimums = scenario.droop_minimum[:, period]
+    return [
+        f"scenarios.{scenario.name}.fcr_demand_mw: infeasible in period {period + 1}: the droop minimums add up to "
+        f"{minimums.sum():g} MW, more than the demand; the largest is that of {system.seller_names[minimums.argmax()]}"
+    ]
+
+
+def _schedule_faults(system: System, scenario: Scenario, buses: list[str]) -> list[str]:
     """Lets water and power appear or vanish at a price, and reports where they have to."""
-    market, program = build_day_ahead(system, day), Program()
+    market, program = build_day_ahead(system, scenario), Program()
     columns, rows = market.embed(program)
-    own, stations = system.own, system.own_stations
-    outflow, sold = columns[market.outflow], columns[market.dispatch[own]]
-    reservoirs = np.zeros(day.inflow.shape, int)
+    producer = add_producer(program, market, columns, offers_of_sale(columns[market.sale]), weight=0)
+    reservoirs = np.zeros(scenario.inflow.shape, int)
     reservoirs[system.rival_stations] = rows[market.reservoir_balance]
-    reservoirs[stations] = add_reservoir_balance(program, system, day, stations, outflow, columns[market.storage], 0)
-    droop, limit = system.droop_minimum[own], system.intraday_limit[:, None]
-    program.lower[sold] = droop
-    output = program.variables(sold.shape, droop, system.capacity[own, None] - droop)
-    program.constrain(sold.shape, -limit, limit, (1, output), (-1, sold))
-    turbines = program.constrain(outflow[stations, 0].shape, 0, 0, (-1, output[system.has_water[own]]))
-    program.add(turbines[:, None], outflow[stations], system.outlet_yield[stations, :, None])
-
+    reservoirs[system.own_stations] = producer.reservoir_balance
+    stations = np.array([f"units.{name}" for name in system.station_names])
+    (released, min_release), (ramped, ramp) = producer.min_release, producer.ramp
+    too_steep = "its discharge would have to change faster than max_ramp_m3s_per_h"
+    remedies = [
+        (
+            reservoirs,
+            -1,
+            stations,
+            "there is too little water for its minimum flows, its end level or its droop minimum",
+        ),
+        (reservoirs, 1, stations, "it receives more water than it can store, spill or sell"),
+        (
+            rows[market.bus_balance],
+            -1,
+            np.array([f"buses.{bus}" for bus in buses]),
+            "units that must run exceed the demand",
+        ),
+        (min_release, 1, stations[released], "its outlets cannot take its minimum release"),
+        (ramp, -1, stations[ramped], too_steep),
+        (ramp, 1, stations[ramped], too_steep),
+    ]
     # Help is a little cheaper later, so that it is taken in the first period that needs it.
     price = -(2 - np.arange(system.periods) / system.periods)
-    stations_named = [f"units.{system.unit_names[unit]}" for unit in system.station_unit]
-    remedies = [
-        (reservoirs, -1, stations_named, "there is too little water for its minimum flows or its droop minimum"),
-        (reservoirs, 1, stations_named, "it receives more water than it can store, spill or sell"),
-        (rows[market.bus_balance], -1, [f"buses.{bus}" for bus in buses], "units that must run exceed the demand"),
-    ]
-    slacks = [program.variables(helped.shape, gain=price * 100**rank) for rank, (helped, *_) in enumerate(remedies)]
-    for slack, (helped, sign, _, _) in zip(slacks, remedies, strict=True):
-        program.add(helped, slack, sign)
+    slacks = []
+    for rank, (helped, sign, _, _) in enumerate(remedies):
+        slacks.append(program.variables("help", helped.shape, gain=price * 100 ** min(rank, 3)))
+        program.add(helped, slacks[-1], sign)
     values = Solver().solve(program).values
     if values is None:
-        return [f"scenarios.{day.name}: infeasible: the units' limits contradict each other"]
+        return [f"scenarios.{scenario.name}: infeasible: the units' limits contradict each other"]
     return [
-        f"{names[index]}: infeasible in scenario {day.name}, period {needed.argmax() + 1}: {cause}"
+        f"{names[index]}: infeasible in scenario {scenario.name}, period {needed.argmax() + 1}: {cause}"
         for slack, (_, _, names, cause) in zip(slacks, remedies, strict=True)
-        for index, needed in enumerate(values[slack] > _TOLERANCE)
+        for index, needed in enumerate(values[slack] > TIE)
         if needed.any()
     ]
+
+
+def _forced_stations(system: System, scenario: Scenario) -> np.ndarray:
+    """By station and period: whether it may be unable to stand still and spill what it cannot store."""
+    ramps_down = np.isfinite(system.max_ramp) & (scenario.prior_discharge > 0)
+    always = ramps_down | (scenario.final_min > 0)
+    return (
+        scenario.outlet_min.any(1)
+        | np.isfinite(scenario.outlet_max[:, -1])
+        | (system.min_release > 0)
+        | always[:, None]
+    )
+
+
+def may_have_to_run(system: System, scenario: Scenario) -> bool:
+    """If not, it is feasible for every unit to stand still."""
+    return bool(scenario.droop_minimum.any() or _forced_stations(system, scenario).any())
 
 
 def check_feasible(problem: Problem, system: System | None = None) -> None:
     """Raises `InputError` if no schedule at all meets the limits. Shortage makes any demand feasible."""
     system = system or to_arrays(problem)
-    faults = _unit_faults(system)
-    forced = system.droop_minimum.any() or system.outlet_min.any() or np.isfinite(system.outlet_max[:, -1]).any()
-    for day in system.days if forced and not faults else ():
-        too_much = system.droop_minimum.sum(0) > day.fcr_demand + _TOLERANCE
-        if too_much.any():
-            period = int(too_much.argmax())
-            largest = system.unit_names[system.droop_minimum[:, period].argmax()]
-            faults.append(
-                f"scenarios.{day.name}.fcr_demand_mw: infeasible in period {period + 1}: the droop minimums add up to "
-                f"{system.droop_minimum[:, period].sum():g} MW, more than the demand; the largest is that of {largest}"
-            )
-        faults += _schedule_faults(system, day, list(problem.buses))
+    faults = list(dict.fromkeys(fault for scenario in system.scenarios for fault in _unit_faults(system, scenario)))
+    for scenario in () if faults else system.scenarios:
+        if may_have_to_run(system, scenario):
+            faults += _droop_faults(system, scenario) + _schedule_faults(system, scenario, list(problem.buses))
     if faults:
         raise InputError(*(f"{problem.name}: {fault}" for fault in faults[:20]))
 
 
 def no_valid_bids(system: System) -> InputError:
     """For a problem whose schedules exist, but which no bids lead the markets to."""
-    forced = system.droop_minimum > 0
-    limited = system.outlet_min.any(1) | np.isfinite(system.outlet_max[:, -1])
-    forced[system.station_unit] |= limited
-    suspects = [
-        f"{system.unit_names[unit]} (from period {forced[unit].argmax() + 1})" for unit in np.flatnonzero(forced.any(1))
-    ]
-    if not suspects:
+    first_period: dict[str, int] = {}
+    for scenario in system.scenarios:
+        names = (*system.seller_names, *system.station_names)
+        forced = np.vstack([scenario.droop_minimum > 0, _forced_stations(system, scenario)])
+        for index in np.flatnonzero(forced.any(1)):
+            first_period.setdefault(names[index], forced[index].argmax() + 1)
+    if not first_period:
         return InputError("infeasible: no clearing has prices above markets.day_ahead.price_floor; lower the floor")
+    suspects = ", ".join(f"{name} (from period {period})" for name, period in first_period.items())
     return InputError(
         "infeasible: no bids within the bid price limits get every scenario to accept what has to be produced. "
-        f"Look at the droop minimum, minimum flows and spill limit of {', '.join(suspects)}"
+        f"Look at the droop minimum, minimum flows and spill limit of {suspects}"
     )

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcrun.market.bids import Bids
-from hpcrun.market.rivers import in_transit
-from hpcrun.problem.arrays import Day, System
+from hpcrun.problem.system import Scenario, System
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,21 +14,24 @@ class Outcome:
     """Each array has the period as its last axis."""
 
     da_price: np.ndarray  # bus
-    da_dispatch: np.ndarray  # unit
+    da_dispatch: np.ndarray  # seller
     da_shortage: np.ndarray  # bus
     line_flow: np.ndarray  # line
     outflow: np.ndarray  # station, outlet
     storage: np.ndarray  # station
     fcr_price: np.ndarray
-    fcr_dispatch: np.ndarray  # unit
+    fcr_dispatch: np.ndarray  # seller
     fcr_shortage: np.ndarray
-    sell: np.ndarray  # strategic unit
-    buy: np.ndarray  # strategic unit
-    undeliverable: np.ndarray  # strategic unit: sold, but not produced
-    unsold: np.ndarray  # strategic unit: produced for want of a way round the turbine, but not sold
-    # What the clearing would pay for more water at a rival's station, and what more water would earn the producer.
-    water_price: np.ndarray  # station
-    water_worth: np.ndarray  # station
+    sell: np.ndarray  # bidder
+    buy: np.ndarray  # bidder
+    plant_output: np.ndarray  # plant
+    plant_reserve: np.ndarray  # plant
+    undeliverable: np.ndarray  # bidder: sold, but not produced
+    unsold: np.ndarray  # bidder: produced for want of a way round the turbine, but not sold
+    # What the clearing would pay for more water at a rival's station.
+    clearing_water_dual: np.ndarray  # station
+    # What more water would earn the producer, beyond its terminal value.
+    producer_water_dual: np.ndarray  # station
     keeps_limits: bool = True
 
 
@@ -43,27 +45,38 @@ class Solution:
 
 
 def own_output(system: System, outcome: Outcome) -> np.ndarray:
+    """What each bidder delivers."""
     return outcome.da_dispatch[system.own] + outcome.sell - outcome.buy - outcome.undeliverable
 
 
-def profit_parts(system: System, day: Day, outcome: Outcome) -> dict[str, float]:
+def own_release(system: System, outcome: Outcome) -> np.ndarray:
+    return outcome.outflow[system.own_stations]
+
+
+def profit_by_period(system: System, scenario: Scenario, outcome: Outcome) -> dict[str, np.ndarray]:
+    """EUR by part of the profit. What is sold but not delivered costs its market's price cap."""
     own = system.own
-    kept = outcome.storage[:, -1] + in_transit(system, outcome.outflow.sum(1)) - day.inflow.sum(1)
-    intraday = day.sell_price * outcome.sell - day.buy_price * outcome.buy
+    intraday = scenario.sell_price * outcome.sell - scenario.buy_price * outcome.buy
+    reserve_missing = outcome.fcr_dispatch[own] - system.by_bidder(outcome.plant_reserve)
     hourly = {
         "day_ahead": outcome.da_price[system.bus[own]] * outcome.da_dispatch[own],
-        "fcr": outcome.fcr_price * outcome.fcr_dispatch[own],
+        "fcr": outcome.fcr_price * outcome.fcr_dispatch[own]
+        - system.fcr.cap * reserve_missing * (not outcome.keeps_limits),
         "intraday": intraday - system.day_ahead.cap * outcome.undeliverable,
-        "fuel": -system.cost[own, None] * own_output(system, outcome),
-        "water": (day.water_value * kept)[system.own_stations],
+        "fuel": -scenario.plant_cost * outcome.plant_output,
+        "water": -(scenario.own_release_cost[:, :, None] * outcome.outflow).sum(1),
     }
-    return {part: float(system.hours * values.sum()) for part, values in hourly.items()}
+    return {part: system.hours * values.sum(0) for part, values in hourly.items()}
 
 
-def profit(system: System, day: Day, outcome: Outcome) -> float:
-    return sum(profit_parts(system, day, outcome).values())
+def profit_parts(system: System, scenario: Scenario, outcome: Outcome) -> dict[str, float]:
+    return {part: float(values.sum()) for part, values in profit_by_period(system, scenario, outcome).items()}
+
+
+def profit(system: System, scenario: Scenario, outcome: Outcome) -> float:
+    return sum(profit_parts(system, scenario, outcome).values())
 
 
 def solution(system: System, bids: Bids, outcomes: Sequence[Outcome]) -> Solution:
-    profits = [profit(system, day, outcome) for day, outcome in zip(system.days, outcomes, strict=True)]
+    profits = [profit(system, *pair) for pair in zip(system.scenarios, outcomes, strict=True)]
     return Solution(bids, tuple(outcomes), float(system.probability @ profits))

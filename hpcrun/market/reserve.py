@@ -1,43 +1,18 @@
-"""The FCR-N clearing, which follows the day-ahead clearing and depends on its dispatch."""
+"""The FCR-N clearing as constraints, so that a program can choose among its outcomes.
 
-from dataclasses import dataclass
+The price is one of a few levels, which makes revenue linear in the volume sold at each.
+"""
+
 from typing import Protocol
 
 import numpy as np
 
-from hpcrun.lp.program import Program
-from hpcrun.market.bids import TIE, Bids
+from hpcrun.lp.program import Program, Sum
+from hpcrun.lp.tolerances import JUST_BELOW, TIE
+from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
+from hpcrun.market.merit_order import price_levels
 from hpcrun.market.producer import Offers
-from hpcrun.problem.arrays import Day, System
-
-
-def room(capacity: np.ndarray, dispatch: np.ndarray) -> np.ndarray:
-    """How far a unit can regulate both up and down."""
-    return np.maximum(np.minimum(dispatch, capacity - dispatch), 0.0)
-
-
-def merit_order(system: System, day: Day, bids: Bids, da_dispatch: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Clears FCR-N at the lowest clearing price, with the producer last in a tie.
-
-    Returns the price, the dispatch and the shortage.
-    """
-    own, rivals, rules = system.own, system.rivals, system.fcr
-    dispatch = np.where(system.is_own[:, None], 0.0, system.droop_minimum)
-    reach = np.minimum(bids.fcr_volume.cumsum(1), da_dispatch[own, None])
-    rival_volume = room(system.capacity[rivals, None], da_dispatch[rivals]) - dispatch[rivals]
-    volume = np.vstack([rival_volume, np.diff(reach, axis=1, prepend=0).reshape(-1, system.periods)])
-    cost = np.vstack([day.fcr_cost[rivals], bids.fcr_price.reshape(-1, system.periods)])
-    volume = np.where(cost <= rules.cap, np.maximum(volume, 0), 0.0)
-    order = np.argsort(cost, axis=0, kind="stable")
-    volume, cost = np.take_along_axis(volume, order, 0), np.take_along_axis(cost, order, 0)
-    wanted = day.fcr_demand - dispatch.sum(0)
-    taken = np.clip(wanted - (volume.cumsum(0) - volume), 0, volume)
-    seller = np.concatenate([rivals, np.repeat(own, rules.segments)])
-    np.add.at(dispatch, (seller[order], np.arange(system.periods)), taken)
-    shortage = np.maximum(wanted - taken.sum(0), 0)
-    last_cost = np.where(taken > TIE, cost, rules.floor).max(0, initial=rules.floor)
-    return np.where(shortage > TIE, rules.cap, last_cost), dispatch, shortage
 
 
 class Held(Protocol):
@@ -51,129 +26,123 @@ class Held(Protocol):
     def da_dispatch(self) -> np.ndarray: ...
 
 
-@dataclass(frozen=True, eq=False)
-class Reserve:
-    levels: np.ndarray  # candidate prices, by level and period
-    chosen: np.ndarray  # columns: 1 at the clearing price
-    rival_dispatch: np.ndarray
-    shortage: np.ndarray
+class ReserveClearing:
+    """Makes the producer's `reserve` the result of a least-cost clearing, and rewards its revenue.
 
-
-def price_levels(system: System, *prices: np.ndarray) -> np.ndarray:
-    """The distinct prices in each period and the cap, ascending, padded with NaN."""
-    rules = system.fcr
-    rows = [np.full((1, system.periods), rules.cap), *(price.reshape(-1, system.periods) for price in prices)]
-    levels = np.sort(np.clip(np.vstack(rows), rules.floor, rules.cap), axis=0)
-    levels[:-1][np.diff(levels, axis=0) <= TIE] = np.nan
-    levels = np.sort(levels, axis=0)
-    return levels[np.isfinite(levels).any(1)]
-
-
-def _add_rival_dispatch(program: Program, market: DayAhead, columns: np.ndarray) -> np.ndarray:
-    """One column for each rival's day-ahead dispatch, with the bounds that the held prices leave it."""
-    system, stations = market.system, market.system.rival_stations
-    low, high = (market.unit_dispatch(bound[columns])[system.rivals] for bound in (program.lower, program.upper))
-    energy = program.variables(low.shape, low, high)
-    rows = program.constrain(low.shape, 0, 0, (-1, energy), (1, columns[market.dispatch[system.rivals]]))
-    outlets = columns[market.outflow[stations]]
-    program.add(rows[system.has_water[system.rivals], None], outlets, system.outlet_yield[stations, :, None])
-    return energy
-
-
-def add_reserve_clearing(
-    program: Program,
-    market: DayAhead,
-    columns: np.ndarray,
-    bids: Bids,
-    offers: Offers,
-    reserve: np.ndarray,
-    weight: float = 1.0,
-    held: Held | None = None,
-) -> Reserve:
-    """Makes `reserve` the result of a least-cost clearing, and rewards its revenue.
-
-    The price is one of a few levels, so revenue is linear in the volume sold at each. With `held`, the price
-    and each unit's binding limit stay as in that outcome, which leaves no binaries.
+    With `held`, the price and each seller's binding limit stay as in that outcome, which leaves no binaries.
     """
-    system, day = market.system, market.day
-    rivals, demand = system.rivals, day.fcr_demand
-    levels = price_levels(system, day.fcr_cost[rivals], bids.fcr_price) if held is None else held.fcr_price[None]
-    exists, levels = np.isfinite(levels), np.nan_to_num(levels, nan=system.fcr.cap)
-    energy = _add_rival_dispatch(program, market, columns)
-    low, high = program.lower[energy], program.upper[energy]
-    capacity, minimum = system.capacity[rivals, None], system.droop_minimum[rivals]
-    least_room = np.minimum(room(capacity, low), room(capacity, high))
-    most_room = room(capacity, np.clip(capacity / 2, low, high))
 
-    cost = day.fcr_cost[rivals]
-    pays, covers = levels[:, None] > cost + TIE, levels[:, None] >= cost - TIE  # level, rival, period
-    left_over = demand - np.where(pays, least_room, minimum).sum(1)
-    chosen = program.binaries(levels.shape, held is not None, exists & (left_over > -TIE * 10) | (held is not None))
-    program.constrain(system.periods, 1, 1, (1, chosen))
-    at_level = chosen[:, None]
+    def __init__(
+        self,
+        program: Program,
+        market: DayAhead,
+        columns: np.ndarray,
+        bids: Bids,
+        offers: Offers,
+        reserve: np.ndarray,
+        weight: float = 1.0,
+        held: Held | None = None,
+    ) -> None:
+        self.program, self.market, self.columns, self.held = program, market, columns, held
+        system, scenario, rivals = market.system, market.scenario, market.system.reserve_rivals
+        cost = scenario.fcr_cost[rivals]
+        levels = price_levels(system, cost, bids.fcr_price) if held is None else held.fcr_price[None]
+        self.levels = np.nan_to_num(levels, nan=system.fcr.cap)  # level, period
+        self._pays = self.levels[:, None] > cost + TIE  # level, rival, period
+        self._covers_cost = self.levels[:, None] >= cost - TIE
+        self._minimum = scenario.droop_minimum[rivals]
 
-    # A rival sells its minimum below its cost, and all of its room, the lesser of two limits, above it.
-    sells = program.variables(low.shape, minimum, np.maximum(most_room, minimum))
-    program.constrain(low.shape, -np.inf, 0, (1, sells), (-1, energy))
-    program.constrain(low.shape, -np.inf, capacity, (1, sells), (1, energy))
-    program.constrain(low.shape, -np.inf, minimum, (1, sells), (-(most_room - minimum) * covers, at_level))
-    if held is None:
-        upper_half = program.binaries(low.shape, low >= capacity / 2, (high > capacity / 2) | (low >= capacity / 2))
-    else:
-        side = held.da_dispatch[rivals] > capacity / 2
-        upper_half = program.binaries(low.shape, side, side)
-    up, down = np.maximum(2 * high - capacity, 0), np.maximum(capacity - 2 * low, 0)
-    excused = (most_room * ~pays, at_level)
-    program.constrain(low.shape, 0, np.inf, (1, sells), (-1, energy), (up, upper_half), excused)
-    program.constrain(low.shape, capacity - down, np.inf, (1, sells), (1, energy), (-down, upper_half), excused)
-    program.constrain(low.shape, 0, np.inf, (1, sells), (-least_room * pays, at_level))
+        # What the rivals' dispatch can be at the held day-ahead prices, and so their room.
+        low, high = (market.seller_dispatch(bound[columns]) for bound in (program.lower, program.upper))
+        self._dispatch_range = low[rivals], high[rivals]
+        self._least_room = np.minimum(scenario.reserve_room(low), scenario.reserve_room(high))[rivals]
+        self._most_room = scenario.reserve_room(np.clip(scenario.capacity / 2, low, high))[rivals]
+        left_over = scenario.fcr_demand - np.where(self._pays, self._least_room, self._minimum).sum(1)
 
-    shortage = program.variables(system.periods, 0, demand)
-    program.constrain(system.periods, -np.inf, 0, (1, shortage), (-demand * (levels >= system.fcr.cap - TIE), chosen))
-    program.constrain(system.periods, demand, demand, (1, sells), (1, reserve), (1, shortage))
+        if held is None:
+            can_clear = np.isfinite(levels) & (left_over > -JUST_BELOW)
+            self.chosen = program.binaries("fcr_price_level", levels.shape, 0, can_clear)
+        else:
+            self.chosen = program.variables("fcr_price_level", levels.shape, 1, 1)
+        program.equal("one_fcr_price", system.periods, 1, Sum(1, self.chosen))
+        self.rival_dispatch = self._add_rivals()
+        self.shortage = self._add_balance(reserve)
+        accepted = self._add_revenue(reserve, np.maximum(left_over, 0), weight)
+        self._add_own_acceptance(bids, offers, reserve, accepted)
 
-    accepted = program.variables((len(levels), *reserve.shape), 0, np.inf, weight * levels[:, None])
-    program.constrain(reserve.shape, 0, 0, (-1, reserve), (1, accepted))
-    program.constrain(levels.shape, -np.inf, 0, (1, accepted.swapaxes(0, 1)), (-np.maximum(left_over, 0), chosen))
-    _add_own_acceptance(program, market, columns, bids, offers, reserve, levels, chosen, accepted, held)
-    return Reserve(levels, chosen, sells, shortage)
+    def price(self, values: np.ndarray) -> np.ndarray:
+        return (self.levels * np.round(values[self.chosen])).sum(0)
 
+    def _add_rivals(self) -> np.ndarray:
+        """A rival sells its droop minimum below its cost, and all of its room above it."""
+        program, scenario, rivals = self.program, self.market.scenario, self.market.system.reserve_rivals
+        (low, high), minimum, at_level = self._dispatch_range, self._minimum, self.chosen[:, None]
+        capacity, standing, shape = scenario.capacity[rivals], scenario.standing_reserve[rivals], low.shape
+        energy = program.variables("rival_energy", shape, low, high)
+        self.market.add_dispatch(program, program.equal("rival_energy", shape, 0, (-1, energy)), self.columns, rivals)
 
-def _add_own_acceptance(
-    program: Program,
-    market: DayAhead,
-    columns: np.ndarray,
-    bids: Bids,
-    offers: Offers,
-    reserve: np.ndarray,
-    levels: np.ndarray,
-    chosen: np.ndarray,
-    accepted: np.ndarray,
-    held: Held | None,
-) -> None:
-    """min(offered below the price, day-ahead sale) <= reserve <= offered at or below the price."""
-    system = market.system
-    half, sold = system.capacity[system.own, None] / 2, columns[market.dispatch[system.own]]
-    bid, level, steps = bids.fcr_price.swapaxes(0, 1)[:, None], levels[:, None], offers.fcr[:, None]
-    below, within = bid < level - TIE, bid <= level + TIE  # segment, level, unit, period
-    program.constrain(accepted.shape, -np.inf, 0, (1, accepted), (-1.0 * within, steps))
-    most = np.minimum((program.upper[steps] * within).sum(0), half)
-    program.constrain(accepted.shape, -np.inf, 0, (1, accepted), (-most, chosen[:, None]))
+        # sold <= room, the lesser of dispatch and capacity - dispatch
+        sold = program.variables("rival_reserve", shape, minimum, np.maximum(self._most_room, minimum))
+        program.at_most("rival_downward_room", shape, standing, (1, sold), (-1, energy))
+        program.at_most("rival_upward_room", shape, capacity + standing, (1, sold), (1, energy))
+        # sold <= minimum, unless the price covers the cost
+        beyond_minimum = Sum(-(self._most_room - minimum) * self._covers_cost, at_level)
+        program.at_most("rival_waits_for_its_cost", shape, minimum, (1, sold), beyond_minimum)
 
-    forced = (program.upper[steps] * below).sum(0)
-    if held is None:
-        sale_binds = program.binaries(reserve.shape, 0, forced.max(0) > program.lower[sold])
-    else:
-        offered_below = (bids.fcr_volume.swapaxes(0, 1)[:, None] * below).sum((0, 1))
-        binds = held.fcr_dispatch[system.own] < offered_below - TIE
-        sale_binds = program.binaries(reserve.shape, binds, binds)
-    program.constrain(
-        accepted.shape,
-        -forced,
-        np.inf,
-        (1, accepted),
-        (-1.0 * below, steps),
-        (-forced, chosen[:, None]),
-        (forced, sale_binds),
-    )
-    program.constrain(reserve.shape, -2 * half, np.inf, (1, reserve), (-1, sold), (-2 * half, sale_binds))
+        # sold >= room, unless the price is at most the cost. In the upper half of its range, upward room is the lesser.
+        if self.held is None:
+            always, possibly = low >= capacity / 2, (high > capacity / 2) | (low >= capacity / 2)
+        else:
+            always = possibly = self.held.da_dispatch[rivals] > capacity / 2
+        upper_half = program.binaries("rival_in_upper_half", shape, always, possibly)
+        above_half, below_half = np.maximum(2 * high - capacity, 0), np.maximum(capacity - 2 * low, 0)
+        excused = Sum(self._most_room * ~self._pays, at_level)
+        downward = (1, sold), (-1, energy), (above_half, upper_half), excused
+        upward = (1, sold), (1, energy), (-below_half, upper_half), excused
+        program.at_least("rival_sells_downward_room", shape, 0, *downward)
+        program.at_least("rival_sells_upward_room", shape, capacity - below_half, *upward)
+        program.at_least("rival_sells_least_room", shape, 0, (1, sold), Sum(-self._least_room * self._pays, at_level))
+        return sold
+
+    def _add_balance(self, reserve: np.ndarray) -> np.ndarray:
+        """all reserve + shortage = demand, with shortage only at the cap"""
+        program, system, demand = self.program, self.market.system, self.market.scenario.fcr_demand
+        shortage = program.variables("fcr_shortage", system.periods, 0, demand)
+        at_cap = Sum(-demand * (self.levels >= system.fcr.cap - TIE), self.chosen)
+        program.at_most("fcr_shortage_at_cap", system.periods, 0, (1, shortage), at_cap)
+        program.equal(
+            "fcr_balance", system.periods, demand, Sum(1, self.rival_dispatch), Sum(1, reserve), (1, shortage)
+        )
+        return shortage
+
+    def _add_revenue(self, reserve: np.ndarray, left_over: np.ndarray, weight: float) -> np.ndarray:
+        """reserve = what is sold at each level, which is at most what rivals leave at the chosen one, else 0"""
+        program, levels = self.program, self.levels
+        accepted = program.variables("reserve_at_level", (len(levels), *reserve.shape), gain=weight * levels[:, None])
+        program.equal("reserve_of_levels", reserve.shape, 0, (-1, reserve), Sum(1, accepted))
+        program.at_most("left_at_level", levels.shape, 0, Sum(1, accepted.swapaxes(0, 1)), (-left_over, self.chosen))
+        return accepted
+
+    def _add_own_acceptance(self, bids: Bids, offers: Offers, reserve: np.ndarray, accepted: np.ndarray) -> None:
+        """min(offered below the price, day-ahead sale) <= reserve <= offered at or below the price"""
+        program, system, at_level = self.program, self.market.system, self.chosen[:, None]
+        sale, steps = self.columns[self.market.sale], offers.fcr[:, None]
+        capacity = np.maximum(self.market.scenario.capacity[system.own], bids.da_volume.sum(1))
+        bid, level = bids.fcr_price.swapaxes(0, 1)[:, None], self.levels[:, None]
+        below, within = bid < level - TIE, bid <= level + TIE  # segment, level, bidder, period
+        most_below, most_within = ((program.upper[steps] * counted).sum(0) for counted in (below, within))
+        most_within = np.minimum(most_within, program.upper[reserve])
+        program.at_most("accepted_within_offer", accepted.shape, 0, (1, accepted), Sum(-1.0 * within, steps))
+        program.at_most("accepted_at_chosen_level", accepted.shape, 0, (1, accepted), (-most_within, at_level))
+
+        if self.held is None:
+            always, possibly = np.zeros(sale.shape, bool), most_below.max(0) > program.lower[sale]
+        else:
+            offered_below = (bids.fcr_volume.swapaxes(0, 1)[:, None] * below).sum((0, 1))
+            always = possibly = self.held.fcr_dispatch[system.own] < offered_below - TIE
+        sale_binds = program.binaries("sale_limits_reserve", reserve.shape, always, possibly)
+        unless = (-most_below, at_level), (most_below, sale_binds)
+        program.at_least(
+            "accepted_below_price", accepted.shape, -most_below, (1, accepted), Sum(-1.0 * below, steps), *unless
+        )
+        program.at_least("reserve_is_sale", reserve.shape, -capacity, (1, reserve), (-1, sale), (-capacity, sale_binds))

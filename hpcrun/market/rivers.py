@@ -1,59 +1,59 @@
-"""Water on its way from station to station."""
+"""The constraints on water."""
 
 import numpy as np
 
-from hpcrun.lp.program import Program
-from hpcrun.problem.arrays import Day, System
-
-
-def arrivals(system: System, release: np.ndarray) -> np.ndarray:
-    """What each station receives from those above it, by period."""
-    arriving = np.zeros_like(release)
-    for station in np.flatnonzero(system.downstream >= 0):
-        delay = min(system.delay[station], system.periods)
-        arriving[system.downstream[station], delay:] += release[station, : system.periods - delay]
-    return arriving
-
-
-def in_transit(system: System, release: np.ndarray) -> np.ndarray:
-    """Water that is still heading for each station when the last period ends."""
-    heading = np.zeros(len(release))
-    for station in np.flatnonzero(system.downstream >= 0):
-        heading[system.downstream[station]] += release[station, max(system.periods - system.delay[station], 0) :].sum()
-    return heading
-
-
-def value_below(system: System, day: Day, value: np.ndarray, counted: np.ndarray) -> np.ndarray:
-    """What a release is worth where it arrives, if water at the `counted` stations is worth `value`."""
-    below = np.zeros((len(system.station_unit), system.periods))
-    for station in np.flatnonzero(np.isin(system.downstream, counted)):
-        receiver, delay = system.downstream[station], min(system.delay[station], system.periods)
-        below[station] = day.water_value[receiver]
-        below[station, : system.periods - delay] = value[receiver, delay:]
-    return below
+from hpcrun.lp.program import Program, Sum
+from hpcrun.problem.system import Scenario, System
+from hpcrun.problem.waterways import TURBINE
 
 
 def add_reservoir_balance(
     program: Program,
+    name: str,
     system: System,
-    day: Day,
+    scenario: Scenario,
     stations: np.ndarray,
     outflow: np.ndarray,
     storage: np.ndarray,
-    weight: float = 1.0,
 ) -> np.ndarray:
-    """storage[t] - storage[t-1] + release[t] - delayed releases from above = inflow[t], at the given stations.
-
-    The water that these stations end with or await is rewarded at `weight` times its value. Returns the rows.
-    """
-    inflow = day.inflow[stations]
-    rows = program.constrain(inflow.shape, inflow, inflow, (1, storage[stations]))
+    """storage[t] - storage[t-1] + release[t] - arrivals from above[t] = inflow[t], at the given stations."""
+    inflow = scenario.inflow[stations]
+    rows = program.equal(name, inflow.shape, inflow, (1, storage[stations]), Sum(1, outflow[stations].swapaxes(0, 1)))
     program.add(rows[:, 1:], storage[stations, :-1], -1)
-    program.add(rows[:, None], outflow[stations])
-    program.reward(storage[stations, -1], weight * day.water_value[stations])
-    for row, station in zip(rows, stations, strict=True):
-        for above in np.flatnonzero(system.downstream == station):
-            arrive = max(system.periods - system.delay[above], 0)
-            program.add(row[system.periods - arrive :], outflow[above, :, :arrive], -1)
-            program.reward(outflow[above, :, arrive:], weight * day.water_value[station])
+    for row, station in zip(rows, stations.tolist(), strict=True):
+        for arc in system.waterways.into(station):
+            sent = outflow[arc.source, arc.outlets, arc.sent(system.periods)]
+            program.add_sum(row[arc.received], sent, -arc.share)
     return rows
+
+
+def add_min_release(program: Program, system: System, outflow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """discharge + spill >= minimum release. Returns the stations that have one, and their rows."""
+    stations = np.flatnonzero(system.min_release.any(1))
+    least = system.min_release[stations]
+    return stations, program.at_least("min_release", least.shape, least, Sum(1, outflow[stations].swapaxes(0, 1)))
+
+
+def add_ramp_limits(
+    program: Program, system: System, scenario: Scenario, outflow: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """-ramp <= discharge[t] - discharge[t-1] <= ramp. Returns the stations that have a ramp, and their rows."""
+    stations = np.flatnonzero(np.isfinite(system.max_ramp))
+    discharge, prior = outflow[stations, TURBINE].swapaxes(0, 1), scenario.prior_discharge[stations]
+    ramp = np.repeat(system.max_ramp[stations, None], system.periods, 1)
+    ramp[np.isnan(prior), 0] = np.inf
+    before = np.zeros_like(ramp)
+    before[:, 0] = np.nan_to_num(prior)
+    rows = program.constrain("ramp", ramp.shape, before - ramp, before + ramp, Sum(1, discharge))
+    program.add_sum(rows[:, 1:], discharge[:, :, :-1], -1)
+    return stations, rows
+
+
+def rivals_value_below(system: System, scenario: Scenario, water_price: np.ndarray) -> np.ndarray:
+    """By station, outlet and period: what a release is worth to the rivals where it arrives.
+
+    Water has `water_price` (by station and period) at their stations, and its terminal value at the producer's.
+    """
+    terminal = scenario.rivals_terminal_value
+    value = np.where(system.is_own[system.station_seller, None], terminal[:, None], water_price)
+    return system.waterways.value_on_arrival(value, terminal, system.outlet_yield.shape[1])

@@ -10,19 +10,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcrun.lp.answer import Answer
-from hpcrun.lp.program import Program
+from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import Solver
-from hpcrun.market.bids import TIE, Bids
+from hpcrun.lp.tolerances import TIE
+from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import Outcome
-from hpcrun.market.producer import Offers, Producer, add_offers, add_producer
-from hpcrun.market.reserve import Held, Reserve, add_reserve_clearing
+from hpcrun.market.producer import Offers, Producer, add_producer, fixed_offers, free_offers
+from hpcrun.market.reserve import Held, ReserveClearing
 
 _NODES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class HeldDay:
+class HeldScenario:
     """One scenario's part of the program."""
 
     market: DayAhead
@@ -31,25 +32,24 @@ class HeldDay:
     columns: np.ndarray
     rows: np.ndarray
     producer: Producer
-    reserve: Reserve | None = None
+    reserve: ReserveClearing | None = None
 
     def outcome(self, answer: Answer) -> Outcome:
         assert answer.values is not None and answer.duals is not None
         market, system, values = self.market, self.market.system, answer.values
         x, producer = values[self.columns], self.producer
-        water_price, water_worth = np.zeros((2, *market.storage.shape))
-        water_price[system.rival_stations] = self.duals[market.reservoir_balance]
-        water_worth[system.rival_stations] = answer.duals[self.rows[market.reservoir_balance]] / self.weight
-        water_worth[system.own_stations] = answer.duals[producer.reservoir_balance] / self.weight
+        clearing_dual, producer_dual = np.zeros((2, *market.storage.shape))
+        clearing_dual[system.rival_stations] = self.duals[market.reservoir_balance]
+        producer_dual[system.rival_stations] = answer.duals[self.rows[market.reservoir_balance]] / self.weight
+        producer_dual[system.own_stations] = answer.duals[producer.reservoir_balance] / self.weight
         fcr_dispatch, (fcr_price, fcr_shortage) = np.zeros(market.dispatch.shape), np.zeros((2, system.periods))
         if self.reserve is not None:
             fcr_dispatch[system.own] = values[producer.reserve]
-            fcr_dispatch[system.rivals] = values[self.reserve.rival_dispatch]
-            fcr_price = (self.reserve.levels * np.round(values[self.reserve.chosen])).sum(0)
-            fcr_shortage = values[self.reserve.shortage]
+            fcr_dispatch[system.reserve_rivals] = values[self.reserve.rival_dispatch]
+            fcr_price, fcr_shortage = self.reserve.price(values), values[self.reserve.shortage]
         return Outcome(
             da_price=-self.duals[market.bus_balance],
-            da_dispatch=market.unit_dispatch(x),
+            da_dispatch=market.seller_dispatch(x),
             da_shortage=x[market.shortage],
             line_flow=x[market.line_flow],
             outflow=x[market.outflow],
@@ -59,15 +59,17 @@ class HeldDay:
             fcr_shortage=fcr_shortage,
             sell=values[producer.sell],
             buy=values[producer.buy],
+            plant_output=values[producer.plant_output],
+            plant_reserve=values[producer.plant_reserve],
             undeliverable=values[producer.undeliverable],
             unsold=values[producer.unsold],
-            water_price=water_price,
-            water_worth=water_worth,
+            clearing_water_dual=clearing_dual,
+            producer_water_dual=producer_dual,
             keeps_limits=bool(values[producer.breaches].max() <= TIE),
         )
 
 
-def add_held_day(
+def add_held_scenario(
     program: Program,
     market: DayAhead,
     duals: np.ndarray,
@@ -75,20 +77,29 @@ def add_held_day(
     offers: Offers,
     weight: float = 1.0,
     lenient: bool = False,
-) -> HeldDay:
+) -> HeldScenario:
     """The day-ahead market's best responses to `duals`, and the producer's constraints and profit without FCR-N."""
     system = market.system
     columns, rows = market.embed(program)
     program.lower[columns], program.upper[columns] = market.best_responses(duals)
-    sold, price = columns[market.dispatch[system.own]], -duals[market.bus_balance[system.bus[system.own]]]
+    sold, price = columns[market.sale], -duals[market.bus_balance[system.bus[system.own]]]
+    if lenient:
+        # Bids that were made for other days may sell more than this day's capacity.
+        program.upper[sold] = np.maximum(program.upper[sold], bids.da_volume.sum(1))
     bid = bids.da_price.swapaxes(0, 1)
     below, within = bid < price - TIE, bid <= price + TIE
-    program.constrain(sold.shape, 0, np.inf, (1, sold), (-1.0 * below, offers.da))
-    program.constrain(sold.shape, -np.inf, 0, (1, sold), (-1.0 * within, offers.da))
+    # offered below the price <= sale <= offered at or below the price
+    program.at_least("sale_below_price", sold.shape, 0, (1, sold), Sum(-1.0 * below, offers.da))
+    program.at_most("sale_within_offer", sold.shape, 0, (1, sold), Sum(-1.0 * within, offers.da))
     program.lower[sold] = np.minimum((program.lower[offers.da] * below).sum(0), program.upper[sold])
     program.reward(sold, weight * price)
     producer = add_producer(program, market, columns, offers, weight, lenient)
-    return HeldDay(market, duals, weight, columns, rows, producer)
+    return HeldScenario(market, duals, weight, columns, rows, producer)
+
+
+def scenario_weight(market: DayAhead, count: int) -> float:
+    """About 1 on average. A scenario without probability must still be cleared sensibly."""
+    return max(market.scenario.probability * count, 1e-4) if count > 1 else 1.0
 
 
 def best_volumes(
@@ -97,35 +108,32 @@ def best_volumes(
     bids: Bids,
     solver: Solver,
     *,
-    free_offers: bool = False,
+    choose_offers: bool = False,
     held_fcr: Sequence[Held] | None = None,
     lenient: bool = False,
     gap: float = 1e-4,
-    patience: float = np.inf,
+    good_enough_after: float = np.inf,
 ) -> tuple[Bids, list[Outcome]] | None:
     """The best schedules at the held prices, or None if there are none.
 
-    With `free_offers` the volumes of the bids are chosen too. Without `held_fcr` the FCR-N prices may change,
-    and the search for them ends after `patience` seconds if it has found any.
+    With `choose_offers` the volumes of the bids are chosen too. Without `held_fcr` the FCR-N prices may change,
+    and the search for them ends after `good_enough_after` seconds if it has found any.
     """
     program, system = Program(), markets[0].system
-    offers = add_offers(program, system, bids, free_offers)
-    days = []
+    offers = free_offers(program, system) if choose_offers else fixed_offers(program, bids)
+    parts = []
     for index, market in enumerate(markets):
-        # A scenario without weight must still be cleared sensibly.
-        weight = max(market.day.probability * len(markets), 1e-4) if len(markets) > 1 else 1.0
-        held = add_held_day(program, market, duals[index], bids, offers, weight, lenient)
+        weight = scenario_weight(market, len(markets))
+        part = add_held_scenario(program, market, duals[index], bids, offers, weight, lenient)
         if system.has_fcr:
-            kept = held_fcr[index] if held_fcr else None
-            reserve = add_reserve_clearing(
-                program, market, held.columns, bids, offers, held.producer.reserve, weight, kept
-            )
-            held = replace(held, reserve=reserve)
-        days.append(held)
-    answer = solver.solve(program, gap=gap, nodes=_NODES, patience=patience)
+            held = held_fcr[index] if held_fcr else None
+            reserve = ReserveClearing(program, market, part.columns, bids, offers, part.producer.reserve, weight, held)
+            part = replace(part, reserve=reserve)
+        parts.append(part)
+    answer = solver.solve(program, gap=gap, nodes=_NODES, good_enough_after=good_enough_after)
     if answer.values is not None and answer.duals is None:
         answer = solver.solve_pinned(program, answer.values)
     if answer.values is None:
         return None
     da, fcr = (np.maximum(answer.values[steps], 0).swapaxes(0, 1) for steps in (offers.da, offers.fcr))
-    return replace(bids, da_volume=da, fcr_volume=fcr), [day.outcome(answer) for day in days]
+    return replace(bids, da_volume=da, fcr_volume=fcr), [part.outcome(answer) for part in parts]

@@ -1,54 +1,79 @@
-"""Limits on the rivers' flows, and on what the clearing can pay for a rival's water. docs/methods.md proves them."""
+"""Limits on the rivers' flows, and on what the clearing can pay for a rival's water. docs/bounds.md proves them."""
 
 import numpy as np
+import scipy.sparse as sparse
+from scipy.sparse.csgraph import connected_components
 
-from hpcrun.market.rivers import arrivals
-from hpcrun.problem.arrays import Day, System
+from hpcrun.market.rivers import rivals_value_below
+from hpcrun.problem.system import Scenario, System
+from hpcrun.problem.waterways import Arc
 
 
-def total_supply(system: System, day: Day) -> np.ndarray:
+def _most_arriving(system: System, station: int, most_sent: np.ndarray) -> np.ndarray:
+    """By period, if each station above sends at most `most_sent` through all of its outlets together."""
+    arriving = np.zeros(system.periods)
+    for arc in system.waterways.into(station):
+        arriving[arc.received] += arc.share * most_sent[arc.source, arc.sent(system.periods)]
+    return arriving
+
+
+def total_supply(system: System, scenario: Scenario) -> np.ndarray:
     """The most water that can have left each station by the end of each period."""
-    supplied = np.zeros_like(day.inflow)
-    for station in system.upstream_first:
-        received = day.inflow[station].cumsum() + arrivals(system, supplied)[station]
-        supplied[station] = received - day.storage_min[station]
+    supplied = np.zeros_like(scenario.inflow)
+    for station in system.waterways.upstream_first:
+        received = scenario.inflow[station].cumsum() + _most_arriving(system, station, supplied)
+        supplied[station] = received - scenario.storage_min[station]
     return supplied
 
 
-def largest_release(system: System, day: Day) -> np.ndarray:
+def largest_release(system: System, scenario: Scenario) -> np.ndarray:
     """No station lets go, in one period, more than it can hold and receive, or than its outlets take."""
-    release, supplied = np.zeros_like(day.inflow), total_supply(system, day)
-    for station in system.upstream_first:
-        held = day.storage_max[station] - day.storage_min[station]
-        at_once = held + day.inflow[station] + arrivals(system, release)[station]
-        release[station] = np.minimum.reduce([supplied[station], at_once, system.outlet_max[station].sum(0)])
+    release, supplied = np.zeros_like(scenario.inflow), total_supply(system, scenario)
+    for station in system.waterways.upstream_first:
+        held = scenario.storage_max[station] - scenario.storage_min[station]
+        at_once = held + scenario.inflow[station] + _most_arriving(system, station, release)
+        release[station] = np.minimum.reduce([supplied[station], at_once, scenario.outlet_max[station].sum(0)])
     return release
 
 
-def is_unconstrained(system: System) -> np.ndarray:
-    """By station: no rival on its river has a minimum flow or a limit on spill."""
-    limited = (system.outlet_min.max((1, 2), initial=0) > 0) | np.isfinite(system.outlet_max[:, -1, 0])
-    mouth = np.array([system.river_from(station)[-1] for station in range(len(limited))], int)
-    return ~np.isin(mouth, mouth[limited & ~system.is_own[system.station_unit]])
+def linked_stations(system: System, arcs: list[Arc]) -> np.ndarray:
+    """A label for each station, which is the same for those that the arcs join."""
+    count = len(system.station_names)
+    ends = [arc.source for arc in arcs], [arc.target for arc in arcs]
+    links = sparse.coo_array((np.ones(len(arcs)), np.array(ends, int)), shape=(count, count))
+    return connected_components(links, directed=False)[1] if count else np.zeros(0, int)
 
 
-def water_price_limits(system: System, day: Day) -> tuple[np.ndarray, np.ndarray]:
-    """By station: a range that holds an optimal dual of its reservoir balance, whatever the day-ahead prices."""
-    rules, free = system.day_ahead, is_unconstrained(system)
-    low, high = np.zeros((2, len(free)))
+def longest_path(system: System, scenario: Scenario, river: np.ndarray) -> float:
+    """No dual of a network exceeds the sum of the costs along its longest path."""
+    largest_price = max(abs(system.day_ahead.floor), abs(system.day_ahead.cap))
+    best_yields = system.outlet_yield[river].max(1, initial=0).sum()
+    return float(system.periods * largest_price * best_yields + scenario.rivals_terminal_value.max(initial=0))
+
+
+def water_price_limits(system: System, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    """By station: a range that holds an optimal dual of its reservoir balance, whatever the day-ahead prices.
+
+    It is infinite where nothing is proven: in a rivals' river with both forced flows and flow times between periods.
+    """
+    rules, rivals, value = system.day_ahead, system.rival_stations, scenario.rivals_terminal_value
     best_yield = system.outlet_yield.max(1, initial=0)
-    rivals = set(system.rival_stations)
-    for station in reversed(system.upstream_first):
-        below = system.downstream[station]
-        passed_on = high[below] if below in rivals else 0.0
-        high[station] = max(day.water_value[station], max(rules.cap, 0) * best_yield[station] + passed_on)
-    for station in rivals.intersection(np.flatnonzero(~free)):
-        mouth = system.river_from(station)[-1]
-        river = [other for other in rivals if system.river_from(other)[-1] == mouth]
+    low, high = np.zeros((2, len(value)))
+    for station in (station for station in reversed(system.waterways.upstream_first) if station in rivals):
+        passed_on = rivals_value_below(system, scenario, np.repeat(high[:, None], system.periods, 1))[station].max()
+        high[station] = max(value[station], max(rules.cap, 0) * best_yield[station] + passed_on)
+
+    # These limits assume that a station may keep all of its water, or spill it.
+    limits_spill = np.isfinite(scenario.outlet_max[:, -1, 0])
+    is_forced = scenario.outlet_min.any((1, 2)) | (scenario.final_min > scenario.storage_min) | limits_spill
+    arcs = system.waterways.between(rivals, rivals)
+    label = linked_stations(system, arcs)
+    for river in (np.flatnonzero(label == one) for one in set(label[rivals[is_forced[rivals]]])):
         if len(river) == 1:
-            low[station] = min(rules.floor, 0) * best_yield[station]
-        else:
-            longest_path = system.periods * max(abs(rules.floor), abs(rules.cap)) * best_yield[river].sum()
-            high[station] = longest_path + day.water_value[river].max()
-            low[station] = -high[station]
+            low[river] = min(rules.floor, 0) * best_yield[river] * limits_spill[river]
+            continue
+        is_network = all(arc.share == 1 for arc in arcs if arc.source in river)
+        high[river] = longest_path(system, scenario, river) if is_network else np.inf
+        # Free spill keeps a water price at least at that below, and so at 0.
+        low[river] = -high[river] if limits_spill[river].any() else 0.0
     return low, high

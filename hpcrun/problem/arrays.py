@@ -1,256 +1,224 @@
-"""A problem as numeric arrays, with the period as the last axis.
+"""Turns a problem into a `System`. This is the one place where the file's keys get their numerical meaning."""
 
-Flows are in m3/s, and stored water in periods of 1 m3/s, counted from the initial storage. Money is per hour,
-so a sum over periods becomes euros when multiplied by `hours`.
-"""
-
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcrun.problem.schema import Market, Problem, Scenario, Series, Unit
+from hpcrun.problem import schema
+from hpcrun.problem.schema import Market, OfferStep, Problem, Series, Unit
+from hpcrun.problem.stations import counted_yields, inflows, outlet_limits, outlet_yields
+from hpcrun.problem.system import HM3_PER_M3S_HOUR, Role, Rules, Scenario, System
+from hpcrun.problem.waterways import waterways_of
 
-HM3_PER_M3S_HOUR = 0.0036
 
-
-@dataclass(frozen=True, eq=False)
-class Day:
-    """One scenario."""
-
+class _Seller(NamedTuple):
     name: str
-    probability: float
-    demand: np.ndarray  # bus, period
-    fcr_demand: np.ndarray  # period
-    fcr_cost: np.ndarray  # unit, period
-    sell_price: np.ndarray  # period
-    buy_price: np.ndarray  # period
-    inflow: np.ndarray  # station, period
-    initial: np.ndarray  # station
-    storage_min: np.ndarray  # station
-    storage_max: np.ndarray  # station
-    water_value: np.ndarray  # station
+    role: Role
+    bus: str
+    units: Sequence[str] = ()
+    step: int = 0  # of an offer
 
 
-@dataclass(frozen=True, eq=False)
-class Rules:
-    """What may be offered in one market. A market that does not exist has no segments."""
-
-    floor: float
-    cap: float
-    segments: int
-    min_bid: np.ndarray  # strategic unit, period
-    max_bid: np.ndarray  # strategic unit, period
-
-
-@dataclass(frozen=True, eq=False)
-class System:
-    periods: int
-    hours: float
-    day_ahead: Rules
-    fcr: Rules
-    bus_count: int
-    line_from: np.ndarray
-    line_to: np.ndarray
-    line_capacity: np.ndarray
-    unit_names: tuple[str, ...]
-    bus: np.ndarray  # unit
-    capacity: np.ndarray  # unit
-    cost: np.ndarray  # unit
-    is_own: np.ndarray  # unit
-    droop_minimum: np.ndarray  # unit, period
-    intraday_limit: np.ndarray  # strategic unit
-    intraday_share: np.ndarray  # strategic unit; NaN if there is no such limit
-    min_fcr_offer: np.ndarray  # strategic unit
-    station_unit: np.ndarray  # station
-    downstream: np.ndarray  # station; -1 at a river's mouth
-    delay: np.ndarray  # station, in periods
-    # A station's outlets are its turbine segments, padded to a common count, and last its spillway.
-    outlet_yield: np.ndarray  # station, outlet
-    outlet_min: np.ndarray  # station, outlet, period
-    outlet_max: np.ndarray  # station, outlet, period
-    days: tuple[Day, ...]
-
-    @property
-    def has_fcr(self) -> bool:
-        return self.fcr.segments > 0
-
-    @cached_property
-    def own(self) -> np.ndarray:
-        return np.flatnonzero(self.is_own)
-
-    @cached_property
-    def rivals(self) -> np.ndarray:
-        return np.flatnonzero(~self.is_own)
-
-    @cached_property
-    def has_water(self) -> np.ndarray:
-        return np.isin(np.arange(len(self.capacity)), self.station_unit)
-
-    @cached_property
-    def own_stations(self) -> np.ndarray:
-        return np.flatnonzero(self.is_own[self.station_unit])
-
-    @cached_property
-    def rival_stations(self) -> np.ndarray:
-        return np.flatnonzero(~self.is_own[self.station_unit])
-
-    @cached_property
-    def feeds_rivals(self) -> bool:
-        """Whether the producer releases water into a rival's reservoir."""
-        return bool(np.isin(self.downstream[self.own_stations], self.rival_stations).any())
-
-    @cached_property
-    def probability(self) -> np.ndarray:
-        return np.array([day.probability for day in self.days])
-
-    def alone(self, day: Day) -> "System":
-        """The problem in which this scenario is certain."""
-        return replace(self, days=(replace(day, probability=1.0),))
-
-    def river_from(self, station: int) -> list[int]:
-        """The station and all those below it."""
-        river = [station]
-        while self.downstream[river[-1]] >= 0:
-            river.append(int(self.downstream[river[-1]]))
-        return river
-
-    @cached_property
-    def upstream_first(self) -> list[int]:
-        return sorted(range(len(self.station_unit)), key=lambda station: -len(self.river_from(station)))
-
-
-def station_names(problem: Problem) -> list[str]:
-    return [name for name, unit in problem.units.items() if unit.turbine]
-
-
-def _table(periods: int, values: list[Series]) -> np.ndarray:
-    table = np.empty((len(values), periods))
-    for row, value in zip(table, values, strict=True):
+def _table(periods: int, values: Iterable[Series | np.ndarray]) -> np.ndarray:
+    rows = list(values)
+    table = np.empty((len(rows), periods))
+    for row, value in zip(table, rows, strict=True):
         row[:] = value
     return table
 
 
-def _rules(problem: Problem, market: Market | None, prefix: str) -> Rules:
+def _sellers(problem: Problem) -> list[_Seller]:
+    """A scenario with fewer offer steps than another gets empty ones."""
+    units, scenarios = problem.units, problem.scenarios.values()
+    sellers = [_Seller(name, Role.BIDDER, units[plants[0]].bus, plants) for name, plants in problem.bidders.items()]
+    for name, unit in units.items():
+        if not unit.strategic:
+            sellers.append(_Seller(name, Role.RIVAL_STATION if unit.turbine else Role.RIVAL_AT_COST, unit.bus, [name]))
+    for bus in problem.buses:
+        steps = max(len(scenario.da_offers.get(bus, ())) for scenario in scenarios)
+        sellers += [_Seller(f"offer {step + 1} at {bus}", Role.ENERGY_OFFER, bus, step=step) for step in range(steps)]
+    steps = max(len(scenario.fcr_offers) for scenario in scenarios) if problem.markets.fcr else 0
+    any_bus = next(iter(problem.buses))
+    return sellers + [
+        _Seller(f"FCR-N offer {step + 1}", Role.RESERVE_OFFER, any_bus, step=step) for step in range(steps)
+    ]
+
+
+def _rules(problem: Problem, market: Market | None, prefix: str, block_hours: float | None = None) -> Rules:
+    """Units that share a curve, and periods that share an offer, keep the tightest of their limits on its prices."""
     floor, cap, segments = (market.price_floor, market.price_cap, market.bid_segments) if market else (0.0, 0.0, 0)
+    block = np.arange(problem.periods) // (round(block_hours / problem.period_hours) if block_hours else 1)
+    rules = Rules(floor, cap, segments, np.zeros(0), np.zeros(0), block)
 
-    def limits(side: str, default: float) -> np.ndarray:
-        given = [getattr(unit, f"{side}_{prefix}_bid_price") for unit in problem.units.values() if unit.strategic]
-        return _table(problem.periods, [default if value is None or not market else value for value in given])
+    def limits(side: str, default: float, tightest: np.ufunc) -> np.ndarray:
+        def of_bidder(plants: list[str]) -> np.ndarray:
+            given = [getattr(problem.units[name], f"{side}_{prefix}_bid_price") for name in plants if market]
+            return tightest.reduce(_table(problem.periods, [default, *(one for one in given if one is not None)]))
 
-    return Rules(floor, cap, segments, limits("min", floor), limits("max", cap))
+        return rules.over_blocks(tightest, np.array([of_bidder(plants) for plants in problem.bidders.values()]))
 
-
-def _droop_minimum(problem: Problem) -> np.ndarray:
-    """2 x capacity x frequency deviation / droop, where both are given."""
-    deviation = problem.markets.fcr.frequency_deviation_hz if problem.markets.fcr else None
-    gain = [2 * unit.capacity_mw / unit.droop if unit.droop else 0.0 for unit in problem.units.values()]
-    return np.array(gain)[:, None] * _table(problem.periods, [0.0 if deviation is None else deviation])
+    return replace(rules, min_bid=limits("min", floor, np.maximum), max_bid=limits("max", cap, np.minimum))
 
 
-def _flows_for(power: np.ndarray, yields: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Fills turbine segments from `low` towards `high`, best first, until they give `power`."""
-    flows, missing = low.copy(), power - yields @ low
-    for segment in np.argsort(-yields, kind="stable")[: np.count_nonzero(yields)]:
-        extra = np.clip(missing / yields[segment], 0, high[segment] - low[segment])
-        flows[segment] += extra
-        missing = missing - extra * yields[segment]
-    return flows
+def _intraday_limits(plants: list[Unit]) -> tuple[float, float, float]:
+    """A bidder's limit, base and share. Its plants' shares apply to parts of its sale in line with their capacity."""
+
+    def limit(unit: Unit) -> float:
+        share_of_capacity = (unit.intraday_limit_share or 0.0) * unit.capacity_mw
+        return share_of_capacity if unit.intraday_limit_mw is None else unit.intraday_limit_mw
+
+    base = sum(limit(unit) for unit in plants if unit.intraday_limit_share is None)
+    shared = [unit.intraday_limit_share * unit.capacity_mw for unit in plants if unit.intraday_limit_share is not None]
+    capacity = sum(unit.capacity_mw for unit in plants)
+    return sum(map(limit, plants)), base, sum(shared) / (capacity or 1) if shared else np.nan
 
 
-def _outlets(unit: Unit, count: int, droop_minimum: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    yields = np.zeros(count)
-    low, high = np.zeros((2, count, len(droop_minimum)))
-    for index, segment in enumerate(unit.turbine or ()):
-        yields[index], low[index], high[index] = segment.mw_per_m3s, segment.min_m3s, segment.max_m3s
-    if not unit.strategic:
-        # A rival's limits on power become limits on flow, which keeps its river a pure network.
-        idle = (yields == 0)[:, None]
-        high = np.where(idle, high, _flows_for(unit.capacity_mw - droop_minimum, yields, low, high))
-        low = _flows_for(droop_minimum, yields, low, high)
-    low[-1], high[-1] = unit.min_spill_m3s, np.inf if unit.max_spill_m3s is None else unit.max_spill_m3s
-    return yields, low, high
+class _ScenarioBuilder:
+    def __init__(self, problem: Problem, system: System, sellers: list[_Seller]) -> None:
+        self.problem, self.system, self.sellers = problem, system, sellers
+        self.own_yields, self.rivals_yields = counted_yields(problem, own=True), counted_yields(problem, own=False)
+        arriving = system.waterways.value_on_arrival(
+            self.own_yields[:, None], self.own_yields, system.outlet_yield.shape[1]
+        )
+        self.yield_given_up = self.own_yields[:, None] - arriving[:, :, 0]
 
+    def table(self, values: Iterable[Series | np.ndarray]) -> np.ndarray:
+        return _table(self.problem.periods, values)
 
-def _future_yield(problem: Problem, name: str | None) -> float:
-    """MW per m3/s that the station and all below it are expected to get from stored water."""
-    total = 0.0
-    while name is not None:
-        unit = problem.units[name]
-        assert unit.turbine
-        total += unit.turbine[0].mw_per_m3s if unit.future_mw_per_m3s is None else unit.future_mw_per_m3s
-        name = unit.downstream
-    return total
+    def build(self, name: str, given: schema.Scenario) -> Scenario:
+        problem, units, plants = self.problem, self.problem.units, self.system.plant_names
+        capacity = {unit: self.table([given.capacity_mw.get(unit, units[unit].capacity_mw)])[0] for unit in units}
+        droop_minimum = {unit: self._droop_minimum(units[unit], capacity[unit]) for unit in units}
+        return Scenario(
+            name=name,
+            probability=1 / len(problem.scenarios) if given.probability is None else given.probability,
+            fcr_demand=self.table([given.fcr_demand_mw if problem.markets.fcr else 0.0])[0],
+            plant_capacity=self.table(capacity[plant] for plant in plants),
+            plant_cost=self.table(given.cost.get(plant, units[plant].cost) for plant in plants),
+            plant_droop_minimum=self.table(droop_minimum[plant] for plant in plants),
+            sell_price=self.table([given.intraday_sell_price])[0],
+            buy_price=self.table([given.intraday_buy_price])[0],
+            **self._network(given),
+            **self._supply(given, capacity, droop_minimum),
+            **self._water(given, capacity, droop_minimum),
+        )
 
+    def _droop_minimum(self, unit: Unit, capacity: np.ndarray) -> np.ndarray:
+        """2 x capacity x frequency deviation / droop, where both are given."""
+        deviation = self.problem.markets.fcr.frequency_deviation_hz if self.problem.markets.fcr else None
+        if deviation is None or not unit.droop:
+            return np.zeros_like(capacity)
+        return 2 * capacity / unit.droop * np.asarray(deviation)
 
-def _day(problem: Problem, name: str, scenario: Scenario, probability: float) -> Day:
-    periods, stations = problem.periods, station_names(problem)
-    hm3 = HM3_PER_M3S_HOUR * problem.period_hours
-    reservoirs = [reservoir for station in stations if (reservoir := problem.units[station].reservoir)]
-    initial = np.array([scenario.initial_hm3[station] for station in stations]) / hm3
-    demand = _table(periods, [bus.demand_mw for bus in problem.buses.values()]) * np.asarray(scenario.demand_scale)
-    for row, bus in zip(demand, problem.buses, strict=True):
-        if bus in scenario.demand_mw:
-            row[:] = scenario.demand_mw[bus]
-    return Day(
-        name=name,
-        probability=probability,
-        demand=demand,
-        fcr_demand=_table(periods, [scenario.fcr_demand_mw if problem.markets.fcr else 0.0])[0],
-        fcr_cost=_table(periods, [scenario.fcr_cost.get(unit, scenario.future_price) for unit in problem.units]),
-        sell_price=_table(periods, [scenario.intraday_sell_price])[0],
-        buy_price=_table(periods, [scenario.intraday_buy_price])[0],
-        inflow=_table(periods, [scenario.inflow_m3s.get(station, 0.0) for station in stations]),
-        initial=initial,
-        storage_min=np.array([reservoir.min_hm3 for reservoir in reservoirs]) / hm3 - initial,
-        storage_max=np.array([reservoir.max_hm3 for reservoir in reservoirs]) / hm3 - initial,
-        water_value=scenario.future_price * np.array([_future_yield(problem, station) for station in stations]),
-    )
+    def _network(self, given: schema.Scenario) -> dict[str, np.ndarray]:
+        buses, lines = self.problem.buses, self.problem.lines
+        demand = self.table(bus.demand_mw for bus in buses.values()) * np.asarray(given.demand_scale)
+        for row, bus in zip(demand, buses, strict=True):
+            if bus in given.demand_mw:
+                row[:] = given.demand_mw[bus]
+        forward = {name: given.line_capacity_mw.get(name, line.capacity_mw) for name, line in lines.items()}
+        # A line with one capacity has the same in both directions, also where a scenario changes it.
+        reverse = {
+            name: forward[name] if line.reverse_capacity_mw is None else line.reverse_capacity_mw
+            for name, line in lines.items()
+        } | given.line_reverse_capacity_mw
+        return {"demand": demand, "line_min": -self.table(reverse.values()), "line_max": self.table(forward.values())}
 
+    def _supply(
+        self, given: schema.Scenario, capacity: dict[str, np.ndarray], droop_minimum: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        keys = ("capacity", "cost", "droop_minimum", "fcr_cost", "standing_reserve")
+        supply = {key: np.zeros((len(self.sellers), self.problem.periods)) for key in keys}
+        for index, seller in enumerate(self.sellers):
+            for unit in seller.units:
+                supply["capacity"][index] += capacity[unit]
+                supply["droop_minimum"][index] += droop_minimum[unit]
+                supply["fcr_cost"][index] = given.fcr_cost.get(unit, given.future_price)
+                if seller.role == Role.RIVAL_AT_COST:
+                    supply["cost"][index] = given.cost.get(unit, self.problem.units[unit].cost)
+            if seller.role == Role.ENERGY_OFFER:
+                step = self._step(given.da_offers.get(seller.bus, ()), seller.step, self.system.day_ahead)
+                supply["cost"][index], supply["capacity"][index] = step.price, step.volume_mw
+                supply["fcr_cost"][index] = self.system.fcr.cap + 1
+            if seller.role == Role.RESERVE_OFFER:
+                step = self._step(given.fcr_offers, seller.step, self.system.fcr)
+                supply["fcr_cost"][index], supply["standing_reserve"][index] = step.price, step.volume_mw
+        return supply
 
-def _intraday_limit(unit: Unit) -> float:
-    if unit.intraday_limit_mw is not None:
-        return unit.intraday_limit_mw
-    return (unit.intraday_limit_share or 0.0) * unit.capacity_mw
+    @staticmethod
+    def _step(steps: tuple[OfferStep, ...], index: int, rules: Rules) -> OfferStep:
+        return steps[index] if index < len(steps) else OfferStep(price=rules.cap, volume_mw=0)
+
+    def _water(
+        self, given: schema.Scenario, capacity: dict[str, np.ndarray], droop_minimum: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        problem, stations, yields = self.problem, self.system.station_names, self.system.outlet_yield
+        limits = np.array(
+            [
+                outlet_limits(problem.units[name], of_station, capacity[name], droop_minimum[name])
+                for name, of_station in zip(stations, yields, strict=True)
+            ]
+        ).reshape(len(stations), 2, yields.shape[1], problem.periods)
+
+        def stored(hm3: Iterable[float]) -> np.ndarray:
+            return np.array(list(hm3), float) / (HM3_PER_M3S_HOUR * problem.period_hours)
+
+        reservoirs = [reservoir for name in stations if (reservoir := problem.units[name].reservoir)]
+        initial = stored(given.initial_hm3[name] for name in stations)
+        lowest = stored(reservoir.min_hm3 for reservoir in reservoirs)
+        return {
+            "outlet_min": limits[:, 0],
+            "outlet_max": limits[:, 1],
+            "inflow": inflows(problem, given),
+            "prior_discharge": np.array([given.prior_discharge_m3s.get(name, np.nan) for name in stations], float),
+            "initial": initial,
+            "storage_min": lowest - initial,
+            "storage_max": stored(reservoir.max_hm3 for reservoir in reservoirs) - initial,
+            "final_min": np.maximum(stored(given.min_final_hm3.get(name, 0.0) for name in stations), lowest) - initial,
+            "rivals_terminal_value": given.future_price * self.rivals_yields,
+            "own_terminal_value": given.future_price * self.own_yields,
+            "own_release_cost": given.future_price * self.yield_given_up,
+        }
 
 
 def to_arrays(problem: Problem) -> System:
-    units, stations = list(problem.units.values()), station_names(problem)
-    own = [unit for unit in units if unit.strategic]
+    units, stations, sellers = problem.units, problem.stations, _sellers(problem)
     bus_number = {name: index for index, name in enumerate(problem.buses)}
-    station_unit = np.array([list(problem.units).index(name) for name in stations], int)
-    droop_minimum = _droop_minimum(problem)
-    outlet_count = 1 + max((len(unit.turbine or ()) for unit in units), default=0)
-    outlets = [_outlets(units[index], outlet_count, droop_minimum[index]) for index in station_unit]
-    shape = (len(stations), outlet_count, problem.periods)
-    below = [problem.units[name].downstream for name in stations]
-    equal = 1 / len(problem.scenarios)
-    return System(
+    seller_of = {unit: index for index, seller in enumerate(sellers) for unit in seller.units}
+    plants = [name for name, unit in units.items() if unit.strategic]
+    portfolios = [[units[name] for name in names] for names in problem.bidders.values()]
+    intraday_limit, intraday_base, intraday_share = np.array([_intraday_limits(group) for group in portfolios], float).T
+    # Only the producer's stations keep to a minimum release and a ramp.
+    ramps = [units[name].max_ramp_m3s_per_h if units[name].strategic else None for name in stations]
+    releases = [units[name].min_release_m3s if units[name].strategic else 0.0 for name in stations]
+    fcr = problem.markets.fcr
+    system = System(
         periods=problem.periods,
         hours=problem.period_hours,
         day_ahead=_rules(problem, problem.markets.day_ahead, "da"),
-        fcr=_rules(problem, problem.markets.fcr, "fcr"),
+        fcr=_rules(problem, fcr, "fcr", fcr.period_hours if fcr else None),
         bus_count=len(bus_number),
         line_from=np.array([bus_number[line.from_bus] for line in problem.lines.values()], int),
         line_to=np.array([bus_number[line.to_bus] for line in problem.lines.values()], int),
-        line_capacity=np.array([line.capacity_mw for line in problem.lines.values()], float),
-        unit_names=tuple(problem.units),
-        bus=np.array([bus_number[unit.bus] for unit in units], int),
-        capacity=np.array([unit.capacity_mw for unit in units], float),
-        cost=np.array([unit.cost for unit in units], float),
-        is_own=np.array([unit.strategic for unit in units], bool),
-        droop_minimum=droop_minimum,
-        intraday_limit=np.array([_intraday_limit(unit) for unit in own], float),
-        intraday_share=np.array([unit.intraday_limit_share for unit in own], float),
-        min_fcr_offer=np.array([unit.min_fcr_offer_mw for unit in own], float),
-        station_unit=station_unit,
-        downstream=np.array([-1 if name is None else stations.index(name) for name in below], int),
-        delay=np.array([round(problem.units[name].delay_h / problem.period_hours) for name in stations], int),
-        outlet_yield=np.array([outlet[0] for outlet in outlets]).reshape(shape[:2]),
-        outlet_min=np.array([outlet[1] for outlet in outlets]).reshape(shape),
-        outlet_max=np.array([outlet[2] for outlet in outlets]).reshape(shape),
-        days=tuple(
-            _day(problem, name, scenario, equal if scenario.probability is None else scenario.probability)
-            for name, scenario in problem.scenarios.items()
-        ),
+        seller_names=tuple(seller.name for seller in sellers),
+        role=np.array([seller.role for seller in sellers], int),
+        bus=np.array([bus_number[seller.bus] for seller in sellers], int),
+        intraday_limit=intraday_limit,
+        intraday_base=intraday_base,
+        intraday_share=intraday_share,
+        min_fcr_offer=np.array([max(unit.min_fcr_offer_mw for unit in group) for group in portfolios], float),
+        plant_names=tuple(plants),
+        plant_bidder=np.array([seller_of[name] for name in plants], int),
+        plant_station=np.array([stations.index(name) if name in stations else -1 for name in plants], int),
+        station_names=tuple(stations),
+        station_seller=np.array([seller_of[name] for name in stations], int),
+        waterways=waterways_of(problem),
+        outlet_yield=outlet_yields(problem),
+        min_release=_table(problem.periods, releases),
+        max_ramp=np.array([np.inf if ramp is None else ramp * problem.period_hours for ramp in ramps], float),
+        scenarios=(),
     )
+    builder = _ScenarioBuilder(problem, system, sellers)
+    return replace(system, scenarios=tuple(builder.build(name, given) for name, given in problem.scenarios.items()))

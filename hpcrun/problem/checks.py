@@ -12,7 +12,7 @@ import numpy as np
 
 from hpcrun.config.faults import Fault, KeyPath, unknown
 from hpcrun.config.validation import REFUSED
-from hpcrun.problem.schema import Market, Problem, Unit
+from hpcrun.problem.schema import MAX_PERIODS, Market, Problem, Unit
 
 _STATION_KEYS = (
     *("reservoir", "downstream", "delay_h", "spill_to", "spill_delay_h", "future_mw_per_m3s"),
@@ -113,6 +113,10 @@ def _markets(problem: Problem) -> Faults:
     if problem.markets.fcr is not None:
         path = ("markets", "fcr", "frequency_deviation_hz")
         yield from series_length(problem, path, problem.markets.fcr.frequency_deviation_hz)
+        spanned = (problem.markets.fcr.period_hours or problem.period_hours) / problem.period_hours
+        if spanned < 0.5 or spanned > MAX_PERIODS or abs(spanned - np.round(spanned)) > 1e-3:
+            cause = f"must be a whole number of the problem's periods of {problem.period_hours:g} h"
+            yield Fault(("markets", "fcr", "period_hours"), cause)
 
 
 def bus_exists(problem: Problem, path: KeyPath, bus: str) -> Faults:

@@ -37,6 +37,7 @@ class Market(Frozen):
 
 class FcrMarket(Market):
     frequency_deviation_hz: AmountSeries | None = None
+    period_hours: Positive | None = None  # of an offer, where it spans several of the problem's periods
 
 
 class Markets(Frozen):

@@ -9,18 +9,12 @@ import xarray as xr
 from hpcrun import __version__
 from hpcrun.market.bids import Bids, packed
 from hpcrun.market.outcome import Outcome, profit_parts
-from hpcrun.problem.arrays import HM3_PER_M3S_HOUR, System, station_names, to_arrays
+from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
+from hpcrun.problem.system import System
 from hpcrun.results.files import stored_problem
+from hpcrun.results.outcomes import OUTCOME_VARIABLES, OutcomeLayout
 from hpcrun.results.schema import FORMAT, FORMAT_VERSION, VARIABLES
-
-# Result variables that hold a field of `Outcome` as it is.
-_OUTCOME_FIELDS = {
-    **{name: name for name in ("da_price", "da_dispatch", "da_shortage", "line_flow")},
-    **{name: name for name in ("fcr_price", "fcr_dispatch", "fcr_shortage")},
-    "intraday_sell": "sell",
-    "intraday_buy": "buy",
-}
 
 
 def coordinates(problem: Problem) -> dict[str, np.ndarray]:
@@ -28,8 +22,8 @@ def coordinates(problem: Problem) -> dict[str, np.ndarray]:
     names = {
         "scenario": list(problem.scenarios),
         "unit": list(units),
-        "strategic_unit": [name for name, unit in units.items() if unit.strategic],
-        "station": station_names(problem),
+        "strategic_unit": list(problem.bidders),
+        "station": problem.stations,
         "bus": list(problem.buses),
         "line": list(problem.lines),
     }
@@ -42,11 +36,6 @@ def coordinates(problem: Problem) -> dict[str, np.ndarray]:
     return labels | {dim: np.arange(1, count + 1) for dim, count in counts.items()}
 
 
-def _turbine_mask(problem: Problem, width: int) -> np.ndarray:
-    counts = [len(problem.units[name].turbine or ()) for name in station_names(problem)]
-    return (np.arange(width) < np.array(counts, int)[:, None])[:, :, None]
-
-
 def _bid_values(bids: Bids, segments: int) -> dict[str, np.ndarray]:
     values = {}
     for market, curve in (("da", (bids.da_price, bids.da_volume)), ("fcr", (bids.fcr_price, bids.fcr_volume))):
@@ -56,18 +45,15 @@ def _bid_values(bids: Bids, segments: int) -> dict[str, np.ndarray]:
     return values
 
 
-def _outcome_values(problem: Problem, system: System, outcomes: Sequence[Outcome]) -> dict[str, np.ndarray]:
-    def stacked(field: str) -> np.ndarray:
-        return np.array([getattr(outcome, field) for outcome in outcomes]) + 0.0  # no negative zeros
-
-    values = {name: stacked(field) for name, field in _OUTCOME_FIELDS.items() if system.has_fcr or "fcr" not in name}
-    outflow, initial = stacked("outflow"), np.array([day.initial for day in system.days])
-    values["discharge"] = np.where(_turbine_mask(problem, outflow.shape[2] - 1), outflow[:, :, :-1], np.nan)
-    values["spill"] = outflow[:, :, -1]
-    values["storage"] = (stacked("storage") + initial[:, :, None]) * HM3_PER_M3S_HOUR * system.hours
-    parts = [profit_parts(system, day, outcome) for day, outcome in zip(system.days, outcomes, strict=True)]
-    values |= {f"profit_{part}": np.array([earned[part] for earned in parts]) + 0.0 for part in parts[0]}
-    values["profit"] = np.array([sum(earned.values()) for earned in parts])
+def outcome_values(problem: Problem, system: System, outcomes: Sequence[Outcome]) -> dict[str, np.ndarray]:
+    """All variables that follow from the outcomes, the profits among them."""
+    layout, of_scenarios = OutcomeLayout(problem, system), []
+    for scenario, outcome in zip(system.scenarios, outcomes, strict=True):
+        parts = profit_parts(system, scenario, outcome)
+        profits = {f"profit_{part}": earned for part, earned in parts.items()} | {"profit": sum(parts.values())}
+        of_scenarios.append({**layout.variables(scenario, outcome), **profits})
+    # Adding 0 removes negative zeros.
+    values = {name: np.array([one[name] for one in of_scenarios]) + 0.0 for name in of_scenarios[0]}
     values["expected_profit"] = system.probability @ values["profit"]
     return values
 
@@ -76,7 +62,9 @@ def input_values(problem: Problem, system: System) -> dict[str, np.ndarray]:
     """The variables that repeat the problem's data, for plots and slicing."""
     fields = {"da_demand": "demand", "intraday_sell_price": "sell_price", "intraday_buy_price": "buy_price"}
     fields |= {"probability": "probability"} | ({"fcr_demand": "fcr_demand"} if problem.markets.fcr else {})
-    return {name: np.array([getattr(day, field) for day in system.days]) for name, field in fields.items()}
+    return {
+        name: np.array([getattr(scenario, field) for scenario in system.scenarios]) for name, field in fields.items()
+    }
 
 
 def result_dataset(
@@ -87,9 +75,9 @@ def result_dataset(
     values: dict[str, Any] = {"source_date": [scenario.source_date or "" for scenario in problem.scenarios.values()]}
     values |= input_values(problem, system) | dict(known)
     if bids is not None:
-        values |= _bid_values(bids, len(coords["segment"])) | _outcome_values(problem, system, outcomes)
+        values |= _bid_values(bids, len(coords["segment"])) | outcome_values(problem, system, outcomes)
     variables = {}
-    for name, (dims, units, long_name) in VARIABLES.items():
+    for name, (dims, units, long_name, _) in VARIABLES.items():
         data = values[name] if name in values else np.full([len(coords[dim]) for dim in dims], np.nan)
         variables[name] = xr.Variable(dims, data, {"units": units, "long_name": long_name})
     labelled = {dim: (dim, data, {"units": "1", "long_name": dim.replace("_", " ")}) for dim, data in coords.items()}
@@ -123,14 +111,8 @@ def stored_bids(result: xr.Dataset, system: System | None = None) -> Bids:
 
 
 def stored_outcomes(result: xr.Dataset, problem: Problem, system: System) -> list[Outcome]:
-    fields = {field: stored_values(result, name) for name, field in _OUTCOME_FIELDS.items()}
-    if not system.has_fcr:
-        fields |= {field: np.zeros_like(values) for field, values in fields.items() if "fcr" in field}
-    discharge, spill = stored_values(result, "discharge"), stored_values(result, "spill")
-    discharge = np.where(_turbine_mask(problem, discharge.shape[2]), discharge, np.nan_to_num(discharge))
-    fields["outflow"] = np.concatenate([discharge, spill[:, :, None]], axis=2)
-    initial = np.array([day.initial for day in system.days])[:, :, None]
-    fields["storage"] = stored_values(result, "storage") / (HM3_PER_M3S_HOUR * system.hours) - initial
-    fields["undeliverable"] = fields["unsold"] = np.zeros_like(fields["sell"])
-    fields["water_price"] = fields["water_worth"] = np.full_like(spill, np.nan)
-    return [Outcome(**{field: values[index] for field, values in fields.items()}) for index in range(len(system.days))]
+    layout, values = OutcomeLayout(problem, system), {name: stored_values(result, name) for name in OUTCOME_VARIABLES}
+    return [
+        layout.outcome(scenario, {name: array[index] for name, array in values.items()})
+        for index, scenario in enumerate(system.scenarios)
+    ]

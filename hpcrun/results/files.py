@@ -9,6 +9,7 @@ import xarray as xr
 from hpcrun.errors import InputError
 from hpcrun.problem.reader import parse_problem
 from hpcrun.problem.schema import Problem
+from hpcrun.results.migration import migrated
 from hpcrun.results.schema import FORMAT, FORMAT_VERSION
 from hpcrun.storage.netcdf import write_netcdf
 from hpcrun.storage.stamped import StoredFormat
@@ -23,7 +24,7 @@ def save_result(result: xr.Dataset, path: str | Path) -> None:
 
 def load_result(path: str | Path) -> xr.Dataset:
     """Reads a result into memory."""
-    return RESULT.load(path)
+    return migrated(RESULT.load(path))
 
 
 def load_bids_result(path: str | Path) -> xr.Dataset:

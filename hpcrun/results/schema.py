@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 FORMAT = "hpcrun result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Variable(NamedTuple):
     dims: tuple[str, ...]
     units: str
     long_name: str
+    since: int = 1  # the format version that added it
 
 
 _BID = ("strategic_unit", "segment", "period")
@@ -25,6 +26,9 @@ VARIABLES = {
     "fcr_bid_volume": Variable(_BID, "MW", "FCR-N offer volume of the step"),
     "da_dispatch": Variable(_UNIT, "MW", "day-ahead dispatch"),
     "fcr_dispatch": Variable(_UNIT, "MW", "FCR-N capacity sold"),
+    "output": Variable(_UNIT, "MW", "power produced, after intraday trade", since=2),
+    "da_offers_accepted": Variable(_BUS, "MW", "accepted of the rest of the market's day-ahead offers", since=2),
+    "fcr_offers_accepted": Variable(("scenario", "period"), "MW", "accepted of the other FCR-N offers", since=2),
     "da_price": Variable(_BUS, "EUR/MWh", "day-ahead price"),
     "da_demand": Variable(_BUS, "MW", "day-ahead demand"),
     "da_shortage": Variable(_BUS, "MW", "day-ahead demand not met"),
@@ -46,14 +50,14 @@ VARIABLES = {
     "profit_fcr": Variable(("scenario",), "EUR", "FCR-N revenue"),
     "profit_intraday": Variable(("scenario",), "EUR", "intraday sales less purchases"),
     "profit_fuel": Variable(("scenario",), "EUR", "fuel cost, with a minus sign"),
-    "profit_water": Variable(("scenario",), "EUR", "change in the value of the producer's water"),
+    "profit_water": Variable(("scenario",), "EUR", "the producer's cost of all releases, with a minus sign"),
     "progress_seconds": Variable(("progress",), "s", "time since the solve began"),
     "progress_profit": Variable(("progress",), "EUR", "best expected profit by then"),
     "progress_bound": Variable(("progress",), "EUR", "best proven bound by then"),
     "expected_profit": Variable((), "EUR", "expected profit of the bids in a true clearing"),
     "profit_bound": Variable((), "EUR", "proven upper bound on the optimum"),
     "gap": Variable((), "1", "(bound - profit) / max(|profit|, 1)"),
-    "price_taker_profit": Variable((), "EUR", "expected profit of offers at marginal cost"),
+    "price_taker_profit": Variable((), "EUR", "expected profit of a price taker's best bids"),
     "perfect_information_profit": Variable((), "EUR", "expected profit found with bids chosen for each scenario"),
     "perfect_information_bound": Variable((), "EUR", "proven upper bound with bids chosen for each scenario"),
     "model_objective": Variable((), "EUR", "objective of the paper's MILP; an estimate, not a profit"),

@@ -7,12 +7,21 @@ import xarray as xr
 
 from hpcrun.bidding.record import relative_gap
 from hpcrun.lp.solver import Solver
-from hpcrun.market.outcome import profit_parts
+from hpcrun.lp.tolerances import CHECKED_EUR, EQUAL, SOLVER
 from hpcrun.market.verification import Faults, check_bids, check_outcome
-from hpcrun.problem.arrays import System, to_arrays
+from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
-from hpcrun.results.dataset import coordinates, input_values, stored_bids, stored_outcomes, stored_values
+from hpcrun.problem.system import System
+from hpcrun.results.dataset import (
+    coordinates,
+    input_values,
+    outcome_values,
+    stored_bids,
+    stored_outcomes,
+    stored_values,
+)
 from hpcrun.results.files import stored_problem
+from hpcrun.results.migration import migrated
 from hpcrun.results.schema import VARIABLES
 
 
@@ -45,10 +54,12 @@ def _total_faults(result: xr.Dataset, added_up: dict[str, np.ndarray]) -> list[s
     faults = [
         f"{name} differs from what the problem, the prices and the volumes give"
         for name, values in added_up.items()
-        if not np.allclose(stored_values(result, name), values, rtol=1e-7, atol=1e-9 if name == "probability" else 5e-3)
+        if not np.allclose(
+            stored_values(result, name), values, rtol=SOLVER, atol=EQUAL if name == "probability" else CHECKED_EUR
+        )
     ]
     profit, bound = float(added_up["expected_profit"]), float(result["profit_bound"])
-    if bound < profit - 5e-3 - 1e-7 * abs(profit):
+    if bound < profit - CHECKED_EUR - SOLVER * abs(profit):
         faults.append("profit_bound is below the profit")
     if not np.isclose(float(result["gap"]), relative_gap(profit, bound), atol=1e-4, equal_nan=True):
         faults.append("gap does not follow from the profit and the bound")
@@ -61,7 +72,9 @@ def check_result(result: xr.Dataset, problem: Problem, system: System, threads: 
     if result["status"].item() == "no_solution":
         return Verification(("the result holds no bids: its status is no_solution",), np.nan)
     labels = {dim: [str(name) for name in values] for dim, values in coordinates(problem).items()}
-    names = labels | {"own": labels["strategic_unit"], "rival": [labels["unit"][unit] for unit in system.rivals]}
+    sellers = list(system.seller_names)
+    names = labels | {"own": labels["strategic_unit"], "plant": list(system.plant_names), "seller": sellers}
+    names["rival"] = [sellers[seller] for seller in system.reserve_rivals]
     bids, outcomes = stored_bids(result, system), stored_outcomes(result, problem, system)
     of_bids = Faults("bids", names)
     check_bids(system, bids, of_bids)
@@ -69,15 +82,15 @@ def check_result(result: xr.Dataset, problem: Problem, system: System, threads: 
         return Verification(tuple(of_bids.messages), np.nan)
 
     def faults_of(index: int) -> list[str]:
-        found = Faults(f"scenario {system.days[index].name}", names)
-        check_outcome(system, system.days[index], bids, outcomes[index], found)
+        found = Faults(f"scenario {system.scenarios[index].name}", names)
+        check_outcome(system, system.scenarios[index], bids, outcomes[index], found)
         return found.messages
 
     faults = [fault for found in Solver(threads=threads).map(faults_of, range(len(outcomes))) for fault in found]
-    parts = [profit_parts(system, day, outcome) for day, outcome in zip(system.days, outcomes, strict=True)]
-    added_up = {f"profit_{part}": np.array([earned[part] for earned in parts]) for part in parts[0]}
-    added_up["profit"] = np.array([sum(earned.values()) for earned in parts])
-    added_up["expected_profit"] = system.probability @ added_up["profit"]
+    derived = outcome_values(problem, system, outcomes)
+    added_up = {
+        name: values for name, values in derived.items() if "profit" in name or "offers" in name or name == "output"
+    }
     faults += _total_faults(result, added_up | input_values(problem, system))
     return Verification(tuple(faults), float(added_up["expected_profit"]))
 
@@ -85,4 +98,4 @@ def check_result(result: xr.Dataset, problem: Problem, system: System, threads: 
 def verify(result: xr.Dataset) -> Verification:
     """Checks every limit, clears both markets again with the stored bids, and adds the profit up again."""
     problem = stored_problem(result)
-    return check_result(result, problem, to_arrays(problem))
+    return check_result(migrated(result), problem, to_arrays(problem))

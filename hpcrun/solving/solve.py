@@ -3,6 +3,7 @@
 import logging
 import os
 import threading
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -11,18 +12,23 @@ import xarray as xr
 from hpcrun.bidding.methods import run_method
 from hpcrun.bidding.record import Record, relative_gap
 from hpcrun.bidding.settings import Settings
+from hpcrun.errors import BoundRefuted
 from hpcrun.lp.gurobi import start_environment
 from hpcrun.lp.solver import OutOfTime, Solver
+from hpcrun.lp.tolerances import SOLVER, bound_slack
 from hpcrun.market.feasibility import check_feasible
 from hpcrun.market.outcome import Solution
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import result_dataset
 from hpcrun.results.verification import check_result
+from hpcrun.solving.cautions import problem_cautions, solution_cautions
 
 log = logging.getLogger(__name__)
 
 WORKER_NAME = "hpcrun-method"
+# With a gap this small, the start was as good as any bids.
+_NEAR_ENOUGH = 0.05
 
 
 def usable_cores() -> int:
@@ -36,6 +42,7 @@ class Solve:
         self.record = Record(settings.gap)
         self.problem, self.settings, self.publish = problem, settings, publish
         self.system = to_arrays(problem)
+        self.record.warnings += problem_cautions(problem, self.system)
         self.threads = settings.threads or usable_cores()
         self.verified: Solution | None = None
         self.verification_seconds = 0.0
@@ -65,6 +72,8 @@ class Solve:
             if self.verified is not None and self.publish is not None:
                 self.publish(self._result(self.verified, "interrupted"))
             raise self.failure
+        for refutation in self._refutations(self.verified):
+            warnings.warn(f"{self.problem.name}: {refutation}", BoundRefuted, stacklevel=2)
         return self._result(self.verified, "time_limit" if self.ran_out_of_time else "feasible")
 
     def _work(self, solver: Solver) -> None:
@@ -106,25 +115,49 @@ class Solve:
             self.record.fall_back(candidate, self.verified)
         return verdict.ok
 
+    def _refutations(self, solution: Solution | None) -> list[str]:
+        lowest = self.record.lowest_bound
+        if solution is None or lowest >= solution.profit - bound_slack(solution.profit):
+            return []
+        return [
+            f"verified bids earn {solution.profit:,.2f} EUR, more than a bound of {lowest:,.2f} EUR that was thought "
+            "proven. That bound was dropped, and the one given may be wrong too; please report this problem"
+        ]
+
+    def _cautions(self, solution: Solution | None, gap: float, status: str) -> list[str]:
+        cautions = [*self.record.warnings, *self._refutations(solution)]
+        if solution is not None:
+            start, searches = self.record.price_taker, self.settings.method in ("auto", "exact")
+            gained = start is None or solution.profit > start.profit + bound_slack(start.profit)
+            is_stuck = searches and not gained and status != "optimal" and not gap <= _NEAR_ENOUGH
+            cautions += solution_cautions(self.system, solution, gap, is_stuck)
+        return cautions
+
     def _result(self, solution: Solution | None, status: str) -> xr.Dataset:
         record, settings = self.record, self.settings
         profit = np.nan if solution is None else solution.profit
-        # A bound that equals the profit may lie a rounding error below it.
+        # The record holds no bound that is refuted, but one that equals the profit may lie a rounding error below it.
         bound = np.fmax(record.bound, profit) + 0.0 if np.isfinite(record.bound) else np.nan
         gap = relative_gap(profit, bound)
         if solution is None:
             status = "no_solution"
-        elif status != "interrupted" and gap <= settings.gap + 1e-7:
+        elif status != "interrupted" and gap <= settings.gap + SOLVER:
             status = "optimal"
         known = dict(
             zip(("progress_seconds", "progress_profit", "progress_bound"), record.progress(profit), strict=True)
         )
         known |= record.figures | {"profit_bound": bound, "gap": gap, "status": status}
+        if record.price_taker is not None:
+            known["price_taker_profit"] = record.price_taker.profit
         if "perfect_information_profit" in known:
             known["perfect_information_profit"] = np.fmax(known["perfect_information_profit"], profit)
         known |= {"verified": np.int8(solution is not None), "solve_seconds": record.seconds}
         bids, outcomes = (None, ()) if solution is None else (solution.bids, solution.outcomes)
         result = result_dataset(self.problem, self.system, bids, outcomes, known)
         return result.assign_attrs(
-            method=settings.method, solver=settings.solver, time_limit=settings.time_limit, wanted_gap=settings.gap
+            method=settings.method,
+            solver=settings.solver,
+            time_limit=settings.time_limit,
+            wanted_gap=settings.gap,
+            warnings="\n".join(self._cautions(solution, gap, status)),
         )

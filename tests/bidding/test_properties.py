@@ -56,8 +56,8 @@ def test_no_bound_of_the_large_scale_path_falls_below_the_optimum(seed, exact):
     """Asks the relaxation itself, as a result would hide a bound that its own profit refutes."""
     system, solver = to_arrays(problem_of(seed)), Solver()
     zonal = proven_zones(system, solver).system
-    for day, earned in zip(zonal.days, exact[seed].profit.values, strict=True):
-        bound = ScenarioBound(build_day_ahead(zonal, day), 1e9, solver)
+    for scenario, earned in zip(zonal.scenarios, exact[seed].profit.values, strict=True):
+        bound = ScenarioBound(build_day_ahead(zonal, scenario), 1e9, solver)
         for _ in range(40):
             if not bound.is_final:
                 bound.step(solver)
@@ -91,10 +91,10 @@ def test_the_large_scale_paths_bids_come_close_to_the_optimum(exact, monkeypatch
 def test_brute_force_over_a_bid_grid_never_beats_exact(seed):
     problem = random_problem(seed, periods=1, scenarios=2, water=seed % 2 == 0, segments=1)
     system, solver = to_arrays(problem), Solver()
-    markets = [build_day_ahead(system, day) for day in system.days]
+    markets = [build_day_ahead(system, scenario) for scenario in system.scenarios]
     best = hpcrun.solve(problem, method="exact", gap=1e-7).expected_profit.item()
-    capacity, earned = system.capacity[system.own, None, None], []
-    prices = [*np.unique(system.cost)[-2:], system.day_ahead.cap]
+    capacity, earned = system.least_capacity[:, None, :1], []
+    prices = [*np.unique(system.scenarios[0].cost)[-2:], system.day_ahead.cap]
     offers = [(0, 0), (30, 0.2), (100, 0.2)] if system.has_fcr else [(0, 0)]
     for price, share, (fcr_price, fcr_share) in product(prices, (0.25, 0.5, 0.8), offers):
         fcr = (part[:, : system.fcr.segments] for part in (fcr_price + 0 * capacity, fcr_share * capacity))
@@ -102,7 +102,7 @@ def test_brute_force_over_a_bid_grid_never_beats_exact(seed):
         outcomes = [settle_for(market, bids, solver) for market in markets]
         if all(outcome.keeps_limits for outcome in outcomes):
             earned.append(
-                system.probability @ [profit(system, *pair) for pair in zip(system.days, outcomes, strict=True)]
+                system.probability @ [profit(system, *pair) for pair in zip(system.scenarios, outcomes, strict=True)]
             )
     assert max(earned) <= best + CENT
 
@@ -110,11 +110,11 @@ def test_brute_force_over_a_bid_grid_never_beats_exact(seed):
 @pytest.mark.parametrize("seed", range(200, 212))
 def test_proven_ranges_hold_the_prices_of_any_bids(seed):
     system, solver = to_arrays(random_problem(seed, periods=6, scenarios=1)), Solver()
-    market, rng = build_day_ahead(system, system.days[0]), np.random.default_rng(seed)
+    market, rng = build_day_ahead(system, system.scenarios[0]), np.random.default_rng(seed)
     ranges, zone = proven_ranges(market, solver), proven_zones(system, solver).of_bus
     shape = (len(system.own), 1, system.periods)
     for _ in range(4):
-        volume = rng.choice([0, 0.4, 1], shape) * system.capacity[system.own, None, None]
+        volume = rng.choice([0, 0.4, 1], shape) * system.least_capacity[:, None, :1]
         no_reserve = np.zeros((shape[0], system.fcr.segments, shape[2]))
         price = settle_for(market, Bids(rng.uniform(0, 200, shape), volume, no_reserve, no_reserve), solver).da_price
         assert (price >= ranges.price[0] - 1e-6).all()

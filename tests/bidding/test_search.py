@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import hpcrun
-from hpcrun.bidding.methods import markets_of
-from hpcrun.bidding.price_taker import price_taker
+from hpcrun.bidding.price_taker.method import price_taker
 from hpcrun.bidding.search.dive import dive
 from hpcrun.bidding.search.residual import residual_demand
 from hpcrun.bidding.search.rounds import Search
 from hpcrun.lp.solver import Solver
+from hpcrun.market.day_ahead import markets_of
 from hpcrun.market.outcome import profit
 from hpcrun.problem.arrays import to_arrays
 from tests.random_problems import random_problem
@@ -22,18 +22,18 @@ def test_a_dive_ends_in_a_clearing_also_where_the_producer_sells_nothing(seed, s
     search, solver = Search(system, lambda _: None), Solver()
     start = search.withholding(solver)
     for market, outcome in zip(search.markets, start.outcomes, strict=True):
-        found = dive(market, outcome.water_price[system.rival_stations], start.bids, solver, search.rng, 0.0)
-        assert profit(system, market.day, found[1]) >= 0.9 * profit(system, market.day, outcome)
+        found = dive(market, outcome.clearing_water_dual[system.rival_stations], start.bids, solver, search.rng, 0.0)
+        assert profit(system, market.scenario, found[1]) >= 0.9 * profit(system, market.scenario, outcome)
 
 
 def test_an_lp_that_ends_without_a_verdict_is_solved_again(monkeypatch):
     markets, solver = markets_of(to_arrays(random_problem(4))), Solver()
     outcome = price_taker(markets, solver)[1].outcomes[0]
-    expected = residual_demand(markets[0], outcome, outcome.water_worth, solver)
+    expected = residual_demand(markets[0], outcome, outcome.producer_water_dual, solver)
     verdicts, status = [highspy.HighsModelStatus.kUnknown], highspy.Highs.getModelStatus
     monkeypatch.setattr(highspy.Highs, "clearSolver", lambda _: verdicts.clear())
     monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda highs: verdicts[0] if verdicts else status(highs))
-    found = residual_demand(markets[0], outcome, outcome.water_worth, solver)
+    found = residual_demand(markets[0], outcome, outcome.producer_water_dual, solver)
     np.testing.assert_allclose(found.unit_price, expected.unit_price)
 
 

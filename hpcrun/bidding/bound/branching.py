@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcrun.bidding.bound.modes import EQUAL
 from hpcrun.bidding.bound.relaxation import Relaxation, Usage
 from hpcrun.bidding.bound.spells import HIGH, LOW
+from hpcrun.lp.tolerances import EQUAL
 
 
 @dataclass(frozen=True)

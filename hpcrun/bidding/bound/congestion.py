@@ -11,13 +11,18 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.csgraph import connected_components
 
-from hpcrun.lp.program import Program
+from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import OutOfTime, Solver
-from hpcrun.market.day_ahead import build_day_ahead
+from hpcrun.market.day_ahead import markets_of
 from hpcrun.market.zones import Zones, refine
-from hpcrun.problem.arrays import System
+from hpcrun.problem.system import System
 
 _SLACK_MW = 1e-4
+
+
+def _least_capacity(system: System) -> np.ndarray:
+    """What a full line carries at least, in either direction and at any time."""
+    return np.min([np.minimum(one.line_max, -one.line_min).min(1) for one in system.scenarios], axis=0)
 
 
 def _separating_set(
@@ -27,13 +32,16 @@ def _separating_set(
 
     Branching on the best-connected buses settles this in few LPs, where a MILP solver takes seconds.
     """
-    program, capacity = Program(), system.line_capacity
-    inside, crosses = program.variables(system.bus_count, 0, 1), program.variables(len(capacity), 0, 1)
+    program, capacity = Program(), _least_capacity(system)
+    inside, crosses = (
+        program.variables("inside", system.bus_count, 0, 1),
+        program.variables("crosses", len(capacity), 0, 1),
+    )
     for sign in (1, -1):
         ends = (sign, inside[system.line_from]), (-sign, inside[system.line_to])
-        program.constrain(len(capacity), 0, np.inf, (1, crosses), *ends)
-    program.constrain((), -np.inf, _SLACK_MW, (capacity, crosses), (-need, inside))
-    program.constrain((), -np.inf, spare.sum() + _SLACK_MW, (capacity, crosses), (spare, inside))
+        program.at_least("line_crosses", len(capacity), 0, (1, crosses), *ends)
+    program.at_most("import_is_needed", (), _SLACK_MW, Sum(capacity, crosses), Sum(-need, inside))
+    program.at_most("export_is_spare", (), spare.sum() + _SLACK_MW, Sum(capacity, crosses), Sum(spare, inside))
     strength = np.bincount(np.r_[system.line_from, system.line_to], np.tile(capacity, 2), system.bus_count) + 1
     for label, side in product(np.flatnonzero(np.bincount(zone) > 1), (0, 1)):
         # The zone's hub is on one side, and as many of its buses as possible are pulled to the other.
@@ -66,17 +74,21 @@ def _connected(system: System, zone: np.ndarray) -> np.ndarray:
 
 
 def proven_zones(system: System, solver: Solver) -> Zones:
-    market = build_day_ahead(system, system.days[0])
-    least, most = market.unit_dispatch(market.lower).min(1), market.unit_dispatch(market.upper).max(1)
-    full, thermal = market.unit_dispatch(market.upper).min(1), ~system.is_own & ~system.has_water
-    idle = market.unit_dispatch(market.lower).max(1)
-    demands = np.unique(np.hstack([day.demand for day in system.days]).T, axis=0)
+    if system.bus_count == 1:
+        return Zones(system, np.zeros(1, int))
+    markets, thermal = markets_of(system), system.is_priced
+    lowest = np.hstack([market.seller_dispatch(market.lower) for market in markets])
+    highest = np.hstack([market.seller_dispatch(market.upper) for market in markets])
+    least, idle, full, most = lowest.min(1), lowest.max(1), highest.min(1), highest.max(1)
+    costs = np.hstack([scenario.cost for scenario in system.scenarios])
+    cheapest, dearest, capacity = costs.min(1), costs.max(1), _least_capacity(system)
+    demands = np.unique(np.hstack([scenario.demand for scenario in system.scenarios]).T, axis=0)
     demands = demands[np.argsort(demands.sum(1))]
 
     def sets_for(price: float) -> np.ndarray:
         zone = _connected(system, np.zeros(system.bus_count, int))
-        running = np.bincount(system.bus, np.where(thermal & (system.cost <= price), full, least), system.bus_count)
-        supply = np.bincount(system.bus, np.where(thermal & (system.cost > price), idle, most), system.bus_count)
+        running = np.bincount(system.bus, np.where(thermal & (dearest <= price), full, least), system.bus_count)
+        supply = np.bincount(system.bus, np.where(thermal & (cheapest > price), idle, most), system.bus_count)
         # Periods are tested in groups by their extremes, and a group is halved only if its extremes mislead.
         groups = [demands]
         while groups:
@@ -84,7 +96,7 @@ def proven_zones(system: System, solver: Solver) -> Zones:
             found = _separating_set(system, zone, group.max(0) - running, supply - group.min(0), solver)
             if found is None:
                 continue
-            lines = system.line_capacity[found[system.line_from] != found[system.line_to]].sum() - 2 * _SLACK_MW
+            lines = capacity[found[system.line_from] != found[system.line_to]].sum() - 2 * _SLACK_MW
             if len(group) == 1 or (np.minimum((group - running) @ found, (supply - group) @ ~found) >= lines).any():
                 zone = _connected(system, refine(zone, found))
                 groups.append(group)
@@ -92,5 +104,5 @@ def proven_zones(system: System, solver: Solver) -> Zones:
                 groups += np.array_split(group, 2)
         return zone
 
-    sides = solver.map(sets_for, [-np.inf, *np.unique(system.cost[thermal])])
+    sides = solver.map(sets_for, [-np.inf, *np.unique([cheapest[thermal], dearest[thermal]])])
     return Zones(system, refine(sides[0], np.column_stack(sides)))

@@ -7,10 +7,8 @@ from numpy.typing import ArrayLike
 
 from hpcrun.bidding.bound.modes import Modes
 from hpcrun.bidding.bound.spells import HIGH, LOW
-from hpcrun.lp.program import Program
-
-# A range this narrow is taken as a point, which keeps tiny coefficients out of the LP.
-NARROW = 2e-5
+from hpcrun.lp.program import Program, Sum
+from hpcrun.lp.tolerances import NARROW
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +36,8 @@ def add_copies(program: Program, box: np.ndarray, weight: np.ndarray) -> Copies:
     width = box[..., HIGH] - box[..., LOW]
     free = width > NARROW
     box, extra = np.where(free[..., None], box, box[..., HIGH, None]), np.full(free.shape, -1)
-    extra[free] = program.variables(int(free.sum()), 0, width[free])
-    program.constrain(int(free.sum()), -np.inf, 0, (1, extra[free]), (-width[free], weight[np.nonzero(free)[0]]))
+    extra[free] = program.variables("above_low_end", int(free.sum()), 0, width[free])
+    program.at_most("within_box", int(free.sum()), 0, (1, extra[free]), (-width[free], weight[np.nonzero(free)[0]]))
     return Copies(box, weight, extra)
 
 
@@ -62,11 +60,15 @@ class Batch:
         price_width, power_width = np.diff(price.box)[:, 0], np.diff(power.box).sum((1, 2))
         both_vary = (price.extra >= 0) & (power.extra >= 0).any(1)
         product = np.full(len(both_vary), -1)
-        product[both_vary] = program.variables(int(both_vary.sum()), 0, (price_width * power_width)[both_vary])
+        product[both_vary] = program.variables(
+            "price_x_power", int(both_vary.sum()), 0, (price_width * power_width)[both_vary]
+        )
         shape, varying = product[both_vary].shape, power.extra[both_vary]
         below = (-1, product[both_vary])
-        program.constrain(shape, 0, np.inf, below, ((varying >= 0).T * price_width[both_vary], varying.T))
-        program.constrain(shape, 0, np.inf, below, (power_width[both_vary], price.extra[both_vary]))
+        program.at_least(
+            "envelope_by_power", shape, 0, below, Sum((varying >= 0).T * price_width[both_vary], varying.T)
+        )
+        program.at_least("envelope_by_price", shape, 0, below, (power_width[both_vary], price.extra[both_vary]))
         low_price, low_power = price.box[:, LOW], power.box[..., LOW].sum(1)
         columns = np.vstack([self.weight, price.extra, product, power.extra.T])
         factors = np.vstack([low_price * low_power, low_power, both_vary, np.tile(low_price, (len(units), 1))])

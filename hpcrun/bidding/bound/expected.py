@@ -11,7 +11,7 @@ from hpcrun.bidding.record import Record
 from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.market.day_ahead import build_day_ahead
 from hpcrun.market.zones import Zones
-from hpcrun.problem.arrays import System
+from hpcrun.problem.system import System
 
 # So many scenarios keep their LP in memory between steps.
 _KEPT_PROGRAMS = 24
@@ -21,15 +21,19 @@ class ExpectedBound:
     def __init__(self, system: System, record: Record, solver: Solver) -> None:
         self.system, self.record = system, record
         one_bus = Zones(system, np.zeros(system.bus_count, int)).system
-        self.first = [bound_at_top_prices(widest_ranges(build_day_ahead(one_bus, day)), solver) for day in one_bus.days]
+        self.first = [
+            bound_at_top_prices(widest_ranges(build_day_ahead(one_bus, scenario)), solver)
+            for scenario in one_bus.scenarios
+        ]
         self.zones: Zones | None = None
         self.scenarios: dict[int, ScenarioBound] = {}
         self.publish()
 
     def publish(self) -> None:
         bounds = [self.scenarios[i].bound if i in self.scenarios else first for i, first in enumerate(self.first)]
-        if np.isfinite(bound := float(self.system.probability @ bounds)) and not self.record.refutes(bound):
-            self.record.figures["perfect_information_bound"] = bound
+        if np.isfinite(bound := float(self.system.probability @ bounds)):
+            if not self.record.refutes(bound):
+                self.record.figures["perfect_information_bound"] = bound
             self.record.offer_bound(bound)
 
     def prove_zones(self, solver: Solver) -> None:
@@ -40,17 +44,17 @@ class ExpectedBound:
             self.zones = Zones(self.system, np.arange(self.system.bus_count))
 
     def is_open(self, index: int) -> bool:
-        return self.system.days[index].probability > 0 and not (
+        return self.system.scenarios[index].probability > 0 and not (
             index in self.scenarios and self.scenarios[index].is_final
         )
 
     def step(self, index: int, solver: Solver) -> ScenarioBound:
         assert self.zones is not None
         if index not in self.scenarios:
-            alone = self.zones.system.alone(self.zones.system.days[index])
+            alone = self.zones.system.alone(self.zones.system.scenarios[index])
             with contextlib.suppress(OutOfTime):
                 alone = proven_zones(alone, solver.within(solver.seconds_left / 4 / len(self.first))).system
-            self.scenarios[index] = ScenarioBound(build_day_ahead(alone, alone.days[0]), self.first[index], solver)
+            self.scenarios[index] = ScenarioBound(build_day_ahead(alone, alone.scenarios[0]), self.first[index], solver)
         else:
             self.scenarios[index].step(solver)
             if index >= _KEPT_PROGRAMS:

@@ -10,12 +10,7 @@ from typing import Any
 import numpy as np
 
 from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
-from hpcrun.problem.arrays import System
-
-# Opens a closed range downwards.
-JUST_BELOW = 1e-5
-EQUAL = 1e-9
-_SLACK_MW = 1e-7
+from hpcrun.lp.tolerances import EQUAL, JUST_BELOW, SOLVER
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +61,7 @@ def whole_periods(ranges: Ranges) -> Modes:
         price=ranges.price.transpose(2, 1, 0) + opened,
         fcr_price=np.tile(np.array([system.fcr.floor, system.fcr.cap]) + opened, (system.periods, 1, 1)),
         water=ranges.water.transpose(2, 1, 0) + opened,
-        power=np.stack([market.unit_dispatch(market.lower).T, market.unit_dispatch(market.upper).T], axis=-1),
+        power=np.stack([market.seller_dispatch(market.lower).T, market.seller_dispatch(market.upper).T], axis=-1),
         flow=box(market.line_flow),
         shortage=box(market.shortage),
     )
@@ -75,17 +70,18 @@ def whole_periods(ranges: Ranges) -> Modes:
 def segment_costs(ranges: Ranges, station: int, period: np.ndarray, water: np.ndarray) -> np.ndarray:
     """The range of each turbine segment's marginal cost, given ranges of the water price: ..., segment, 2."""
     yields = ranges.market.system.outlet_yield[station]
-    below = np.stack([ranges.below(HIGH)[station, period], ranges.below(LOW)[station, period]], axis=-1)
+    below = np.stack([ranges.below(HIGH)[station, 0, period], ranges.below(LOW)[station, 0, period]], axis=-1)
     return (water - below)[..., None, :] / yields[yields > 0, None]
 
 
 def station_power(ranges: Ranges, station: int, period: np.ndarray, price: np.ndarray, water: np.ndarray) -> np.ndarray:
     """The range of a rival station's power, given ranges of its price and of its water price."""
-    system = ranges.market.system
+    system, scenario = ranges.market.system, ranges.market.scenario
     yields = system.outlet_yield[station]
     cost = segment_costs(ranges, station, period, water)
     least, most = (
-        np.moveaxis(limit[station, yields > 0][:, period], 0, -1) for limit in (system.outlet_min, system.outlet_max)
+        np.moveaxis(limit[station, yields > 0][:, period], 0, -1)
+        for limit in (scenario.outlet_min, scenario.outlet_max)
     )
     full, off = cost[..., HIGH] <= price[..., LOW, None] + EQUAL, cost[..., LOW] >= price[..., HIGH, None] - EQUAL
     return np.stack([np.where(full, most, least), np.where(off, least, most)], axis=-2) @ yields[yields > 0]
@@ -96,14 +92,14 @@ def intersect(box: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def is_empty(box: np.ndarray) -> np.ndarray:
-    return box[..., LOW] > box[..., HIGH] + _SLACK_MW
+    return box[..., LOW] > box[..., HIGH] + SOLVER
 
 
 def _apply_best_responses(ranges: Ranges, modes: Modes) -> None:
     market, system = ranges.market, ranges.market.system
     local, period = modes.price[:, system.bus], modes.period
     for station in system.rival_stations:
-        unit = system.station_unit[station]
+        unit = system.station_seller[station]
         power = station_power(ranges, station, period, local[:, unit], modes.water[:, station])
         modes.power[:, unit] = intersect(modes.power[:, unit], power)
 
@@ -112,8 +108,8 @@ def _apply_best_responses(ranges: Ranges, modes: Modes) -> None:
         box[..., LOW] = np.where(pays, np.maximum(box[..., LOW], high), box[..., LOW])
         box[..., HIGH] = np.where(loses, np.minimum(box[..., HIGH], low), box[..., HIGH])
 
-    priced = ~system.is_own & ~system.has_water
-    asked = np.tile(system.cost, (len(modes), 1))
+    priced = system.is_priced
+    asked = market.scenario.cost.T[period]
     asked[:, system.own] = system.day_ahead.min_bid.T[period]
     pays, loses = asked <= local[..., LOW] + EQUAL, asked > local[..., HIGH] + EQUAL
     respond(modes.power, market.dispatch, pays & priced, loses & (priced | system.is_own))
@@ -129,7 +125,7 @@ def _apply_best_responses(ranges: Ranges, modes: Modes) -> None:
 
 def _apply_balances(ranges: Ranges, modes: Modes) -> None:
     """Each term of a balance lies within what the other terms leave."""
-    system, demand = ranges.market.system, ranges.market.day.demand.T[modes.period]
+    system, demand = ranges.market.system, ranges.market.scenario.demand.T[modes.period]
     buses = np.arange(system.bus_count)
     terms = [
         (modes.power, system.bus, 1),
@@ -148,27 +144,35 @@ def _apply_balances(ranges: Ranges, modes: Modes) -> None:
             box[:] = intersect(box, sign * left[..., ::sign])
 
 
-def least_room(system: System, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def rooms_at_ends(ranges: Ranges, modes: Modes) -> np.ndarray:
+    """By mode and seller: the room for FCR-N at both ends of its power."""
+    scenario = ranges.market.scenario
+    capacity, standing = (part.T[modes.period, :, None] for part in (scenario.capacity, scenario.standing_reserve))
+    return np.minimum(modes.power, capacity - modes.power) + standing
+
+
+def least_room(ranges: Ranges, modes: Modes) -> tuple[np.ndarray, np.ndarray]:
     """A unit's room for FCR-N is concave in its power, so it lies above the chord: its start and its slope."""
-    ends = np.minimum(power, system.capacity[:, None] - power)
-    width = np.diff(power)[..., 0]
+    ends = rooms_at_ends(ranges, modes)
+    width = np.diff(modes.power)[..., 0]
     return ends[..., LOW], np.diff(ends)[..., 0] / np.where(width > EQUAL, width, np.inf)
 
 
 def sells_all_room(ranges: Ranges, modes: Modes) -> np.ndarray:
     """By mode and unit: the rivals whose FCR-N costs less than every price of the mode."""
     market = ranges.market
-    return (market.day.fcr_cost.T[modes.period] <= modes.fcr_price[..., LOW] + EQUAL) & ~market.system.is_own
+    return (market.scenario.fcr_cost.T[modes.period] <= modes.fcr_price[..., LOW] + EQUAL) & market.system.sells_reserve
 
 
 def tighten(ranges: Ranges, modes: Modes) -> Modes:
     """Narrows the boxes and drops the impossible ones."""
-    system = ranges.market.system
     _apply_best_responses(ranges, modes)
     _apply_balances(ranges, modes)
     possible = ~np.hstack([is_empty(box) for box in (modes.power, modes.flow, modes.shortage)]).any(1)
-    room = np.minimum(modes.power, system.capacity[:, None] - modes.power).min(-1)
-    possible &= (room * sells_all_room(ranges, modes)).sum(1) <= ranges.market.day.fcr_demand[modes.period] + 1e-5
+    room = rooms_at_ends(ranges, modes).min(-1)
+    possible &= (room * sells_all_room(ranges, modes)).sum(1) <= ranges.market.scenario.fcr_demand[
+        modes.period
+    ] + JUST_BELOW
     for box in (modes.power, modes.flow, modes.shortage):
         box.sort(axis=-1)
     return modes.take(np.flatnonzero(possible))

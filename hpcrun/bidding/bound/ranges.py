@@ -10,30 +10,32 @@ from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges, Spells
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.market.day_ahead import DayAhead
-from hpcrun.market.water_prices import water_price_limits
+from hpcrun.market.water_prices import longest_path, water_price_limits
 
 _PASSES = 15
 _THRESHOLDS = np.linspace(0, 1, 11)[:-1] ** 2
 _EXTRA_MW = 1e-3
+_FAR = 1e7
 
 
 def _extreme_prices(ranges: Ranges, side: int, solver: Solver) -> np.ndarray:
     """Prices in a transport network rise with demand and with every cost, so the extreme case bounds them."""
     market, program = ranges.market, Program()
     system, stations = market.system, market.system.rival_stations
-    rules, demand = system.day_ahead, market.day.demand + (_EXTRA_MW if side == HIGH else -_EXTRA_MW)
-    balance = program.rows(demand.shape, demand, demand)
-    program.add(balance, program.variables(demand.shape, gain=-rules.cap))
-    program.add(balance, program.variables(demand.shape, gain=rules.floor), -1)
+    rules, demand = system.day_ahead, market.scenario.demand + (_EXTRA_MW if side == HIGH else -_EXTRA_MW)
+    balance = program.equal("bus_balance", demand.shape, demand)
+    program.add(balance, program.variables("shortage", demand.shape, gain=-rules.cap))
+    program.add(balance, program.variables("surplus", demand.shape, gain=rules.floor), -1)
     low, high = market.lower[market.dispatch], market.upper[market.dispatch]
     low[system.own] = high[system.own] = high[system.own] * (side == LOW)
-    program.add(balance[system.bus], program.variables(low.shape, low, high, market.gain[market.dispatch]))
-    cost = (ranges.water[side] - ranges.below(1 - side))[stations, None]
-    shape = system.outlet_max[stations, :-1].shape
-    turbines = program.variables(shape, system.outlet_min[stations, :-1], system.outlet_max[stations, :-1], -cost)
-    local = balance[system.bus[system.station_unit[stations]], None]
-    program.add(local, turbines, system.outlet_yield[stations, :-1, None])
-    flow = program.variables(market.line_flow.shape, market.lower[market.line_flow], market.upper[market.line_flow])
+    program.add(balance[system.bus], program.variables("dispatch", low.shape, low, high, market.gain[market.dispatch]))
+    yields, outlets = system.outlet_yield[stations, :-1, None], market.outflow[stations, :-1]
+    # Beyond floor and cap, one cost is as good as another.
+    cost = (ranges.water[side, :, None] - ranges.below(1 - side))[stations, :-1]
+    cost = np.clip(cost, (rules.floor - 1) * yields, (rules.cap + 1) * yields)
+    turbines = program.variables("discharge", outlets.shape, market.lower[outlets], market.upper[outlets], -cost)
+    program.add_sum(balance[system.bus[system.station_seller[stations]]], turbines, yields, axis=1)
+    flow = program.variables("line_flow", market.line_flow.shape, market.scenario.line_min, market.scenario.line_max)
     program.add(balance[system.line_to], flow)
     program.add(balance[system.line_from], flow, -1)
     duals = solver.solve(program).duals
@@ -41,10 +43,14 @@ def _extreme_prices(ranges: Ranges, side: int, solver: Solver) -> np.ndarray:
 
 
 def _narrow_water(ranges: Ranges, station: int, side: int) -> None:
-    sign, value = 1 if side == HIGH else -1, ranges.market.day.water_value[station]
+    sign, value = 1 if side == HIGH else -1, ranges.market.scenario.rivals_terminal_value[station]
     limit = ranges.water[side, station]
     reach = (sign * (limit - value)).max()
     if reach > 0:
+        # Where no limit is known yet, thresholds are tried up to the river's largest likely price.
+        reach = min(
+            reach, longest_path(ranges.market.system, ranges.market.scenario, ranges.market.system.rival_stations)
+        )
         thresholds = value + sign * reach * _THRESHOLDS
         excluded = np.where(
             Spells(ranges, side, thresholds).possible_periods(station), np.inf, sign * thresholds[:, None]
@@ -54,28 +60,28 @@ def _narrow_water(ranges: Ranges, station: int, side: int) -> None:
 
 def widest_ranges(market: DayAhead) -> Ranges:
     """What follows from the price limits alone."""
-    system, day, rules = market.system, market.day, market.system.day_ahead
+    system, scenario, rules = market.system, market.scenario, market.system.day_ahead
     return Ranges(
         market,
-        np.array([np.full(day.demand.shape, limit) for limit in (rules.floor, rules.cap)], float),
-        np.repeat(np.array(water_price_limits(system, day))[:, :, None], system.periods, 2),
+        np.array([np.full(scenario.demand.shape, limit) for limit in (rules.floor, rules.cap)], float),
+        np.repeat(np.array(water_price_limits(system, scenario))[:, :, None], system.periods, 2),
     )
 
 
 def proven_ranges(market: DayAhead, solver: Solver) -> Ranges:
     system, ranges = market.system, widest_ranges(market)
-    rivals = [station for station in system.upstream_first if station in system.rival_stations]
+    rivals = [station for station in system.waterways.upstream_first if station in system.rival_stations]
     for _ in range(_PASSES):
-        before = ranges.water.copy()
+        before = ranges.water.clip(-_FAR, _FAR)
         for side in (LOW, HIGH):
             ranges.price[side] = _extreme_prices(ranges, side, solver)
         for station in (*reversed(rivals), *rivals):
-            if np.isinf(system.outlet_max[station, -1]).all():
+            if np.isinf(market.scenario.outlet_max[station, -1]).all():
                 # Spilling is always possible, so water is worth no less than it is below.
-                np.maximum(ranges.water[LOW, station], ranges.below(LOW)[station], out=ranges.water[LOW, station])
+                np.maximum(ranges.water[LOW, station], ranges.below(LOW)[station, -1], out=ranges.water[LOW, station])
             for side in (LOW, HIGH):
                 _narrow_water(ranges, station, side)
         width = (before[HIGH] - before[LOW]).sum()
-        if np.abs(ranges.water - before).sum() <= 0.01 * width:
+        if np.abs(ranges.water.clip(-_FAR, _FAR) - before).sum() <= 0.01 * width:
             break
     return ranges

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcrun.bidding.bound.modes import JUST_BELOW, Modes, least_room, segment_costs, sells_all_room, tighten
+from hpcrun.bidding.bound.modes import Modes, least_room, segment_costs, sells_all_room, tighten
 from hpcrun.bidding.bound.regimes import Regimes
 from hpcrun.bidding.bound.relaxation import Usage
 from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
 from hpcrun.bidding.bound.turbines import segment_ends
-from hpcrun.market.reserve import room
+from hpcrun.lp.tolerances import JUST_BELOW
 
 _MW = 1e-3
 _FIRST_COLUMNS = 40_000
@@ -27,14 +27,14 @@ class Cut:
 
 def first_modes(ranges: Ranges, modes: Modes) -> Modes:
     """The splits that nearly every problem needs, as far as the LP stays small."""
-    system, day = ranges.market.system, ranges.market.day
-    budget = _FIRST_COLUMNS // (2 * system.bus_count + len(system.line_from) + len(system.capacity))
-    thermal = np.flatnonzero(~system.is_own & ~system.has_water)
-    levels = np.unique(system.cost[thermal])
-    buses = dict.fromkeys([*system.bus[system.own], *system.bus[system.rivals]])
-    cuts = [("price", bus, np.full(system.periods, level)) for bus in buses for level in levels]
-    if system.has_fcr and len(system.rivals):
-        costs = day.fcr_cost[system.rivals]
+    system, scenario = ranges.market.system, ranges.market.scenario
+    budget = _FIRST_COLUMNS // (2 * system.bus_count + len(system.line_from) + len(system.role))
+    thermal = np.flatnonzero(system.is_priced)
+    levels = np.unique(scenario.cost[thermal], axis=0)
+    buses = dict.fromkeys([*system.bus[system.own], *system.bus[~system.is_own]])
+    cuts = [("price", bus, level) for bus in buses for level in levels]
+    if system.has_fcr and len(system.reserve_rivals):
+        costs = scenario.fcr_cost[system.reserve_rivals]
         cuts.append(("fcr_price", 0, np.where(costs < system.fcr.cap, costs, -np.inf).max(0)))
     modes = tighten(ranges, modes)
     for field, item, values in cuts:
@@ -62,19 +62,20 @@ def _price_cuts(ranges: Ranges, usage: Usage, water: np.ndarray) -> list[Cut]:
     """A unit that is not at full power caps the price at its cost, which may lie below the mode's highest price."""
     modes = usage.modes
     system, power = ranges.market.system, usage.power
-    thermal = np.flatnonzero(~system.is_own & ~system.has_water)
+    thermal = np.flatnonzero(system.is_priced)
     # Not the mode's own limit on power: a mode that keeps a unit below full power must keep the price down too.
     full = ranges.market.upper[ranges.market.dispatch[thermal]].T[modes.period]
-    units, costs, idle = [thermal], [system.cost[thermal] + 0 * full], [full - power[:, thermal]]
+    units, costs, idle = [thermal], [ranges.market.scenario.cost[thermal].T[modes.period]], [full - power[:, thermal]]
     for station in system.rival_stations:
-        unit = system.station_unit[station]
+        unit = system.station_seller[station]
         costs.append(segment_costs(ranges, station, modes.period, water[:, station])[..., HIGH])
         units.append(np.full(costs[-1].shape[1], unit))
-        idle.append(segment_ends(system, station, modes.period) - power[:, unit, None])
+        idle.append(segment_ends(ranges.market, station, modes.period) - power[:, unit, None])
     bus, cost, held_back = system.bus[np.concatenate(units)], np.hstack(costs), np.maximum(np.hstack(idle), 0)
     box, sold = modes.price[:, bus], power[:, system.own].sum(1, keepdims=True)
     width = np.diff(box)[..., 0]
     # Holding back pays through FCR-N, and even without that market through the water that it saves.
+    cost = np.clip(cost, box[..., LOW], box[..., HIGH])
     at_stake = (box[..., HIGH] - cost) * (sold + held_back * np.maximum(system.fcr.cap / width, 0.1))
     # Cuts near the middle of a range say most.
     central = np.sqrt(np.clip((cost - box[..., LOW]) / width, 0, 1))
@@ -83,10 +84,10 @@ def _price_cuts(ranges: Ranges, usage: Usage, water: np.ndarray) -> list[Cut]:
 
 def _line_cuts(ranges: Ranges, usage: Usage) -> list[Cut]:
     """A line with room towards a bus keeps the price there from exceeding the price at its other end."""
-    modes, system = usage.modes, ranges.market.system
+    modes, system, scenario = usage.modes, ranges.market.system, ranges.market.scenario
     flow, sold = usage.flow, usage.power[:, system.own].sum(1)
     start, end = np.r_[system.line_from, system.line_to], np.r_[system.line_to, system.line_from]
-    has_room = np.hstack([flow, -flow]) < np.tile(system.line_capacity, 2) - _MW
+    has_room = np.hstack([flow, -flow]) < np.vstack([scenario.line_max, -scenario.line_min]).T[modes.period] - _MW
     at_start, at_end = modes.price[:, start], modes.price[:, end]
     cuts = []
     for bus, box, other, side in ((end, at_end, at_start, HIGH), (start, at_start, at_end, LOW)):
@@ -98,37 +99,44 @@ def _line_cuts(ranges: Ranges, usage: Usage) -> list[Cut]:
 def _reserve_cuts(ranges: Ranges, usage: Usage) -> list[Cut]:
     """Cheaper rivals sell all of their true room, which may be more than the mode makes them."""
     modes = usage.modes
-    system, day, power = ranges.market.system, ranges.market.day, usage.power
+    system, scenario, power = ranges.market.system, ranges.market.scenario, usage.power
     sold = usage.reserve
-    cost, box = day.fcr_cost.T[modes.period], modes.fcr_price
-    true_room = room(system.capacity, power) * ((cost < box[..., HIGH] - JUST_BELOW / 10) & ~system.is_own)
-    excess = np.clip(true_room.sum(1) + sold - day.fcr_demand[modes.period], 0, None)[:, None]
-    start, slope = least_room(system, modes.power)
+    cost, box = scenario.fcr_cost.T[modes.period], modes.fcr_price
+    capacity = scenario.capacity.T[modes.period]
+    room = np.maximum(np.minimum(power, capacity - power), 0) + scenario.standing_reserve.T[modes.period]
+    true_room = room * ((cost < box[..., HIGH] - JUST_BELOW / 10) & system.sells_reserve)
+    excess = np.clip(true_room.sum(1) + sold - scenario.fcr_demand[modes.period], 0, None)[:, None]
+    start, slope = least_room(ranges, modes)
     missed = (true_room - start - slope * (power - modes.power[..., LOW])) * sells_all_room(ranges, modes)
-    units = np.arange(len(system.capacity))
+    units = np.arange(len(system.role))
     by_level = np.minimum(np.minimum(true_room, excess) * box[..., HIGH], (box[..., HIGH] - cost) * sold[:, None])
     return [
         *_best("fcr_price", 0 * units, cost, by_level * _inside(box, cost)),
-        *_best("power", units, system.capacity / 2, np.minimum(missed, excess) * box[..., HIGH] * (missed > _MW)),
+        *_best("power", units, capacity / 2, np.minimum(missed, excess) * box[..., HIGH] * (missed > _MW)),
     ]
 
 
 def _water_cuts(ranges: Ranges, usage: Usage, station: int, regimes: Regimes, weight: np.ndarray) -> list[Cut]:
     """Where the producer feeds a rival, it matters which of its releases meet which regime."""
     modes, system = usage.modes, ranges.market.system
-    unit, edges = system.station_unit[station], regimes.limits[1:, LOW]
+    unit, edges = system.station_seller[station], regimes.limits[1:, LOW]
     above = weight[::-1].cumsum(0)[::-1][1:].T[modes.period]
     stake = modes.price[:, system.bus[unit], HIGH, None] / 4
     mixed = np.minimum(above, 1 - above) * _inside(modes.water[:, station, None], edges)
     ends, power, box = (
-        segment_ends(system, station, modes.period),
+        segment_ends(ranges.market, station, modes.period),
         usage.power[:, unit, None],
         modes.power[:, unit, None],
     )
     yields = system.outlet_yield[station][system.outlet_yield[station] > 0]
     between = np.minimum(power - box[..., LOW], box[..., HIGH] - power) * _inside(box, ends)
     return [
-        *_best("water", np.full(len(edges), station), edges, mixed * stake * system.capacity[unit]),
+        *_best(
+            "water",
+            np.full(len(edges), station),
+            edges,
+            mixed * stake * ranges.market.scenario.capacity[unit, modes.period, None],
+        ),
         *_best("power", np.full(len(yields), unit), ends, between * (1 - yields.min() / yields.max()) * stake),
     ]
 

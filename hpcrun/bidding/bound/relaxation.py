@@ -10,14 +10,15 @@ import numpy as np
 
 from hpcrun.bidding.bound.copies import Batch, Copies, Sales, add_copies
 from hpcrun.bidding.bound.duality import RiverDuality, uncertain_stretches
-from hpcrun.bidding.bound.modes import EQUAL, Modes, intersect, joined, least_room, sells_all_room, tighten
+from hpcrun.bidding.bound.modes import Modes, intersect, joined, least_room, sells_all_room, tighten
 from hpcrun.bidding.bound.regimes import Regimes
 from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
 from hpcrun.bidding.bound.turbines import add_flow_chord, uses_best_first
 from hpcrun.lp.answer import Answer
-from hpcrun.lp.program import Program
-from hpcrun.market.bids import TIE, Bids
-from hpcrun.market.producer import add_offers, add_producer, offers_of_sale
+from hpcrun.lp.program import Program, Sum
+from hpcrun.lp.tolerances import EQUAL, TIE
+from hpcrun.market.bids import Bids
+from hpcrun.market.producer import add_producer, fixed_offers, offers_of_sale
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Hint:
     """Where a relaxed solution points the search. It is no true clearing."""
 
     sold: np.ndarray  # strategic unit, period
-    release: np.ndarray  # strategic station, period
+    release: np.ndarray  # own station, outlet, period
     # These are of the mode that weighs most in each period.
     da_price: np.ndarray
     da_dispatch: np.ndarray
@@ -62,22 +63,20 @@ class Relaxation:
         market, system, program = ranges.market, ranges.market.system, self.program
         self.columns, rows = market.embed(program)
         # The modes hold the bus balances.
-        program.row_lower[rows[market.bus_balance]], program.row_upper[rows[market.bus_balance]] = -np.inf, np.inf
-        self.sold = self.columns[market.dispatch[system.own]]
-        offers = offers_of_sale(self.sold) if bids is None else add_offers(program, system, bids, free=False)
+        program.drop(rows[market.bus_balance])
+        self.sold = self.columns[market.sale]
+        offers = offers_of_sale(self.sold) if bids is None else fixed_offers(program, bids)
         self.producer = add_producer(program, market, self.columns, offers)
-        price = program.variables(market.shortage.shape, ranges.price[LOW] - 1, ranges.price[HIGH])
+        price = program.variables("price", market.shortage.shape, ranges.price[LOW] - 1, ranges.price[HIGH])
 
         # Rows that say that the modes' copies add up to the period's variables.
-        self.one_mode = program.rows(system.periods, 1, 1)
-        self.total_price = program.constrain(price.shape, 0, 0, (-1, price))
-        self.total_power = program.constrain(market.dispatch.shape, 0, 0, (-1, self.columns[market.dispatch]))
-        stations = system.rival_stations
-        outflow, yields = self.columns[market.outflow[stations]], system.outlet_yield[stations, :, None]
-        program.add(self.total_power[system.station_unit[stations], None], outflow, -yields)
-        self.total_reserve = program.constrain(self.sold.shape, 0, 0, (-1, self.producer.reserve))
+        self.one_mode = program.equal("one_mode", system.periods, 1)
+        self.total_price = program.equal("price_of_modes", price.shape, 0, (-1, price))
+        self.total_power = program.equal("power_of_modes", market.dispatch.shape, 0)
+        market.add_dispatch(program, self.total_power, self.columns, np.arange(len(system.role)), -1)
+        self.total_reserve = program.equal("reserve_of_modes", self.sold.shape, 0, (-1, self.producer.reserve))
         traded = (-1, self.sold), (-1, self.producer.sell), (1, self.producer.buy)
-        self.total_output = program.constrain(self.sold.shape, 0, 0, *traded)
+        self.total_output = program.equal("output_of_modes", self.sold.shape, 0, *traded)
 
         self.regimes = {station: Regimes(program, ranges, self.columns, station) for station in with_regimes}
         self.rivers = [
@@ -86,11 +85,11 @@ class Relaxation:
             if len(stretch[1]) > 1 or stretch[1][0] not in with_regimes  # regimes say all about a lone station
         ]
         self.turbine_flows = {}
-        for station in (s for s in stations if uses_best_first(system, s) and s not in with_regimes):
+        for station in (s for s in system.rival_stations if uses_best_first(market, s) and s not in with_regimes):
             outlets = self.columns[market.outflow[station]]
-            program.upper[outlets[-1, ranges.water[LOW, station] > ranges.below(HIGH)[station] + EQUAL]] = 0
+            program.upper[outlets[-1, ranges.water[LOW, station] > ranges.below(HIGH)[station, -1] + EQUAL]] = 0
             useful = outlets[system.outlet_yield[station] > 0]
-            self.turbine_flows[station] = program.constrain(system.periods, 0, np.inf, (-1, useful))
+            self.turbine_flows[station] = program.at_least("flow_below_chords", system.periods, 0, Sum(-1, useful))
         self.batches: list[tuple[Batch, list[list[Sales]]]] = []
 
     def add(self, modes: Modes) -> None:
@@ -103,13 +102,13 @@ class Relaxation:
         if not len(modes):
             return
         program, system, period = self.program, self.ranges.market.system, modes.period
-        weight = program.variables(len(modes), 0, 1)
+        weight = program.variables("mode_weight", len(modes), 0, 1)
         # Only the rivers' duality can hold a price below the top of its range.
         prices = modes.price if self.rivers else modes.price[..., [HIGH, HIGH]]
         price, power, flow = (add_copies(program, box, weight) for box in (prices, modes.power, modes.flow))
         self._add_balance(modes, power, flow)
         reserve = self._add_reserve(modes, power)
-        output = self._add_output(power.of(system.own), reserve)
+        output = self._add_output(period, power.of(system.own), reserve)
         batch = Batch(modes, weight, price, power, flow, reserve, output, np.ones(len(modes), bool))
         program.add(self.one_mode[period], weight)
         price.add_to(program, self.total_price.T[period])
@@ -120,7 +119,9 @@ class Relaxation:
             revenue = batch.add_sales(program, bus, system.own[system.bus[system.own] == bus])
             program.reward(revenue.columns, revenue.factors)
         for station, rows in self.turbine_flows.items():
-            add_flow_chord(program, rows[period], system, station, period, power.of(system.station_unit[station]))
+            add_flow_chord(
+                program, rows[period], self.ranges.market, station, period, power.of(system.station_seller[station])
+            )
         for regimes in self.regimes.values():
             regimes.add(batch)
         self.batches.append((batch, [river.add(batch) for river in self.rivers]))
@@ -160,18 +161,18 @@ class Relaxation:
         market, system = self.ranges.market, self.ranges.market.system
         order = np.lexsort((-usage.weight, usage.modes.period))
         main = order[np.unique(usage.modes.period[order], return_index=True)[1]]
-        water = np.where(np.ptp(self.ranges.water, axis=0) > EQUAL, np.nan, self.ranges.water[HIGH])
+        water = np.where(np.diff(self.ranges.water, axis=0)[0] > EQUAL, np.nan, self.ranges.water[HIGH])
         for station, regimes in self.regimes.items():
             water[station] = regimes.limits[values[regimes.weight].argmax(0), HIGH]
-        release = values[self.columns[market.outflow[system.own_stations]]].sum(1)
+        release = values[self.columns[market.outflow[system.own_stations]]]
         power, modes = usage.power[main].T, usage.modes.take(main)
         prices = modes.price[..., HIGH].T, modes.fcr_price[:, 0, HIGH]
         return Hint(values[self.sold], release, prices[0], power, prices[1], np.zeros_like(power), water)
 
     def _add_balance(self, modes: Modes, power: Copies, flow: Copies) -> None:
         program, market, system = self.program, self.ranges.market, self.ranges.market.system
-        demand = market.day.demand.T[modes.period]
-        balance = program.constrain(demand.shape, 0, 0, (-demand, power.weight[:, None]))
+        demand = market.scenario.demand.T[modes.period]
+        balance = program.equal("mode_bus_balance", demand.shape, 0, (-demand, power.weight[:, None]))
         power.add_to(program, balance[:, system.bus])
         add_copies(program, modes.shortage, power.weight).add_to(program, balance)
         flow.add_to(program, balance[:, system.line_to])
@@ -182,39 +183,39 @@ class Relaxation:
         market, system = self.ranges.market, self.ranges.market.system
         top = modes.fcr_price[..., HIGH]
         allowed = system.fcr.min_bid.T[modes.period] <= top + EQUAL
-        most = np.minimum(system.capacity[system.own] / 2, market.day.fcr_demand[modes.period, None])
-        reserve = self.program.variables(allowed.shape, 0, allowed * most, top)
+        program, scenario, weight = self.program, market.scenario, power.weight[:, None]
+        most = np.minimum(scenario.capacity[system.own] / 2, scenario.fcr_demand).T[modes.period]
+        reserve = program.variables("mode_reserve", allowed.shape, 0, allowed * most, top)
         if self.bids is not None:
             accepted = _accepted(self.bids.fcr_price, self.bids.fcr_volume, modes.period, modes.fcr_price)
             least = np.minimum(accepted[..., LOW], modes.power[:, system.own, LOW])
-            self.program.constrain(reserve.shape, 0, np.inf, (1, reserve), (-least, power.weight[:, None]))
-            self.program.constrain(
-                reserve.shape, -np.inf, 0, (1, reserve), (-accepted[..., HIGH], power.weight[:, None])
-            )
-        start, slope = least_room(system, modes.power)
-        all_room, minimum = sells_all_room(self.ranges, modes), system.droop_minimum.T[modes.period] * ~system.is_own
-        left = market.day.fcr_demand[modes.period] - np.where(all_room, start, minimum).sum(1)
-        rivals = (slope * all_room * (power.extra >= 0)).T, power.extra.T
-        self.program.constrain(len(modes), -np.inf, 0, (1, reserve.T), (-left, power.weight), rivals)
+            program.at_least("mode_reserve_below_price", reserve.shape, 0, (1, reserve), (-least, weight))
+            program.at_most("mode_reserve_within_offer", reserve.shape, 0, (1, reserve), (-accepted[..., HIGH], weight))
+        start, slope = least_room(self.ranges, modes)
+        all_room, minimum = sells_all_room(self.ranges, modes), scenario.droop_minimum.T[modes.period] * ~system.is_own
+        left = scenario.fcr_demand[modes.period] - np.where(all_room, start, minimum).sum(1)
+        rivals = Sum((slope * all_room * (power.extra >= 0)).T, power.extra.T)
+        program.at_most("mode_fcr_balance", len(modes), 0, Sum(1, reserve.T), (-left, power.weight), rivals)
         return reserve
 
-    def _add_output(self, sold: Copies, reserve: np.ndarray) -> np.ndarray:
+    def _add_output(self, period: np.ndarray, sold: Copies, reserve: np.ndarray) -> np.ndarray:
         """The producer's limits on intraday trade and reserve hold in each mode."""
         program, system = self.program, self.ranges.market.system
-        shape, scale, capacity = reserve.shape, sold.weight[:, None], system.capacity[system.own]
-        output = program.variables(shape, 0, capacity)
+        shape, capacity = reserve.shape, self.ranges.market.scenario.capacity[system.own].T[period]
+        output, weight = (
+            program.variables("mode_output", shape, 0, capacity),
+            np.broadcast_to(sold.weight[:, None], shape),
+        )
         # Rows that the box of the sale makes redundant are left out.
         most, limit = program.upper[reserve], system.intraday_limit
         low, high = sold.box[..., LOW] - limit < most, sold.box[..., HIGH] + limit + most > capacity
-        program.constrain(int(low.sum()), 0, np.inf, (1, output[low]), (-1, reserve[low]))
-        weights, capacities = (np.broadcast_to(part, shape) for part in (scale, capacity))
-        program.constrain(
-            int(high.sum()), -np.inf, 0, (1, output[high]), (1, reserve[high]), (-capacities[high], weights[high])
-        )
+        program.at_least("mode_downward_headroom", int(low.sum()), 0, (1, output[low]), (-1, reserve[low]))
+        headroom = (1, output[high]), (1, reserve[high]), (-capacity[high], weight[high])
+        program.at_most("mode_upward_headroom", int(high.sum()), 0, *headroom)
         low = sold.box[..., LOW] < most
-        rows = program.constrain(int(low.sum()), 0, np.inf, (-1, reserve[low]))
-        Copies(sold.box[low], weights[low], sold.extra[low]).add_to(program, rows)
+        rows = program.at_least("mode_reserve_within_sale", int(low.sum()), 0, (-1, reserve[low]))
+        Copies(sold.box[low], weight[low], sold.extra[low]).add_to(program, rows)
         for sign in (1, -1):
-            rows = program.constrain(shape, 0, np.inf, (-sign, output), (system.intraday_limit, scale))
+            rows = program.at_least("mode_intraday_limit", shape, 0, (-sign, output), (limit, weight))
             sold.add_to(program, rows, sign)
         return output

@@ -15,7 +15,7 @@ from hpcrun.bidding.bound.regimes import follows_regimes
 from hpcrun.bidding.bound.relaxation import Hint, Relaxation
 from hpcrun.bidding.bound.spells import HIGH, Ranges
 from hpcrun.lp.answer import Answer
-from hpcrun.lp.program import Program
+from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import Session, Solver
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.producer import add_producer, offers_of_sale
@@ -28,11 +28,11 @@ def bound_at_top_prices(ranges: Ranges, solver: Solver) -> float:
     """What the producer would earn if it were paid the highest prices for whatever it chose to sell."""
     market, system, program = ranges.market, ranges.market.system, Program()
     columns, _ = market.embed(program)
-    sold = columns[market.dispatch[system.own]]
+    sold = columns[market.sale]
     producer = add_producer(program, market, columns, offers_of_sale(sold))
     program.reward(sold, ranges.price[HIGH, system.bus[system.own]])
     program.reward(producer.reserve, system.fcr.cap)
-    program.constrain(system.periods, -np.inf, market.day.fcr_demand, (1, producer.reserve))
+    program.at_most("reserve_within_demand", system.periods, market.scenario.fcr_demand, Sum(1, producer.reserve))
     answer = solver.solve(program)
     return system.hours * answer.bound if answer.status == "optimal" else np.inf
 
@@ -62,8 +62,8 @@ class ScenarioBound:
         system = market.system
         self._fed = [station for station in system.rival_stations if follows_regimes(self._ranges, station)]
         # Regimes make the LP several times slower, so small stations get theirs once the rest has stalled.
-        fed_capacity = system.capacity[system.station_unit[self._fed]].sum()
-        self._with_regimes = 4 * fed_capacity >= system.capacity[system.own].sum()
+        fed_capacity = market.scenario.capacity[system.station_seller[self._fed]].sum()
+        self._with_regimes = 4 * fed_capacity >= market.scenario.capacity[system.own].sum()
 
     def unload(self) -> None:
         """Frees the LP. The next step builds it again from the modes."""

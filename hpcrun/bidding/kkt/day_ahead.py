@@ -51,9 +51,9 @@ def add_optimality(conditions: Conditions, ranges: Ranges, x: Any, check_time: C
     least, most = margin_limits(ranges)
     reach = market.upper.copy()
     spill = market.outflow[:, -1]
-    reach[spill] = np.minimum(reach[spill], largest_release(system, market.day))
+    reach[spill] = np.minimum(reach[spill], largest_release(system, market.scenario))
     theirs = np.ones(len(reach), bool)
-    theirs[market.dispatch[system.own]] = theirs[market.outflow[system.own_stations]] = False
+    theirs[market.sale] = theirs[market.outflow[system.own_stations]] = False
     terms = [-weighted_sum(market.rhs, duals)]
     for column in np.flatnonzero(theirs):
         check_time()
@@ -72,12 +72,12 @@ def add_optimality(conditions: Conditions, ranges: Ranges, x: Any, check_time: C
 
 def handovers(market: DayAhead, x: Any) -> list[Handover]:
     system, found = market.system, []
-    largest = largest_release(system, market.day)
+    largest = largest_release(system, market.scenario)
     for rows, station in zip(market.reservoir_balance, system.rival_stations, strict=True):
-        above = [own for own in system.own_stations if system.downstream[own] == station]
+        arcs = [arc for arc in system.waterways.into(station) if arc.source in system.own_stations]
         for period, row in enumerate(rows):
-            sent = [(own, period - system.delay[own]) for own in above if period >= system.delay[own]]
-            if sent:
-                release = sum(sum(x[market.outflow[own, :, when]]) for own, when in sent)
-                found.append(Handover(int(row), release, float(sum(largest[source] for source in sent))))
+            if sent := [(arc, period - arc.lag) for arc in arcs if period >= arc.lag]:
+                release = sum(arc.share * sum(x[market.outflow[arc.source, arc.outlets, when]]) for arc, when in sent)
+                most = sum(arc.share * largest[arc.source, when] for arc, when in sent)
+                found.append(Handover(int(row), release, float(most)))
     return found

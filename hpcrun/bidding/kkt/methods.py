@@ -14,8 +14,14 @@ from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.feasibility import no_valid_bids
 from hpcrun.market.outcome import Solution, solution
+from hpcrun.market.rivers import rivals_value_below
 from hpcrun.market.settlement import settle_for
-from hpcrun.problem.arrays import System
+from hpcrun.problem.system import System
+
+_UNPROVEN = (
+    "the MILP gives no bound here: no limit on the rivals' water prices is proven for a river of theirs that has both "
+    "forced flows and flow times between periods, so its big-Ms are assumed"
+)
 
 
 def _settled(markets: Sequence[DayAhead], model: KktModel, values: np.ndarray, solver: Solver) -> Solution | None:
@@ -24,7 +30,7 @@ def _settled(markets: Sequence[DayAhead], model: KktModel, values: np.ndarray, s
     values = values if pinned is None else pinned
     system, bids, outcomes = markets[0].system, model.bids_in(values), []
     for market, schedule, duals in zip(markets, model.schedules, model.duals, strict=True):
-        release = values[schedule[market.outflow[system.own_stations]]].sum(1)
+        release = values[schedule[market.outflow[system.own_stations]]]
         outcome = settle_for(market, bids, solver, release, None if pinned is None else values[duals], gap=1e-7)
         if outcome is None or not outcome.keeps_limits:
             return None
@@ -35,6 +41,12 @@ def _settled(markets: Sequence[DayAhead], model: KktModel, values: np.ndarray, s
 def _search(
     system: System, model: KktModel, record: Record, solver: Solver, on_solution: Callable[[np.ndarray], None]
 ) -> Answer:
+    def offer_bound(bound: float) -> None:
+        if model.is_proven and np.isfinite(bound):
+            record.offer_bound(bound)
+
+    if not model.is_proven and _UNPROVEN not in record.warnings:
+        record.warnings.append(_UNPROVEN)
     # Presolve has been seen to cut off the optimum of big-M models, so an answer that looks wrong gets a second try.
     for presolve in (True, False):
         answer = solver.solve(
@@ -42,13 +54,15 @@ def _search(
             gap=record.wanted_gap / 2,
             presolve=presolve,
             on_solution=on_solution,
-            on_bound=lambda bound: record.offer_bound(bound) if np.isfinite(bound) else None,
+            on_bound=offer_bound,
         )
+        offer_bound(answer.bound)
         if answer.status != "infeasible" and not record.refutes(answer.bound):
-            record.offer_bound(answer.bound)
             return answer
     if answer.status == "infeasible" and record.best is None:
         raise no_valid_bids(system)
+    if answer.status == "infeasible" and model.is_proven:
+        record.offer_bound(-np.inf)
     return answer
 
 
@@ -72,14 +86,14 @@ def solve_paper(markets: Sequence[DayAhead], record: Record, solver: Solver) -> 
 
 def _likely_water_prices(market: DayAhead, row: int) -> list[float]:
     """The water's value in store, and at the prices that thermal units and the cap set."""
-    system, day = market.system, market.day
+    system, scenario = market.system, market.scenario
     station = system.rival_stations[np.argwhere(market.reservoir_balance == row)[0, 0]]
-    below = system.downstream[station]
-    passed_on = day.water_value[below] if below in system.rival_stations else 0.0
-    prices = {system.day_ahead.cap, *system.cost[~system.is_own & ~system.has_water]}
+    terminal = np.repeat(scenario.rivals_terminal_value[:, None], system.periods, 1)
+    passed_on = rivals_value_below(system, scenario, terminal)[station, 0, 0]
+    prices = {system.day_ahead.cap, *scenario.cost[system.is_priced].ravel()}
     yields = system.outlet_yield[station, system.outlet_yield[station] > 0]
     likely = [price * rate + passed_on for price in prices for rate in yields]
-    return [day.water_value[station], *(likely if len(likely) <= 6 else [])]
+    return [scenario.rivals_terminal_value[station], *(likely if len(likely) <= 6 else [])]
 
 
 def solve_exact(markets: Sequence[DayAhead], record: Record, solver: Solver) -> None:
@@ -108,12 +122,12 @@ def solve_exact(markets: Sequence[DayAhead], record: Record, solver: Solver) -> 
 def _refine(breakpoints: Sequence[Breakpoints], model: KktModel, values: np.ndarray) -> bool:
     """Makes the solution's factors breakpoints, wherever neither of a pair is one yet."""
     added = False
-    for of_day, factors in zip(breakpoints, model.factors, strict=True):
+    for of_scenario, factors in zip(breakpoints, model.factors, strict=True):
         for row, columns in factors.items():
-            limits = zip(of_day[row], model.program.lower[columns], model.program.upper[columns], strict=True)
+            limits = zip(of_scenario[row], model.program.lower[columns], model.program.upper[columns], strict=True)
             known = [np.array([*points, low, high]) for points, low, high in limits]
             if all(np.abs(points - value).min() > 1e-6 for points, value in zip(known, values[columns], strict=True)):
-                for points, value in zip(of_day[row], values[columns], strict=True):
+                for points, value in zip(of_scenario[row], values[columns], strict=True):
                     points.append(value)
                 added = True
     return added

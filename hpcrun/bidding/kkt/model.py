@@ -1,7 +1,7 @@
 """Puts the producer's problem and the optimality conditions of every clearing into one MILP."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from hpcrun.bidding.kkt import day_ahead, reserve
 from hpcrun.bidding.kkt.complementarity import Conditions
 from hpcrun.lp.program import Program
 from hpcrun.lp.pyomo_bridge import add_program, to_program, variables, weighted_sum
-from hpcrun.market.bids import Bids, no_bids
+from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
-from hpcrun.market.producer import add_offers, add_producer
-from hpcrun.market.reserve import price_levels
-from hpcrun.problem.arrays import Rules
+from hpcrun.market.merit_order import price_levels
+from hpcrun.market.producer import add_producer, free_offers
+from hpcrun.market.water_prices import longest_path
+from hpcrun.problem.system import Rules
 
 # By row of a rival's reservoir: values of its water price, and of the release into it, where their product is exact.
 Breakpoints = Mapping[int, tuple[list[float], list[float]]]
@@ -31,6 +32,7 @@ class KktModel:
     schedules: list[np.ndarray]
     duals: list[np.ndarray]
     factors: list[dict[int, np.ndarray]]
+    is_proven: bool  # whether every big-M is, so that the MILP's bound is one
 
     def bids_in(self, values: np.ndarray) -> Bids:
         da, fcr = (np.maximum.accumulate(values[price], axis=1) for price in (self.bids.da_price, self.bids.fcr_price))
@@ -39,10 +41,10 @@ class KktModel:
 
 def _bid_prices(conditions: Conditions, name: str, rules: Rules) -> Any:
     """Within the unit's limits, and not decreasing from step to step."""
-    shape = (len(rules.min_bid), rules.segments, rules.min_bid.shape[1])
-    price = variables(conditions.block, name, shape, rules.min_bid[:, None], rules.max_bid[:, None])
+    low, high = (limit[:, None, rules.block_starts] for limit in (rules.min_bid, rules.max_bid))
+    price = variables(conditions.block, name, (len(low), rules.segments, low.shape[2]), low, high)
     conditions.require(*(a <= b for a, b in zip(price[:, :-1].flat, price[:, 1:].flat, strict=True)))
-    return price
+    return price[..., rules.block]
 
 
 def _day_ahead_revenue(
@@ -57,13 +59,16 @@ def _day_ahead_revenue(
     market = ranges.market
     system, rules = market.system, market.system.day_ahead
     duals, revenue = day_ahead.add_optimality(conditions, ranges, x, check_time)
-    sold = x[market.dispatch[system.own]]
+    sold = x[market.sale]
     for (index, period), sale in np.ndenumerate(sold):
         unit = system.own[index]
         price = -duals[market.bus_balance[system.bus[unit], period]]
         curve = bids.da_price[index, :, period], bids.da_volume[index, :, period]
         conditions.require(
-            sale == conditions.accept_steps(*curve, price, rules.cap - rules.floor, system.capacity[unit])
+            sale
+            == conditions.accept_steps(
+                *curve, price, rules.cap - rules.floor, float(system.most_capacity[index, period])
+            )
         )
     factors = {}
     for handover in day_ahead.handovers(market, x):
@@ -83,19 +88,25 @@ def _day_ahead_revenue(
 
 def _fcr_revenue(conditions: Conditions, market: DayAhead, x: Any, held: Any, bids: Bids, exact: bool) -> Any:
     system, total = market.system, 0.0
-    levels = price_levels(system, *(day.fcr_cost[system.rivals] for day in system.days), system.fcr.max_bid)
+    levels = price_levels(
+        system, *(scenario.fcr_cost[system.reserve_rivals] for scenario in system.scenarios), system.fcr.max_bid
+    )
+    # An offer that spans several periods can carry one period's level into the others.
+    levels_of = [np.unique(levels[:, system.fcr.block == block]) for block in system.fcr.block]
     for period in range(system.periods):
         energy = x[market.dispatch[:, period]]
         for station in system.rival_stations:
             flows = x[market.outflow[station, :, period]]
-            energy[system.station_unit[station]] += weighted_sum(system.outlet_yield[station], flows)
+            energy[system.station_seller[station]] += weighted_sum(system.outlet_yield[station], flows)
         curves = bids.fcr_price[:, :, period], bids.fcr_volume[:, :, period]
         price, revenue = reserve.add_optimality(
-            conditions, system, market.day, period, energy, held[:, period], *curves
+            conditions, system, market.scenario, period, energy, held[:, period], *curves
         )
         if exact:
-            largest = float(min(market.day.fcr_demand[period], system.capacity[system.own].sum() / 2))
-            possible = levels[np.isfinite(levels[:, period]), period]
+            largest = float(
+                min(market.scenario.fcr_demand[period], market.scenario.capacity[system.own, period].sum() / 2)
+            )
+            possible = levels_of[period][np.isfinite(levels_of[period])]
             estimate, revenue = (
                 revenue,
                 reserve.exact_revenue(conditions, price, sum(held[:, period]), possible, largest),
@@ -105,16 +116,24 @@ def _fcr_revenue(conditions: Conditions, market: DayAhead, x: Any, held: Any, bi
     return total
 
 
+def _finite(ranges: Ranges) -> Ranges:
+    """Where no limit on a water price is proven, assumes that of a river with whole flow times."""
+    assumed = longest_path(ranges.market.system, ranges.market.scenario, ranges.market.system.rival_stations)
+    return replace(ranges, water=np.nan_to_num(ranges.water, posinf=assumed, neginf=-assumed))
+
+
 def build(
     ranges: Sequence[Ranges], check_time: Callable[[], None], breakpoints: Sequence[Breakpoints] | None
 ) -> KktModel:
     """The paper's model, or with `breakpoints` one whose FCR-N revenue is exact. Both are relaxations."""
-    markets = [of_day.market for of_day in ranges]
+    is_proven = all(np.isfinite(of_scenario.water).all() for of_scenario in ranges)
+    ranges = [_finite(of_scenario) for of_scenario in ranges]
+    markets = [of_scenario.market for of_scenario in ranges]
     system, primal = markets[0].system, Program()
-    offers = add_offers(primal, system, no_bids(system), free=True)
+    offers = free_offers(primal, system)
     columns = [market.embed(primal)[0] for market in markets]
     producers = [
-        add_producer(primal, market, own, offers, market.day.probability)
+        add_producer(primal, market, own, offers, market.scenario.probability)
         for market, own in zip(markets, columns, strict=True)
     ]
     model = pyo.ConcreteModel()
@@ -135,7 +154,7 @@ def build(
         if system.has_fcr:
             held = x[producers[index].reserve]
             revenue += _fcr_revenue(conditions, market, schedule, held, bids, exact=breakpoints is not None)
-        profit += market.day.probability * revenue
+        profit += market.scenario.probability * revenue
         all_duals.append(duals)
         all_factors.append(factors)
     model.expected_profit = pyo.Objective(expr=system.hours * profit, sense=pyo.maximize)
@@ -146,4 +165,5 @@ def build(
         [columns_of(x[own]) for own in columns],
         [columns_of(duals) for duals in all_duals],
         [{row: columns_of(np.array(pair, object)) for row, pair in factors.items()} for factors in all_factors],
+        is_proven,
     )

@@ -12,9 +12,9 @@ from hpcrun.bidding.bound.modes import Modes, tighten, whole_periods
 from hpcrun.bidding.bound.refinement import first_modes, refine
 from hpcrun.bidding.bound.relaxation import Hint, Relaxation
 from hpcrun.bidding.bound.spells import Ranges
-from hpcrun.bidding.price_taker import within_limits
 from hpcrun.lp.solver import Solver
-from hpcrun.market.bids import TIE, Bids, no_bids
+from hpcrun.lp.tolerances import TIE
+from hpcrun.market.bids import Bids, no_bids, within_limits
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import Outcome
 from hpcrun.market.volumes import best_volumes
@@ -126,8 +126,8 @@ def dive(
         bids = no_bids(system)
         bids.da_price[:], bids.fcr_price[:, :1] = hint.da_price[system.bus[system.own], None], hint.fcr_price
         bids = within_limits(system, bids)
-    found = best_volumes([market], [duals], bids, solver, free_offers=is_free, held_fcr=[hint])
-    found = found or best_volumes([market], [duals], bids, solver, free_offers=is_free, patience=0.3)
+    found = best_volumes([market], [duals], bids, solver, choose_offers=is_free, held_fcr=[hint])
+    found = found or best_volumes([market], [duals], bids, solver, choose_offers=is_free, good_enough_after=0.3)
     return None if found is None else (found[0], found[1][0])
 
 

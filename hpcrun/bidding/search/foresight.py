@@ -13,7 +13,7 @@ from hpcrun.market.bids import no_bids
 from hpcrun.market.day_ahead import DayAhead, build_day_ahead, clear
 from hpcrun.market.outcome import Outcome, Solution, profit, solution
 from hpcrun.market.prices import clearing_duals
-from hpcrun.problem.arrays import Day, System
+from hpcrun.problem.system import Scenario, System
 
 
 def hinted_water_prices(market: DayAhead, hint: Hint, solver: Solver) -> Iterator[np.ndarray]:
@@ -26,7 +26,7 @@ def hinted_water_prices(market: DayAhead, hint: Hint, solver: Solver) -> Iterato
     for share in (1 - 1e-6, 0.95):
         bids = no_bids(system)
         bids.da_price[:], bids.da_volume[:, 0] = system.day_ahead.floor, share * hint.sold
-        release = np.maximum(share * hint.release, system.outlet_min[system.own_stations].sum(1))
+        release = np.maximum(share * hint.release, market.scenario.outlet_min[system.own_stations])
         x = clear(market, bids, release, solver).values
         if x is not None and (duals := clearing_duals(market, x[: len(market.gain)], bids, solver)) is not None:
             yield duals[market.reservoir_balance]
@@ -35,9 +35,9 @@ def hinted_water_prices(market: DayAhead, hint: Hint, solver: Solver) -> Iterato
 class Foresight:
     """The best solution found for one scenario if the producer knew that it would come."""
 
-    def __init__(self, system: System, day: Day) -> None:
-        alone = system.alone(day)
-        self.market, self.rng = build_day_ahead(alone, alone.days[0]), np.random.default_rng(0)
+    def __init__(self, system: System, scenario: Scenario) -> None:
+        alone = system.alone(scenario)
+        self.market, self.rng = build_day_ahead(alone, alone.scenarios[0]), np.random.default_rng(0)
         self.best: Solution | None = None
         self.hint: Hint | None = None
 
@@ -47,7 +47,7 @@ class Foresight:
 
     def profit_beside(self, outcome: Outcome) -> float:
         """Foresight earns at least what the shared bids do."""
-        shared = profit(self.market.system, self.market.day, outcome)
+        shared = profit(self.market.system, self.market.scenario, outcome)
         return shared if self.best is None else max(self.best.profit, shared)
 
     def improve(self, shared: Outcome, solver: Solver, effort: float) -> Solution | None:
@@ -56,7 +56,7 @@ class Foresight:
         known = self.outcome if self.best and self.best.profit >= self.profit_beside(shared) else shared
         assert known is not None
         hinted = () if hint is None else hinted_water_prices(self.market, hint, solver)
-        for water_price in chain(hinted, [known.water_price[system.rival_stations]]):
+        for water_price in chain(hinted, [known.clearing_water_dual[system.rival_stations]]):
             if (dived := dive(self.market, water_price, None, solver, self.rng, effort)) is not None:
                 found = polish([self.market], solution(system, dived[0], [dived[1]]), solver)
                 self.best = found if self.best is None or found.profit > self.best.profit else self.best

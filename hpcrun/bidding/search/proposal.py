@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcrun.bidding.price_taker import largest_output, must_run, valid_reserve, within_limits
+from hpcrun.bidding.plants import droop_minimum, largest_output, must_run, trimmed
 from hpcrun.bidding.search.residual import POINTS, Residual
 from hpcrun.bidding.search.staircase import Staircase, best_staircase, meeting_points
 from hpcrun.lp.solver import Solver
-from hpcrun.market.bids import TIE, Bids
+from hpcrun.lp.tolerances import TIE
+from hpcrun.market.bids import Bids, within_limits
 from hpcrun.market.producer import penalty
-from hpcrun.problem.arrays import Rules, System
+from hpcrun.problem.system import Rules, System
 
 _LEVELS = 16
 
@@ -45,7 +46,8 @@ class _Period:
         most = largest_output(system)[:, period]
         self.share = most / max(most.sum(), TIE)
         self.volume = np.linspace(0, max(most.sum(), TIE), POINTS)
-        self.capacity = system.capacity[system.own].sum()
+        self.capacity = system.least_capacity[:, period].sum()
+        self.droop_minimum = droop_minimum(system)[:, period].sum()
         self.unit_price = np.array([residual.unit_price[period] for residual in residuals])
         self.price = np.minimum.accumulate(np.round(self.unit_price @ self.share, 9), axis=1)
         self.levels = _levels(self.price[:, 1:], system.probability, system.day_ahead, period, rng)
@@ -54,13 +56,17 @@ class _Period:
         unmet = np.maximum(must_run(system)[:, period].sum() - self.volume, 0)
         self.base = np.array([residual.water_gain[period] for residual in residuals]) - cost - penalty(system) * unmet
         marginal = np.gradient(cost, self.volume, axis=1)
-        self.sell_margin = np.maximum(np.array([[day.sell_price[period]] for day in system.days]) - marginal, 0)
-        self.buy_margin = np.maximum(marginal - np.array([[day.buy_price[period]] for day in system.days]), 0)
+        self.sell_margin = np.maximum(
+            np.array([[scenario.sell_price[period]] for scenario in system.scenarios]) - marginal, 0
+        )
+        self.buy_margin = np.maximum(
+            marginal - np.array([[scenario.buy_price[period]] for scenario in system.scenarios]), 0
+        )
 
-        minimum = system.droop_minimum[system.rivals, period]
-        self.fcr_cost = np.array([day.fcr_cost[system.rivals, period] for day in system.days])
-        self.fcr_demand = np.array([day.fcr_demand[period] for day in system.days]) - minimum.sum()
-        self.spare = np.maximum(np.array([residual.rival_room[period] for residual in residuals]) - minimum, 0)
+        minimum = np.array([scenario.droop_minimum[system.reserve_rivals, period] for scenario in system.scenarios])
+        self.fcr_cost = np.array([scenario.fcr_cost[system.reserve_rivals, period] for scenario in system.scenarios])
+        self.fcr_demand = np.array([scenario.fcr_demand[period] for scenario in system.scenarios]) - minimum.sum(1)
+        self.spare = np.maximum(np.array([residual.rival_room[period] for residual in residuals]) - minimum[:, None], 0)
 
     def _reserve_outcome(self, prices: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """FCR-N revenue and volume at every grid point, for a given FCR-N curve."""
@@ -108,7 +114,7 @@ class _Period:
         price = np.where(possible, price, rules.floor - 1)
         levels = _levels(price[:, 1:], system.probability, rules, self.period, self.rng)
         price[:, 0] = np.inf
-        total_value = np.where(volume >= system.droop_minimum[system.own, self.period].sum() - TIE, 0, -np.inf)
+        total_value = np.where(volume >= self.droop_minimum - TIE, 0, -np.inf)
         curve = best_staircase(volume, price, 0 * wanted, system.probability, levels, rules.segments, total_value)
         return curve.prices, volume[curve.ends]
 
@@ -117,7 +123,7 @@ class _Period:
         largest = min(self.capacity / 2, self.volume[-1], self.fcr_demand.max())
         if not self.system.has_fcr or largest <= TIE:
             return plans[0]
-        if self.system.droop_minimum[self.system.own, self.period].any():
+        if self.droop_minimum > 0:
             plans.clear()
         top = self.system.fcr.max_bid[:, self.period].max()
         for offered in largest * np.array([1.0, self.rng.uniform(0.75, 1), self.rng.uniform(0.1, 0.75)]):
@@ -163,15 +169,5 @@ def propose(
         reserve_curve = plan.reserve_prices, share * plan.reserve_ends
         _write_curve(new.fcr_price[..., period], new.fcr_volume[..., period], *reserve_curve, system.fcr.cap)
     changed = np.isin(np.arange(system.periods), periods)
-    headroom = system.capacity[system.own, None] - new.fcr_volume.sum(1)
+    headroom = system.least_capacity - new.fcr_volume.sum(1)
     return trimmed(system, within_limits(system, new), np.where(changed, headroom, np.inf))
-
-
-def trimmed(system: System, bids: Bids, energy: np.ndarray) -> Bids:
-    """Cuts the day-ahead curves to `energy` MW from the top, and the FCR-N curves to what that allows."""
-    da_ends = np.minimum(bids.da_volume.cumsum(1), energy[:, None])
-    reserve = valid_reserve(system, bids.fcr_volume.sum(1), np.where(np.isfinite(energy), da_ends[:, -1], np.inf))
-    fcr_ends = np.minimum(bids.fcr_volume.cumsum(1), reserve[:, None])
-    fcr_ends[:, -1:] = reserve[:, None]
-    da_volume, fcr_volume = (np.diff(ends, axis=1, prepend=0) for ends in (da_ends, fcr_ends))
-    return Bids(bids.da_price, da_volume, bids.fcr_price, fcr_volume)

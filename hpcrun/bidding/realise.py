@@ -1,0 +1,69 @@
+"""From bids to a solution: settles them in every scenario, and mends what the producer could not deliver."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcrun.bidding.plants import deliverable, trimmed
+from hpcrun.lp.solver import Solver
+from hpcrun.market.bids import Bids
+from hpcrun.market.day_ahead import DayAhead
+from hpcrun.market.outcome import Outcome, own_release
+from hpcrun.market.settlement import settle_for
+from hpcrun.market.volumes import best_volumes
+
+_REPAIRS = 4
+# Seconds that one scenario's FCR-N prices may take to choose.
+_FCR_SECONDS = 0.1
+
+
+class Guess(NamedTuple):
+    """Bids can have several true clearings. The settlement finds the one nearest to this."""
+
+    release: np.ndarray | None = None
+    duals: np.ndarray | None = None
+
+
+def guesses_from(markets: Sequence[DayAhead], outcomes: Sequence[Outcome]) -> list[Guess]:
+    pairs = zip(markets, outcomes, strict=True)
+    return [Guess(own_release(market.system, outcome), market.duals_of(outcome)) for market, outcome in pairs]
+
+
+def keeps_limits(outcomes: Sequence[Outcome]) -> bool:
+    return all(outcome.keeps_limits for outcome in outcomes)
+
+
+def settle_all(
+    markets: Sequence[DayAhead], bids: Bids, near: Sequence[Guess] | None, solver: Solver, raise_prices: bool = True
+) -> list[Outcome] | None:
+    def settle(index: int) -> Outcome | None:
+        release, duals = Guess() if near is None else near[index]
+        return settle_for(markets[index], bids, solver, release, duals, 1e-3, _FCR_SECONDS, raise_prices)
+
+    outcomes = [outcome for outcome in solver.map(settle, range(len(markets))) if outcome is not None]
+    return outcomes if len(outcomes) == len(markets) else None
+
+
+def realise(
+    markets: Sequence[DayAhead], bids: Bids, near: Sequence[Guess] | None, solver: Solver, raise_prices: bool = True
+) -> tuple[Bids, list[Outcome]] | None:
+    """The mended bids and their clearings. Check `keeps_limits`: the mending may have failed."""
+    system, found = markets[0].system, None
+    for _ in range(_REPAIRS):
+        outcomes = settle_all(markets, bids, near, solver, raise_prices)
+        if outcomes is None:
+            break
+        found = bids, outcomes
+        if not keeps_limits(outcomes):
+            duals = [market.duals_of(outcome) for market, outcome in zip(markets, outcomes, strict=True)]
+            found = (
+                best_volumes(markets, duals, bids, solver, choose_offers=True, held_fcr=outcomes, lenient=True) or found
+            )
+        bids, outcomes = found
+        if keeps_limits(outcomes):
+            break
+        offered = bids.da_volume.sum(1)
+        backed = deliverable(system, offered, outcomes)
+        bids, near = trimmed(system, bids, np.where(backed < offered, backed, np.inf)), guesses_from(markets, outcomes)
+    return found

@@ -1,0 +1,85 @@
+"""The stations' turbines, inflows and water values as arrays."""
+
+import numpy as np
+
+from hpcrun.problem import schema
+from hpcrun.problem.schema import Problem, Unit
+from hpcrun.problem.waterways import lags_and_shares
+
+
+def outlet_yields(problem: Problem) -> np.ndarray:
+    """MW per m3/s, by station and outlet."""
+    turbines = [problem.units[name].turbine or () for name in problem.stations]
+    yields = np.zeros((len(turbines), 1 + max(map(len, turbines), default=0)))
+    for row, turbine in zip(yields, turbines, strict=True):
+        row[: len(turbine)] = [segment.mw_per_m3s for segment in turbine]
+    return yields
+
+
+def flows_for(power: np.ndarray, yields: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Fills outlets (the first axis) from `low` towards `high`, best first, until they give `power`."""
+    missing = power - np.tensordot(yields, low, 1)
+    flows = np.array(np.broadcast_to(low, (len(low), *missing.shape)))
+    for segment in np.argsort(-yields, kind="stable")[: np.count_nonzero(yields)]:
+        extra = np.clip(missing / yields[segment], 0, high[segment] - low[segment])
+        flows[segment] += extra
+        missing = missing - extra * yields[segment]
+    return flows
+
+
+def outlet_limits(unit: Unit, yields: np.ndarray, capacity: np.ndarray, droop_minimum: np.ndarray) -> np.ndarray:
+    """The least and the most flow, by outlet and period."""
+    low, high = np.zeros((2, len(yields), len(capacity)))
+    for index, segment in enumerate(unit.turbine or ()):
+        low[index], high[index] = segment.min_m3s, segment.max_m3s
+    if not unit.strategic:
+        # A rival's limits on power become limits on flow, which keeps its river a pure network.
+        idle = (yields == 0)[:, None]
+        high = np.where(idle, high, flows_for(capacity - droop_minimum, yields, low, high))
+        low = flows_for(droop_minimum, yields, low, high)
+    low[-1], high[-1] = unit.min_spill_m3s, np.inf if unit.max_spill_m3s is None else unit.max_spill_m3s
+    return np.array([low, high])
+
+
+def inflows(problem: Problem, scenario: schema.Scenario) -> np.ndarray:
+    """Local inflow, and what arrives of the steady discharge before the start."""
+    stations = problem.stations
+    inflow = np.zeros((len(stations), problem.periods))
+    for name, series in scenario.inflow_m3s.items():
+        inflow[stations.index(name)] = series
+    for name, discharge in scenario.prior_discharge_m3s.items():
+        unit = problem.units[name]
+        if unit.downstream is not None:
+            delay_h = min(unit.delay_h, problem.periods * problem.period_hours)
+            for lag, share in lags_and_shares(delay_h, problem.period_hours):
+                inflow[stations.index(unit.downstream), :lag] += share * discharge
+    return inflow
+
+
+def future_yield(unit: Unit) -> float:
+    assert unit.turbine
+    return unit.turbine[0].mw_per_m3s if unit.future_mw_per_m3s is None else unit.future_mw_per_m3s
+
+
+def river_from(problem: Problem, station: str | None) -> list[Unit]:
+    """The station and all those below it, along the discharge's route."""
+    river = []
+    while station is not None:
+        river.append(problem.units[station])
+        station = river[-1].downstream
+    return river
+
+
+def counted_yields(problem: Problem, own: bool) -> np.ndarray:
+    """By station: the MW that each m3/s stored there is expected to give, as the producer or the rivals count it.
+
+    By owner, a side counts its own stations from there down. The paper counts all, but only at the side's stations.
+    """
+
+    def counted(station: str) -> float:
+        river = river_from(problem, station)
+        if problem.values_water_by_owner:
+            return sum(future_yield(unit) for unit in river if unit.strategic == own)
+        return sum(map(future_yield, river)) if river[0].strategic == own else 0.0
+
+    return np.array([counted(station) for station in problem.stations], float)

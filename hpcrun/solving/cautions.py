@@ -1,0 +1,115 @@
+"""What a reader must be told before trusting a result, however well it is verified."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpcrun.market.outcome import Solution
+from hpcrun.problem.schema import Problem
+from hpcrun.problem.stations import counted_yields, future_yield, river_from
+from hpcrun.problem.system import System
+from hpcrun.results.gap import is_meaningless
+
+# Shortage sets the price to the cap, so more than this share of the demand colours the whole answer.
+_MUCH_UNMET = 0.01
+_NAMES_SHOWN = 3
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more
+
+
+def problem_cautions(problem: Problem, system: System) -> list[str]:
+    return [
+        *_papers_water_rule(problem, system),
+        *_ignored_limits(problem),
+        *_beyond_the_caps(system),
+        *_suspect_days(problem),
+    ]
+
+
+def _papers_water_rule(problem: Problem, system: System) -> Iterator[str]:
+    """Names the station whose output the rule makes dearest, among the producer's if it hits any of them."""
+    if problem.values_water_by_owner or problem.water_accounting is not None:
+        return
+    counted = {own: dict(zip(problem.stations, counted_yields(problem, own), strict=True)) for own in (True, False)}
+    charged = []
+    for name in problem.stations:
+        unit, *below = river_from(problem, name)
+        if below and below[0].strategic != unit.strategic and future_yield(unit) > 0:
+            charged.append((unit.strategic, counted[unit.strategic][name] / future_yield(unit), name))
+    if charged:
+        _, factor, name = max(charged)
+        future_price = system.probability @ [scenario.future_price for scenario in problem.scenarios.values()]
+        yield (
+            f"a river changes owner below {name}, and format 1 values water by the paper's rule, which counts the "
+            f"other owner's stations too: its output costs {factor * future_price:,.0f} EUR/MWh where the future "
+            f"price is {future_price:,.0f}, so it may stand still. Set `water_accounting` to `by_owner`, or to `paper` "
+            "to keep the rule"
+        )
+
+
+def _ignored_limits(problem: Problem) -> Iterator[str]:
+    rivals = {name: unit for name, unit in problem.units.items() if not unit.strategic}
+    if names := [
+        name for name, unit in rivals.items() if np.any(unit.min_release_m3s) or unit.max_ramp_m3s_per_h is not None
+    ]:
+        yield f"minimum releases and ramps hold only for the producer, and are ignored at {_listed(names)}"
+
+
+def _beyond_the_caps(system: System) -> Iterator[str]:
+    names, rules = np.array(system.seller_names), system.day_ahead
+    too_dear, reserve_too_dear = np.zeros((2, len(names)), bool)
+    intraday = []
+    for scenario in system.scenarios:
+        too_dear |= ((scenario.cost > rules.cap) & (scenario.capacity > 0)).any(1) & system.is_priced
+        for station in system.rival_stations:
+            too_dear[system.station_seller[station]] |= (
+                _water_cost(system, scenario.rivals_terminal_value, station) > rules.cap
+            )
+        has_room = scenario.capacity + scenario.standing_reserve > 0
+        reserve_too_dear |= ((scenario.fcr_cost > system.fcr.cap) & has_room).any(1) & system.sells_reserve
+        prices = np.array([scenario.sell_price, scenario.buy_price])
+        if system.intraday_limit.any() and ((prices > rules.cap) | (prices < rules.floor)).any():
+            intraday.append(scenario.name)
+    if too_dear.any():
+        yield (
+            f"the costs of {_listed(names[too_dear].tolist())} lie above the day-ahead cap of {rules.cap:g} at times, "
+            "so demand goes unmet rather than being served by them; raise markets.day_ahead.price_cap"
+        )
+    if system.has_fcr and reserve_too_dear.any():
+        yield (
+            f"the FCR-N costs of {_listed(names[reserve_too_dear].tolist())} lie above the FCR-N cap of "
+            f"{system.fcr.cap:g} at times, so they sell nothing then; raise markets.fcr.price_cap"
+        )
+    if intraday:
+        yield (
+            f"intraday prices lie beyond the day-ahead floor or cap ({rules.floor:g} to {rules.cap:g}) in scenario "
+            f"{_listed(intraday)}, so the producer earns on a difference that the cap makes up"
+        )
+
+
+def _water_cost(system: System, terminal_value: np.ndarray, station: int) -> float:
+    """EUR/MWh in a station's best turbine segment, at the terminal values."""
+    below = system.waterways.value_on_arrival(terminal_value[:, None], terminal_value, system.outlet_yield.shape[1])
+    best_yield = system.outlet_yield[station].max()
+    return float((terminal_value[station] - below[station, 0, 0]) / best_yield) if best_yield > 0 else 0.0
+
+
+def _suspect_days(problem: Problem) -> Iterator[str]:
+    days = [f"{one.source_date or name} ({one.suspect})" for name, one in problem.scenarios.items() if one.suspect]
+    if days:
+        yield f"the scenarios include days that the import flagged as suspect: {_listed(days)}"
+
+
+def solution_cautions(system: System, found: Solution, gap: float, is_stuck_at_start: bool) -> Iterator[str]:
+    if is_meaningless(gap):
+        yield "the proven gap is too large to mean anything: far better bids may exist; raise time_limit"
+    if is_stuck_at_start:
+        yield "the search did not get past its start, so these bids show no market power; raise time_limit"
+    for market, short, wanted in (("day-ahead", "da_shortage", "demand"), ("FCR-N", "fcr_shortage", "fcr_demand")):
+        unmet = system.probability @ [getattr(outcome, short).sum() for outcome in found.outcomes]
+        demand = system.probability @ [getattr(scenario, wanted).sum() for scenario in system.scenarios]
+        if unmet > _MUCH_UNMET * demand > 0:
+            yield f"{unmet / demand:.0%} of the {market} demand goes unmet, and the profit rests on prices at the cap"
