@@ -181,5 +181,6 @@ def check_outcome(system: System, scenario: Scenario, bids: Bids, outcome: Outco
     _check_producer(system, scenario, bids, outcome, faults)
     if system.has_fcr:
         _check_reserve(system, scenario, bids, outcome, faults)
-    if np.isfinite(outcome.outflow).all() and np.isfinite(outcome.da_price).all():
-        _check_by_clearing_again(build_day_ahead(system, scenario), bids, outcome, faults, Solver())
+    market = build_day_ahead(system, scenario)
+    if np.isfinite(market.columns_of(outcome)).all() and np.isfinite(outcome.da_price).all():
+        _check_by_clearing_again(market, bids, outcome, faults, Solver())

@@ -1,4 +1,4 @@
-"""Brings a result of an earlier format up to today's."""
+"""Completes a result of an earlier format, which keeps its stamp."""
 
 import numpy as np
 import xarray as xr
@@ -22,8 +22,8 @@ def migrated(result: xr.Dataset) -> xr.Dataset:
     }
     added = {}
     for name, variable in VARIABLES.items():
-        if variable.since > version:
+        if variable.since > version and name not in result:
             unknown = np.full([result.sizes[dim] for dim in variable.dims], np.nan)
             values = derived[name].transpose(*variable.dims).to_numpy() if name in derived else unknown
             added[name] = xr.Variable(variable.dims, values, {"units": variable.units, "long_name": variable.long_name})
-    return result.assign(added).assign_attrs(format_version=FORMAT_VERSION)
+    return result.assign(added)

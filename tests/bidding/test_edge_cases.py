@@ -10,28 +10,25 @@ RESERVE = {"fcr_demand_mw": 10, "fcr_cost": {"gas": 30}}
 
 
 def without_rivals():
-    data = hand_data(fcr={}, scenario={"fcr_demand_mw": 10})
+    data = hand_data(fcr={}, day={"fcr_demand_mw": 10})
     del data["units"]["gas"]
     return data
 
 
-def with_rival_station(station, **scenario):
-    data = hand_data(periods=2, own=STATION | {"downstream": "river", "delay_h": 5}, scenario=scenario)
+def with_rival_station(station, **day):
+    data = hand_data(periods=2, own=STATION | {"downstream": "river", "delay_h": 5}, day=day)
     data["units"]["river"] = {"kind": "hydro", "bus": "town", "capacity_mw": 100} | STATION | station
-    data["scenarios"]["scenario"]["initial_hm3"] = {"own": 3.6, "river": 0}
+    data["scenarios"]["day"]["initial_hm3"] = {"own": 3.6, "river": 0}
     return data
 
 
 EDGES = {
     "no rivals": (without_rivals(), 80 * 200 + 10 * 100),
-    "no demand": (hand_data(fcr={}, scenario={"demand_scale": 0}), 0),
-    "no capacity": (hand_data(fcr={}, scenario=RESERVE, own={"capacity_mw": 0}), 0),
+    "no demand": (hand_data(fcr={}, day={"demand_scale": 0}), 0),
+    "no capacity": (hand_data(fcr={}, day=RESERVE, own={"capacity_mw": 0}), 0),
     "a rival above the cap": (hand_data(gas={"cost": 500}), 80 * 200),
-    "FCR-N above the cap": (hand_data(fcr={}, scenario={"fcr_demand_mw": 10, "fcr_cost": {"gas": 150}}), 3200 + 1000),
-    "an impossible scenario": (
-        hand_data(scenarios={"scenario": {"probability": 1}, "never": {"probability": 0}}),
-        3200,
-    ),
+    "FCR-N above the cap": (hand_data(fcr={}, day={"fcr_demand_mw": 10, "fcr_cost": {"gas": 150}}), 3200 + 1000),
+    "an impossible scenario": (hand_data(scenarios={"day": {"probability": 1}, "never": {"probability": 0}}), 3200),
     "an island": (hand_data(buses={"town": {"demand_mw": 80}, "island": {"demand_mw": 5}}), 3200),
     "a positive floor": (
         hand_data(markets={"day_ahead": {"price_floor": 10, "price_cap": 99, "bid_segments": 3}}),

@@ -13,6 +13,7 @@ from hpcrun.lp.solver import Solver
 from hpcrun.market.day_ahead import markets_of
 from hpcrun.market.outcome import profit
 from hpcrun.problem.arrays import to_arrays
+from tests.hand_problems import hand_problem
 from tests.random_problems import random_problem
 
 
@@ -38,7 +39,8 @@ def test_an_lp_that_ends_without_a_verdict_is_solved_again(monkeypatch):
 
 
 def test_a_day_that_no_offer_can_serve_names_the_unit_and_period(caplog):
-    """The price is 5 there, below the unit's lowest bid, yet it has to sell its droop minimum."""
-    problem = random_problem(123, periods=24, scenarios=3, rare_limits=True, segments=2)
+    """The price is 40, below the unit's lowest bid, yet it has to sell its droop minimum."""
+    own = {"droop": 10, "min_da_bid_price": 50}
+    problem = hand_problem(own=own, fcr={"frequency_deviation_hz": 0.1}, day={"fcr_demand_mw": 10})
     assert hpcrun.solve(problem, method="price_taker").status == "no_solution"
-    assert "limits of own in scenario w1, period 1" in caplog.text
+    assert "limits of own in scenario day, period 1" in caplog.text

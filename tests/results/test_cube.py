@@ -90,7 +90,7 @@ def test_a_bad_run_file_costs_that_run_alone(tmp_path):
     for record, size in zip(records[1:], [0, 100, len(whole) // 2, len(whole) - 8], strict=False):
         record.path.write_bytes(whole[:size])
     records[5].path.unlink()
-    records.append(stored(tmp_path, filled_result(format_version=2), {"year": 6}))
+    records.append(stored(tmp_path, filled_result(format_version=99), {"year": 6}))
     records.append(stored(tmp_path, filled_result(format="hpcrun history"), {"year": 7}))
     summary = write_cube(records, tmp_path / "results.nc")
     assert summary.statuses == {"optimal": 1, "failed": 7}

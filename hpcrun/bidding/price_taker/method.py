@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from hpcrun.bidding.easing import with_eased_prices
 from hpcrun.bidding.plants import valid_reserve
 from hpcrun.bidding.price_taker.competitive import Competitive, competitive_clearing
 from hpcrun.bidding.price_taker.curves import Curves, add_curves, fewer_steps, limit_steps, step_at_every_price
@@ -132,5 +133,5 @@ def price_taker(markets: Sequence[DayAhead], solver: Solver) -> tuple[Bids, Solu
         if realised:
             _warn_of_breach(system, realised[0][1])
         return candidates[0][0], None
-    best = max(solutions, key=lambda one: round(one.profit, 4))
+    best = with_eased_prices(system, max(solutions, key=lambda one: round(one.profit, 4)))
     return best.bids, best
