@@ -21,7 +21,7 @@ from hpcrun.results.cube.axes import Axis, netcdf_names
 from hpcrun.results.cube.cells import Array, RunRecord, blank
 from hpcrun.results.cube.group import write_coordinate, write_variable
 from hpcrun.storage.digest import digest
-from hpcrun.storage.netcdf import new_netcdf
+from hpcrun.storage.netcdf import load_netcdf, new_netcdf, open_root
 from hpcrun.storage.stamped import StoredFormat, format_of
 
 DENSITY = StoredFormat(FORMAT, FORMAT_VERSION, "a file of price densities", "`hpcrun density` fits it")
@@ -60,9 +60,9 @@ def density_path(path: str | Path) -> Path:
 
 def load_draws(path: str | Path, group: str) -> dict[str, xr.Dataset]:
     """One fit's groups in ArviZ's layout; `group` is its `draws_group`."""
-    with netCDF4.Dataset(density_path(path)) as root:
+    with open_root(density_path(path)) as root:
         names = list(root[group].groups)
-    return {name: xr.load_dataset(density_path(path), group=f"{group}/{name}", engine="netcdf4") for name in names}
+    return {name: load_netcdf(density_path(path), f"{group}/{name}") for name in names}
 
 
 def planned_cells(density: xr.Dataset) -> list[dict[str, int]]:

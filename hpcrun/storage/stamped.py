@@ -7,10 +7,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import xarray as xr
 
 from hpcrun.errors import InputError
+from hpcrun.storage.netcdf import open_netcdf, open_root
 
 _UNREADABLE = (OSError, RuntimeError, ValueError)
 
@@ -44,7 +44,7 @@ class StoredFormat:
         if not Path(path).is_file():
             raise self._refusal(path, "no such file")
         try:
-            dataset = xr.open_dataset(path, engine="netcdf4")
+            dataset = open_netcdf(path)
         except _UNREADABLE as error:
             raise self._refusal(path, f"not a NetCDF file, or a damaged one ({error})") from error
         if fault := self.fault(dataset.attrs):
@@ -66,6 +66,6 @@ class StoredFormat:
 
 def format_of(path: str | Path) -> str | None:
     """The format that a file says it has: empty if it names none, and None if it cannot be read as NetCDF."""
-    with suppress(*_UNREADABLE), netCDF4.Dataset(path) as root:
+    with suppress(*_UNREADABLE), open_root(path) as root:
         return str(getattr(root, "format", ""))
     return None

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -60,6 +62,31 @@ def test_a_missing_or_damaged_file_comes_with_advice(tmp_path):
         with pytest.raises(InputError, match=f"{name}: {cause}.*; write some"):
             NOTES.load(tmp_path / name)
         assert format_of(tmp_path / name) is None
+
+
+NOTEBOOK = """
+import sys, xarray as xr
+from hpcrun.storage.stamped import StoredFormat, format_of
+
+held = xr.open_dataset(sys.argv[1])
+for _ in range(100):
+    assert StoredFormat("notes", 2, "notes").load(sys.argv[1])["text"].values.tolist() == ["a", "b"]
+    assert format_of(sys.argv[1]) == "notes"
+"""
+
+
+@pytest.mark.slow
+def test_a_file_that_the_caller_holds_open_can_be_read_again_and_again(tmp_path):
+    """Through netCDF4's own handles this ends in a segmentation fault."""
+    write_netcdf(xr.Dataset({"text": ("n", ["a", "b"]), "one": "c"}, attrs=NOTES.stamp), tmp_path / "n.nc")
+    assert subprocess.run([sys.executable, "-c", NOTEBOOK, tmp_path / "n.nc"]).returncode == 0
+
+
+@pytest.mark.parametrize(("kind", "size"), [("NETCDF3_CLASSIC", 1), ("NETCDF4", 1), ("NETCDF4", 10**6)])
+def test_old_small_and_large_files_open(kind, size, tmp_path):
+    dataset = xr.Dataset({"a": ("n", np.arange(size, dtype=float))}, attrs=NOTES.stamp)
+    dataset.to_netcdf(tmp_path / "n.nc", format=kind)
+    assert NOTES.load(tmp_path / "n.nc").identical(dataset)
 
 
 def test_a_failed_write_leaves_the_earlier_file_and_nothing_else(tmp_path):

@@ -9,6 +9,7 @@ import xarray as xr
 from hpcrun.errors import InputError
 from hpcrun.results.cube.file import CUBE
 from hpcrun.results.files import load_result
+from hpcrun.storage.netcdf import open_netcdf
 
 
 def load_run(cube: str | Path, where: Mapping[str, Any] | None = None, **axes: Any) -> xr.Dataset:
@@ -24,7 +25,7 @@ def load_run(cube: str | Path, where: Mapping[str, Any] | None = None, **axes: A
     cell = _select(root, chosen, path)
     run_file = cell["run_file"].item()
     if cell["independent"] == 1 and cell["scenario_count"] > 0:
-        with xr.open_dataset(path, group=cell["group"].item()) as group:
+        with open_netcdf(path, cell["group"].item()) as group:
             runs = group.sel({dim: cell[dim].item() for dim in root["status"].dims[1:]})
             files = dict(zip(runs["scenario_name"].values, runs["scenario_run_file"].values, strict=True))
         if not scenario or scenario not in files:
