@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from hpcrun.report.blocks import NOTHING, Block, Column, Entry, Note, Table, Tile, counted, number, percent
+from hpcrun.report.blocks import NOTHING, Block, Column, Entry, Note, Table, Tile, counted, number, percent, proven_gap
 from hpcrun.report.study import Study, main_runs
 from hpcrun.results.plots.profit import PARTS, value_text
 
@@ -85,9 +85,9 @@ def _gap_tile(runs: pd.DataFrame) -> Tile:
     if unbounded == len(runs):
         return Tile("Proven gap", NOTHING, "no bound was proven")
     if len(runs) == 1:
-        return Tile("Proven gap", percent(runs["gap"].max()), "to the best possible bids")
-    detail = f"median {percent(runs['gap'].median())}" + (f"; {unbounded:,} without a bound" if unbounded else "")
-    return Tile("Largest proven gap", percent(runs["gap"].max()), detail)
+        return Tile("Proven gap", proven_gap(runs["gap"].max()), "to the best possible bids")
+    detail = f"median {proven_gap(runs['gap'].median())}" + (f"; {unbounded:,} without a bound" if unbounded else "")
+    return Tile("Largest proven gap", proven_gap(runs["gap"].max()), detail)
 
 
 def _failures_tile(runs: pd.DataFrame) -> Tile:
@@ -164,7 +164,7 @@ def profit_table(study: Study) -> Table:
             Entry(number(group["expected_profit"].mean()), "strong" if (group["verified"] == 1).all() else "bad"),
             number(group["price_taker_profit"].mean()),
             number(gain_over_price_taker(group)[0], sign="+"),
-            percent(group["gap"].max(skipna=False)),
+            proven_gap(group["gap"].max(skipna=False)),
         ]
         for group in groups
     ]
@@ -221,7 +221,7 @@ def run_table(study: Study) -> Table:
             _status(run),
             number(run["expected_profit"]),
             number(run["price_taker_profit"]),
-            percent(run["gap"]),
+            proven_gap(run["gap"]),
             number(run["solve_seconds"], 1),
             Entry(
                 run["records"][-1].path.name

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from hpcrun.results.gap import gap_text, is_meaningless
 from hpcrun.storage.atomic import atomic_path
 
 NOTHING = "\N{EN DASH}"
@@ -139,6 +140,10 @@ def percent(share: float, sign: str = "") -> str:
     if not math.isfinite(share):
         return NOTHING
     return f"{number(100 * share, 2 if 0 < round(abs(share), 4) < 0.01 else 1 if abs(share) < 1 else 0, sign)}%"
+
+
+def proven_gap(gap: float, short: bool = True) -> str:
+    return gap_text(gap, short=short) if is_meaningless(gap) else percent(gap)
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

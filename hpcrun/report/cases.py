@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hpcrun.errors import InputError
 from hpcrun.report.answer import summary_axes
-from hpcrun.report.blocks import Block, Gallery, Heading, Note, Picture, counted, number, percent
+from hpcrun.report.blocks import Block, Gallery, Heading, Note, Picture, counted, number, proven_gap
 from hpcrun.report.clearing import clearing_table, period_table
 from hpcrun.report.study import Study, main_runs
 from hpcrun.results import plots
@@ -152,9 +152,8 @@ class CaseSection:
         if shown["gap"] < 1e-6:
             text += ", which is proven optimal"
         elif np.isfinite(shown["profit_bound"]):
-            text += (
-                f", and no bids can earn more than {number(shown['profit_bound'])} EUR (gap {percent(shown['gap'])})"
-            )
+            gap = proven_gap(shown["gap"], short=False)
+            text += f", and no bids can earn more than {number(shown['profit_bound'])} EUR (gap {gap})"
         text += "."
         if np.isfinite(shown["perfect_information_profit"]) and len(self.run.weights) > 1:
             text += f" Bids chosen for each scenario earn {number(shown['perfect_information_profit'])} EUR."

@@ -35,6 +35,12 @@ def test_the_papers_table_and_merit_order_appear_for_a_demand_sweep(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"report.html", "runs"}
 
 
+def test_a_huge_gap_is_worded(tmp_path):
+    page = report(tmp_path, [stored(tmp_path, one_hour(140).assign(gap=3478.23, profit_bound=1e7))])
+    assert page.tiles["Proven gap"] == "too large"
+    assert "(gap too large to mean anything)" in page.text and "347,823" not in page.text
+
+
 def test_a_thousand_runs_with_odd_names_give_a_readable_page(tmp_path):
     done = stored(tmp_path, river().assign_attrs(synthetic=1))
     records = []
