@@ -48,8 +48,7 @@ class Submission:
             # A flag that is given twice has its last value.
             copies = frozen_inputs(frozen) if frozen else {}
             arguments = [*self.arguments, *flags, *(f"{flag}={copy}" for flag, copy in copies.items())]
-        script = scripts.driver_script(self.cluster, self.folder, arguments)
-        return script.replace(" -m hpcrun run ", f" -m hpcrun {self.command} ")
+        return scripts.driver_script(self.cluster, self.folder, arguments, self.command)
 
     def send(self) -> tuple[str, list[str]]:
         """Returns the job's id, and notes for the user."""

@@ -1,6 +1,5 @@
 """A whole sweep: the solves, then results.nc, then the chains and density.nc."""
 
-import os
 import sys
 import time
 from collections.abc import Collection, Sequence
@@ -12,7 +11,6 @@ from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.pool import Pool, open_pool
 from hpcrun.cluster.progress import say
 from hpcrun.cluster.tasks import TaskFailure
-from hpcrun.errors import InputError
 from hpcrun.sweep import tables
 from hpcrun.sweep.hydra.grid import Point
 from hpcrun.sweep.outputs import gather
@@ -36,8 +34,6 @@ class Sweep:
     @classmethod
     def begin(cls, plan: Plan, resources: ExitStack) -> "Sweep":
         """The workers last until `resources` is closed."""
-        if plan.cluster.kind == "slurm_allocation" and "SLURM_JOB_NODELIST" not in os.environ:
-            raise InputError("cluster: slurm_allocation works inside a SLURM job; use `hpcrun submit` or sbatch")
         pool = resources.enter_context(open_pool(plan.cluster, plan.folder))
         if len(pool.ledger.drivers()) > 1 and holds_other_grid(plan.folder, plan.runs):
             say(
@@ -118,8 +114,9 @@ class Sweep:
 
 def solve_in_process(config: dict[str, Any]) -> None:
     """Does the runs of one config here and now, with no deadline. What fails is left to `Sweep` to report."""
-    from hpcrun.sweep.run import solve_run
+    from hpcrun.sweep.run import solve_run, warm_up
 
+    warm_up()  # or the first run's time limit would pay for the imports
     plan = plan_points([Point({}, {}, config)], [])
     ledger = Ledger(plan.folder)
     for task in plan.tasks.values():

@@ -52,6 +52,7 @@ def test_verify_refuses_what_is_no_result(problem, tmp_path, capsys):
     assert "needs a newer hpcrun" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_no_solution_is_a_status_and_spares_an_earlier_result(problem, tmp_path):
     output = str(tmp_path / "result.nc")
     command = [sys.executable, "-m", "hpcrun", "solve", LARGE, "-o", output, "method=paper", "time_limit=0.01"]
@@ -62,6 +63,7 @@ def test_no_solution_is_a_status_and_spares_an_earlier_result(problem, tmp_path)
     assert hpcrun.load_result(output).status == "optimal"
 
 
+@pytest.mark.slow
 def test_a_missing_gurobi_licence_is_named(problem, tmp_path, monkeypatch):
     (tmp_path / "gurobi.lic").write_text("not a licence\n")
     monkeypatch.setenv("GRB_LICENSE_FILE", str(tmp_path / "gurobi.lic"))
@@ -72,6 +74,7 @@ def test_a_missing_gurobi_licence_is_named(problem, tmp_path, monkeypatch):
     assert not (tmp_path / "result.nc").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_solve_leaves_a_valid_result(stop, tmp_path):
     output = tmp_path / "result.nc"

@@ -17,6 +17,8 @@ from hpcrun.results.cube import RunRecord
 from hpcrun.sweep.store import list_runs
 from tests.density.support import QUICK
 
+pytestmark = pytest.mark.slow
+
 SHORT = ["sampler.chains=2", "sampler.draws=40", "sampler.tune=40"]
 # The line is full in every scenario, so the south pays the dear unit's cost and the north the cheap one's.
 CASE = {

@@ -100,7 +100,7 @@ def test_a_bad_question_is_refused(folder, question, message):
         price_probability(folder, **question)
 
 
-@pytest.mark.parametrize("engine", ["nutpie", "pymc"])
+@pytest.mark.parametrize("engine", ["nutpie", pytest.param("pymc", marks=pytest.mark.slow)])
 def test_a_chain_depends_on_its_task_alone(tmp_path, engine):
     first, second = chain_tasks(a_fit(SAMPLE, SamplerSettings(engine=engine, chains=2, draws=20, tune=20)))
     run_chain(first, tmp_path / "first.nc")

@@ -132,6 +132,7 @@ def test_a_density_fit_is_submitted_to_worker_jobs_by_default(submit, history):
         ("submit density h.nc sampler.drawz=1", "did you mean 'draws'"),
         ("submit density h.nc cluster=local", "use `hpcrun density`"),
         ("submit status out", "cannot be submitted"),
+        ("density h.nc cluster=slurm_allocation", "works inside a SLURM job"),
     ],
 )
 def test_bad_input_is_refused_and_nothing_is_written(line, message, history, tmp_path, capsys, monkeypatch):
