@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from hpcrun.bidding.bound.expected import ExpectedBound
+from hpcrun.bidding.bound.relaxation import Hint
 from hpcrun.bidding.network import in_full_network, on_zones
 from hpcrun.bidding.record import Record
 from hpcrun.bidding.search.dive import affordable_effort
@@ -91,18 +92,15 @@ class Anytime:
         self.idle_rounds = 0 if search.best.profit > before + 2e-4 * abs(before) else self.idle_rounds + 1
         self._note_foresight()
 
-    def _bound_step(self, bound: ExpectedBound, index: int, solver: Solver) -> None:
-        """Tightens a scenario's bound, and now and then looks for the solution that its relaxation points to."""
-        started, foresight, best = time.monotonic(), self.foresight[index], self.search.best
-        scenario = bound.step(index, solver)
-        if not scenario.has_stalled:
-            return
-        foresight.hint = scenario.hint
+    def _follow_hint(self, index: int, hint: Hint, seconds: float, solver: Solver) -> None:
+        """Now and then looks for the solution that a scenario's relaxation, which took `seconds`, points to."""
+        foresight, best = self.foresight[index], self.search.best
+        foresight.hint = hint
         if len(self.foresight) == 1 or best is None:
             self.idle_rounds = min(self.idle_rounds, _PATIENCE - 1)
             return
-        self.foresight_seconds[index] += _FORESIGHT_SHARE * (time.monotonic() - started)
-        if self.foresight_seconds[index] > 0 or scenario.is_final:
+        self.foresight_seconds[index] += _FORESIGHT_SHARE * seconds
+        if self.foresight_seconds[index] > 0:
             started, before = time.monotonic(), foresight.profit_beside(best.outcomes[index])
             with contextlib.suppress(OutOfTime):
                 foresight.improve(best.outcomes[index], solver.within(solver.seconds_left / len(self.foresight)), 0.0)
@@ -122,14 +120,9 @@ class Anytime:
         """Returns before the deadline only when neither the search nor the bound has anything left to try."""
         bound, count = ExpectedBound(self.system, self.record, solver), len(self.foresight)
         self.open(solver, 0.5 if solver.seconds_left < 4 * count else 0.2)
-        bound.prove_zones(solver.within(0.3 * solver.seconds_left))
 
         def search_share() -> float:
             return 0 if self.idle_rounds >= _PATIENCE else 1 / (1 + self.idle_rounds / 2)
 
-        def bound_share(index: int) -> float:
-            return bound.is_open(index) / count
-
-        jobs = [Job(partial(self._guarded, self._search_round), search_share)]
-        jobs += [Job(partial(self._bound_step, bound, at), partial(bound_share, at)) for at in range(count)]
-        share_cores(jobs, solver)
+        search = Job(partial(self._guarded, self._search_round), search_share)
+        share_cores([search, *bound.jobs(self._follow_hint)], solver)

@@ -1,13 +1,18 @@
 """The bound on the expected profit: no shared bids earn more than the best bids for each scenario."""
 
 import contextlib
+import time
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from hpcrun.bidding.bound.congestion import proven_zones
 from hpcrun.bidding.bound.ranges import widest_ranges
+from hpcrun.bidding.bound.relaxation import Hint
 from hpcrun.bidding.bound.scenario import ScenarioBound, bound_at_top_prices
 from hpcrun.bidding.record import Record
+from hpcrun.lp.jobs import Job
 from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.market.day_ahead import build_day_ahead
 from hpcrun.market.zones import Zones
@@ -15,6 +20,9 @@ from hpcrun.problem.system import System
 
 # So many scenarios keep their LP in memory between steps.
 _KEPT_PROGRAMS = 24
+
+# Is told a scenario's number, where its relaxation points, and the seconds that this took.
+HintListener = Callable[[int, Hint, float, Solver], None]
 
 
 class ExpectedBound:
@@ -35,6 +43,21 @@ class ExpectedBound:
             if not self.record.refutes(bound):
                 self.record.figures["perfect_information_bound"] = bound
             self.record.offer_bound(bound)
+
+    def jobs(self, on_hint: HintListener | None = None) -> list[Job]:
+        """All of the bound's work. It needs no bids, so it can start at once. The shares add up to about 1."""
+        count = len(self.first)
+
+        def tighten(index: int, solver: Solver) -> None:
+            started, scenario = time.monotonic(), self.step(index, solver)
+            if on_hint and scenario.has_stalled and scenario.hint:
+                on_hint(index, scenario.hint, time.monotonic() - started, solver)
+
+        def share(index: int) -> float:
+            return (self.zones is not None and self.is_open(index)) / count
+
+        zones = Job(lambda solver: self.prove_zones(solver.within(0.3 * solver.seconds_left)), lambda: not self.zones)
+        return [zones, *(Job(partial(tighten, index), partial(share, index)) for index in range(count))]
 
     def prove_zones(self, solver: Solver) -> None:
         """Without a proof in time, every bus stays a zone."""
