@@ -1,10 +1,11 @@
-"""Small random problems that use every part of the format."""
+"""Small random problems: `random_problem` in format 1, and `wide_problem` with every shape and key of format 2."""
 
 from itertools import pairwise
 
 import numpy as np
 
 from hpcrun import parse_problem
+from tests.wide_problems import wide_data
 
 
 def _station(rng, capacity, periods, hours):
@@ -93,3 +94,8 @@ def random_data(seed, periods=None, scenarios=None, water=True, rare_limits=Fals
 
 def random_problem(seed, **options):
     return parse_problem(random_data(seed, **options))
+
+
+def wide_problem(seed, **options):
+    """`wide_data` describes the options."""
+    return parse_problem(wide_data(seed, **options))
