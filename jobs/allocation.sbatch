@@ -6,8 +6,8 @@
 #   sbatch jobs/allocation.sbatch             # the demo
 #   sbatch --nodes=4 jobs/allocation.sbatch case=case5 year=2017,2019 cluster.cores=4 output_dir=DIR
 #
-# Each node does cpus-per-task / cluster.cores runs at once. Give it cluster.memory (4 GB) and 0.5 GB more for
-# each, and 4 GB for the driver. A run that could not finish in the time left is not started: submit again to go on.
+# Each node does cpus-per-task / cluster.cores runs at once, if --mem holds cluster.memory (4 GB) and 0.5 GB more
+# for each, and 4 GB for the driver. A run that could not finish in the time left is not started: submit again to go on.
 #SBATCH --job-name=hpcrun
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=1

@@ -29,7 +29,7 @@ def test_lost_workers_are_replaced(tmp_path):
         child = await_start(tmp_path, "second", 2)
         os.kill(psutil.Process(child).parent().ppid(), signal.SIGKILL)  # the Dask worker
         await_start(tmp_path, "second", 3)
-        assert not any(map(is_alive, starts, wait_until(tmp_path, "second")[:2]))
+        assert not any(map(is_alive, starts(tmp_path, "second")[:2]))
     assert work.result() == []
     assert len(starts(tmp_path, "first")) == 1
 
