@@ -1,23 +1,14 @@
 """Solving a problem and settling bids, without Hydra or Dask."""
 
 from collections.abc import Callable
-from typing import Literal
 
-import numpy as np
 import xarray as xr
 
-from hpcrun.bidding.price_taker.method import price_taker
+from hpcrun.bidding.rounding import Rounding
 from hpcrun.bidding.settings import checked_settings
-from hpcrun.errors import SolverError
-from hpcrun.lp.solver import Solver
-from hpcrun.market.bids import Bids
-from hpcrun.market.day_ahead import build_day_ahead, markets_of
-from hpcrun.market.lost_ties import settle_against
-from hpcrun.market.settlement import settle_afresh
-from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
-from hpcrun.results.dataset import result_dataset
 from hpcrun.results.verification import verify
+from hpcrun.solving.settle import price_taker_bids, settle
 from hpcrun.solving.solve import Solve
 
 __all__ = ["price_taker_bids", "settle", "solve", "verify"]
@@ -31,34 +22,19 @@ def solve(
     time_limit: float = 600.0,
     gap: float = 1e-4,
     threads: int | None = None,
+    ties: str = "producer",
+    price_tick: float = Rounding.price_tick,
+    volume_lot: float = Rounding.volume_lot,
+    start: xr.Dataset | None = None,
     on_improvement: Callable[[xr.Dataset], None] | None = None,
 ) -> xr.Dataset:
     """Finds bids, verifies them, and returns the result that docs/results.md describes.
 
-    `time_limit` is wall time in seconds for everything. `on_improvement` is called now and then with the best
-    verified result so far, and once more if the solve is interrupted.
+    `time_limit` is wall time in seconds for everything. With `ties="against"` the bids lie on the exchange's
+    `price_tick` and `volume_lot`, and are chosen for what they earn when every tie is lost. `start` is an earlier
+    result to go on from. `on_improvement` is called now and then with the best verified result so far, and once
+    more if the solve is interrupted.
     """
     given = {"method": method, "solver": solver, "time_limit": time_limit, "gap": gap, "threads": threads}
-    return Solve(problem, checked_settings(given), on_improvement).run()
-
-
-def price_taker_bids(problem: Problem) -> Bids:
-    return price_taker(markets_of(to_arrays(problem)), Solver())[0]
-
-
-def settle(problem: Problem, bids: Bids, ties: Literal["producer", "against"] = "producer") -> xr.Dataset:
-    """Clears given bids in each scenario. What the producer sells but cannot deliver costs it the price cap."""
-    system, solver, outcomes = to_arrays(problem), Solver(), []
-    for scenario in system.scenarios:
-        market = build_day_ahead(system, scenario)
-        outcome = (settle_afresh if ties == "producer" else settle_against)(market, bids, solver)
-        if outcome is None:
-            raise SolverError(f"{problem.name}: no clearing of the bids was found in scenario {scenario.name}")
-        outcomes.append(outcome)
-    result = result_dataset(problem, system, bids, outcomes, {})
-    result["undeliverable"] = xr.Variable(
-        ("scenario", "strategic_unit", "period"),
-        np.array([outcome.undeliverable for outcome in outcomes]),
-        {"units": "MW", "long_name": "power sold that the water cannot back"},
-    )
-    return result.assign_attrs(format="hpcrun settlement")
+    given |= {"ties": ties, "price_tick": price_tick, "volume_lot": volume_lot}
+    return Solve(problem, checked_settings(given), on_improvement, start).run()

@@ -78,6 +78,8 @@ class Anytime:
 
     def _search_round(self, solver: Solver) -> None:
         search = self.search
+        while self.record.suggested_bids:
+            search.keep(search.realise(self.record.suggested_bids.pop(), solver))
         if search.best is None:
             self.idle_rounds = _PATIENCE
             return

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hpcrun.lp.tolerances import SOLVER, bound_slack
+from hpcrun.market.bids import Bids
 from hpcrun.market.outcome import Solution
 
 
@@ -23,6 +24,8 @@ class Record:
     started: float = field(default_factory=time.monotonic)
     best: Solution | None = None
     price_taker: Solution | None = None
+    # Bids worth a try, which anyone may append and the search takes away.
+    suggested_bids: list[Bids] = field(default_factory=list)
     # What the result must tell its reader.
     warnings: list[str] = field(default_factory=list)
     # Further scalars of the result, by variable name.

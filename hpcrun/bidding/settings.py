@@ -1,12 +1,12 @@
 """What a solve may be told."""
 
-import difflib
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from hpcrun.errors import InputError
+from hpcrun.bidding.rounding import Rounding
+from hpcrun.config.validation import checked
 from hpcrun.problem.schema import Frozen
 
 
@@ -17,20 +17,16 @@ class Settings(Frozen):
     gap: float = Field(default=1e-4, ge=0)
     # None: every core that this process may use.
     threads: int | None = Field(default=None, ge=1)
+    ties: Literal["producer", "against"] = "producer"
+    # The exchange's rules, which matter only with ties against the producer.
+    price_tick: float = Field(default=Rounding.price_tick, gt=0)
+    volume_lot: float = Field(default=Rounding.volume_lot, gt=0)
+
+    @property
+    def rounding(self) -> Rounding:
+        return Rounding(self.price_tick, self.volume_lot)
 
 
 def checked_settings(given: Mapping[str, Any]) -> Settings:
     """Raises `InputError` with every wrong setting."""
-    try:
-        return Settings.model_validate(given)
-    except ValidationError as error:
-        raise InputError(*map(_message, error.errors())) from None
-
-
-def _message(error: Mapping[str, Any]) -> str:
-    key = str(error["loc"][0])
-    if error["type"] != "extra_forbidden":
-        return f"{key}={error['input']}: {error['msg'][0].lower()}{error['msg'][1:]}"
-    near = difflib.get_close_matches(key, Settings.model_fields, n=1)
-    hint = f"did you mean {near[0]!r}?" if near else f"the settings are {', '.join(Settings.model_fields)}"
-    return f"{key}: unknown setting; {hint}"
+    return checked(Settings, given)

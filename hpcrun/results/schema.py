@@ -58,6 +58,10 @@ VARIABLES = {
     "profit_bound": Variable((), "EUR", "proven upper bound on the optimum"),
     "gap": Variable((), "1", "(bound - profit) / max(|profit|, 1)"),
     "price_taker_profit": Variable((), "EUR", "expected profit of a price taker's best bids"),
+    "ties_lost_profit": Variable((), "EUR", "expected profit of the bids when every tie is lost", since=2),
+    "price_taker_ties_lost_profit": Variable(
+        (), "EUR", "expected profit of a price taker's exchange-ready bids when every tie is lost", since=2
+    ),
     "perfect_information_profit": Variable((), "EUR", "expected profit found with bids chosen for each scenario"),
     "perfect_information_bound": Variable((), "EUR", "proven upper bound with bids chosen for each scenario"),
     "model_objective": Variable((), "EUR", "objective of the paper's MILP; an estimate, not a profit"),

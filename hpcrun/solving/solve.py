@@ -23,6 +23,8 @@ from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import result_dataset
 from hpcrun.results.verification import check_result
 from hpcrun.solving.cautions import problem_cautions, solution_cautions
+from hpcrun.solving.revision import MODEL_REVISION
+from hpcrun.solving.start import Start, read_start
 
 log = logging.getLogger(__name__)
 
@@ -38,11 +40,18 @@ def usable_cores() -> int:
 class Solve:
     """One solve. The caller's thread stays free, so Ctrl-C and the time limit work whatever the solver does."""
 
-    def __init__(self, problem: Problem, settings: Settings, publish: Callable[[xr.Dataset], None] | None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        publish: Callable[[xr.Dataset], None] | None,
+        start: xr.Dataset | None = None,
+    ) -> None:
         self.record = Record(settings.gap)
         self.problem, self.settings, self.publish = problem, settings, publish
         self.system = to_arrays(problem)
         self.record.warnings += problem_cautions(problem, self.system)
+        self.start = Start() if start is None else read_start(start, problem, self.system)
         self.threads = settings.threads or usable_cores()
         self.verified: Solution | None = None
         self.verification_seconds = 0.0
@@ -52,6 +61,7 @@ class Solve:
 
     def run(self) -> xr.Dataset:
         check_feasible(self.problem, self.system)
+        self._take_start()
         environment = start_environment() if self.settings.solver == "gurobi" else None
         deadline = self.record.started + self.settings.time_limit
         solver = Solver(deadline, self.threads, environment, self.record.stop)
@@ -75,6 +85,18 @@ class Solve:
         for refutation in self._refutations(self.verified):
             warnings.warn(f"{self.problem.name}: {refutation}", BoundRefuted, stacklevel=2)
         return self._result(self.verified, "time_limit" if self.ran_out_of_time else "feasible")
+
+    def _take_start(self) -> None:
+        """`paper` and `price_taker` give bids of their own kind, so they keep only what the same method found."""
+        start, method = self.start, self.settings.method
+        if method not in ("auto", "exact", start.method):
+            return
+        if start.clearing is not None:
+            self.record.offer(start.clearing)
+            self._verify_best()
+        if start.bids is not None:
+            self.record.suggested_bids.append(start.bids)
+        self.record.offer_bound(start.bound)
 
     def _work(self, solver: Solver) -> None:
         try:
@@ -149,6 +171,8 @@ class Solve:
         known |= record.figures | {"profit_bound": bound, "gap": gap, "status": status}
         if record.price_taker is not None:
             known["price_taker_profit"] = record.price_taker.profit
+        if np.isfinite(earlier := self.start.perfect_information_bound):
+            known["perfect_information_bound"] = np.fmin(known.get("perfect_information_bound", np.inf), earlier)
         if "perfect_information_profit" in known:
             known["perfect_information_profit"] = np.fmax(known["perfect_information_profit"], profit)
         known |= {"verified": np.int8(solution is not None), "solve_seconds": record.seconds}
@@ -159,5 +183,9 @@ class Solve:
             solver=settings.solver,
             time_limit=settings.time_limit,
             wanted_gap=settings.gap,
+            ties=settings.ties,
+            price_tick=settings.price_tick,
+            volume_lot=settings.volume_lot,
+            model_revision=MODEL_REVISION,
             warnings="\n".join(self._cautions(solution, gap, status)),
         )

@@ -37,7 +37,7 @@ def test_solve_then_verify(problem, tmp_path, capsys):
 def test_all_bad_arguments_are_named_at_once(tmp_path, capsys):
     assert main(["solve", str(tmp_path / "absent.yaml"), "metod=exact", "gap=-1", "time_limit=nan", "fast"]) == 2
     errors = capsys.readouterr().err
-    assert all(part in errors for part in ("did you mean 'method'", "gap=-1", "time_limit=nan", "fast", "absent.yaml"))
+    assert all(part in errors for part in ("did you mean 'method'", "gap: must", "time_limit: ", "fast", "absent.yaml"))
 
 
 def test_the_problem_file_is_never_overwritten(problem):

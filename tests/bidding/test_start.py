@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import hpcrun
+from hpcrun import InputError, parse_problem
+from tests.backtest.markets import market
+
+
+@pytest.fixture(scope="module")
+def solved():
+    return hpcrun.solve(parse_problem(market(60, 120)), time_limit=20, threads=1)
+
+
+def test_a_start_keeps_its_profit_and_its_bound_however_short_the_time(solved, tmp_path):
+    hpcrun.save_result(solved, tmp_path / "start.nc")
+    again = hpcrun.solve(
+        parse_problem(market(60, 120)), time_limit=1e-3, start=hpcrun.load_result(tmp_path / "start.nc")
+    )
+    assert again["expected_profit"].item() == pytest.approx(solved["expected_profit"].item())
+    assert again["profit_bound"].item() == pytest.approx(solved["profit_bound"].item())
+    assert again["status"].item() == "optimal" and hpcrun.verify(again).ok
+
+
+def test_the_bound_of_another_model_revision_is_not_kept(solved):
+    again = hpcrun.solve(parse_problem(market(60, 120)), time_limit=1e-3, start=solved.assign_attrs(model_revision=1))
+    assert again["expected_profit"].item() == pytest.approx(solved["expected_profit"].item())
+    assert np.isnan(again["profit_bound"].item())
+
+
+def test_another_problems_bound_is_not_kept(solved):
+    richer = parse_problem(market(130, 160))
+    again = hpcrun.solve(richer, time_limit=20, threads=1, start=solved)
+    assert again["expected_profit"].item() > solved["profit_bound"].item() and not again.attrs["warnings"].count(
+        "refut"
+    )
+
+
+def test_a_start_that_does_not_fit_is_refused(solved):
+    with pytest.raises(InputError, match="start: must be the result of one solve"):
+        hpcrun.solve(parse_problem(market(60)), start=xr.Dataset())
+    with pytest.raises(InputError, match="start: the variable da_bid_price is missing"):
+        hpcrun.solve(parse_problem(market(60)), start=solved.drop_vars("da_bid_price"))
+    with pytest.raises(InputError, match=r"its bids are for 1 periods of 1 h, but .* has 2 of 1 h"):
+        hpcrun.solve(parse_problem(market(60) | {"periods": 2}), start=solved)
