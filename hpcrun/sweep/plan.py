@@ -2,13 +2,11 @@
 
 import math
 import os
-import re
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
-from importlib import metadata
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,7 +14,6 @@ from hydra.core.config_loader import ConfigLoader
 from omegaconf import DictConfig
 from tqdm import tqdm
 
-from hpcrun import __version__
 from hpcrun.bidding.settings import Settings
 from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.progress import BAR
@@ -25,20 +22,18 @@ from hpcrun.cluster.tasks import Task
 from hpcrun.config.validation import checked
 from hpcrun.density.settings import sampler_settings
 from hpcrun.errors import InputError
-from hpcrun.solving.revision import MODEL_REVISION
-from hpcrun.storage.digest import digest
+from hpcrun.sweep.folder import check_folder, output_folder
 from hpcrun.sweep.frozen import frozen_inputs, model_folders
 from hpcrun.sweep.hydra.grid import Point, compose_points, too_large
 from hpcrun.sweep.inputs import InputFiles, with_files
+from hpcrun.sweep.keys import FAMILY_LENGTH, run_key
 from hpcrun.sweep.problems import Built, Part, ProblemBook
 from hpcrun.sweep.settings import RunSettings
-from hpcrun.sweep.starts import FAMILY_LENGTH, results_by_family
+from hpcrun.sweep.starts import results_by_family
 from hpcrun.sweep.store import Axes, Run, partial_path, result_path
 
 MAX_FAULTS = 50
-KEY_END_LENGTH = 10
 WORKER_START_SECONDS = 15
-SOLVER_PACKAGES = {"highs": "highspy", "gurobi": "gurobipy"}
 
 Value = TypeVar("Value")
 
@@ -82,22 +77,6 @@ class _Faults:
             raise InputError(*messages)
 
 
-@cache
-def _solver_version(solver: str) -> str:
-    try:
-        return metadata.version(SOLVER_PACKAGES[solver])
-    except metadata.PackageNotFoundError:
-        return "absent"
-
-
-def run_key(part: Part, built: Built, settings: RunSettings) -> str:
-    """A run's identity. Cores and cluster are left out, so that a sweep can move to another machine."""
-    effort = {"time_limit": settings.time_limit, "gap": settings.gap}
-    choices = {key: value for key, value in settings.solve_options.items() if key not in effort}
-    family = digest(part.problem, choices, built.attrs)[:FAMILY_LENGTH]
-    return family + digest(effort, __version__, MODEL_REVISION, _solver_version(settings.solver))[:KEY_END_LENGTH]
-
-
 def _run_settings(point: Point) -> RunSettings:
     settings = checked(RunSettings, point.config)
     checked(Settings, settings.solve_options)
@@ -137,26 +116,6 @@ def _check_walltime(settings: RunSettings, cluster: ClusterSettings) -> None:
             f"cluster.walltime: {cluster.walltime} is too short for a run with time_limit={settings.time_limit:g}, "
             f"which needs {math.ceil(needed / 60)} minutes with its grace and the worker's start"
         )
-
-
-def _folder(points: list[Point]) -> Path:
-    named = {point.config.get("output_dir") for point in points if not isinstance(point.config.get("output_dir"), list)}
-    if len(named) > 1:
-        raise InputError("output_dir: is the same for a whole sweep, so it cannot depend on a swept key")
-    if given := next(iter(named), None):
-        return Path(str(given)).expanduser().absolute()
-    names = dict.fromkeys(str(point.choices.get("experiment") or point.choices.get("case")) for point in points)
-    return Path("outputs", re.sub(r"[^\w+-]", "_", "+".join(names))[:100]).absolute()
-
-
-def _check_folder(folder: Path, cluster: ClusterSettings) -> None:
-    if isinstance(cluster, SlurmSettings) and "\\" in str(folder):
-        raise InputError(f"output_dir: SLURM cannot name its logs in {folder}, as the path has a backslash")
-    existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
-    if not existing.is_dir():
-        raise InputError(f"output_dir: {existing} is a file, not a folder")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"output_dir: {existing} cannot be written to")
 
 
 class _Planner:
@@ -256,9 +215,9 @@ def make_plan(
 def plan_points(
     points: list[Point], user_folders: list[Path], patience: float = math.inf, folder: Path | None = None
 ) -> Plan:
-    faults, folder = _Faults(), folder or _folder(points)
+    faults, folder = _Faults(), folder or output_folder(points)
     cluster = faults.attempt(None, cluster_settings, points[0].config.get("cluster")) or cluster_settings(None)
-    faults.attempt(None, _check_folder, folder, cluster)
+    faults.attempt(None, check_folder, folder, cluster)
     frozen = {label: copy for user_folder in user_folders for label, copy in frozen_inputs(user_folder).items()}
     plan = Plan(folder, cluster, ProblemBook(folder, InputFiles(frozen)))
     planner = _Planner(plan, user_folders)

@@ -1,7 +1,4 @@
-"""Finds the stored result that a run starts from, so that more time adds to what earlier commands have found.
-
-A run's key begins with that of its family: the runs that differ only in time limit, gap and versions.
-"""
+"""Finds the stored result that a run starts from, so that more time adds to what earlier commands have found."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -10,11 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hpcrun.errors import InputError
+from hpcrun.sweep.keys import FAMILY_LENGTH
 
 if TYPE_CHECKING:
     import xarray as xr
-
-FAMILY_LENGTH = 14
 
 
 def results_by_family(folder: Path) -> dict[str, list[Path]]:

@@ -10,6 +10,7 @@ import yaml
 
 import hpcrun
 from hpcrun.cli.main import main
+from hpcrun.cli.solve import summary
 from tests.hand_problems import hand_data
 
 LARGE = str(Path(__file__).parents[2] / "benchmarks" / "problems" / "bus3_t24_w5.yaml")
@@ -38,6 +39,12 @@ def test_all_bad_arguments_are_named_at_once(tmp_path, capsys):
     assert main(["solve", str(tmp_path / "absent.yaml"), "metod=exact", "gap=-1", "time_limit=nan", "fast"]) == 2
     errors = capsys.readouterr().err
     assert all(part in errors for part in ("did you mean 'method'", "gap: must", "time_limit: ", "fast", "absent.yaml"))
+
+
+def test_the_summary_words_a_huge_gap_and_has_the_warnings(problem):
+    result = hpcrun.solve(hpcrun.load_problem(problem)).assign(gap=3478.23).assign_attrs(warnings="one\ntwo")
+    assert "too large to mean anything" in summary(result)
+    assert summary(result).endswith("warning: one\nwarning: two")
 
 
 def test_the_problem_file_is_never_overwritten(problem):

@@ -147,7 +147,7 @@ def test_a_question_is_never_answered_from_a_fit_of_other_results(refit, tmp_pat
 
 def test_a_run_of_an_earlier_model_revision_is_solved_again_and_stays_readable(folder, monkeypatch):
     earlier = run_keys(folder)
-    monkeypatch.setattr("hpcrun.sweep.plan.MODEL_REVISION", 10**6)
+    monkeypatch.setattr("hpcrun.sweep.keys.MODEL_REVISION", 10**6)
     assert run_here(folder, "-m", LOW) == 0
     assert not set(earlier) & set(run_keys(folder))
     assert main(["verify", str(folder / "runs" / f"{earlier[0]}.nc")]) == 0
