@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
+from hpcrun.history.days import make_horizon
 from hpcrun.history.synthetic import synthetic_history
 from hpcrun.problem.schema import Problem
 from hpcrun.scenarios.case import DEFAULT_FCR_SHARE, Case, ScenarioData, merged, parse_case
@@ -17,9 +19,13 @@ from hpcrun.scenarios.coverage import cut_year, with_market_price
 from hpcrun.scenarios.dates import on_date, to_date
 from hpcrun.scenarios.draws import Draw, draw_before, draw_from_year, draw_real_day, draw_rows
 from hpcrun.scenarios.offers import with_real_prices
+from hpcrun.scenarios.own import draw_from_table
+from hpcrun.scenarios.readers.scenario_table import read_scenario_table
+from hpcrun.scenarios.readers.state_file import read_state
 from hpcrun.scenarios.rules import make_scenarios, with_pond_levels
 from hpcrun.scenarios.state import State, in_transit, with_arrivals, with_state
-from hpcrun.scenarios.state_file import read_state
+
+DEFAULT_YEAR = 2019
 
 
 @dataclass(frozen=True)
@@ -45,12 +51,14 @@ def build_problem(
     state: Any = None,
     scenario_table: Any = None,
 ) -> BuiltProblem:
-    """The case with its listed scenarios, with days of `year`, or with days before `date`.
+    """The case with its listed scenarios, days of `year`, days before `date`, or a table's scenarios.
 
     No history means the synthetic one. `case_file` only adds the file's name and lines to error messages.
     """
-    parsed = parse_case(case, scenarios, case_file)
+    parsed = parse_case(case, scenarios, case_file, own_scenarios=scenario_table is not None)
     day = None if date is None else to_date(date)
+    if scenario_table is not None:
+        return _own_problem(parsed, scenario_table, history, day, state)
     if not parsed.is_drawn:
         asked_to_draw = history is not None or parsed.drawing.count is not None or day is not None
         return _listed_problem(parsed, read_state(state, parsed), asked_to_draw)
@@ -130,6 +138,21 @@ def _listed_problem(case: Case, state: State, asked_to_draw: bool) -> BuiltProbl
     return BuiltProblem(problem, len(listed) == 1, attrs, tuple(warnings), in_transit(case.system, started[0], state))
 
 
+def _own_problem(
+    case: Case, table: Any, history: xr.Dataset | None, day: datetime.date | None, state: Any
+) -> BuiltProblem:
+    """Nothing synthetic is mixed into a user's own scenarios unless it is asked for."""
+    if history is None:
+        history = xr.Dataset(coords={"time": np.array([], "datetime64[ns]")})
+    if day is None:
+        horizon = make_horizon(case.system.periods, case.system.period_hours, case.rules.time_zone, DEFAULT_YEAR)
+    else:
+        case, horizon = on_date(case, day)
+    draw = draw_from_table(case, read_scenario_table(table, horizon), history, day, horizon)
+    built = _drawn_problem(case, draw, history, read_state(state, case), day)
+    return replace(built, deterministic=len(draw.weights) == 1)
+
+
 def _drawn_problem(
     case: Case, draw: Draw, history: xr.Dataset, state: State, day: datetime.date | None = None
 ) -> BuiltProblem:
@@ -140,7 +163,8 @@ def _drawn_problem(
     attrs = _provenance(draw, history) | market.attrs | ({"date": day.isoformat()} if day else {})
     warnings = [*draw.warnings, *rule_warnings, *state_warnings, *market.warnings]
     if lacking := attrs["series_from_case"]:
-        warnings.append(f"series taken from the case, as the history lacks them: {lacking}")
+        source = "table" if attrs["data_source"] == "table" else "history"
+        warnings.append(f"series taken from the case, as the {source} lacks them: {lacking}")
     if case.system.markets.fcr is not None and case.options.fcr_demand_mw is None:
         warnings.append(f"the case gives no fcr_demand_mw, so {DEFAULT_FCR_SHARE:.0%} of its buses' demand is used")
     return BuiltProblem(problem, False, attrs, tuple(warnings), in_transit(case.system, started[0], state))

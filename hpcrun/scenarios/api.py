@@ -1,0 +1,66 @@
+"""Builds a problem from Python, as `hpcrun run` does from its command line."""
+
+import datetime
+import os
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from hpcrun.config.faults import unknown
+from hpcrun.config.yaml_reader import read_yaml
+from hpcrun.errors import InputError
+from hpcrun.history.files import load_history
+from hpcrun.scenarios.study import DEFAULT_YEAR, BuiltProblem, build_problem
+
+File = str | os.PathLike[str]
+
+
+def build_case(
+    case: File | Mapping[str, Any],
+    history: File | xr.Dataset | None = None,
+    *,
+    date: str | datetime.date | None = None,
+    year: int = DEFAULT_YEAR,
+    scenarios: Mapping[str, Any] | None = None,
+    state: File | Mapping[str, Any] | pd.DataFrame | None = None,
+    scenario_table: File | pd.DataFrame | xr.DataArray | xr.Dataset | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> BuiltProblem:
+    """Builds the problem of a case: a shipped one's name, a file, or a mapping.
+
+    The result has the `problem`, `attrs` that say where its data came from, and `warnings`. No history means the
+    synthetic one. `scenarios` has the keys of that group, such as `{"count": 10}`. `overrides` changes keys of the
+    case, such as `{"real_prices.da_impact": 0}`. docs/scenarios.md describes the rest.
+    """
+    data, case_file = _case_data(case)
+    for path, value in (overrides or {}).items():
+        data = _with_value(data, path.split("."), value)
+    if history is not None and not isinstance(history, xr.Dataset):
+        history = load_history(Path(history))
+    given = {"date": date, "state": state, "scenario_table": scenario_table}
+    return build_problem(data, scenarios or {}, year, history, case_file=case_file, **given)
+
+
+def _case_data(case: Any) -> tuple[Any, Path | None]:
+    if not isinstance(case, str | os.PathLike):
+        return case, None
+    folder = Path(str(resources.files("hpcrun.conf"))) / "case"
+    shipped = {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    path = shipped.get(case, Path(case)) if isinstance(case, str) else Path(case)
+    if not path.exists() and not path.suffix:
+        raise InputError(f"case: {unknown('case', str(case), shipped)}")
+    document = read_yaml(path)
+    document.origin.refuse(document.faults)
+    return document.data, path
+
+
+def _with_value(data: Any, path: list[str], value: Any) -> Any:
+    """A copy with that one value changed."""
+    if not path:
+        return value
+    entries = dict(data) if isinstance(data, Mapping) else {}
+    return entries | {path[0]: _with_value(entries.get(path[0]), path[1:], value)}
