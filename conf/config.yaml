@@ -19,6 +19,7 @@ state: null       # a file with the state of the river at the start
 scenario_table: null  # a file with your own scenarios
 time_limit: 600   # seconds of wall time for one solve
 gap: 1.0e-4       # a solve stops at this proven relative gap
+ties: producer    # who wins equal offers; `against` maximises the profit of exchange-ready bids that lose them
 density: true     # fit price distributions after the solves
 output_dir: null  # null means outputs/ and the name of the experiment or case
 grace: 60         # seconds past 1.1 x time_limit after which a run counts as hung

@@ -21,6 +21,7 @@ _SETTINGS = """settings:
   solver=highs|gurobi                   (highs)
   time_limit=SECONDS                    wall time for the whole solve (600)
   gap=SHARE                             stop at this proven gap (0.0001)
+  ties=producer|against                 against: exchange-ready bids that lose every tie (producer)
   threads=COUNT                         (all cores)
 
 The best bids so far are saved as the solve goes, so Ctrl-C leaves a valid result."""
@@ -35,6 +36,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     )
     parser.add_argument("problem", type=Path, metavar="PROBLEM.yaml")
     parser.add_argument("-o", "--output", type=Path, metavar="RESULT.nc", help="default: outputs/PROBLEM.nc")
+    parser.add_argument("--start", type=Path, metavar="RESULT.nc", help="go on from a stored result, and end no worse")
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="see below")
     return parse(parser, argv)
 
@@ -74,6 +76,7 @@ def main(argv: list[str]) -> int:
 
     from hpcrun.bidding.settings import checked_settings
     from hpcrun.problem.reader import load_problem
+    from hpcrun.results.files import load_bids_result, save_result
 
     faults = [f"{text}: a setting is written KEY=VALUE" for text in arguments.overrides if "=" not in text]
     try:
@@ -85,11 +88,15 @@ def main(argv: list[str]) -> int:
         _check_output(output, arguments.problem)
     except InputError as error:
         faults += error.messages
+    try:
+        start = load_bids_result(arguments.start) if arguments.start else None
+    except InputError as error:
+        faults += [f"start: {message}" for message in error.messages]
     if faults:
         raise InputError(*faults)
 
-    from hpcrun.results.files import save_result
-    from hpcrun.solving.solve import WORKER_NAME, Solve
+    from hpcrun.api import solve
+    from hpcrun.solving.solve import WORKER_NAME
 
     saved = []
 
@@ -99,7 +106,7 @@ def main(argv: list[str]) -> int:
 
     previous = {stop: signal.signal(stop, signal.default_int_handler) for stop in (signal.SIGINT, signal.SIGTERM)}
     try:
-        result = Solve(problem, settings, save).run()
+        result = solve(problem, **settings.model_dump(), on_improvement=save, start=start)
         if result["verified"] or not output.exists():
             save(result)
         status = 0 if result["verified"] else 1

@@ -22,6 +22,8 @@ from hpcrun.cluster.shared_disk import Record
 from hpcrun.cluster.tasks import TaskError
 from hpcrun.problem.schema import Problem
 from hpcrun.results.files import save_result
+from hpcrun.solving.revision import MODEL_REVISION
+from hpcrun.sweep.starts import best_start
 from hpcrun.sweep.store import summarise
 
 SAVE_EVERY_SECONDS = 1.0
@@ -54,6 +56,7 @@ def _provenance(attrs: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]
         "config": json.dumps(config),
         "seeds": json.dumps(seeds),
         "versions": _versions(),
+        "model_revision": MODEL_REVISION,
         "host": host_name(),
         "threads": _threads() or 0,
         "peak_memory_mb": round(peak, 1),
@@ -109,10 +112,15 @@ def solve_run(
     if packed is None:
         raise TaskError("its result was removed while the sweep was starting; run the command again")
     problem = Problem.model_validate_json(zlib.decompress(packed))
+    start = None
+    # A price taker's bids follow from a rule, and more profitable ones would no longer be the yardstick.
+    if options["method"] != "price_taker" and (found := best_start(sorted({*earlier, partial}), options["time_limit"])):
+        path, start = found
+        attrs = attrs | {"started_from": f"{path.parent.name}/{path.name}"}
     best = _BestSoFar(partial, attrs, config)
     best.start()
     try:
-        result = api.solve(problem, **options, threads=_threads(), on_improvement=best.offer)
+        result = api.solve(problem, **options, threads=_threads(), on_improvement=best.offer, start=start)
     except Exception:
         best.finish()
         best.save()

@@ -44,6 +44,7 @@ class RunSettings(Frozen):
     scenario_table: PathText | None = None
     time_limit: Positive
     gap: Amount
+    ties: str = "producer"
     density: bool = True
     output_dir: PathText | None = None
     grace: Amount = 60
@@ -56,4 +57,4 @@ class RunSettings(Frozen):
     @property
     def solve_options(self) -> dict[str, Any]:
         """The arguments of `hpcrun.solve`."""
-        return self.model_dump(include={"method", "solver", "time_limit", "gap"})
+        return self.model_dump(include={"method", "solver", "time_limit", "gap", "ties"})

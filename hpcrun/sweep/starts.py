@@ -1,5 +1,6 @@
 """Finds the stored result that a run starts from, so that more time adds to what earlier commands have found."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
@@ -36,7 +37,7 @@ def best_start(paths: Iterable[Path], time_limit: float) -> "tuple[Path, xr.Data
     path, best = max(usable, key=lambda found: (found[1]["expected_profit"].item(), found[1].attrs["time_limit"]))
     # Runs of one grid do not start from each other, so another of them may have the better bound.
     for _, other in usable:
-        same_model = other.attrs.get("model_revision") == best.attrs.get("model_revision")
-        if same_model and other["profit_bound"] < best["profit_bound"].fillna(float("inf")):
+        same_model = other.attrs.get("model_revision", math.nan) == best.attrs.get("model_revision")
+        if same_model and other["profit_bound"] < best["profit_bound"].fillna(math.inf):
             best = best.assign(profit_bound=other["profit_bound"])
     return path, best

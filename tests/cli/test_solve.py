@@ -41,6 +41,17 @@ def test_all_bad_arguments_are_named_at_once(tmp_path, capsys):
     assert all(part in errors for part in ("did you mean 'method'", "gap: must", "time_limit: ", "fast", "absent.yaml"))
 
 
+def test_a_solve_goes_on_from_a_stored_result_with_ties_lost(problem, tmp_path, capsys):
+    output = str(tmp_path / "result.nc")
+    assert main(["solve", problem, f"output={output}", "ties=against"]) == 0
+    first = hpcrun.load_result(output)
+    assert main(["solve", problem, f"output={output}", "ties=against", f"start={output}"]) == 0
+    assert hpcrun.load_result(output).expected_profit >= first.expected_profit - 1e-6
+    assert main(["solve", problem, "start=absent.nc", "ties=nobody"]) == 2
+    errors = capsys.readouterr().err
+    assert "start: absent.nc: no such file" in errors and "nobody" in errors
+
+
 def test_the_summary_words_a_huge_gap_and_has_the_warnings(problem):
     result = hpcrun.solve(hpcrun.load_problem(problem)).assign(gap=3478.23).assign_attrs(warnings="one\ntwo")
     assert "too large to mean anything" in summary(result)
