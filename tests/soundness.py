@@ -1,0 +1,149 @@
+"""Solves one random problem in every way, and lists what contradicts what.
+
+The checks hold at any time limit, so a slow machine makes them weaker but never makes them fail.
+"""
+
+import logging
+import traceback
+import warnings
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import hpcrun
+from hpcrun.api import settle
+from hpcrun.bidding.price_taker.method import must_run_bids
+from hpcrun.errors import BoundRefuted
+from hpcrun.lp.solver import Solver
+from hpcrun.lp.tolerances import bound_slack
+from hpcrun.market.day_ahead import markets_of
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.results.dataset import stored_bids
+from hpcrun.results.verification import check_result
+from tests.judge import referee_faults, referee_knows, solve_as_large
+from tests.wide_problems import wide_data
+
+# A settlement's MILP stops at this share of a scenario's profit.
+_SETTLEMENT_GAP = 2e-4
+
+
+@dataclass
+class Findings:
+    """`profits` holds only those of verified clearings. Keys name the method."""
+
+    seed: int
+    faults: list = field(default_factory=list)
+    profits: dict = field(default_factory=dict)
+    bounds: dict = field(default_factory=dict)
+    statuses: dict = field(default_factory=dict)
+    was_refereed: bool = False
+
+
+class _DroppedBids(logging.Handler):
+    def __init__(self, report):
+        super().__init__(logging.WARNING)
+        self.report = report
+
+    def emit(self, record):
+        if "failed verification" in record.getMessage():
+            self.report(record.getMessage())
+
+
+class _Check:
+    def __init__(self, seed, seconds):
+        self.data, self.seconds, self.found = wide_data(seed), seconds, Findings(seed)
+        self.problem = hpcrun.parse_problem(self.data)
+        self.system = to_arrays(self.problem)
+        self.results = {}
+
+    @contextmanager
+    def watching(self, name):
+        """An exception, a refuted bound, and bids that a solve had to drop are all faults."""
+        handler, log = _DroppedBids(lambda what: self.fault(name, what)), logging.getLogger("hpcrun")
+        log.addHandler(handler)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", BoundRefuted)
+                yield
+        except hpcrun.InputError as error:
+            self.found.statuses[name] = "infeasible"
+            if "infeasible" not in str(error):
+                self.fault(name, str(error))
+        except Exception:
+            self.fault(name, traceback.format_exc(limit=-4))
+        finally:
+            log.removeHandler(handler)
+
+    def fault(self, name, what):
+        self.found.faults.append(f"{name}: {what}")
+
+    def solve(self, name, solve, **settings):
+        with self.watching(name):
+            result = solve(self.problem, threads=1, **settings)
+            self.found.statuses[name] = result.status.item()
+            self.found.bounds[name] = result.profit_bound.item()
+            self.found.bounds[f"{name} with foresight"] = result.perfect_information_bound.item()
+            if result.status == "no_solution":
+                return
+            self.results[name] = result
+            faults = list(hpcrun.verify(result).faults)
+            if referee_knows(self.data):
+                faults += [f"the referee finds {fault}" for fault in referee_faults(self.data, result)]
+                self.found.was_refereed = True
+            for fault in faults:
+                self.fault(name, fault)
+            self.found.profits[name] = result.expected_profit.item()
+
+    def settled(self, name, bids, ties="producer"):
+        """What the bids earn, if they keep every limit; otherwise NaN."""
+        with self.watching(name):
+            settlement = settle(self.problem, bids, ties)
+            if check_result(settlement, self.problem, self.system).ok:
+                self.found.profits[name] = settlement.expected_profit.item()
+        return self.found.profits.get(name, np.nan)
+
+    def check_price_taker(self):
+        if self.found.statuses.get("price_taker") in ("infeasible", None):
+            return
+        # The price taker is not credited with ties, so neither is this.
+        least = self.settled("must run", must_run_bids(markets_of(self.system), Solver()), "against")
+        if self.found.profits.get("price_taker", -np.inf) < least - bound_slack(least):
+            self.fault("price_taker", f"earns less than offering only what must run, {least:.4f}")
+
+    def check_settlements(self):
+        name = max(self.results, key=self.found.profits.get)
+        result, stated = self.results[name], self.found.profits[name]
+        bids, slack = stored_bids(result), bound_slack(stated) + _SETTLEMENT_GAP * abs(result.profit).max().item()
+        won, lost = self.settled("ties won", bids), self.settled("ties lost", bids, "against")
+        # Where the producer's water reaches a rival, the same bids can have several clearings.
+        if not won >= stated - slack and not self.system.feeds_rivals:
+            self.fault(name, f"its bids earn {stated:.4f}, but settle at {won:.4f}")
+        if lost > np.fmax(won, stated) + slack:
+            self.fault(name, f"its bids earn more when ties are lost, {lost:.4f}, than {np.fmax(won, stated):.4f}")
+
+    def check_bounds(self):
+        profits = self.found.profits
+        best = max(profits, key=profits.get)
+        for name, bound in self.found.bounds.items():
+            if bound < profits[best] - bound_slack(profits[best]):
+                self.fault(name, f"its bound of {bound:.4f} is below the profit of {best}, {profits[best]:.4f}")
+        for name in (name for name, status in self.found.statuses.items() if status == "infeasible"):
+            self.fault(name, f"calls the problem infeasible, but {best} has bids")
+
+    def run(self):
+        self.solve("price_taker", hpcrun.solve, method="price_taker")
+        self.solve("exact", hpcrun.solve, method="exact", time_limit=2 * self.seconds)
+        self.solve("paper", hpcrun.solve, method="paper", time_limit=self.seconds)
+        self.solve("large", solve_as_large, time_limit=self.seconds)
+        self.check_price_taker()
+        if self.results:
+            self.check_settlements()
+        if self.found.profits:
+            self.check_bounds()
+        return self.found
+
+
+def check_seed(seed, seconds):
+    """`paper` and the large-scale path get `seconds` each, and `exact` twice that."""
+    return _Check(seed, seconds).run()
