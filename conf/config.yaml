@@ -20,6 +20,8 @@ scenario_table: null  # a file with your own scenarios
 time_limit: 600   # seconds of wall time for one solve
 gap: 1.0e-4       # a solve stops at this proven relative gap
 ties: producer    # who wins equal offers; `against` maximises the profit of exchange-ready bids that lose them
+price_tick: 0.01  # EUR; with ties=against, the exchange's step of price
+volume_lot: 0.1   # MW; and of volume
 density: true     # fit price distributions after the solves
 output_dir: null  # null means outputs/ and the name of the experiment or case
 grace: 60         # seconds past 1.1 x time_limit after which a run counts as hung

@@ -22,6 +22,7 @@ _SETTINGS = """settings:
   time_limit=SECONDS                    wall time for the whole solve (600)
   gap=SHARE                             stop at this proven gap (0.0001)
   ties=producer|against                 against: exchange-ready bids that lose every tie (producer)
+  price_tick=EUR volume_lot=MW          the exchange's steps, with ties=against (0.01, 0.1)
   threads=COUNT                         (all cores)
 
 The best bids so far are saved as the solve goes, so Ctrl-C leaves a valid result."""

@@ -22,7 +22,6 @@ from hpcrun.cluster.shared_disk import Record
 from hpcrun.cluster.tasks import TaskError
 from hpcrun.problem.schema import Problem
 from hpcrun.results.files import save_result
-from hpcrun.solving.revision import MODEL_REVISION
 from hpcrun.sweep.starts import best_start
 from hpcrun.sweep.store import summarise
 
@@ -56,7 +55,6 @@ def _provenance(attrs: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]
         "config": json.dumps(config),
         "seeds": json.dumps(seeds),
         "versions": _versions(),
-        "model_revision": MODEL_REVISION,
         "host": host_name(),
         "threads": _threads() or 0,
         "peak_memory_mb": round(peak, 1),

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from hpcrun.bidding.rounding import Rounding
 from hpcrun.config.fields import Amount, Frozen, Positive, Whole, shown
 
 DEFAULT_MAX_RUNS = 10_000
@@ -45,6 +46,8 @@ class RunSettings(Frozen):
     time_limit: Positive
     gap: Amount
     ties: str = "producer"
+    price_tick: Positive = Rounding.price_tick
+    volume_lot: Positive = Rounding.volume_lot
     density: bool = True
     output_dir: PathText | None = None
     grace: Amount = 60
@@ -57,4 +60,5 @@ class RunSettings(Frozen):
     @property
     def solve_options(self) -> dict[str, Any]:
         """The arguments of `hpcrun.solve`."""
-        return self.model_dump(include={"method", "solver", "time_limit", "gap", "ties"})
+        rounding = ("price_tick", "volume_lot") if self.ties == "against" else ()  # nothing else is rounded
+        return self.model_dump(include={"method", "solver", "time_limit", "gap", "ties", *rounding})

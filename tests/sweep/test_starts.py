@@ -19,6 +19,7 @@ def result(tmp_path_factory):
     return solved(tmp_path_factory.mktemp("one"), "time_limit=20")
 
 
+@pytest.mark.slow
 def test_only_a_longer_solve_of_the_same_problem_starts_from_a_result(tmp_path):
     assert "started_from" not in solved(tmp_path, "time_limit=20").attrs
     [first] = run_keys(tmp_path)
@@ -60,8 +61,14 @@ def test_a_rerun_with_hardly_more_time_ends_no_worse(tmp_path):
     assert not second["profit_bound"] > first["profit_bound"] + 0.01
 
 
+@pytest.mark.slow
 def test_ties_can_be_swept(tmp_path):
-    assert run_here(tmp_path, "-m", "method=auto", "ties=producer,against", "time_limit=20") == 0
+    assert run_here(tmp_path, "-m", "method=auto", "ties=producer,against", "time_limit=8") == 0
     cube = xr.load_dataset(tmp_path / "results.nc")
     assert len(set(run_keys(tmp_path))) == 2 and cube["expected_profit"].count() == 2
     assert cube["ties"].values.tolist() == ["against", "producer"]
+    assert load_run(tmp_path, ties="against").attrs["ties"] == "against"
+
+
+def test_the_exchanges_steps_count_only_with_ties_lost():
+    assert len(set(keys("-m ties=producer,against price_tick=0.01,0.1"))) == 3

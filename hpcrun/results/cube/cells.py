@@ -21,6 +21,7 @@ PROFIT_PARTS = ("day_ahead", "fcr", "intraday", "fuel", "water")
 PROVENANCE = {
     "method": Variable((), "1", "method that chose the bids"),
     "solver": Variable((), "1", "solver"),
+    "ties": Variable((), "1", "who wins equal offers: the producer, or those against it"),
     "period_hours": Variable((), "h", "length of a period"),
     "synthetic": Variable((), "1", "1 if the scenarios come from the synthetic history"),
     "data_source": Variable((), "1", "where the scenarios come from"),

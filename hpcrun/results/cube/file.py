@@ -25,9 +25,9 @@ MAX_AXES = 24  # HDF5 allows 32 dimensions
 NOT_RUN = "not_run"
 
 # Swept, these say what the variables of the same name would, so the axis keeps the name.
-_AXIS_WINS = ("method", "solver")
+_AXIS_WINS = ("method", "solver", "ties")
 _RESERVED = {*CUBE_VARIABLES, *DIMENSIONS} - {*_AXIS_WINS}
-_TEXT_SCALARS = ("status", "cause", "run_file", "method", "solver", "data_source", "series_from_case", "hpcrun_version")
+_TEXT_SCALARS = ("status", "cause", "run_file", *_AXIS_WINS, "data_source", "series_from_case", "hpcrun_version")
 
 
 @dataclass(frozen=True)
