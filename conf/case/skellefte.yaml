@@ -17,7 +17,7 @@ real_prices:
 from_history:
   count: 20
   intraday_spread: 3
-  future_days: 28
+  future_days: 7  # water is worth the mean price of a week; with longer spans the river stands idle for weeks
   future_price: null  # from the history
   ponds: {below_hm3: 50, initial_fill: 0.7, min_final_fill: 0.5}  # assumed
   # The study's discharges before the start are assumed to be mean flows. A station's own inflow is its flow less
@@ -36,7 +36,7 @@ period_hours: 1
 bidding: per_bus
 markets:
   day_ahead: {price_floor: -500, price_cap: 4000, bid_segments: 20}
-  fcr: {price_floor: 0, price_cap: 3000, bid_segments: 10}  # the cap is assumed
+  fcr: {price_floor: 0, price_cap: 3000, bid_segments: 10, period_hours: 1}  # the cap is assumed
 buses:
   se2: {demand_mw: 1900}  # SE2's mean load
 units:

@@ -57,6 +57,13 @@ def state_faults(case: Case, state: State) -> Iterator[Fault]:
             yield Fault((name, "capacity_mw"), f"is above the unit's capacity ({unit.capacity_mw:g})")
 
 
+def state_warnings(system: Problem, state: State) -> list[str]:
+    """Levels for some stations only are more likely a slip than a wish."""
+    given = {*_by_unit(state, "initial_hm3"), *_by_unit(state, "initial_percent")}
+    lacking = [name for name, unit in system.units.items() if unit.reservoir and unit.strategic and name not in given]
+    return [f"the state gives no level for {', '.join(lacking)}, so the case's is used"] if given and lacking else []
+
+
 def _by_unit(state: State, key: str) -> dict[str, Any]:
     return {name: getattr(entry, key) for name, entry in state.items() if getattr(entry, key) is not None}
 

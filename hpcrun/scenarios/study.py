@@ -23,7 +23,7 @@ from hpcrun.scenarios.own import draw_from_table
 from hpcrun.scenarios.readers.scenario_table import read_scenario_table
 from hpcrun.scenarios.readers.state_file import read_state
 from hpcrun.scenarios.rules import make_scenarios, with_pond_levels
-from hpcrun.scenarios.state import State, in_transit, with_arrivals, with_state
+from hpcrun.scenarios.state import State, in_transit, state_warnings, with_arrivals, with_state
 
 DEFAULT_YEAR = 2019
 
@@ -157,11 +157,11 @@ def _drawn_problem(
     case: Case, draw: Draw, history: xr.Dataset, state: State, day: datetime.date | None = None
 ) -> BuiltProblem:
     started, rule_warnings = _scenarios_of(case, draw, state)
-    scenarios, state_warnings = _completed(case, started, state)
+    scenarios, start_warnings = _completed(case, started, state)
     market = with_real_prices(case, scenarios, draw.inputs, history)
     problem = case.holding(dict(zip(draw.own_keys, market.scenarios, strict=True)))
     attrs = _provenance(draw, history) | market.attrs | ({"date": day.isoformat()} if day else {})
-    warnings = [*draw.warnings, *rule_warnings, *state_warnings, *market.warnings]
+    warnings = [*draw.warnings, *rule_warnings, *start_warnings, *market.warnings]
     if lacking := attrs["series_from_case"]:
         source = "table" if attrs["data_source"] == "table" else "history"
         warnings.append(f"series taken from the case, as the {source} lacks them: {lacking}")
@@ -190,7 +190,7 @@ def _completed(case: Case, scenarios: Sequence[ScenarioData], state: State) -> t
                 f"less water arrives at {name} than the ramping station above it last discharged; "
                 "the difference is taken off earlier, so its first levels are too low"
             )
-    return completed, list(warnings.values())
+    return completed, [*state_warnings(case.system, state), *warnings.values()]
 
 
 def _provenance(draw: Draw, history: xr.Dataset) -> dict[str, str | int]:

@@ -59,6 +59,7 @@ def test_case_2_prices_as_demand_grows(scale, da_prices, fcr_price):
     assert result.fcr_price.item() == pytest.approx(fcr_price)
 
 
+@pytest.mark.slow
 def test_case_3_behaviours():
     result = solved("case3")
     assert result.da_price.values == pytest.approx(np.tile([48, 195, 195], (3, 1)))
@@ -69,6 +70,7 @@ def test_case_3_behaviours():
     assert result.da_dispatch.values[TH, 1:] == pytest.approx([150, 150], abs=0.5)
 
 
+@pytest.mark.slow
 def test_case_4_behaviours():
     result = solve(listed("case4").problem, time_limit=120).squeeze()
     assert result.status == "optimal"
@@ -104,7 +106,18 @@ def test_ljungan_has_the_river_s_published_figures():
     assert mean_flows.tolist() == [26, 42, 51, 52, 53, 68]
 
 
-@pytest.mark.parametrize("name", ["case4", "case5", "ljungan"])
+def test_the_real_rivers_have_their_published_figures(bench_dir):
+    water = {"capacity_mw", "turbine", "reservoir", "downstream", "delay_h", "spill_delay_h"}
+    sources = {
+        "skellefte": load_problem(bench_dir / "real" / "skellefte_day.yaml"),
+        "ljungan_se2": build_problem(shipped("ljungan"), {"count": 1}, 2019, None).problem,
+    }
+    for name, source in sources.items():
+        for station, unit in build_problem(shipped(name), {"count": 1}, 2019, None).problem.units.items():
+            assert unit.model_dump(include=water) == source.units[station].model_dump(include=water)
+
+
+@pytest.mark.parametrize("name", ["case4", "case5", "ljungan", "ljungan_se2", "skellefte"])
 def test_drawn_cases_give_verified_bids_at_negative_prices_and_in_a_flood(name):
     history = history_of("2020-05-01", "2020-05-03", da_price=lambda local: local.hour - 15, reservoir_level=100)
     problem = build_problem(shipped(name), {"count": 1}, 2020, history).problem

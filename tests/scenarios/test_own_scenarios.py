@@ -58,6 +58,14 @@ def test_every_layout_as_a_frame_a_csv_file_and_a_workbook(layout, tmp_path):
         assert prices_of(table) == EXPECTED
 
 
+@pytest.mark.parametrize(("frame", "units"), [(LONG, "-,h,EUR/MWh"), (WIDE.reset_index(), ",EUR/MWh,EUR/MWh,EUR/MWh")])
+def test_titles_units_sums_and_footnotes_are_no_data(frame, units, tmp_path):
+    header, *rows = frame.to_csv(index=False).splitlines()
+    lines = ["Forecast for Friday", "", header, units, *rows, "Total,900,3744", "Source: the desk"]
+    (tmp_path / "table.csv").write_text("\n".join(lines))
+    assert prices_of(tmp_path / "table.csv") == EXPECTED
+
+
 def test_arrays_and_netcdf_files(tmp_path):
     timed = PRICES.assign_coords(period=HOURS).rename(period="time", scenario="run").T.rename(None).astype("float32")
     timed.to_netcdf(tmp_path / "prices.nc")
@@ -131,6 +139,7 @@ def test_a_day_on_which_the_clock_changes(day, hours):
         (LONG.drop(index=71), "scenario high has 23 values of da_price, but the case has 24 periods"),
         (pd.concat([LONG, LONG[3:4]]), "line 74, da_price: scenario low has period 4 twice"),
         (LONG.assign(da_price=LONG["da_price"].mask(LONG.index == 5)), "line 7, da_price: has no value"),
+        (WIDE.assign(mean=np.nan).reset_index(), "line 2, mean: has no value"),
         (LONG.assign(fcr_prise=3), "line 1: unknown series 'fcr_prise'; did you mean 'fcr_price'?"),
         (LONG.rename(columns={"da_price": "fcr_price"}), "has no da_price"),
         (LONG.rename(columns={"da_price": "price (SEK/MWh)"}), "is in SEK; give prices in EUR"),

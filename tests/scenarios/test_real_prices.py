@@ -6,6 +6,8 @@ from datetime import date
 import numpy as np
 import pytest
 
+from hpcrun import solve
+from hpcrun.cli.main import main
 from hpcrun.history.curves import NetCurve, with_curves
 from hpcrun.scenarios.api import build_case
 from hpcrun.scenarios.offers import even_steps
@@ -30,6 +32,16 @@ def test_without_impact_the_prices_are_the_day_s_whatever_is_sold(name):
     for sold in (0, capacity / 3, capacity):
         assert cleared(scenario.da_offers["se2"], scenario.demand_mw["se2"], sold) == pytest.approx(31 + np.arange(24))
         assert cleared(scenario.fcr_offers, scenario.fcr_demand_mw, sold) == pytest.approx(62)
+
+
+def test_a_price_taker_s_solve_clears_at_the_historical_prices():
+    built = build_case(DAM, market_history(), date="2019-02-01", overrides={"periods": 3})
+    result, prices = solve(built.problem, time_limit=60), json.loads(built.attrs["historical_prices"])
+    assert result.verified == 1 and result.da_dispatch.sum() > 0
+    assert result.da_price.squeeze("bus").transpose("scenario", "period").values == pytest.approx(
+        np.array(prices["da"])
+    )
+    assert result.fcr_price.transpose("scenario", "period").values == pytest.approx(np.array(prices["fcr"]))
 
 
 def test_the_impact_is_counted_from_the_usual_output():
@@ -129,8 +141,6 @@ def test_real_curves_are_thinned_within_the_stated_error_and_moved_to_the_area_s
 
 
 def test_nord_pool_s_curves_give_the_published_prices(data_dir, tmp_path):
-    from hpcrun.cli.main import main
-
     workbook = next((data_dir / "curves").glob("*.xlsx"))
     assert main(["history", "import", str(workbook), "-o", str(tmp_path / "curves.nc")]) == 0
     overrides = {"real_prices.da_impact": "curves"}

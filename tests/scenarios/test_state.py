@@ -32,6 +32,7 @@ def test_a_state_changes_what_it_names_and_no_more(expected):
     assert expected.prior_discharge_m3s == usual.prior_discharge_m3s | {"Bergnäs": 90}
     assert expected.capacity_mw == {"Gallejaur": 107}
     assert expected.da_offers == usual.da_offers
+    assert built_from(STATE).warnings[0].startswith("the state gives no level for Rebnis, Sadva, Slagnäs,")
 
 
 def test_a_pond_need_not_end_higher_than_it_starts():
@@ -61,6 +62,7 @@ def test_a_state_applies_to_listed_scenarios_too():
         ),
         ("b.yaml", "initial_hm3: {bergnas: 412.5}\nprior_discharge_m3s: {bergnas: 90}\ncapacity_mw: {Gallejaur: 107}"),
         ("c.csv", "station,initial_hm3,prior_discharge_m3s,capacity_mw\nBergnäs,412.5,90,\nGallejaur,,,107\n"),
+        ("units.csv", "station,level,discharge,available\n-,hm3,m3/s,MW\nBergnäs,412.5,90,\nGallejaur,,,107\n"),
         (
             "d.csv",
             "Morning report\n\nNo;Plant;Level (hm³);Discharge (m³/s);Available MW;Remark\n"

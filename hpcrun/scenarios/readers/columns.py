@@ -10,6 +10,7 @@ from hpcrun.history.days import Values
 from hpcrun.history.importer.units import currency_in, unit_of
 from hpcrun.scenarios.readers.grid import folded, without_unit
 
+ONLY_SCENARIO = "w1"  # the name in a table without names
 PRICES = ("da_price", "fcr_price", "id_price")
 # One value for a whole scenario. Weights are probabilities that need not sum to 1.
 CONSTANTS = ("probability", "weight", "future_price")
@@ -67,7 +68,7 @@ def unknown_series(heading: str) -> str:
 
 
 def names_scenarios(heading: str) -> bool:
-    return bool(_SCENARIO_WORDS.fullmatch(folded(heading)))
+    return bool(_SCENARIO_WORDS.fullmatch(folded(without_unit(heading))))
 
 
 def period_rank(heading: str) -> int | None:
@@ -87,3 +88,11 @@ def unit_factor(series: str, unit_text: str, place: str) -> float:
     if (currency := currency_in(unit_text)) not in (None, "EUR"):
         raise InputError(f"{place}: {unit_text!r} is in {currency}; give prices in EUR")
     return unit_of(series, unit_text, "").factor
+
+
+def scenario_name(label: str) -> str:
+    return label.removesuffix(" 00:00:00")  # a spreadsheet's date
+
+
+def place_among(source: str, labels: list[str]) -> Callable[[int], str]:
+    return lambda place: f"{source}, {labels[place]}" if labels[place] else source

@@ -21,6 +21,7 @@ from hpcrun.history.importer.units import is_unit
 
 MAX_TITLE_ROWS = 30
 SUMMARY = re.compile(r"(grand )?(sum|summa|total|totalt|average|avg|mean|medel|min|max):?", re.IGNORECASE)
+TOTAL = re.compile(r"(grand )?(sum|summa|totalt?):?", re.IGNORECASE)
 _SIGN = re.compile(r"^(-?)(?:€|EUR) ?|\s?(?:€|EUR|%)$")
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "%": "percent"})
 
@@ -139,11 +140,13 @@ def find_grid(table: Table, is_heading: Callable[[str], bool]) -> Grid:
 
 
 def _holds_units(cells: list[str]) -> bool:
-    return any(map(is_unit, cells)) and not any(map(numbers.is_number, cells))
+    """Such a row has no value, and under the labels a unit, a dash or nothing."""
+    has_values = any(numbers.is_number(_SIGN.sub(r"\1", cell)) or re.match(r"\[\d", cell) for cell in cells)
+    return not has_values and (cells[0] in ("", "-") or cells[0].startswith(("(", "[")) or any(map(is_unit, cells)))
 
 
 def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit.strip('()[]')})" if is_unit(unit) else name
+    return name if numbers.is_missing(bare := unit.strip("()[]")) else f"{name} ({bare})"
 
 
 def is_remark(cells: Sequence[str]) -> bool:

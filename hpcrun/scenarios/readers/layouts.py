@@ -1,32 +1,30 @@
-"""Finds the columns of scenarios in a long table, a wide one, or an xarray object."""
+"""Finds the columns of scenarios in a long table or a wide one."""
 
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from hpcrun.errors import InputError
 from hpcrun.history.importer.tables import Table
 from hpcrun.scenarios.readers.columns import (
     CONSTANTS,
-    NAMED_KEYS,
+    ONLY_SCENARIO,
     Column,
     names_days,
     names_scenarios,
     period_rank,
+    place_among,
+    scenario_name,
     series_named,
     unit_factor,
     unknown_series,
 )
-from hpcrun.scenarios.readers.grid import SUMMARY, Grid, find_grid, is_remark, label_text, without_unit
+from hpcrun.scenarios.readers.grid import SUMMARY, TOTAL, Grid, find_grid, is_remark, without_unit
 from hpcrun.scenarios.readers.periods import is_period, is_time
-
-ONLY_SCENARIO = "w1"
 
 
 def columns_of_tables(tables: list[Table], fits: Callable[[int], bool], notes: list[str]) -> Iterator[Column]:
@@ -36,7 +34,7 @@ def columns_of_tables(tables: list[Table], fits: Callable[[int], bool], notes: l
         if with_data and table not in with_data and not _sheet_series(table):
             notes.append(f"{table.source} holds no scenarios and is not read")
             continue
-        grid = _data_rows(find_grid(table, _is_heading))
+        grid = _data_rows(find_grid(table, _is_heading), notes)
         if any(series_named(name) not in (None, *CONSTANTS) for name in grid.names) or _is_long(grid):
             yield from _long(grid)
         else:
@@ -53,10 +51,12 @@ def _sheet_series(table: Table) -> str | None:
     return series_named(sheet[1] if sheet else Path(table.source).stem)
 
 
-def _data_rows(grid: Grid) -> Grid:
+def _data_rows(grid: Grid, notes: list[str]) -> Grid:
     rows = [row for row in grid.rows if not is_remark(grid.table.rows[row])]
     if not rows:
         raise InputError(f"{grid.header_place}: there are no rows of numbers below the header")
+    if remarks := sorted(set(grid.rows) - set(rows)):
+        notes.append(f"{grid.table.source}: {grid.table.describe(remarks)} without values left out")
     return replace(grid, rows=rows)
 
 
@@ -111,14 +111,10 @@ def _scenario_rows(grid: Grid, column: int | None) -> dict[str, list[int]]:
     groups: dict[str, list[int]] = defaultdict(list)
     name = ONLY_SCENARIO if column is None else ""
     for place, cell in enumerate([""] * len(grid.rows) if column is None else grid.cells(column)):
-        if not (name := _scenario_name(cell) or name):
+        if not (name := scenario_name(cell) or name):
             raise InputError(f"{grid.table.place(grid.rows[place])}: the row names no scenario")
         groups[name].append(place)
-    return groups
-
-
-def _scenario_name(label: str) -> str:
-    return label.removesuffix(" 00:00:00")  # a spreadsheet's date
+    return {name: places for name, places in groups.items() if not TOTAL.fullmatch(name)}
 
 
 def _placer(grid: Grid, column: int) -> Callable[[int], str]:
@@ -160,12 +156,13 @@ def _scenarios_across(grid: Grid, series: str) -> Iterator[Column]:
     constants = {row: name for row, cell in first_cells if (name := series_named(cell)) in CONSTANTS}
     body = _without_sums(replace(grid, rows=[row for row in grid.rows if row not in constants]), labels)
     for column, heading in enumerate(grid.names):
-        if column in labelled or not body.has_numbers(column) or (body.counts_rows(column) and not column):
+        is_text = any(body.cells(column)) and not body.has_numbers(column)
+        if column in labelled or is_text or TOTAL.fullmatch(heading) or not (heading or any(body.cells(column))):
             continue
         if not heading or series_named(heading):
             cause = f"{heading} must be a row here, as each column is a scenario" if heading else "a column has no name"
             raise InputError(f"{grid.header_place}: {cause}")
-        name, values = _scenario_name(without_unit(heading)), _numbers(body, column)
+        name, values = scenario_name(without_unit(heading)), _numbers(body, column)
         periods, period_heading = (None, "") if labels is None else (body.cells(labels), grid.names[labels])
         factor = unit_factor(series, heading.removeprefix(without_unit(heading)), grid.header_place)
         yield Column(series, name, periods, period_heading, values * factor, _placer(body, column))
@@ -181,70 +178,13 @@ def _scenarios_down(grid: Grid, series: str) -> Iterator[Column]:
     periods = [place for place in others if place not in constants and not SUMMARY.fullmatch(grid.names[place])]
     labels = [without_unit(grid.names[place]) for place in periods]
     values = {place: _numbers(grid, place) for place in [*periods, *constants]}
-    for row, name in enumerate(map(_scenario_name, grid.cells(naming))):
+    for row, name in enumerate(map(scenario_name, grid.cells(naming))):
         line = grid.table.place(grid.rows[row])
         if not name:
             raise InputError(f"{line}: the row names no scenario")
-        if re.fullmatch(r"(?i)sum|summa|totalt?", name):
+        if TOTAL.fullmatch(name):
             continue
         across = np.array([values[place][row] for place in periods])
-        yield Column(series, name, labels, "", across, _among(line, labels))
+        yield Column(series, name, labels, "", across, place_among(line, labels))
         for place, constant in constants.items():
-            yield Column(constant, name, None, "", values[place][row : row + 1], _among(line, [grid.names[place]]))
-
-
-def _among(source: str, labels: list[str]) -> Callable[[int], str]:
-    return lambda place: f"{source}, {labels[place]}" if labels[place] else source
-
-
-def columns_of_arrays(data: xr.Dataset | xr.DataArray, source: str) -> Iterator[Column]:
-    """Variables over a scenario and a period dimension, or over one of them. A key by name has a third."""
-    if isinstance(data, xr.DataArray):
-        data = data.to_dataset(name=data.name or "da_price")
-    data = data.rename({name: "da_price" for name in data.data_vars if name == "__xarray_dataarray_variable__"})
-    data = data.reset_coords([name for name in data.coords if name not in data.dims and series_named(str(name))])
-    scenario, period = _dimensions(data, source)
-    names = [ONLY_SCENARIO] if scenario is None else [_scenario_name(label) for label in _labels(data, scenario)]
-    for heading, array in _flat_variables(data, {scenario, period}, source):
-        if (series := series_named(heading)) is None:
-            raise InputError(f"{source}: {unknown_series(heading)}")
-        if array.dtype.kind not in "fiu":
-            raise InputError(f"{source}: {heading} must hold numbers")
-        factor = unit_factor(series, str(array.attrs.get("units", "")), f"{source}, {heading}")
-        periods = _labels(data, period) if period in array.dims else None
-        for row, name in enumerate(names):
-            values = np.ravel(array.isel({scenario: row}) if scenario in array.dims else array)
-            place = _among(f"{source}, {heading} of scenario {name}", periods or [""])
-            # By way of text, so that a 32-bit 47.24 is 47.24.
-            yield Column(series, name, periods, str(period), values.astype(str).astype(float) * factor, place)
-
-
-def _labels(data: xr.Dataset, dimension: Any) -> list[str]:
-    return [label_text(label) for label in data[dimension].to_index()]
-
-
-def _dimensions(data: xr.Dataset, source: str) -> tuple[Any, Any]:
-    """If one of two dimensions has a telling name, the other needs none."""
-    dimensions = [str(name) for name in data.dims]
-    timed = sorted((name for name in dimensions if period_rank(name) is not None), key=lambda n: period_rank(n) or 0)
-    scenario, period = next(filter(names_scenarios, dimensions), None), next(iter(timed), None)
-    others = [name for name in dimensions if name not in (scenario, period)]
-    if len(dimensions) == 2 and len(others) == 1 and not set(NAMED_KEYS) & set(data.data_vars):
-        return scenario or others[0], period or others[0]
-    if period is None:
-        raise InputError(
-            f"{source}: name the dimensions `scenario` and `period`, not {', '.join(dimensions) or 'none'}"
-        )
-    return scenario, period
-
-
-def _flat_variables(data: xr.Dataset, known: set[Any], source: str) -> Iterator[tuple[str, xr.DataArray]]:
-    for key, array in data.data_vars.items():
-        extra = [name for name in array.dims if name not in known]
-        if not extra:
-            yield str(key), array
-        elif len(extra) == 1 and key in NAMED_KEYS:
-            for place, name in enumerate(_labels(data, extra[0])):
-                yield f"{key}.{name}", array.isel({extra[0]: place})
-        else:
-            raise InputError(f"{source}: {key} has the dimension {extra[0]}, which is neither scenario nor period")
+            yield Column(constant, name, None, "", values[place][row : row + 1], place_among(line, [grid.names[place]]))

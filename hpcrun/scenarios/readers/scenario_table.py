@@ -13,9 +13,10 @@ import xarray as xr
 from hpcrun.errors import InputError
 from hpcrun.history.days import Horizon, Values
 from hpcrun.history.importer.formats import check_size
+from hpcrun.scenarios.readers.arrays import columns_of_arrays
 from hpcrun.scenarios.readers.columns import CONSTANTS, Column
 from hpcrun.scenarios.readers.grid import frame_table, tables_in
-from hpcrun.scenarios.readers.layouts import columns_of_arrays, columns_of_tables
+from hpcrun.scenarios.readers.layouts import columns_of_tables
 from hpcrun.scenarios.readers.periods import by_period, fitting_counts
 from hpcrun.storage.stamped import StoredFormat, format_of
 
