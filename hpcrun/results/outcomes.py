@@ -30,7 +30,7 @@ class OutcomeLayout:
         segments = np.array([len(problem.units[name].turbine or ()) for name in problem.stations], int)
         self.has_segment = (np.arange(system.outlet_yield.shape[1] - 1) < segments[:, None])[:, :, None]
 
-    def _by_unit(self, of_plants: np.ndarray, of_sellers: np.ndarray) -> np.ndarray:
+    def by_unit(self, of_plants: np.ndarray, of_sellers: np.ndarray) -> np.ndarray:
         values = np.zeros((len(self.is_plant), self.system.periods))
         values[self.is_plant], values[~self.is_plant] = of_plants, of_sellers[self.rival_units]
         return values
@@ -51,9 +51,9 @@ class OutcomeLayout:
         accepted = np.zeros_like(outcome.da_price)
         np.add.at(accepted, system.bus[self.energy_offers], outcome.da_dispatch[self.energy_offers])
         values = {name: getattr(outcome, field) for name, field in _FIELDS.items()} | {
-            "da_dispatch": self._by_unit(sale, outcome.da_dispatch),
-            "fcr_dispatch": self._by_unit(reserve, outcome.fcr_dispatch),
-            "output": self._by_unit(outcome.plant_output, outcome.da_dispatch),
+            "da_dispatch": self.by_unit(sale, outcome.da_dispatch),
+            "fcr_dispatch": self.by_unit(reserve, outcome.fcr_dispatch),
+            "output": self.by_unit(outcome.plant_output, outcome.da_dispatch),
             "da_offers_accepted": accepted,
             "fcr_offers_accepted": outcome.fcr_dispatch[self.reserve_offers].sum(0),
             "discharge": np.where(self.has_segment, outcome.outflow[:, :-1], np.nan),

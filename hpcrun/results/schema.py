@@ -18,6 +18,39 @@ _UNIT = ("scenario", "unit", "period")
 _BUS = ("scenario", "bus", "period")
 _OWN = ("scenario", "strategic_unit", "period")
 _STATION = ("scenario", "station", "period")
+_PERIOD = ("scenario", "period")
+
+# The scalars are expected values.
+MARKET_POWER = {
+    name: Variable(dims, units, long_name, since=2)
+    for name, dims, units, long_name in (
+        ("competitive_da_price", _BUS, "EUR/MWh", "day-ahead price if the producer is a price taker"),
+        ("competitive_fcr_price", _PERIOD, "EUR/MW/h", "FCR-N price if the producer is a price taker"),
+        ("competitive_output", _UNIT, "MW", "power produced if the producer is a price taker"),
+        ("competitive_reserve", _PERIOD, "MW", "FCR-N that the producer sells as a price taker"),
+        ("competitive_true_cost", ("scenario",), "EUR", "true cost if the producer is a price taker"),
+        ("true_cost", ("scenario",), "EUR", "everyone's cost of meeting demand, with water valued for the whole river"),
+        ("da_residual_supply", _PERIOD, "1", "day-ahead supply without the producer / demand"),
+        ("fcr_residual_supply", _PERIOD, "1", "FCR-N supply without the producer / demand"),
+        ("mean_da_price", (), "EUR/MWh", "day-ahead price, weighted by demand"),
+        ("mean_fcr_price", (), "EUR/MW/h", "FCR-N price, weighted by demand"),
+        ("da_price_rise", (), "EUR/MWh", "mean day-ahead price above the competitive one"),
+        ("fcr_price_rise", (), "EUR/MW/h", "mean FCR-N price above the competitive one"),
+        ("da_consumer_cost", (), "EUR", "day-ahead price rise x demand"),
+        ("fcr_consumer_cost", (), "EUR", "FCR-N price rise x demand"),
+        ("consumer_cost", (), "EUR", "price rise x demand, in both markets"),
+        ("welfare_loss", (), "EUR", "true cost above the competitive one"),
+        ("withheld_output", (), "MWh", "the producer's output below its competitive output, period by period"),
+        ("net_withheld_output", (), "MWh", "withheld output, less what is produced beyond it in other periods"),
+        ("withheld_reserve", (), "MW h", "the producer's FCR-N below its competitive sale, period by period"),
+        ("lerner_index", (), "1", "day-ahead price rise / mean price"),
+        ("fcr_lerner_index", (), "1", "FCR-N price rise / mean price"),
+        ("residual_supply_index", (), "1", "day-ahead residual supply in the tightest period"),
+        ("fcr_residual_supply_index", (), "1", "FCR-N residual supply in the tightest period"),
+        ("pivotal_periods", (), "1", "periods in which day-ahead demand cannot be met without the producer"),
+        ("fcr_pivotal_periods", (), "1", "periods in which FCR-N demand cannot be met without the producer"),
+    )
+}
 
 VARIABLES = {
     "da_bid_price": Variable(_BID, "EUR/MWh", "day-ahead offer price"),
@@ -68,4 +101,5 @@ VARIABLES = {
     "status": Variable((), "1", "how the solve ended"),
     "verified": Variable((), "1", "1 if a separate clearing confirmed the result"),
     "solve_seconds": Variable((), "s", "wall time of the whole solve"),
+    **MARKET_POWER,
 }

@@ -8,6 +8,7 @@ import xarray as xr
 from hpcrun.bidding.record import relative_gap
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_EUR, EQUAL, SOLVER
+from hpcrun.market.power import Measures
 from hpcrun.market.verification import Faults, check_bids, check_outcome
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
@@ -22,7 +23,10 @@ from hpcrun.results.dataset import (
 )
 from hpcrun.results.files import stored_problem
 from hpcrun.results.migration import migrated
+from hpcrun.results.power import recomputed_power
 from hpcrun.results.schema import VARIABLES
+
+_CHECKED_MEASURE = 1e-4  # of a price, an energy or an index: below the last digit that is shown
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,18 @@ def _total_faults(result: xr.Dataset, added_up: dict[str, np.ndarray]) -> list[s
     return faults
 
 
+def _power_faults(result: xr.Dataset, recomputed: Measures) -> list[str]:
+    def agrees(name: str, values: np.ndarray | float) -> bool:
+        tolerance = CHECKED_EUR if VARIABLES[name].units == "EUR" else _CHECKED_MEASURE
+        return np.allclose(stored_values(result, name), values, rtol=SOLVER, atol=tolerance, equal_nan=True)
+
+    return [
+        f"{name} differs from what the clearing and the stored competitive one give"
+        for name, values in recomputed.items()
+        if not agrees(name, values)
+    ]
+
+
 def check_result(result: xr.Dataset, problem: Problem, system: System, threads: int = 1) -> Verification:
     if faults := _layout_faults(result, problem):
         return Verification(tuple(faults), np.nan)
@@ -92,6 +108,7 @@ def check_result(result: xr.Dataset, problem: Problem, system: System, threads: 
         name: values for name, values in derived.items() if "profit" in name or "offers" in name or name == "output"
     }
     faults += _total_faults(result, added_up | input_values(problem, system))
+    faults += _power_faults(result, recomputed_power(result, problem, system, outcomes))
     return Verification(tuple(faults), float(added_up["expected_profit"]))
 
 

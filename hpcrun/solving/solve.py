@@ -21,6 +21,7 @@ from hpcrun.market.outcome import Solution
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import result_dataset
+from hpcrun.results.power import power_values
 from hpcrun.results.verification import check_result
 from hpcrun.solving.cautions import problem_cautions, solution_cautions
 from hpcrun.solving.revision import MODEL_REVISION
@@ -175,6 +176,8 @@ class Solve:
             known["perfect_information_bound"] = np.fmin(known.get("perfect_information_bound", np.inf), earlier)
         if "perfect_information_profit" in known:
             known["perfect_information_profit"] = np.fmax(known["perfect_information_profit"], profit)
+        if solution is not None:
+            known |= power_values(self.problem, self.system, solution, record.price_taker)
         known |= {"verified": np.int8(solution is not None), "solve_seconds": record.seconds}
         bids, outcomes = (None, ()) if solution is None else (solution.bids, solution.outcomes)
         result = result_dataset(self.problem, self.system, bids, outcomes, known)

@@ -11,9 +11,10 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
+from hpcrun.market.power import lerner_index
 from hpcrun.results.cube.axes import natural_order
 from hpcrun.results.files import RESULT
-from hpcrun.results.schema import VARIABLES, Variable
+from hpcrun.results.schema import MARKET_POWER, VARIABLES, Variable
 
 PROFIT_PARTS = ("day_ahead", "fcr", "intraday", "fuel", "water")
 
@@ -225,13 +226,15 @@ def _gather_scalars(parts: dict[str, Cell], weights: np.ndarray) -> dict[str, fl
 
     scalars = {name: value for part in parts.values() for name, value in part.scalars.items() if name in PROVENANCE}
     for name, variable in VARIABLES.items():
-        if not variable.dims and variable.units == "EUR":
+        if not variable.dims and (variable.units == "EUR" or name in MARKET_POWER):
             scalars[name] = float(weights @ column(name))
     profit, bound = float(scalars["expected_profit"]), float(scalars["profit_bound"])
     statuses = {str(part.scalars.get("status", "failed")) for part in parts.values()}
     causes = [f"scenario {name}: {part.scalars['cause']}" for name, part in parts.items() if part.scalars.get("cause")]
     return scalars | {
         "gap": (bound - profit) / max(abs(profit), 1),
+        "lerner_index": lerner_index(weights @ column("da_price_rise"), weights @ column("mean_da_price")),
+        "fcr_lerner_index": lerner_index(weights @ column("fcr_price_rise"), weights @ column("mean_fcr_price")),
         "verified": float(column("verified").min()),
         "solve_seconds": float(column("solve_seconds").sum()),
         "status": next((status for status in _WORST_FIRST if status in statuses), min(statuses)),
