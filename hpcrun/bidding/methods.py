@@ -3,6 +3,7 @@
 import contextlib
 
 from hpcrun.bidding.anytime import Anytime
+from hpcrun.bidding.given_market.method import faces_offers, solve_given_market
 from hpcrun.bidding.network import in_full_network, likely_zones, on_zones
 from hpcrun.bidding.price_taker.method import price_taker
 from hpcrun.bidding.record import Record
@@ -38,6 +39,10 @@ def _take_prices(system: System, record: Record, solver: Solver) -> tuple[Zones,
 
 
 def run_method(method: str, system: System, record: Record, solver: Solver) -> None:
+    if method == "auto" and faces_offers(system):
+        solve_given_market(system, record, solver)
+        if record.best is not None and not len(system.rival_stations) and _binary_count(system) > LARGEST_MODEL:
+            return None
     zones, zonal, full = _take_prices(system, record, solver)
     if method == "paper":
         from hpcrun.bidding.kkt.methods import solve_paper

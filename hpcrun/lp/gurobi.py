@@ -11,7 +11,10 @@ from hpcrun.lp.program import Program
 
 _ADVICE = "Use a full Gurobi licence, or solver=highs."
 # How token servers, single-use licences and the web licence service say that every seat is taken.
-_BUSY = re.compile(r"use limit|request denied|too many sessions|overage|single-use license|in use", re.IGNORECASE)
+_BUSY = re.compile(
+    r"all tokens currently in use|too many sessions|overage for too long|single-use license\.\s+another|use limit",
+    re.IGNORECASE,
+)
 
 
 def start_environment() -> Any:

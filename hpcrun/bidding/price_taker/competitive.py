@@ -48,7 +48,7 @@ def _add_reserve_balance(program: Program, market: DayAhead, producer: Producer,
     return program.equal("fcr_balance", system.periods, scenario.fcr_demand, *supply)
 
 
-def _rivals_water_duals(market: DayAhead, price: np.ndarray, release: np.ndarray, solver: Solver) -> np.ndarray | None:
+def rivals_water_duals(market: DayAhead, price: np.ndarray, release: np.ndarray, solver: Solver) -> np.ndarray | None:
     """What the rivals' water is worth to them alone, at these prices and releases of the producer."""
     program = Program()
     columns, _ = market.embed(program)
@@ -77,6 +77,6 @@ def competitive_clearing(market: DayAhead, solver: Solver) -> Competitive | None
     price = np.clip(-duals[market.bus_balance], rules.floor, rules.cap)
     price = np.where(np.abs(price - price.round(5)) < 2 * _FIRST_IN_A_TIE, price.round(5), price)
     duals[market.bus_balance] = -price
-    if len(system.rival_stations) and (water := _rivals_water_duals(market, price, release, solver)) is not None:
+    if len(system.rival_stations) and (water := rivals_water_duals(market, price, release, solver)) is not None:
         duals[market.reservoir_balance] = water
     return Competitive(duals, fcr_price, answer.values[market.sale], answer.values[producer.reserve], release)

@@ -88,14 +88,27 @@ def _least_sale(market: DayAhead, solver: Solver) -> np.ndarray:
     return np.zeros(market.sale.shape) if values is None else values[columns[market.sale]]
 
 
-def must_run_bids(markets: Sequence[DayAhead], solver: Solver) -> Bids:
-    """Only what has to be sold in some scenario, at the lowest prices allowed."""
-    system, bids = markets[0].system, no_bids(markets[0].system)
-    least = np.max(solver.map(partial(_least_sale, solver=solver), markets), axis=0)
-    reserve = valid_reserve(system, np.zeros_like(least), least)
-    bids.da_price[:, 0], bids.da_volume[:, 0] = system.day_ahead.min_bid, np.maximum(least, reserve)
+def _at_any_price(system: System, energy: np.ndarray) -> Bids:
+    """So many MW, and the FCR-N that a droop minimum needs, at the lowest prices allowed."""
+    bids, reserve = no_bids(system), valid_reserve(system, np.zeros_like(energy), energy)
+    bids.da_price[:, 0], bids.da_volume[:, 0] = system.day_ahead.min_bid, np.maximum(energy, reserve)
     bids.fcr_price[:, :1], bids.fcr_volume[:, :1] = system.fcr.min_bid[:, None], reserve[:, None]
     return bids
+
+
+def must_run_bids(markets: Sequence[DayAhead], solver: Solver) -> Bids:
+    """Only what has to be sold in some scenario."""
+    return _at_any_price(markets[0].system, np.max(solver.map(partial(_least_sale, solver=solver), markets), axis=0))
+
+
+def self_schedule(markets: Sequence[DayAhead], solver: Solver) -> Solution | None:
+    """A quick start: the competitive sale of the likeliest scenario, whatever the price."""
+    system = markets[0].system
+    clearing = competitive_clearing(markets[int(system.probability.argmax())], solver)
+    found = clearing and realise(
+        markets, _at_any_price(system, clearing.sale.clip(0)), None, solver, raise_prices=False
+    )
+    return solution(system, *found) if found and keeps_limits(found[1]) else None
 
 
 def _warn_of_breach(system: System, outcomes: Sequence[Outcome]) -> None:

@@ -9,11 +9,8 @@ from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.producer import add_producer, free_offers
-from hpcrun.market.volumes import scenario_weight
 from hpcrun.problem.system import System
 
-# An LP with more columns than this is solved faster by an interior-point method.
-_LARGE_LP = 60_000
 _NODES = 500
 
 
@@ -53,7 +50,7 @@ class Plan:
         self, markets: Sequence[DayAhead], duals: Sequence[np.ndarray] | None = None, beyond_demand: float = 0.0
     ) -> None:
         self.markets, self.program, self.system = markets, Program(), markets[0].system
-        self.weight = np.array([scenario_weight(market, len(markets)) for market in markets])[:, None, None]
+        self.weight = len(markets) * self.system.probability[:, None, None]
         self.offers = free_offers(self.program, self.system, steps=(1, 1))
         self.columns, self.producers = [], []
         for index, market in enumerate(markets):
@@ -67,7 +64,7 @@ class Plan:
 
     def solve(self, solver: Solver) -> Answer:
         if not self.program.integer.any():
-            return solver.solve(self.program, interior=self.program.column_count > _LARGE_LP)
+            return solver.solve(self.program)
         answer = solver.solve(self.program, gap=1e-5, nodes=_NODES, good_enough_after=min(solver.seconds_left / 10, 5))
         return answer if answer.values is None else solver.solve_pinned(self.program, answer.values)
 
