@@ -24,8 +24,13 @@ _GUESSES = 10
 _ASCENTS = 4
 
 
-def release_for(market: DayAhead, bids: Bids, sold: np.ndarray, solver: Solver) -> np.ndarray | None:
-    """The producer's best release if it has to deliver `sold`, with the rivals' rivers kept within their limits."""
+def release_for(
+    market: DayAhead, bids: Bids, sold: np.ndarray, solver: Solver, cleared: np.ndarray | None = None
+) -> np.ndarray | None:
+    """The producer's best release if it has to deliver `sold`, with the rivals' rivers kept within their limits.
+
+    Rivals above the producer release what they do in the schedule `cleared`, if that leaves it any way.
+    """
     system, program = market.system, Program()
     if not system.feeds_rivals:
         # The clearing does not depend on it.
@@ -34,7 +39,12 @@ def release_for(market: DayAhead, bids: Bids, sold: np.ndarray, solver: Solver) 
     program.drop(rows[market.bus_balance])
     program.fix(columns[market.sale], sold)
     add_producer(program, market, columns, fixed_offers(program, bids), lenient=True)
+    above = [arc.source for arc in system.waterways.between(system.rival_stations, system.own_stations)]
+    if cleared is not None:
+        program.fix(columns[market.outflow[above]], cleared[market.outflow[above]])
     values = solver.solve(program).values
+    if values is None and cleared is not None:
+        return release_for(market, bids, sold, solver)
     return None if values is None else values[columns[market.outflow[system.own_stations]]]
 
 
@@ -51,7 +61,7 @@ def candidate_duals(
         x = x[: len(market.gain)]
         if (duals := clearing_duals(market, x, bids, solver, best)) is not None:
             yield duals
-        wanted = release_for(market, bids, x[market.sale], solver)
+        wanted = release_for(market, bids, x[market.sale], solver, x)
         if wanted is None or np.allclose(wanted, release, atol=CHECKED_WATER):
             return
         release = release + (wanted - release) * 2 / (guess + 2)
