@@ -137,11 +137,31 @@ def test_every_experiment_sweeps_keys_that_exist(path):
 
 @pytest.mark.parametrize("page", ["problem-file.md", "cases.md"])
 def test_the_manual_s_example_is_a_valid_case(page, tmp_path):
-    example = re.search(r"```yaml\n(.*?)```", (CONF.parent / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
-    (tmp_path / "example.yaml").write_text(example[1], encoding="utf-8")
+    (tmp_path / "example.yaml").write_text(example(page, "yaml"), encoding="utf-8")
     built = build_problem(read_yaml(tmp_path / "example.yaml").data, {}, 2019, None)
     assert len(built.problem.scenarios) > 1
     assert not built.warnings
+
+
+def example(page, language):
+    return re.search(rf"```{language}\n(.*?)```", (CONF.parent / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)[
+        1
+    ]
+
+
+@pytest.mark.parametrize(("page", "printed"), [("scenarios.md", "synthetic"), ("tomorrow.md", "296.0064")])
+def test_the_manual_s_python_runs(page, printed, capsys):
+    exec(example(page, "python"), {})
+    assert printed in capsys.readouterr().out
+
+
+def test_the_manual_s_two_states_are_the_same(tmp_path):
+    problems = []
+    for language in ("csv", "yaml"):
+        (state := tmp_path / f"state.{language}").write_text(example("tomorrow.md", language), encoding="utf-8")
+        problems.append(build_problem(shipped("skellefte"), {"count": 1}, 2019, None, state=state).problem)
+    assert problems[0] == problems[1]
+    assert problems[0].scenarios["w1"].capacity_mw["Gallejaur"][5:7] == (214, 0)
 
 
 def test_the_map_of_the_paper_names_functions_that_exist():
