@@ -79,6 +79,22 @@ class _AtGivenPrices:
         return Bids(*curves[0].offered(values), *fcr), guesses
 
 
+def _planned_bids(markets: Sequence[DayAhead], solver: Solver) -> tuple[Bids, list[Guess]] | None:
+    """Rivals above the producer respond to the prices; only if that leaves no plan do they just keep their limits."""
+    clearings = [one for one in solver.map(partial(competitive_clearing, solver=solver), markets) if one is not None]
+    if len(clearings) < len(markets):
+        return None
+    return _AtGivenPrices(markets, clearings, True).best_bids(solver) or _AtGivenPrices(markets, clearings, False).best_bids(solver)
+
+
+def _most_without_offers(system: System) -> float:
+    """Without offers there is only intraday trade to earn on, unless some release or fuel has a negative cost."""
+    if any((one.own_release_cost < 0).any() or (one.plant_cost < 0).any() for one in system.scenarios):
+        return np.inf
+    best_price = [np.maximum(one.sell_price, 0).sum() for one in system.scenarios]
+    return float(system.hours * system.intraday_limit.sum() * (system.probability @ best_price))
+
+
 def _least_sale(market: DayAhead, solver: Solver) -> np.ndarray:
     program = Program()
     columns = add_own_river(program, market)
@@ -132,19 +148,26 @@ def price_taker(markets: Sequence[DayAhead], solver: Solver) -> tuple[Bids, Solu
     The bids are returned even if they break the producer's limits, which leaves no solution.
     """
     system = markets[0].system
-    candidates: list[tuple[Bids, list[Guess] | None]] = [(must_run_bids(markets, solver), None)]
-    clearings = [one for one in solver.map(partial(competitive_clearing, solver=solver), markets) if one is not None]
-    if len(clearings) == len(markets):
-        plans = (_AtGivenPrices(markets, clearings, hold_rivals).best_bids(solver) for hold_rivals in (True, False))
-        if (planned := next(filter(None, plans), None)) is not None:
-            candidates.insert(0, planned)
-    realised = [
-        found for bids, near in candidates if (found := realise(markets, bids, near, solver, raise_prices=False))
-    ]
-    solutions = [solution(system, bids, outcomes) for bids, outcomes in realised if keeps_limits(outcomes)]
+    solutions: list[Solution] = []
+    broken: list[list[Outcome]] = []
+
+    def settle(bids: Bids, near: list[Guess] | None) -> None:
+        if (found := realise(markets, bids, near, solver, raise_prices=False)) is None:
+            return
+        if keeps_limits(found[1]):
+            solutions.append(solution(system, *found))
+        else:
+            broken.append(found[1])
+
+    planned = _planned_bids(markets, solver)
+    if planned is not None:
+        settle(*planned)
+    must_run = must_run_bids(markets, solver)
+    if not solutions or must_run.da_volume.any() or solutions[0].profit < _most_without_offers(system):
+        settle(must_run, None)
     if not solutions:
-        if realised:
-            _warn_of_breach(system, realised[0][1])
-        return candidates[0][0], None
+        if broken:
+            _warn_of_breach(system, broken[0])
+        return (must_run if planned is None else planned[0]), None
     best = with_eased_prices(system, max(solutions, key=lambda one: round(one.profit, 4)))
     return best.bids, best
