@@ -31,8 +31,7 @@ def parser() -> argparse.ArgumentParser:
 
 def main(argv: list[str]) -> int:
     arguments = parse(parser(), argv)
-    from hpcrun.problem.matpower import case_from_network
-    from hpcrun.problem.matpower_file import read_network
+    from hpcrun.problem.matpower import case_from_network, read_network
 
     network = read_network(arguments.file)
     output = arguments.output or Path(f"{arguments.file.stem}.yaml")

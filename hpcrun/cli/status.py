@@ -19,12 +19,12 @@ def _submitted_job(folder: Path) -> dict[str, Any] | None:
     """The job that `hpcrun submit` last sent, with SLURM's word on it."""
     from hpcrun.cluster.slurm import commands as slurm
 
-    job_id = store.submitted_job_id(folder)
-    if job_id is None:
+    sent = store.submitted_job(folder)
+    if sent is None:
         return None
-    job = {"id": job_id, "state": "unknown", "reason": "", "log": str(folder / "logs" / f"driver-{job_id}.log")}
+    job = {"id": sent.id, "state": "unknown", "reason": "", "log": str(folder / "logs" / f"driver-{sent.id}.log")}
     with suppress(OSError):
-        found = slurm.queue("--me", timeout=10).get(job_id, slurm.JobState("ENDED", 0, "None"))
+        found = slurm.look_up(sent, timeout=10) or slurm.JobState("ENDED", 0, "None")
         job |= {"state": found.state.lower(), "reason": "" if found.reason == "None" else found.reason}
     return job
 

@@ -71,11 +71,12 @@ def main(argv: list[str]) -> int:
     if dry_run:
         print(submission.script(), end="")
         return 0
-    job_id, notes = submission.send()
+    job, notes = submission.send()
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
-    print(job_id)
+    print(job.id)
     folder = shlex.quote(str(submission.folder))
-    follow = f"with `hpcrun status {folder}`" if submission.plan else f"in {folder}/logs/driver-{job_id}.log"
-    print(f"submitted job {job_id}; follow it {follow}, stop it with `scancel {job_id}`", file=sys.stderr)
+    follow = f"with `hpcrun status {folder}`" if submission.plan else f"in {folder}/logs/driver-{job.id}.log"
+    stop = f"scancel --clusters={job.cluster} {job.id}" if job.cluster else f"scancel {job.id}"
+    print(f"submitted job {job.id}; follow it {follow}, stop it with `{stop}`", file=sys.stderr)
     return 0

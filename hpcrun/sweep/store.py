@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.shared_disk import Record, fresh_stat, read_record, write_record
+from hpcrun.cluster.slurm.commands import Job
 from hpcrun.errors import InputError
 from hpcrun.storage.digest import digest
 
@@ -165,10 +166,11 @@ def list_runs(folder: str | Path) -> list["RunRecord"]:
     return [as_record(state) for state in run_states(folder)]
 
 
-def save_submission(folder: Path, job_id: str, script: str) -> None:
-    write_record(folder / "state" / "submitted.json", {"job": job_id})
-    (folder / "logs" / f"driver-{job_id}.sh").write_text(script, encoding="utf-8")
+def save_submission(folder: Path, job: Job, script: str) -> None:
+    write_record(folder / "state" / "submitted.json", {"job": job.id, "cluster": job.cluster})
+    (folder / "logs" / f"driver-{job.id}.sh").write_text(script, encoding="utf-8")
 
 
-def submitted_job_id(folder: Path) -> str | None:
-    return (read_record(folder / "state" / "submitted.json") or {}).get("job")
+def submitted_job(folder: Path) -> Job | None:
+    record = read_record(folder / "state" / "submitted.json")
+    return Job(record["job"], record.get("cluster")) if record else None

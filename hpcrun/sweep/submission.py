@@ -50,18 +50,18 @@ class Submission:
             arguments = [*self.arguments, *flags, *(f"{flag}={copy}" for flag, copy in copies.items())]
         return scripts.driver_script(self.cluster, self.folder, arguments, self.command)
 
-    def send(self) -> tuple[str, list[str]]:
-        """Returns the job's id, and notes for the user."""
+    def send(self) -> tuple[slurm.Job, list[str]]:
+        """Returns the job, and notes for the user."""
         self.script()  # refuses a cluster before anything is written
         (self.folder / "logs").mkdir(parents=True, exist_ok=True)
         config_files = [*UserConfigSource.loaded, *self.more_config]
         script = self.script(freeze(self.folder, self.config_dir, config_files, self.inputs))
-        job_id = slurm.submit(script)
-        store.save_submission(self.folder, job_id, script)
+        job = slurm.submit(script)
+        store.save_submission(self.folder, job, script)
         if self.plan is None:
-            return job_id, []
+            return job, []
         moved = store.save_grid(self.folder, self.plan.runs, self.plan.notes) if self.plan.complete else []
-        return job_id, [*self.plan.notes, *moved]
+        return job, [*self.plan.notes, *moved]
 
 
 def of_sweep(overrides: Sequence[str], config_dir: str | None, multirun: bool) -> Submission:

@@ -39,4 +39,4 @@ def driver_running(code, settings, folder):
     (folder / "logs").mkdir()
     (folder / "driver.py").write_text(code)
     head = scripts.driver_script(cluster_settings(settings), folder, []).splitlines()[:-1]
-    return commands.submit("\n".join([*head, f"{sys.executable} {folder}/driver.py\n"]))
+    return commands.submit("\n".join([*head, f"{sys.executable} {folder}/driver.py\n"])).id

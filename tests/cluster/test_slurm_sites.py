@@ -50,7 +50,7 @@ def bystander(slurm):
 )
 def test_the_job_is_told_from_whatever_else_sbatch_prints(body, bystander, wrap):
     wrap("sbatch", body.format(job=bystander))
-    job = commands.submit(HELD)
+    job = commands.submit(HELD).id
     assert set(jobs_in_queue()) - {bystander} == {job}
     scancel(job)
 
@@ -81,9 +81,7 @@ def test_variables_directives_and_dask_config_neither_hide_nor_redirect_workers(
     assert [log.name for log in tmp_path.glob("logs/worker-*")] == [f"worker-{job}.log"]
 
 
-def test_jobs_are_followed_and_cancelled_on_their_own_cluster(
-    second_slurm, bystander, wrap, tmp_path, capsys, monkeypatch
-):
+def test_jobs_are_followed_and_cancelled_on_their_own_cluster(second_slurm, bystander, wrap, tmp_path, monkeypatch):
     # --clusters needs SLURM's database, so a wrapper leads it to a second real cluster, where the same ids are in use.
     route = f"""
         kept=()
@@ -109,14 +107,13 @@ def test_jobs_are_followed_and_cancelled_on_their_own_cluster(
 
     job = commands.submit(HELD.replace("--hold", "--hold --clusters=far"))
     assert job.cluster == "far"
-    assert "scancel --clusters=far" in capsys.readouterr().err
-    assert commands.look_up(commands.Job(job, "far")).state == commands.queue("--me")[job].state == "PENDING"
+    assert commands.look_up(job).state == "PENDING"
 
 
 @pytest.mark.parametrize("before", ["true", 'real "$@" >/dev/null'], ids=["lost", "queued all the same"])
 def test_a_time_out_of_sbatch_gives_exactly_one_driver(before, wrap):
     wrap("sbatch", first_time(f"{before}; {TIME_OUT}"))
-    job = commands.submit(HELD)
+    job = commands.submit(HELD).id
     assert jobs_in_queue() == [job]
     scancel(job)
 

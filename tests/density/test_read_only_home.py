@@ -4,7 +4,8 @@ import sys
 
 import pytest
 
-from hpcrun.density.libraries import _redirect_unwritable_caches, quietly_imported
+from hpcrun.density.libraries import quietly_imported
+from hpcrun.storage.caches import redirect_unwritable_caches
 
 VARIABLES = ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MPLCONFIGDIR", "NUMBA_CACHE_DIR", "PYTENSOR_FLAGS")
 CHAINS = """
@@ -38,13 +39,13 @@ def test_chains_run_where_the_home_cannot_be_written(tmp_path):
 
 def test_only_the_caches_that_cannot_be_written_are_moved(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "environ", environment_with(tmp_path))
-    _redirect_unwritable_caches.__wrapped__()
+    redirect_unwritable_caches(os.environ)
     assert not set(VARIABLES) & set(os.environ) and not list(tmp_path.iterdir())
 
     (tmp_path / ".cache").touch()
     (tmp_path / ".pytensor").touch()
     os.environ.update(MPLCONFIGDIR=str(tmp_path / "mine"), PYTENSOR_FLAGS="cxx=")
-    _redirect_unwritable_caches.__wrapped__()
+    redirect_unwritable_caches(os.environ)
     assert os.environ["MPLCONFIGDIR"] == str(tmp_path / "mine")
     assert "hpcrun-" in os.environ["XDG_CACHE_HOME"] and "hpcrun-" in os.environ["NUMBA_CACHE_DIR"]
     assert os.environ["PYTENSOR_FLAGS"].startswith("cxx=,base_compiledir=")

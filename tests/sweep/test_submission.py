@@ -28,7 +28,9 @@ def submit(monkeypatch):
 
     def submitted(line):
         scripts = []
-        monkeypatch.setattr(submission.slurm, "submit", lambda script: scripts.append(script) or "7")
+        monkeypatch.setattr(
+            submission.slurm, "submit", lambda script: scripts.append(script) or submission.slurm.Job("7")
+        )
         assert main(["submit", *shlex.split(line)]) == 0
         command = shlex.split(scripts[0].splitlines()[-1])
         return scripts[0], command[command.index("hpcrun") + 1 :]

@@ -84,7 +84,9 @@ def _planned_bids(markets: Sequence[DayAhead], solver: Solver) -> tuple[Bids, li
     clearings = [one for one in solver.map(partial(competitive_clearing, solver=solver), markets) if one is not None]
     if len(clearings) < len(markets):
         return None
-    return _AtGivenPrices(markets, clearings, True).best_bids(solver) or _AtGivenPrices(markets, clearings, False).best_bids(solver)
+    return _AtGivenPrices(markets, clearings, True).best_bids(solver) or _AtGivenPrices(
+        markets, clearings, False
+    ).best_bids(solver)
 
 
 def _most_without_offers(system: System) -> float:

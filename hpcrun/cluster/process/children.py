@@ -4,14 +4,13 @@ import os
 import socket
 import subprocess
 import sys
-import tempfile
 import threading
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from pathlib import Path
 
 from hpcrun.cluster.shared_disk import fresh_stat
 from hpcrun.cluster.tasks import Order, Outcome
+from hpcrun.storage.caches import compile_on_this_node, redirect_unwritable_caches
 
 WARM_UP_SECONDS = 600  # imports from a busy shared disk can take minutes
 THREAD_VARIABLES = (
@@ -25,40 +24,11 @@ THREAD_VARIABLES = (
 )
 
 
-def _private_cache() -> Path:
-    """A folder on this node's own disk. Compiled code is loaded from it, so nobody else may write there."""
-    path = Path(tempfile.gettempdir()) / f"hpcrun-{os.getuid()}"
-    path.mkdir(mode=0o700, exist_ok=True)
-    stat = path.lstat()
-    if stat.st_uid != os.getuid() or stat.st_mode & 0o077:
-        return Path(tempfile.mkdtemp(prefix="hpcrun-"))
-    return path
-
-
-def _takes_files(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
-            probe.write(b"x")  # a full quota still allows an empty file
-    except OSError:
-        return False
-    return True
-
-
-def _cache_variables() -> dict[str, str]:
-    """Moves the libraries' caches to this node's disk if the home folder is read-only here, or full."""
-    if _takes_files(Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))):
-        return {}
-    folders = {"XDG_CACHE_HOME": "cache", "MPLCONFIGDIR": "matplotlib", "NUMBA_CACHE_DIR": "numba"}
-    return {name: str(_private_cache() / folder) for name, folder in folders.items()}
-
-
 def task_environment(cores: int) -> dict[str, str]:
-    environment = {**os.environ, **_cache_variables(), **dict.fromkeys(THREAD_VARIABLES, str(cores))}
+    environment = {**os.environ, **dict.fromkeys(THREAD_VARIABLES, str(cores))}
     environment.update(HDF5_USE_FILE_LOCKING="FALSE", PYTHONUNBUFFERED="1")
-    flags = environment.get("PYTENSOR_FLAGS", "")
-    if "compiledir" not in flags:
-        environment["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={_private_cache() / 'pytensor'}".lstrip(",")
+    compile_on_this_node(environment)
+    redirect_unwritable_caches(environment)
     return environment
 
 

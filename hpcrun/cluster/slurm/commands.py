@@ -35,12 +35,6 @@ class JobState(NamedTuple):
     mark: str = ""  # the name of its script's file
 
 
-class JobId(str):
-    """An id that remembers its cluster."""
-
-    cluster: str | None = None
-
-
 class Request:
     """One job on its way to SLURM. However often it is sent, it makes one job.
 
@@ -81,14 +75,9 @@ def target_clusters(options: list[str]) -> str | None:
     return typed or os.environ.get("SBATCH_CLUSTERS") or os.environ.get("SLURM_CLUSTERS") or None
 
 
-def submit(script: str) -> JobId:
+def submit(script: str) -> Job:
     """Submits a driver, and waits about two minutes for a busy SLURM."""
-    job = _send_patiently(Request(script, f"{_DRIVER_MARK}{uuid.uuid4().hex}"))
-    if job.cluster:
-        say(f"note: job {job.id} is on the cluster {job.cluster}; give squeue and scancel --clusters={job.cluster}")
-    job_id = JobId(job.id)
-    job_id.cluster = job.cluster
-    return job_id
+    return _send_patiently(Request(script, f"{_DRIVER_MARK}{uuid.uuid4().hex}"))
 
 
 def _send_patiently(request: Request) -> Job:
@@ -124,15 +113,6 @@ def own_jobs(*selection: str, clusters: str | None = None, timeout: float = 120)
 def look_up(job: Job, timeout: float = 120) -> JobState | None:
     """None if the job has ended."""
     return own_jobs(clusters=job.cluster, timeout=timeout).get(job)
-
-
-def queue(selection: str, timeout: float = 120) -> dict[str, JobState]:
-    """Unfinished jobs by id alone, for a caller that has not kept the cluster: those here, and drivers elsewhere."""
-    found = _jobs(selection, clusters=None, timeout=timeout)
-    with suppress(ClusterError):  # most sites have one cluster, and refuse this
-        everywhere = _jobs(selection, clusters="all", timeout=timeout)
-        found |= {job: state for job, state in everywhere.items() if state.mark.startswith(_DRIVER_MARK)}
-    return {job.id: state for job, state in found.items()}
 
 
 def cancel(jobs: Iterable[Job], name: str) -> None:
