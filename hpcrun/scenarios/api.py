@@ -41,6 +41,8 @@ def build_case(
         data = _with_value(data, path.split("."), value)
     if history is not None and not isinstance(history, xr.Dataset):
         history = load_history(Path(history))
+    if history is not None and "time" not in history.indexes:
+        raise InputError("history: not a history, which has a `time` axis")
     given = {"date": date, "state": state, "scenario_table": scenario_table}
     return build_problem(data, scenarios or {}, year, history, case_file=case_file, **given)
 

@@ -148,7 +148,7 @@ def _own_problem(
         horizon = make_horizon(case.system.periods, case.system.period_hours, case.rules.time_zone, DEFAULT_YEAR)
     else:
         case, horizon = on_date(case, day)
-    draw = draw_from_table(case, read_scenario_table(table, horizon), history, day, horizon)
+    draw = draw_from_table(case, read_scenario_table(table, horizon, day), history, day, horizon)
     built = _drawn_problem(case, draw, history, read_state(state, case), day)
     return replace(built, deterministic=len(draw.weights) == 1)
 

@@ -41,6 +41,7 @@ FRAMES = {
     "wide, newest first": WIDE.set_axis(HOURS)[::-1],
     "wide, by range": WIDE.set_axis([f"{hour:02} - {(hour + 1) % 24:02}" for hour in range(24)]),
     "turned": WIDE.T,
+    "turned, with exponents": WIDE.T.rename(columns="{:.2E}".format),
     "turned, unlabelled": WIDE.T.rename_axis(index=None, columns=None),
 }
 
@@ -112,6 +113,13 @@ def test_the_water_value_is_the_past_s_or_else_the_table_s_mean():
     assert (alone.attrs["data_source"], alone.attrs["synthetic"]) == ("table", 0)
     assert "historical_prices" not in alone.attrs
     assert scenarios_of(WIDE, history=market_history(), date="2019-02-01")["low"].future_price == 17.5 + 11.5
+
+
+def test_a_forecast_for_another_day_is_pointed_out():
+    stale = "scenario_table: its times are those of 2019-02-01, but the bids are for 2019-02-02"
+    assert build_case(DAM, scenario_table=FRAMES["wide, in UTC"], date="2019-02-02").warnings[0] == stale
+    for table in (FRAMES["wide, in UTC"], WIDE):
+        assert "its times" not in str(build_case(DAM, scenario_table=table, date="2019-02-01").warnings)
 
 
 def test_hours_and_quarters_convert():

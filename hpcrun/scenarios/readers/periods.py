@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,14 +16,22 @@ from hpcrun.scenarios.readers.columns import Column
 
 SLOTS_AN_HOUR = 60 // SLOT_MINUTES
 _NUMBERED = re.compile(r"(?:[htpq]|hour|period)?[ _]?(\d{1,4})(?:[.,]0+)?", re.IGNORECASE)
+_WITH_EXPONENT = re.compile(r"\d(\.\d+)?[eE]\+?0*[0-3]")
+
+
+def _number(label: str) -> int | None:
+    """The number in `7`, `H07`, `7.0` or `7E+00`."""
+    if match := _NUMBERED.fullmatch(label):
+        return int(match[1])
+    return int(float(label)) if _WITH_EXPONENT.fullmatch(label) and float(label).is_integer() else None
 
 
 def is_time(label: str) -> bool:
-    return not _NUMBERED.fullmatch(label) and (is_time_of_day(label) or parse_interval(label) is not None)
+    return _number(label) is None and (is_time_of_day(label) or parse_interval(label) is not None)
 
 
 def is_period(label: str) -> bool:
-    return bool(_NUMBERED.fullmatch(label)) or is_time(label)
+    return _number(label) is not None or is_time(label)
 
 
 def fitting_counts(horizon: Horizon) -> list[int]:
@@ -36,7 +45,7 @@ def by_period(column: Column, horizon: Horizon) -> Values:
     labels, count = column.periods, len(column.values)
     if labels is None and count == 1:
         order = np.zeros(len(horizon.edges) - 1, int)
-    elif labels is not None and not _NUMBERED.fullmatch(labels[0]):
+    elif labels is not None and _number(labels[0]) is None:
         order = _timed_order(column, labels, horizon)
     else:
         order = np.arange(count) if labels is None else _numbered_order(column, labels)
@@ -54,6 +63,14 @@ def by_period(column: Column, horizon: Horizon) -> Values:
     return horizon.by_period(np.repeat(values, len(horizon.clock_minutes) // len(values)))
 
 
+def possible_days(column: Column, horizon: Horizon) -> set[date]:
+    """The local day on which the column's times start, in each way that it can be read. Empty if they name none."""
+    if column.periods is None or _number(column.periods[0]) is not None or is_time_of_day(column.periods[0]):
+        return set()
+    readings = _readings(column, list(column.periods), horizon)
+    return {np.datetime64(int(seconds.min() // DAY), "D").item() for seconds, _ in readings}
+
+
 def _require_count(column: Column, counts: Sequence[int]) -> None:
     if len(column.values) not in counts:
         raise InputError(
@@ -65,9 +82,9 @@ def _require_count(column: Column, counts: Sequence[int]) -> None:
 def _numbered_order(column: Column, labels: Sequence[str]) -> np.ndarray:
     places: dict[int, int] = {}
     for place, label in enumerate(labels):
-        if not (match := _NUMBERED.fullmatch(label)):
+        if (number := _number(label)) is None:
             raise InputError(f"{column.place(place)}: {label[:40]!r} is not a period's number, as the first one is")
-        if places.setdefault(int(match[1]), place) != place:
+        if places.setdefault(number, place) != place:
             raise InputError(f"{column.place(place)}: scenario {column.scenario} has period {label} twice")
     for expected, number in enumerate(sorted(places), min(*places, 1)):
         if number != expected:

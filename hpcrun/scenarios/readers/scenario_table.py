@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from hpcrun.scenarios.readers.arrays import columns_of_arrays
 from hpcrun.scenarios.readers.columns import CONSTANTS, Column
 from hpcrun.scenarios.readers.grid import frame_table, tables_in
 from hpcrun.scenarios.readers.layouts import columns_of_tables
-from hpcrun.scenarios.readers.periods import by_period, fitting_counts
+from hpcrun.scenarios.readers.periods import by_period, fitting_counts, possible_days
 from hpcrun.storage.stamped import StoredFormat, format_of
 
 TABLE_FILE = StoredFormat("hpcrun scenarios", 1, "a table of scenarios", stamp_optional=True)
@@ -35,10 +36,11 @@ class ScenarioTable:
     notes: list[str]
 
 
-def read_scenario_table(given: Any, horizon: Horizon) -> ScenarioTable:
+def read_scenario_table(given: Any, horizon: Horizon, day: date | None = None) -> ScenarioTable:
     source = str(given) if isinstance(given, str | os.PathLike) else "scenario_table"
     notes: list[str] = []
     found: dict[str, dict[str, Any]] = {}
+    days: set[frozenset[date]] = set()
     for column in _columns(given, source, horizon, notes):
         if not len(column.values):
             raise InputError(f"{source}: scenario {column.scenario} has no values")
@@ -49,6 +51,10 @@ def read_scenario_table(given: Any, horizon: Horizon) -> ScenarioTable:
             by_scenario[column.scenario] = _constant(column, by_scenario.get(column.scenario))
         else:
             by_scenario[column.scenario] = by_period(column, horizon)
+            days.add(frozenset(possible_days(column, horizon)))
+    # Scenarios of several days are meant to be other days. All of one other day is likely an old forecast.
+    if day is not None and len(days) == 1 and (written := days.pop()) and day not in written:
+        notes.append(f"{source}: its times are those of {min(written)}, but the bids are for {day}")
     if not found.keys() - CONSTANTS:
         raise InputError(f"{source}: holds no series, such as da_price")
     names = list(dict.fromkeys(name for by_scenario in found.values() for name in by_scenario))
