@@ -5,18 +5,34 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hpcrun.api import solve, verify
+    from hpcrun.density.models import pymc_model
+    from hpcrun.density.questions import price_probability
+    from hpcrun.density.sample import price_sample
     from hpcrun.errors import InputError, SolverError
+    from hpcrun.exchange.given import settle
     from hpcrun.problem.reader import load_problem, parse_problem
     from hpcrun.results.files import load_result, save_result
+    from hpcrun.scenarios.api import build_case
+    from hpcrun.studies import export_bids, run_backtest, run_rolling_backtest
+    from hpcrun.sweep.api import run_sweep
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "SolverError",
+    "build_case",
+    "export_bids",
     "load_problem",
     "load_result",
     "parse_problem",
+    "price_probability",
+    "price_sample",
+    "pymc_model",
+    "run_backtest",
+    "run_rolling_backtest",
+    "run_sweep",
     "save_result",
+    "settle",
     "solve",
     "verify",
 ]
@@ -27,10 +43,19 @@ _HOMES = {
     "SolverError": "errors",
     "load_problem": "problem.reader",
     "parse_problem": "problem.reader",
+    "build_case": "scenarios.api",
     "load_result": "results.files",
     "save_result": "results.files",
     "solve": "api",
     "verify": "api",
+    "settle": "exchange.given",
+    "run_sweep": "sweep.api",
+    "run_backtest": "studies",
+    "run_rolling_backtest": "studies",
+    "export_bids": "studies",
+    "price_probability": "density.questions",
+    "price_sample": "density.sample",
+    "pymc_model": "density.models",
 }
 
 

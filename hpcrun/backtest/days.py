@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hpcrun.backtest.own_case import case_like
 from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.errors import InputError
 from hpcrun.history.files import load_history
@@ -18,7 +19,7 @@ from hpcrun.problem.schema import Problem, Scenario
 from hpcrun.scenarios.case import parse_case
 from hpcrun.scenarios.study import problem_for_days, usable_days
 
-_FILTERS = ("season", "weekday")
+_FILTERS = ("season", "weekday", "include_suspect")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class DayChoice:
     year: int | None = None
     history: Path | None = None
     case_file: Path | None = None
+    include_suspect: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,10 +68,15 @@ class DayBook:
             document = read_yaml(self.choice.case_file)
             document.origin.refuse(document.faults)
             return document.data
-        if "case" in config and (config["case"].get("from_history") or not config["case"].get("scenarios")):
-            return config["case"]
+        case = config.get("case", {})
+        if case and (case.get("from_history") or case.get("real_prices") or not case.get("scenarios")):
+            if config.get("date") or config.get("state"):
+                notes.append(
+                    "the test days have their own water, not the state that was bid from; see `hpcrun rolling`"
+                )
+            return dict(case)
         notes.append("its case has no rules for drawing days, so they are scaled to its own scenarios; see --case")
-        return _case_like(problem)
+        return case_like(problem)
 
     def _history(self, config: Mapping[str, Any]) -> tuple[Path | None, xr.Dataset]:
         path = self.choice.history or (Path(config["history"]) if config.get("history") else None)
@@ -84,8 +91,10 @@ class DayBook:
     ) -> HeldOutDays:
         path, history = self._history(config)
         own = source_dates(problem)
-        year = self.choice.year or config.get("year") or (int(max(own)[:4]) if own else _fullest_year(history))
+        run_year = int(str(config["date"])[:4]) if config.get("date") else config.get("year")
+        year = self.choice.year or run_year or (int(max(own)[:4]) if own else _fullest_year(history))
         filters = {key: value for key, value in config.get("scenarios", {}).items() if key in _FILTERS}
+        filters |= {"include_suspect": True} if self.choice.include_suspect else {}
         key = json.dumps([case, str(path), year, filters], default=str)
         if key not in self._made:
             usable = usable_days(case, history, filters, year)
@@ -146,31 +155,16 @@ def _listed_days(problem: Problem, listed: Problem, choice: DayChoice, notes: li
         notes.append(
             f"{len(listed.scenarios) - len(fresh)} listed scenarios are left out: the bids were built from them"
         )
+    if not choice.include_suspect and (suspect := [name for name in fresh if listed.scenarios[name].suspect]):
+        fresh = [name for name in fresh if name not in suspect]
+        if not fresh:
+            raise InputError(f"{choice.case_file}: every new scenario that it lists is suspect; see --include-suspect")
+        notes.append(f"left out as suspect: {', '.join(suspect)}; see --include-suspect")
     if len({listed.scenarios[name].probability for name in fresh}) > 1:
         notes.append("the listed scenarios count as equally likely days, whatever their probabilities")
     picked = sorted(np.random.default_rng(choice.seed).permutation(len(fresh))[: choice.count])
     days = _one_by_one(listed)
     return {fresh[index]: days[fresh[index]] for index in picked}
-
-
-def _case_like(problem: Problem) -> dict[str, Any]:
-    """A case that draws days around the levels of a problem's own scenarios."""
-    scenarios = list(problem.scenarios.values())
-
-    def mean(series: list[Any]) -> float:
-        return float(np.mean([np.mean(values) for values in series]))
-
-    case = problem.model_dump(mode="json", exclude={"scenarios"}, exclude_none=True)
-    peak = max(float(np.max(scenario.demand_scale)) for scenario in scenarios) or 1.0
-    for bus in {bus for scenario in scenarios for bus in scenario.demand_mw}:
-        highest = max(float(np.max(scenario.demand_mw.get(bus, 0))) for scenario in scenarios)
-        case["buses"][bus] = {"demand_mw": highest / peak}
-    stations = [name for name, unit in problem.units.items() if unit.turbine]
-    inflow = {name: mean([scenario.inflow_m3s.get(name, 0) for scenario in scenarios]) for name in stations}
-    return case | {
-        "fcr_demand_mw": mean([scenario.fcr_demand_mw for scenario in scenarios]),
-        "from_history": {"peak_demand_scale": peak, "mean_inflow_m3s": inflow},
-    }
 
 
 def _check_same_bidder(problem: Problem, day: Problem) -> None:
@@ -179,6 +173,7 @@ def _check_same_bidder(problem: Problem, day: Problem) -> None:
             "periods": (one.periods, one.period_hours),
             "markets": one.markets,
             "strategic units": [(name, unit.capacity_mw) for name, unit in one.units.items() if unit.strategic],
+            "bidders": list(one.bidders),
         }
 
     if differing := [part for part, value in frame(problem).items() if frame(day)[part] != value]:

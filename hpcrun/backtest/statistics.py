@@ -21,6 +21,17 @@ def mean(values: np.ndarray) -> Estimate:
     return _around(values.mean(), values, freedom=len(values) - 1)
 
 
+def mean_of_blocks(values: np.ndarray, blocks: np.ndarray) -> Estimate:
+    """The mean, where only values with different labels in `blocks` are independent. One block gives no interval."""
+    if not len(values):
+        return Estimate()
+    labels, block = np.unique(blocks, return_inverse=True)
+    if len(labels) < 2:
+        return Estimate(values.mean())
+    excess = np.bincount(block, values - values.mean())
+    return _around(values.mean(), excess * len(labels) / len(values), freedom=len(labels) - 1)
+
+
 def cvar(profits: np.ndarray, share: float) -> Estimate:
     """The mean profit of the worst `share` of the days. There is no interval if they are fewer than two.
 

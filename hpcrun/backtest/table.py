@@ -11,7 +11,7 @@ def describe_run(run: xr.Dataset) -> list[str]:
     strategies = [run.sel(strategy=name) for name in run["strategy"].values]
     strategies = [one for one in strategies if one["profit"].notnull().any()]
     heading = f"{run['run'].item()}: {run['days'].item()} days out of sample"
-    heading += f", {_number(run['in_sample_profit'].item())} EUR a day in sample"
+    heading += f", {number_text(run['in_sample_profit'].item())} EUR a day in sample"
     heading += " (synthetic data)" * run["synthetic"].item()
     if not strategies:
         return [heading]
@@ -20,23 +20,23 @@ def describe_run(run: xr.Dataset) -> list[str]:
     spread = [["", "worst", "5%", "median", "95%", "best", "DA shortage", "FCR-N shortage", "undeliverable"]]
     for one in strategies:
         label = one["strategy_label"].item()
-        profits.append([label, *(_estimate(one, name) for name in ("mean_profit", "gain", "cvar"))])
+        profits.append([label, *(estimate_text(one, name) for name in ("mean_profit", "gain", "cvar"))])
         quantiles = one["profit_quantile"].sel(quantile=[0, 0.05, 0.5, 0.95, 1]).values
         volumes = (one[f"mean_{name}"].item() for name in ("da_shortage", "fcr_shortage", "undeliverable"))
-        spread.append([label, *map(_number, quantiles), *(f"{volume:,.1f} MWh" for volume in volumes)])
+        spread.append([label, *map(number_text, quantiles), *(f"{volume:,.1f} MWh" for volume in volumes)])
     if np.isfinite(bound := run["mean_foresight_bound"].item()):
-        profits.append(["perfect foresight (proven bound)", _number(bound), "", ""])
-    return [heading, *_aligned(profits), "", *_aligned(spread)]
+        profits.append(["perfect foresight (proven bound)", number_text(bound), "", ""])
+    return [heading, *table_lines(profits), "", *table_lines(spread)]
 
 
-def _number(value: float) -> str:
+def number_text(value: float) -> str:
     return f"{round(value):,}" if np.isfinite(value) else "-"
 
 
-def _estimate(one: xr.Dataset, name: str) -> str:
+def estimate_text(one: xr.Dataset, name: str) -> str:
     value, low, high = (one[name + suffix].item() for suffix in ("", "_low", "_high"))
-    return f"{_number(value)} [{_number(low)}, {_number(high)}]" if high > low else _number(value)
+    return f"{number_text(value)} [{number_text(low)}, {number_text(high)}]" if high > low else number_text(value)
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
+def table_lines(rows: list[list[str]]) -> list[str]:
     return aligned(rows, right=range(1, len(rows[0])), indent="  ")

@@ -35,6 +35,7 @@ def parser() -> argparse.ArgumentParser:
     ]
     for flag, kind, default, metavar, text in options:
         command.add_argument(flag, type=kind, default=default, metavar=metavar, help=text)
+    command.add_argument("--include-suspect", action="store_true", help="also test on days whose data looks wrong")
     command.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="cluster settings, as for `hpcrun run`")
     command.add_argument(
         "-o", "--output", type=Path, metavar="FILE.nc", help="default: DIR/backtest.nc or RESULT_backtest.nc"
@@ -53,7 +54,9 @@ def _request(arguments: argparse.Namespace) -> "Request":
     from hpcrun.sweep.sources import default_output
 
     return Request(
-        days=DayChoice(arguments.days, arguments.seed, arguments.year, arguments.history, arguments.case),
+        days=DayChoice(
+            arguments.days, arguments.seed, arguments.year, arguments.history, arguments.case, arguments.include_suspect
+        ),
         rounding=Rounding(arguments.price_tick, arguments.volume_lot),
         time_limit=arguments.time_limit,
         cvar_share=arguments.cvar_share,

@@ -1,10 +1,14 @@
-"""hpcrun export: writes exchange-ready bid curves."""
+"""hpcrun export: writes exchange-ready bids, as a table of steps or as Nord Pool's curve orders."""
 
 import argparse
+import sys
 from datetime import date
 from pathlib import Path
 
 from hpcrun.cli.arguments import add_bids_arguments, parse
+
+# The default name of the files, and what their rows are.
+FORMS = {"steps": ("bids", "offer steps"), "nordpool": ("orders", "points of curve orders")}
 
 
 def _day(text: str) -> date:
@@ -23,14 +27,26 @@ def parser() -> argparse.ArgumentParser:
     )
     add_bids_arguments(command)
     command.add_argument(
+        "--form",
+        choices=FORMS,
+        default="steps",
+        help="steps: a table of each bidder's steps in both markets (the default); "
+        "nordpool: a day-ahead curve order for each area and period",
+    )
+    command.add_argument(
         "-o",
         "--output",
         type=Path,
         action="append",
         metavar="FILE",
-        help="a .csv or .xlsx file; may be repeated (default: DIR/bids or RESULT_bids, in both formats)",
+        help="a .csv or .xlsx file; may be repeated (default: both, beside the input, named bids or orders)",
     )
-    command.add_argument("--date", type=_day, metavar="YYYY-MM-DD", help="the delivery day, for full time stamps")
+    command.add_argument(
+        "--date",
+        type=_day,
+        metavar="YYYY-MM-DD",
+        help="the delivery day, for full time stamps (default: the run's date)",
+    )
     return command
 
 
@@ -41,10 +57,17 @@ def main(argv: list[str]) -> int:
     from hpcrun.exchange.workflow import WRITERS, export_bids
     from hpcrun.sweep.sources import default_output, finished_runs
 
-    outputs = arguments.output or [default_output(arguments.source, f"bids{suffix}") for suffix in WRITERS]
+    stem, counted = FORMS[arguments.form]
+    outputs = arguments.output or [default_output(arguments.source, stem + suffix) for suffix in WRITERS]
     rounding = Rounding(arguments.price_tick, arguments.volume_lot)
-    exported = export_bids(finished_runs(arguments.source), outputs, rounding, arguments.date)
+    exported = export_bids(finished_runs(arguments.source), outputs, rounding, arguments.date, arguments.form)
     synthetic = " (built on synthetic data)" * exported.synthetic
     for output in outputs:
-        print(f"wrote {output}: {exported.offer_steps:,} offer steps{synthetic}")
+        print(f"wrote {output}: {len(exported.rows):,} {counted}{synthetic}")
+    for caution in exported.cautions:
+        print(f"warning: {caution}", file=sys.stderr)
+    if arguments.form == "steps":
+        print("note: this is the step table; --form nordpool writes the exchange's curve orders", file=sys.stderr)
+    elif exported.has_fcr:
+        print("note: FCR-N is not sold at Nord Pool; --form steps has those offers", file=sys.stderr)
     return 0

@@ -23,7 +23,8 @@ COMMANDS = {
     "history": "import market files into a history file",
     "case": "turn a MATPOWER network into a case",
     "backtest": "clear stored bids on days that they were not built from",
-    "export": "write exchange-ready bid curves as CSV or xlsx",
+    "rolling": "bid day after day from the past alone, and clear on the real days",
+    "export": "write bids as a table of steps or as Nord Pool's curve orders",
 }
 
 

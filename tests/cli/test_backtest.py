@@ -30,6 +30,7 @@ def backtest_on(folder, result, days, options, status=0):
     return xr.load_dataset(folder / "r_backtest.nc").isel(run=0), done
 
 
+@pytest.mark.slow
 def test_profits_are_those_worked_out_on_paper(tmp_path):
     result = result_with(market(120, period_hours=0.5), [(40, 100)])
     run, done = backtest_on(tmp_path, result, market(40, 120, 140, 370, period_hours=0.5), "--time-limit 60")
@@ -52,6 +53,7 @@ def test_profits_are_those_worked_out_on_paper(tmp_path):
     assert "3 days out of sample" in done.stdout and "synthetic" not in done.stdout
 
 
+@pytest.mark.slow
 def test_water_that_is_not_there_is_undeliverable_and_a_failed_day_costs_only_itself(tmp_path):
     station = {"kind": "hydro", "cost": 0, "turbine": [{"max_m3s": 100, "mw_per_m3s": 1}], "reservoir": {"max_hm3": 1}}
     data = market(producer=station)
@@ -70,6 +72,7 @@ def test_water_that_is_not_there_is_undeliverable_and_a_failed_day_costs_only_it
     assert "failed: paper_and_pencil, impossible" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_sweep_is_backtested_resumed_and_exported(tmp_path):
     (tmp_path / "my/case").mkdir(parents=True)
     case = market(periods=2, period_hours=12, buses={"b": {"demand_mw": 200}})

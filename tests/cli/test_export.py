@@ -4,9 +4,10 @@ from datetime import date
 import openpyxl
 import pytest
 
-from hpcrun import save_result
+from hpcrun import parse_problem, save_result
 from hpcrun.cli.main import main
-from hpcrun.exchange.export import deliveries
+from hpcrun.exchange.delivery import deliveries, in_blocks
+from hpcrun.problem.arrays import to_arrays
 from tests.backtest.markets import market, result_with
 
 
@@ -73,3 +74,26 @@ def test_bad_input_is_refused(tmp_path, capsys):
     ):
         assert main(["export", *map(str, arguments)]) == 2
         assert message in capsys.readouterr().err
+
+
+def test_hourly_fcr_blocks_follow_the_clock_in_a_market_of_quarters():
+    fcr = {"price_floor": 0, "price_cap": 100, "bid_segments": 1, "period_hours": 1}
+    data = market(120, periods=96, period_hours=0.25)
+    data["markets"]["fcr"] = fcr
+    slots = deliveries(96, 0.25, date(2025, 10, 26), "Europe/Stockholm")
+    blocks = in_blocks(slots, to_arrays(parse_problem(data)).fcr)
+    assert [period // 4 for period, _, _ in blocks] == [0, 1, 2, *range(2, 24)]
+    assert blocks[2][1:] == ("2025-10-26T02:00+02:00", "2025-10-26T02:00+01:00")
+
+
+def test_orders_of_a_portfolio_carry_the_date_that_was_bid_for(tmp_path, capsys):
+    result = result_with(market(120, bidding="per_bus"), [(5, 20)]).assign_attrs(date="2019-02-01")
+    rows, _ = exported(tmp_path, result)
+    assert [rows[0][name] for name in ("unit", "bus", "delivery_start")] == ["b", "b", "2019-02-01T00:00+01:00"]
+    assert main(["export", str(tmp_path / "r.nc"), "form=nordpool"]) == 0
+    assert (tmp_path / "r_orders.csv").read_text().splitlines()[::3] == [
+        "area,period,delivery_start,delivery_end,point,price,volume_mw,data_source",
+        "b,1,2019-02-01T00:00+01:00,2019-02-01T01:00+01:00,3,5.01,-20.0,problem file",
+    ]
+    assert main(["export", str(tmp_path / "r.nc"), "date=2019-02-02"]) == 2
+    assert "its bids are for 2019-02-01" in capsys.readouterr().err

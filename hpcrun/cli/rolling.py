@@ -1,0 +1,70 @@
+"""hpcrun rolling: bids day after day from the past alone, and clears on the real days."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpcrun.cli.arguments import number_within, parse
+
+if TYPE_CHECKING:
+    from hpcrun.backtest.rolling.plan import Plan
+    from hpcrun.cluster.settings import ClusterSettings
+
+EXAMPLE = """example:
+  hpcrun rolling case=skellefte history=history.nc date=2019-02-04,2024-03-11 days=7 scenarios.count=10"""
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.strip("[]").split(",")]
+
+
+def parser() -> argparse.ArgumentParser:
+    command = argparse.ArgumentParser(
+        prog="hpcrun rolling",
+        description="Bid each day from the past alone, clear on the real day, and carry the water forward.\n"
+        "The same command again does only the days that are missing.",
+        epilog=EXAMPLE,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = command.add_argument
+    add("overrides", nargs="*", metavar="KEY=VALUE", help="as for `hpcrun run`, each with one value")
+    add("--date", type=_items, default=[], metavar="DAY,...", help="the first day of each spell, as YYYY-MM-DD")
+    add("--days", type=number_within(1, kind=int), default=7, metavar="N", help="in each spell (default: %(default)s)")
+    add("--history", type=Path, metavar="FILE.nc", help="from `hpcrun history import` (default: the synthetic one)")
+    add("--state", type=Path, metavar="FILE", help="of the river at the start of each spell (default: the case's)")
+    names = "stochastic, mean_forecast, day_ahead_only, perfect_foresight"
+    add("--strategies", type=_items, default=[], metavar="NAME,...", help=f"some of {names} (default: all)")
+    return command
+
+
+def parse_arguments(argv: list[str]) -> argparse.Namespace:
+    return parse(parser(), argv)
+
+
+def _planned(arguments: argparse.Namespace) -> "tuple[Plan, ClusterSettings]":
+    from hpcrun.studies import rolling_plan
+
+    files = [f"{key}={path}" for key in ("history", "state") if (path := getattr(arguments, key))]
+    spells = arguments.date, arguments.days, arguments.strategies
+    return rolling_plan([*arguments.overrides, *files], arguments.config_dir, *spells)
+
+
+def check_submission(arguments: argparse.Namespace) -> Path:
+    """For `hpcrun submit`: checks the input, and returns the folder of the job's logs."""
+    return _planned(arguments)[0].request.work_folder
+
+
+def main(argv: list[str]) -> int:
+    plan, cluster = _planned(parse_arguments(argv))
+
+    from hpcrun.backtest.rolling.table import describe
+    from hpcrun.backtest.rolling.workflow import run_rolling
+
+    for note in plan.notes:
+        print(f"note: {note}", file=sys.stderr)
+    rolling, failures = run_rolling(plan, cluster)
+    print(*describe(rolling), f"wrote {plan.request.output}", sep="\n")
+    for failure in failures:
+        print(f"failed, and ends its spell: {failure}", file=sys.stderr)
+    return 1 if failures else 0

@@ -1,0 +1,46 @@
+"""The step table: exchange-ready offers in both markets, one row a step, by bidder. No exchange takes it as it is."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from hpcrun.exchange.delivery import Delivery, in_blocks
+from hpcrun.exchange.ready import Rounding, exchange_ready
+from hpcrun.exchange.sheets import Row
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.results.files import stored_problem
+
+COLUMNS = (
+    "market",
+    "unit",
+    "bus",
+    "period",
+    "delivery_start",
+    "delivery_end",
+    "step",
+    "price",
+    "price_unit",
+    "volume_mw",
+    "cumulative_mw",
+    "data_source",
+)
+
+
+def step_rows(result: xr.Dataset, rounding: Rounding, slots: Sequence[Delivery]) -> Iterator[Row]:
+    """The steps with a volume, by market, delivery period and bidder."""
+    problem, bids = stored_problem(result), exchange_ready(result, rounding)
+    source = str(result.attrs.get("data_source", "problem file"))
+    curves = {
+        "day_ahead": (bids.da_price, bids.da_volume, "EUR/MWh", slots),
+        "fcr_n": (bids.fcr_price, bids.fcr_volume, "EUR/MW/h", in_blocks(slots, to_arrays(problem).fcr)),
+    }
+    for market, (prices, volumes, price_unit, deliveries) in curves.items():
+        for number, (period, start, end) in enumerate(deliveries, 1):
+            for index, (bidder, units) in enumerate(problem.bidders.items()):
+                price, volume = prices[index, :, period], volumes[index, :, period]
+                for step in np.flatnonzero(volume):
+                    where = (market, bidder, problem.units[units[0]].bus, number, start, end, int(step) + 1)
+                    total = round(float(volume[: step + 1].sum()), 9)
+                    offer = (float(price[step]), price_unit, float(volume[step]), total, source)
+                    yield dict(zip(COLUMNS, (*where, *offer), strict=True))

@@ -1,0 +1,155 @@
+"""Backtests and the export from Python. Each does what its command does, and returns what that writes."""
+
+import datetime
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from hpcrun.backtest import workflow
+from hpcrun.backtest.days import DayChoice
+from hpcrun.backtest.rolling.plan import Plan, Request, plan_rolling
+from hpcrun.backtest.rolling.work import Study
+from hpcrun.backtest.rolling.workflow import run_rolling
+from hpcrun.bidding.settings import checked_settings
+from hpcrun.cluster.settings import ClusterSettings, cluster_settings
+from hpcrun.cluster.tasks import TaskFailure
+from hpcrun.config.validation import checked
+from hpcrun.errors import InputError
+from hpcrun.exchange.ready import Rounding
+from hpcrun.exchange.workflow import Runs
+from hpcrun.exchange.workflow import export_bids as export_runs
+from hpcrun.scenarios.dates import to_date
+from hpcrun.sweep.api import File, Overrides, as_words, folder_text
+from hpcrun.sweep.folder import check_folder, output_folder
+from hpcrun.sweep.hydra.application import Application, open_application
+from hpcrun.sweep.hydra.grid import Point, compose_points
+from hpcrun.sweep.hydra.groups import chosen_cluster
+from hpcrun.sweep.hydra.overrides import parse
+from hpcrun.sweep.inputs import InputFiles, with_files
+from hpcrun.sweep.settings import RunSettings
+from hpcrun.sweep.sources import default_output, finished_runs
+
+Day = str | datetime.date
+
+
+def run_backtest(
+    source: File,
+    *,
+    days: int | None = 30,
+    seed: int = 1,
+    year: int | None = None,
+    history: File | None = None,
+    case: File | None = None,
+    include_suspect: bool = False,
+    time_limit: float = 5.0,
+    cvar_share: float = 0.1,
+    price_tick: float = Rounding.price_tick,
+    volume_lot: float = Rounding.volume_lot,
+    output: File | None = None,
+    cluster: Overrides = (),
+    config_dir: File | None = None,
+) -> xr.Dataset:
+    """Clears the bids of a result file or a sweep's folder on other days, as `hpcrun backtest` does.
+
+    `days=None` takes all days. `cluster` has overrides such as `["cluster=slurm"]`.
+    """
+    limits = {
+        "days: must be 1 or more, or None": days is None or days >= 1,
+        "seed: must be 0 or more": seed >= 0,
+        "time_limit: must be 0 or more": time_limit >= 0,
+        "cvar_share: must be above 0 and at most 1": 0 < cvar_share <= 1,
+    }
+    if faults := [fault for fault, is_kept in limits.items() if not is_kept]:
+        raise InputError(*faults)
+    request = workflow.Request(
+        DayChoice(days, seed, year, _path(history), _path(case), include_suspect),
+        _rounding(price_tick, volume_lot),
+        float(time_limit),
+        cvar_share,
+        _path(output) or default_output(Path(source), "backtest.nc"),
+    )
+    settings = chosen_cluster(as_words(cluster), folder_text(config_dir))
+    plans = workflow.plan_backtest(finished_runs(Path(source)), request)
+    backtest, failures = workflow.run_backtest(plans, request, settings)
+    _warn([f"{plan.label}: {note}" for plan in plans for note in plan.notes], failures)
+    return backtest
+
+
+def run_rolling_backtest(
+    overrides: Overrides,
+    date: Day | Sequence[Day],
+    days: int = 7,
+    *,
+    strategies: Sequence[str] = (),
+    config_dir: File | None = None,
+) -> xr.Dataset:
+    """Bids and clears so many days from each `date`, as `hpcrun rolling` does with these overrides."""
+    starts = [date] if isinstance(date, str | datetime.date) else list(date)
+    names = [strategies] if isinstance(strategies, str) else strategies
+    rolling, failures = run_rolling(*rolling_plan(as_words(overrides), folder_text(config_dir), starts, days, names))
+    _warn([], failures)
+    return rolling
+
+
+def export_bids(
+    source: File | xr.Dataset,
+    output: File | None = None,
+    *,
+    form: str = "steps",
+    date: Day | None = None,
+    price_tick: float = Rounding.price_tick,
+    volume_lot: float = Rounding.volume_lot,
+) -> pd.DataFrame:
+    """The table that `hpcrun export` writes for a result, its file or a sweep's folder. `output` also writes it."""
+    runs: Runs = [({}, source)] if isinstance(source, xr.Dataset) else finished_runs(Path(source))
+    day = None if date is None else to_date(date)
+    exported = export_runs(runs, [Path(output)] if output else [], _rounding(price_tick, volume_lot), day, form)
+    _warn(exported.cautions, [])
+    return pd.DataFrame(exported.rows, columns=exported.columns)
+
+
+def rolling_plan(
+    overrides: Sequence[str],
+    config_dir: str | None,
+    starts: Sequence[Day],
+    days: int,
+    strategies: Sequence[str],
+) -> tuple[Plan, ClusterSettings]:
+    """Composes the config as `hpcrun run` would, and checks all input."""
+    with open_application(overrides, config_dir) as app:
+        point = app.explained(_only_point)
+    case_file = Path(config_dir, "case", f"{point.choices.get('case')}.yaml") if config_dir else None
+    case_file = case_file if case_file and case_file.exists() else None
+    config = with_files(point.config, lambda key, name: str(InputFiles().locate(key, name, case_file).resolve()))
+    settings, cluster = checked(RunSettings, config), cluster_settings(config.get("cluster"))
+    checked_settings(settings.solve_options)
+    if settings.scenario_table:
+        raise InputError("scenario_table: holds one day's scenarios, but a rolling backtest draws each day's own")
+    check_folder(folder := output_folder([point]), cluster)
+    history, state = _path(settings.history), _path(settings.state)
+    rounding = Rounding(settings.price_tick, settings.volume_lot)
+    study = Study(settings.case, settings.scenarios, history, settings.solve_options, rounding, state)
+    first_days = [to_date(day) for day in starts or ([settings.date] if settings.date else [])]
+    return plan_rolling(Request(study, first_days, days, strategies, folder, case_file)), cluster
+
+
+def _only_point(app: Application) -> Point:
+    if swept := [text for text in app.overrides if parse(text).is_sweep_override()]:
+        raise InputError(*(f"{text}: takes one value here" for text in swept))
+    return compose_points(app.hydra.config_loader, app.master(), [app.overrides])[0]
+
+
+def _path(file: File | None) -> Path | None:
+    return None if file is None else Path(file)
+
+
+def _rounding(price_tick: float, volume_lot: float) -> Rounding:
+    return checked_settings({"price_tick": price_tick, "volume_lot": volume_lot}).rounding
+
+
+def _warn(notes: Sequence[str], failures: Sequence[TaskFailure]) -> None:
+    for text in [*notes, *(f"failed: {failure}" for failure in failures)]:
+        warnings.warn(text, stacklevel=3)

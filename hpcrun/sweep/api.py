@@ -1,0 +1,66 @@
+"""A sweep from Python."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import xarray as xr
+
+from hpcrun.errors import InputError, SolverError
+from hpcrun.sweep.hydra.application import open_application
+from hpcrun.sweep.workflow import Sweep
+
+File = str | os.PathLike[str]
+# As typed after `hpcrun run`, or by key.
+Overrides = Sequence[str] | Mapping[str, Any]
+
+
+def as_words(overrides: Overrides) -> list[str]:
+    """In a mapping, a list or a range has the values to sweep over, and a list within it is one value."""
+    if isinstance(overrides, str):
+        raise InputError(f"overrides: must be a list of words or a mapping, as in {overrides.split()}")
+    if not isinstance(overrides, Mapping):
+        return list(overrides)
+    values = {key: _items(value) or [value] for key, value in overrides.items()}
+    return [f"{key}={','.join(map(_typed, swept))}" for key, swept in values.items()]
+
+
+def folder_text(config_dir: File | None) -> str | None:
+    return None if config_dir is None else os.fspath(config_dir)
+
+
+def _items(value: Any) -> list[Any]:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return list(value) if isinstance(value, list | tuple | range) else []
+
+
+def _typed(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}:{_typed(entry)}" for key, entry in value.items()) + "}"
+    if items := _items(value):
+        return f"[{','.join(map(_typed, items))}]"
+    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def run_sweep(overrides: Overrides, *, config_dir: File | None = None) -> xr.DataTree:
+    """Does what `hpcrun run -m` does with these overrides, and returns the cube, in memory.
+
+    A run that fails is NaN in the cube, and gives a warning.
+    """
+    with open_application(as_words(overrides), folder_text(config_dir), multirun=True) as app:
+        plan = app.explained(lambda app: app.plan())
+        if plan.complete:
+            with ExitStack() as resources:
+                sweep = Sweep.begin(plan, resources)
+                sweep.solve(plan, plan.tasks.keys())
+                status = sweep.finish()
+        else:  # a search, whose runs Hydra's sweeper picks one by one
+            status = app.explained(lambda app: app.run())
+    path = plan.folder / "results.nc"
+    if not path.exists():
+        raise SolverError(f"{path} could not be written; see `hpcrun status {plan.folder}`")
+    if status:
+        warnings.warn(f"some work failed; see `hpcrun status {plan.folder}`", stacklevel=2)
+    return xr.load_datatree(path, engine="netcdf4")
