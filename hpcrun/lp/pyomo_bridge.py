@@ -1,83 +1,64 @@
-"""Carries linear models between Pyomo and `Program`.
+"""Copies a `Program` into a Pyomo model, one named and indexed component for each family."""
 
-Pyomo models are solved through `Program`, so that all methods share one solver interface, one deadline and one way
-to stop, and a model too large for its time limit is given up while it is being built.
-"""
-
-from collections.abc import Callable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
-from hpcrun.lp.program import Program
+from hpcrun.lp.program import Family, Program
+
+# A label, or a tuple of labels, for each member of a family. None if the family is a single number.
+Index = Sequence[Hashable] | None
 
 
 def _limit(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def variables(block: Any, name: str, shape: tuple[int, ...], lower: Any = 0.0, upper: Any = 1.0, **options: Any) -> Any:
-    """Adds a Pyomo variable to `block`, and returns its members as an array of that shape."""
-    low, high = (np.broadcast_to(limit, shape).ravel() for limit in (lower, upper))
-    variable = pyo.Var(range(len(low)), bounds=lambda _, index: (_limit(low[index]), _limit(high[index])), **options)
-    block.add_component(name, variable)
-    members = np.empty(len(low), object)
-    for index, member in variable.items():
-        members[index] = member
-    return members.reshape(shape)
+def _numbers(family: Family, index: Index) -> dict[Hashable, int]:
+    return dict(zip([None] if index is None else index, family.numbers.ravel().tolist(), strict=True))
 
 
-def weighted_sum(coefficients: Any, members: Any) -> Any:
-    return pyo.quicksum(float(factor) * member for factor, member in zip(coefficients, members, strict=True) if factor)
+class PyomoCopy:
+    """`members` holds the Pyomo variable of each column. Add a family of variables before the rows that use it."""
 
+    def __init__(self, program: Program) -> None:
+        self.program, self.matrix = program, program.matrix().tocsr()
+        self.members: list[Any] = [None] * program.column_count
 
-def add_program(block: Any, program: Program, check_time: Callable[[], None]) -> tuple[Any, Any]:
-    """Copies a program's variables and rows into a Pyomo block. Returns the variables and the objective."""
-    x = variables(block, "x", (program.column_count,), program.lower, program.upper)
-    for column in np.flatnonzero(program.integer):
-        x[column].domain = pyo.Integers
-    block.rows = pyo.ConstraintList()
-    matrix = program.matrix().tocsr()
-    for row, limits in enumerate(zip(program.row_lower, program.row_upper, strict=True)):
-        check_time()
-        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        if matrix.data[entries].any() and np.isfinite(limits).any():
-            body = weighted_sum(matrix.data[entries], x[matrix.indices[entries]])
-            block.rows.add((_limit(limits[0]), body, _limit(limits[1])))
-    return x, weighted_sum(program.gain, x) + program.offset
+    def add_variables(self, block: Any, family: Family, index: Index) -> None:
+        variable, program = pyo.Var() if index is None else pyo.Var(index), self.program
+        block.add_component(family.name, variable)
+        for label, column in _numbers(family, index).items():
+            member = self.members[column] = variable[label]
+            member.domain = pyo.Integers if program.integer[column] else pyo.Reals
+            member.bounds = _limit(program.lower[column]), _limit(program.upper[column])
 
+    def add_rows(self, block: Any, family: Family, index: Index) -> None:
+        constraint = pyo.Constraint() if index is None else pyo.Constraint(index)
+        block.add_component(family.name, constraint)
+        for label, row in _numbers(family, index).items():
+            constraint[label] = self._relation(row)
 
-def to_program(model: Any, check_time: Callable[[], None]) -> tuple[Program, Callable[[Any], np.ndarray]]:
-    """The model, which maximises, and a function that gives the column numbers of an array of its variables."""
-    program, members = Program(), list(model.component_data_objects(pyo.Var))
-    column_of = {id(member): column for column, member in enumerate(members)}
-    lower = [-np.inf if member.lb is None else member.lb for member in members]
-    upper = [np.inf if member.ub is None else member.ub for member in members]
-    program.variables("x", len(members), lower, upper, integer=[member.is_integer() for member in members])
-    rows: list[int] = []
-    columns: list[int] = []
-    coefficients: list[float] = []
-    limits = []
-    for row, constraint in enumerate(model.component_data_objects(pyo.Constraint, active=True)):
-        check_time()
-        low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-        terms = generate_standard_repn(body, quadratic=False)
-        assert terms.is_linear()
-        rows += [row] * len(terms.linear_vars)
-        columns += [column_of[id(member)] for member in terms.linear_vars]
-        coefficients += terms.linear_coefs
-        limits.append(
-            (-np.inf if low is None else low - terms.constant, np.inf if high is None else high - terms.constant)
-        )
-    program.constrain("row", len(limits), *np.array(limits).T)
-    program.add(rows, columns, coefficients)
+    def _relation(self, row: int) -> Any:
+        entries = slice(self.matrix.indptr[row], self.matrix.indptr[row + 1])
+        low, high = self.program.row_lower[row], self.program.row_upper[row]
+        if not self.matrix.data[entries].any() or (np.isinf(low) and np.isinf(high)):
+            return pyo.Constraint.Skip if low <= 0 <= high else pyo.Constraint.Infeasible
+        body = self.weighted_sum(self.matrix.data[entries], self.matrix.indices[entries])
+        return body == float(low) if low == high else (_limit(low), body, _limit(high))
 
-    def columns_of(chosen: Any) -> np.ndarray:
-        return np.array([column_of[id(member)] for member in np.ravel(chosen)], int).reshape(np.shape(chosen))
+    def weighted_sum(self, coefficients: np.ndarray, columns: np.ndarray) -> Any:
+        terms = zip(coefficients.tolist(), columns.tolist(), strict=True)
+        return pyo.quicksum(factor * self.members[column] for factor, column in terms if factor)
 
-    objective = generate_standard_repn(next(model.component_data_objects(pyo.Objective)).expr, quadratic=False)
-    program.reward(np.array([column_of[id(member)] for member in objective.linear_vars], int), objective.linear_coefs)
-    program.offset = float(objective.constant)
-    return program, columns_of
+    def objective(self) -> Any:
+        return self.weighted_sum(self.program.gain, np.arange(len(self.members))) + self.program.offset
+
+    def values(self) -> np.ndarray | None:
+        """None before a solve. A variable that a solver left out, as no row uses it, gets its value nearest to 0."""
+        values = np.array([member.value for member in self.members], float)
+        if np.isnan(values[self.program.gain != 0]).all():
+            return None
+        return np.where(np.isnan(values), np.clip(0, self.program.lower, self.program.upper), values)

@@ -105,9 +105,11 @@ def build_day_ahead(system: System, scenario: Scenario) -> DayAhead:
     least, most = room * direct, (scenario.capacity - room) * direct
     dispatch = program.variables("dispatch", room.shape, least, most, -scenario.cost)
     outflow = program.variables("outflow", scenario.outlet_max.shape, scenario.outlet_min, scenario.outlet_max)
-    storage = program.variables("storage", scenario.inflow.shape, scenario.storage_floor, scenario.storage_max[:, None])
+    storage = program.variables(
+        "storage_change", scenario.inflow.shape, scenario.storage_floor, scenario.storage_max[:, None]
+    )
     line_flow = program.variables("line_flow", scenario.line_max.shape, scenario.line_min, scenario.line_max)
-    shortage = program.variables("shortage", scenario.demand.shape, 0, scenario.demand, -system.day_ahead.cap)
+    shortage = program.variables("da_shortage", scenario.demand.shape, 0, scenario.demand, -system.day_ahead.cap)
 
     balance = program.equal("bus_balance", scenario.demand.shape, scenario.demand, (1, shortage))
     program.add(balance[system.bus], dispatch, direct)

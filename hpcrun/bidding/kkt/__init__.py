@@ -1,1 +1,1 @@
-"""The bilevel problem as one Pyomo MILP, with each clearing replaced by its optimality conditions."""
+"""The bilevel problem as one MILP, with each clearing replaced by its optimality conditions."""

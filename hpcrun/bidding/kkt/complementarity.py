@@ -1,74 +1,65 @@
 """Complementary slackness through binaries, with every big-M taken from a proven limit."""
 
-from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
-import pyomo.environ as pyo
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcrun.bidding.kkt.cells import Cells
+from hpcrun.lp.program import Sum, Term
+from hpcrun.lp.tolerances import EQUAL
 
 
-class Conditions:
-    """Adds variables and constraints to a Pyomo block."""
+class Multiplier(NamedTuple):
+    value: np.ndarray
+    binds: np.ndarray
 
-    def __init__(self, block: Any) -> None:
-        self.block = block
-        block.auxiliaries = pyo.VarList()
-        block.binaries = pyo.VarList(domain=pyo.Binary)
-        block.conditions = pyo.ConstraintList()
 
-    def require(self, *relations: Any) -> None:
-        for relation in relations:
-            if relation is not True:
-                self.block.conditions.add(pyo.Constraint.Infeasible if relation is False else relation)
+class Curves(NamedTuple):
+    """Columns by segment, bidder and period."""
 
-    def variable(self, lower: float | None, upper: float | None) -> Any:
-        member = self.block.auxiliaries.add()
-        member.bounds = tuple(None if limit is None else float(limit) for limit in (lower, upper))
-        return member
+    price: np.ndarray
+    volume: np.ndarray
 
-    def binary(self) -> Any:
-        return self.block.binaries.add()
 
-    def one_of(self, count: int) -> list[Any]:
-        chosen = [self.binary() for _ in range(count)]
-        self.require(sum(chosen) == 1)
-        return chosen
+def add_multiplier(
+    cells: Cells, name: str, largest: ArrayLike, largest_slack: np.ndarray, constant: ArrayLike, *terms: Term
+) -> Multiplier:
+    """The multiplier of `slack = constant + terms >= 0`. One of the two is 0."""
+    cells, largest = cells.only(np.greater(largest, EQUAL)), np.asarray(largest)
+    value, binds = cells.variables(f"{name}_dual", 0, largest), cells.binaries(f"{name}_binds")
+    # multiplier <= largest x binds
+    cells.at_most(f"{name}_dual_if_binding", 0, (1, value), (-largest, binds))
+    # slack <= largest slack x (1 - binds)
+    cells.at_most(f"{name}_slack_if_free", largest_slack - constant, *terms, (largest_slack, binds))
+    return Multiplier(value, binds)
 
-    def multiplier(self, largest: float, slack: Any, largest_slack: float) -> Any:
-        """A multiplier in [0, largest] that is 0 unless `slack`, which lies in [0, largest_slack], is."""
-        if largest <= 1e-9:
-            return 0.0
-        multiplier, binds = self.variable(0, largest), self.binary()
-        self.require(multiplier <= float(largest) * binds, slack <= float(largest_slack) * (1 - binds))
-        return multiplier
 
-    def accept_steps(self, prices: Any, volumes: Any, price: Any, spread: float, capacity: float) -> Any:
-        """Steps below `price` are taken whole and steps above it not at all. Returns the volume taken."""
-        taken = [self.variable(0, capacity) for _ in prices]
-        for bid, volume, part in zip(prices, volumes, taken, strict=True):
-            surplus = self.multiplier(spread, volume - part, capacity)
-            loss = self.multiplier(spread, part, capacity)
-            self.require(part <= volume, price - bid == surplus - loss)
-        return sum(taken)
+def accept_steps(
+    cells: Cells, market: str, curves: Curves, sale: np.ndarray, price: list[Term], price_range: np.ndarray
+) -> None:
+    """Steps below the price, a sum of terms, are accepted whole, and steps above it not at all.
 
-    def product_below(self, x: Any, y: Any, x_range: tuple[float, float], y_range: tuple[float, float]) -> Any:
-        """The two lower McCormick envelopes of x * y."""
-        product = self.variable(None, None)
-        for a, b in zip(map(float, x_range), map(float, y_range), strict=True):
-            self.require(product >= a * y + b * x - a * b)
-        return product
-
-    def product_in_pieces(self, x: Any, y: Any, breakpoints: list[float], y_range: tuple[float, float]) -> Any:
-        """A lower estimate of x * y: McCormick's on each piece of x's range, and so exact at every breakpoint."""
-        if len(breakpoints) <= 2:
-            return self.product_below(x, y, (breakpoints[0], breakpoints[-1]), y_range)
-        pieces = []
-        for x_range, chosen in zip(pairwise(breakpoints), self.one_of(len(breakpoints) - 1), strict=True):
-            x_part, y_part, product = (self.variable(None, None) for _ in range(3))
-            for part, (low, high) in ((x_part, x_range), (y_part, y_range)):
-                self.require(part >= low * chosen, part <= high * chosen)
-            for a, b in zip(x_range, y_range, strict=True):
-                self.require(product >= a * y_part + b * x_part - a * b * chosen)
-            pieces.append((x_part, y_part, product))
-        x_parts, y_parts, products = zip(*pieces, strict=True)
-        self.require(sum(x_parts) == x, sum(y_parts) == y)
-        return sum(products)
+    Steps at the price are filled in their order, which loses no sale.
+    """
+    program, steps = cells.program, cells.each("segment", len(curves.price))
+    largest = program.upper[curves.volume]
+    accepted = steps.variables(f"{market}_accepted", 0, largest)
+    begun, whole = steps.binaries(f"{market}_step_begun"), steps.binaries(f"{market}_step_whole")
+    # sale = sum of what is accepted
+    cells.equal(f"{market}_sale_of_steps", 0, (1, sale), Sum(-1, accepted))
+    # accepted <= volume
+    steps.at_most(f"{market}_within_step", 0, (1, accepted), (-1, curves.volume))
+    # accepted <= largest x begun
+    steps.at_most(f"{market}_none_unless_begun", 0, (1, accepted), (-largest, begun))
+    # volume - accepted <= largest x (1 - whole)
+    steps.at_most(f"{market}_all_if_whole", largest, (1, curves.volume), (-1, accepted), (largest, whole))
+    # price - bid <= largest surplus x whole
+    surplus = np.maximum(price_range[1] - program.lower[curves.price], 0)
+    steps.at_most(f"{market}_whole_below_price", 0, *price, (-1, curves.price), (-surplus, whole))
+    # bid - price <= largest loss x (1 - begun)
+    loss = np.maximum(program.upper[curves.price] - price_range[0], 0)
+    steps.at_least(f"{market}_not_begun_above_price", -loss, *price, (-1, curves.price), (-loss, begun))
+    # begun[next step] <= whole <= begun
+    steps.at_most(f"{market}_whole_is_begun", 0, (1, whole), (-1, begun))
+    cells.each("segment", len(begun) - 1).at_most(f"{market}_steps_in_order", 0, (1, begun[1:]), (-1, whole[:-1]))

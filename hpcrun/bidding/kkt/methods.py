@@ -6,11 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hpcrun.bidding.bound.ranges import proven_ranges, widest_ranges
-from hpcrun.bidding.kkt.model import Breakpoints, KktModel, build
+from hpcrun.bidding.kkt.day_ahead import Breakpoints
+from hpcrun.bidding.kkt.model import KktModel, build
 from hpcrun.bidding.polish import polish
 from hpcrun.bidding.record import Record
 from hpcrun.lp.answer import Answer
 from hpcrun.lp.solver import OutOfTime, Solver
+from hpcrun.lp.tolerances import SOLVER, TIE
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.feasibility import no_valid_bids
 from hpcrun.market.outcome import Solution, solution
@@ -24,18 +26,23 @@ _UNPROVEN = (
 )
 
 
-def _settled(markets: Sequence[DayAhead], model: KktModel, values: np.ndarray, solver: Solver) -> Solution | None:
-    """What the bids of a MILP solution earn in a true clearing."""
-    pinned = solver.solve_pinned(model.program, values).values
-    values = values if pinned is None else pinned
-    system, bids, outcomes = markets[0].system, model.bids_in(values), []
-    for market, schedule, duals in zip(markets, model.schedules, model.duals, strict=True):
-        release = values[schedule[market.outflow[system.own_stations]]]
-        outcome = settle_for(market, bids, solver, release, None if pinned is None else values[duals], gap=1e-7)
+def settled(model: KktModel, values: np.ndarray, solver: Solver, trust_duals: bool = True) -> Solution | None:
+    """What the bids of a MILP solution earn in a true clearing. The MILP's releases and duals are first guesses."""
+    system, bids, outcomes = model.clearings[0].market.system, model.bids_in(values), []
+    for clearing in model.clearings:
+        release = values[clearing.schedule[clearing.market.outflow[system.own_stations]]]
+        duals = clearing.duals_in(values) if trust_duals else None
+        outcome = settle_for(clearing.market, bids, solver, release, duals, gap=SOLVER)
         if outcome is None or not outcome.keeps_limits:
             return None
         outcomes.append(outcome)
     return solution(system, bids, outcomes)
+
+
+def pinned_and_settled(model: KktModel, values: np.ndarray, solver: Solver) -> Solution | None:
+    """First removes what the big-M rows let leak through."""
+    pinned = solver.solve_pinned(model.program, values).values
+    return settled(model, values, solver, trust_duals=False) if pinned is None else settled(model, pinned, solver)
 
 
 def _search(
@@ -47,12 +54,15 @@ def _search(
 
     if not model.is_proven and _UNPROVEN not in record.warnings:
         record.warnings.append(_UNPROVEN)
+    # With bids in hand, the solver's sub-MILP heuristics take half of the time and add little. This turns them off.
+    good_enough_after = np.inf if record.best is None else solver.seconds_left
     # Presolve has been seen to cut off the optimum of big-M models, so an answer that looks wrong gets a second try.
     for presolve in (True, False):
         answer = solver.solve(
             model.program,
             gap=record.wanted_gap / 2,
             presolve=presolve,
+            good_enough_after=good_enough_after,
             on_solution=on_solution,
             on_bound=offer_bound,
         )
@@ -73,7 +83,7 @@ def solve_paper(markets: Sequence[DayAhead], record: Record, solver: Solver) -> 
     def keep(values: np.ndarray) -> None:
         # Each solution replaces the one before, even if it earns less: the MILP does not know.
         with contextlib.suppress(OutOfTime):
-            if (found := _settled(markets, model, values, solver)) is not None:
+            if (found := pinned_and_settled(model, values, solver)) is not None:
                 record.figures["model_objective"] = model.program.gain @ values + model.program.offset
                 record.replace(found)
 
@@ -107,7 +117,7 @@ def solve_exact(markets: Sequence[DayAhead], record: Record, solver: Solver) -> 
 
         def keep(values: np.ndarray, model: KktModel = model) -> None:
             with contextlib.suppress(OutOfTime):
-                if (found := _settled(markets, model, values, solver)) is not None:
+                if (found := pinned_and_settled(model, values, solver)) is not None:
                     record.offer(found)
                     record.offer(polish(markets, found, solver))
 
@@ -122,11 +132,11 @@ def solve_exact(markets: Sequence[DayAhead], record: Record, solver: Solver) -> 
 def _refine(breakpoints: Sequence[Breakpoints], model: KktModel, values: np.ndarray) -> bool:
     """Makes the solution's factors breakpoints, wherever neither of a pair is one yet."""
     added = False
-    for of_scenario, factors in zip(breakpoints, model.factors, strict=True):
-        for row, columns in factors.items():
+    for of_scenario, clearing in zip(breakpoints, model.clearings, strict=True):
+        for row, columns in clearing.factors.items():
             limits = zip(of_scenario[row], model.program.lower[columns], model.program.upper[columns], strict=True)
             known = [np.array([*points, low, high]) for points, low, high in limits]
-            if all(np.abs(points - value).min() > 1e-6 for points, value in zip(known, values[columns], strict=True)):
+            if all(np.abs(points - value).min() > TIE for points, value in zip(known, values[columns], strict=True)):
                 for points, value in zip(of_scenario[row], values[columns], strict=True):
                     points.append(value)
                 added = True

@@ -1,26 +1,29 @@
 """Puts the producer's problem and the optimality conditions of every clearing into one MILP."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
 from hpcrun.bidding.bound.spells import Ranges
-from hpcrun.bidding.kkt import day_ahead, reserve
-from hpcrun.bidding.kkt.complementarity import Conditions
-from hpcrun.lp.program import Program
-from hpcrun.lp.pyomo_bridge import add_program, to_program, variables, weighted_sum
+from hpcrun.bidding.kkt import reserve
+from hpcrun.bidding.kkt.cells import Cells, Place
+from hpcrun.bidding.kkt.complementarity import Curves
+from hpcrun.bidding.kkt.day_ahead import Breakpoints, Clearing, add_clearing
+from hpcrun.lp.program import Family, Program
 from hpcrun.market.bids import Bids
-from hpcrun.market.day_ahead import DayAhead
-from hpcrun.market.merit_order import price_levels
 from hpcrun.market.producer import add_producer, free_offers
 from hpcrun.market.water_prices import longest_path
 from hpcrun.problem.system import Rules
 
-# By row of a rival's reservoir: values of its water price, and of the release into it, where their product is exact.
-Breakpoints = Mapping[int, tuple[list[float], list[float]]]
+
+class Part(NamedTuple):
+    """The families of the bids, or of one scenario. `places` has those of the optimality conditions."""
+
+    columns: list[Family]
+    rows: list[Family]
+    places: dict[str, Place]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,92 +31,28 @@ class KktModel:
     """The MILP, whose objective is in EUR, and the columns that a solution is read from."""
 
     program: Program
-    bids: Bids
-    schedules: list[np.ndarray]
-    duals: list[np.ndarray]
-    factors: list[dict[int, np.ndarray]]
+    day_ahead_curves: Curves
+    fcr_curves: Curves
+    clearings: list[Clearing]
+    parts: list[Part]  # the bids first, then each scenario
     is_proven: bool  # whether every big-M is, so that the MILP's bound is one
 
     def bids_in(self, values: np.ndarray) -> Bids:
-        da, fcr = (np.maximum.accumulate(values[price], axis=1) for price in (self.bids.da_price, self.bids.fcr_price))
-        return Bids(da, values[self.bids.da_volume].clip(0), fcr, values[self.bids.fcr_volume].clip(0))
+        arrays = []
+        for price, volume in (self.day_ahead_curves, self.fcr_curves):
+            arrays += [np.maximum.accumulate(values[price]), values[volume].clip(0)]
+        return Bids(*(array.swapaxes(0, 1) for array in arrays))
 
 
-def _bid_prices(conditions: Conditions, name: str, rules: Rules) -> Any:
-    """Within the unit's limits, and not decreasing from step to step."""
-    low, high = (limit[:, None, rules.block_starts] for limit in (rules.min_bid, rules.max_bid))
-    price = variables(conditions.block, name, (len(low), rules.segments, low.shape[2]), low, high)
-    conditions.require(*(a <= b for a, b in zip(price[:, :-1].flat, price[:, 1:].flat, strict=True)))
-    return price[..., rules.block]
-
-
-def _day_ahead_revenue(
-    conditions: Conditions,
-    ranges: Ranges,
-    x: Any,
-    bids: Bids,
-    breakpoints: Breakpoints,
-    check_time: Callable[[], None],
-) -> tuple[Any, Any, dict[int, Any]]:
-    """Returns the duals, the revenue, and by row the two factors of each product that is left in it."""
-    market = ranges.market
-    system, rules = market.system, market.system.day_ahead
-    duals, revenue = day_ahead.add_optimality(conditions, ranges, x, check_time)
-    sold = x[market.sale]
-    for (index, period), sale in np.ndenumerate(sold):
-        unit = system.own[index]
-        price = -duals[market.bus_balance[system.bus[unit], period]]
-        curve = bids.da_price[index, :, period], bids.da_volume[index, :, period]
-        conditions.require(
-            sale
-            == conditions.accept_steps(
-                *curve, price, rules.cap - rules.floor, float(system.most_capacity[index, period])
-            )
-        )
-    factors = {}
-    for handover in day_ahead.handovers(market, x):
-        release, value = conditions.variable(0, handover.largest), conditions.variable(None, None)
-        conditions.require(release == handover.release)
-        pair = factors[handover.row] = duals[handover.row], release
-        for factor, other, inner in zip(pair, pair[::-1], breakpoints.get(handover.row, ([], [])), strict=True):
-            points = sorted(
-                {*factor.bounds, *(float(point) for point in inner if factor.lb + 1e-6 < point < factor.ub - 1e-6)}
-            )
-            conditions.require(value >= conditions.product_in_pieces(factor, other, points, other.bounds))
-        revenue -= value
-    capped = conditions.variable(None, None)
-    conditions.require(capped <= revenue, capped <= rules.cap * sum(sold.flat))
-    return duals, capped, factors
-
-
-def _fcr_revenue(conditions: Conditions, market: DayAhead, x: Any, held: Any, bids: Bids, exact: bool) -> Any:
-    system, total = market.system, 0.0
-    levels = price_levels(
-        system, *(scenario.fcr_cost[system.reserve_rivals] for scenario in system.scenarios), system.fcr.max_bid
-    )
-    # An offer that spans several periods can carry one period's level into the others.
-    levels_of = [np.unique(levels[:, system.fcr.block == block]) for block in system.fcr.block]
-    for period in range(system.periods):
-        energy = x[market.dispatch[:, period]]
-        for station in system.rival_stations:
-            flows = x[market.outflow[station, :, period]]
-            energy[system.station_seller[station]] += weighted_sum(system.outlet_yield[station], flows)
-        curves = bids.fcr_price[:, :, period], bids.fcr_volume[:, :, period]
-        price, revenue = reserve.add_optimality(
-            conditions, system, market.scenario, period, energy, held[:, period], *curves
-        )
-        if exact:
-            largest = float(
-                min(market.scenario.fcr_demand[period], market.scenario.capacity[system.own, period].sum() / 2)
-            )
-            possible = levels_of[period][np.isfinite(levels_of[period])]
-            estimate, revenue = (
-                revenue,
-                reserve.exact_revenue(conditions, price, sum(held[:, period]), possible, largest),
-            )
-            conditions.require(revenue <= estimate)
-        total += revenue
-    return total
+def _add_bid_prices(cells: Cells, market: str, rules: Rules, price_range: np.ndarray) -> np.ndarray:
+    """By segment, bidder and period. A bid beyond the range of the prices does no more than one at its end."""
+    low, high = np.clip(price_range, rules.min_bid, rules.max_bid)
+    starts = np.isin(np.arange(low.shape[1]), rules.block_starts)
+    blocks = cells.over("strategic_unit period", low.shape).only(starts)
+    price = blocks.each("segment", rules.segments).variables(f"{market}_offer_price", low, high)
+    # price <= price of the next step
+    blocks.each("segment", len(price[1:])).at_most(f"{market}_prices_ascend", 0, (1, price[:-1]), (-1, price[1:]))
+    return price[..., rules.block_starts[rules.block]]
 
 
 def _finite(ranges: Ranges) -> Ranges:
@@ -122,48 +61,35 @@ def _finite(ranges: Ranges) -> Ranges:
     return replace(ranges, water=np.nan_to_num(ranges.water, posinf=assumed, neginf=-assumed))
 
 
+def _next_part(cells: Cells, parts: list[Part]) -> Part:
+    """The families that are in none of the parts so far."""
+    columns, rows = sum(len(part.columns) for part in parts), sum(len(part.rows) for part in parts)
+    return Part(cells.program.column_families[columns:], cells.program.row_families[rows:], cells.places)
+
+
 def build(
     ranges: Sequence[Ranges], check_time: Callable[[], None], breakpoints: Sequence[Breakpoints] | None
 ) -> KktModel:
     """The paper's model, or with `breakpoints` one whose FCR-N revenue is exact. Both are relaxations."""
-    is_proven = all(np.isfinite(of_scenario.water).all() for of_scenario in ranges)
-    ranges = [_finite(of_scenario) for of_scenario in ranges]
-    markets = [of_scenario.market for of_scenario in ranges]
-    system, primal = markets[0].system, Program()
-    offers = free_offers(primal, system)
-    columns = [market.embed(primal)[0] for market in markets]
-    producers = [
-        add_producer(primal, market, own, offers, market.scenario.probability)
-        for market, own in zip(markets, columns, strict=True)
-    ]
-    model = pyo.ConcreteModel()
-    x, profit = add_program(model, primal, check_time)
-    conditions = Conditions(model)
-    bids = Bids(
-        _bid_prices(conditions, "da_bid_price", system.day_ahead),
-        x[offers.da.swapaxes(0, 1)],
-        _bid_prices(conditions, "fcr_bid_price", system.fcr),
-        x[offers.fcr.swapaxes(0, 1)],
-    )
-    model.scenario = pyo.Block(range(len(markets)))
-    all_duals, all_factors = [], []
-    for index, market in enumerate(markets):
-        conditions, schedule = Conditions(model.scenario[index]), x[columns[index]]
-        points = {} if breakpoints is None else breakpoints[index]
-        duals, revenue, factors = _day_ahead_revenue(conditions, ranges[index], schedule, bids, points, check_time)
+    system, program = ranges[0].market.system, Program()
+    cells, offers = Cells(program, {}), free_offers(program, system)
+    prices = np.array([one.price[:, system.bus[system.own]] for one in ranges])
+    da_range = np.array([prices[:, 0].min(0), prices[:, 1].max(0)])
+    fcr_range = np.array([system.fcr.min_bid, system.fcr.max_bid])
+    da_curves = Curves(_add_bid_prices(cells, "da", system.day_ahead, da_range), offers.da)
+    fcr_curves = Curves(_add_bid_prices(cells, "fcr", system.fcr, fcr_range), offers.fcr)
+    parts, clearings = [_next_part(cells, [])], []
+    for index, of_scenario in enumerate(ranges):
+        check_time()
+        market, cells = of_scenario.market, Cells(program, {})
+        weight, schedule = system.hours * market.scenario.probability, market.embed(program)[0]
+        producer = add_producer(program, market, schedule, offers, weight)
+        points = None if breakpoints is None else breakpoints[index]
+        clearings.append(add_clearing(cells, _finite(of_scenario), schedule, da_curves, points))
+        program.reward(clearings[-1].revenue, weight)
         if system.has_fcr:
-            held = x[producers[index].reserve]
-            revenue += _fcr_revenue(conditions, market, schedule, held, bids, exact=breakpoints is not None)
-        profit += market.scenario.probability * revenue
-        all_duals.append(duals)
-        all_factors.append(factors)
-    model.expected_profit = pyo.Objective(expr=system.hours * profit, sense=pyo.maximize)
-    program, columns_of = to_program(model, check_time)
-    return KktModel(
-        program,
-        Bids(*(columns_of(part) for part in (bids.da_price, bids.da_volume, bids.fcr_price, bids.fcr_volume))),
-        [columns_of(x[own]) for own in columns],
-        [columns_of(duals) for duals in all_duals],
-        [{row: columns_of(np.array(pair, object)) for row, pair in factors.items()} for factors in all_factors],
-        is_proven,
-    )
+            exact = breakpoints is not None
+            program.reward(reserve.add_optimality(cells, market, schedule, producer.reserve, fcr_curves, exact), weight)
+        parts.append(_next_part(cells, parts))
+    is_proven = all(np.isfinite(of_scenario.water).all() for of_scenario in ranges)
+    return KktModel(program, da_curves, fcr_curves, clearings, parts, is_proven)

@@ -1,0 +1,182 @@
+"""The paper's MILP as a Pyomo model for users to extend, and the way back from a solved model to a result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+import xarray as xr
+
+from hpcrun.bidding.bound.ranges import widest_ranges
+from hpcrun.bidding.kkt.cells import ABSENT, Place
+from hpcrun.bidding.kkt.methods import settled
+from hpcrun.bidding.kkt.model import KktModel, build
+from hpcrun.errors import InputError, SolverError
+from hpcrun.lp.pyomo_bridge import PyomoCopy
+from hpcrun.lp.solver import Solver
+from hpcrun.market.day_ahead import DayAhead, markets_of
+from hpcrun.market.feasibility import check_feasible
+from hpcrun.market.outcome import Outcome, Solution, solution
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.schema import Problem
+from hpcrun.problem.system import HM3_PER_M3S_HOUR, System
+from hpcrun.results.dataset import result_dataset
+from hpcrun.results.verification import check_result
+from hpcrun.solving.cautions import problem_cautions, solution_cautions
+from hpcrun.solving.pyomo_labels import Labels
+
+_SETTLED_AFRESH = (
+    "the model's own schedule is no true clearing ({fault}), so its bids were settled afresh, and the schedule need "
+    "not keep to constraints that were added to the model"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Origin:
+    """What a Pyomo model was made from."""
+
+    problem: Problem
+    system: System
+    milp: KktModel
+    copy: PyomoCopy
+    labels: list[Labels]  # by scenario
+
+
+def _add_families(block: Any, copy: PyomoCopy, labels: Labels) -> None:
+    for families, add in ((labels.part.columns, copy.add_variables), (labels.part.rows, copy.add_rows)):
+        for family in families:
+            if family.numbers.size:
+                add(block, family, labels.index(labels.place(family)))
+
+
+def _add_view(block: Any, labels: Labels, name: str, axes: str, members: np.ndarray, where: Any = True) -> None:
+    """An expression that has the name, the labels and the unit of a result's variable."""
+    place = Place(tuple(axes.split()), np.broadcast_to(where, members.shape))
+    if index := labels.index(place):
+        view = pyo.Expression(index)
+        block.add_component(name, view)
+        for label, member in zip(index, members[place.where], strict=True):
+            view[label] = member
+
+
+def _add_scenario_views(block: Any, labels: Labels, market: DayAhead, x: np.ndarray, problem: Problem) -> None:
+    system, stations = market.system, market.system.rival_stations
+    outflow, dispatch = x[labels.columns("outflow")], x[labels.columns("dispatch")]
+    dispatch[system.station_seller[stations]] = system.power(outflow)[stations]
+    level = x[labels.columns("storage_change")] + market.scenario.initial[:, None]
+    segments = np.array([len(problem.units[name].turbine or ()) for name in system.station_names], int)
+    has_segment = (np.arange(outflow.shape[1] - 1) < segments[:, None])[:, :, None]
+    _add_view(block, labels, "da_dispatch", "seller period", dispatch)
+    _add_view(block, labels, "discharge", "station turbine_segment period", outflow[:, :-1], has_segment)
+    _add_view(block, labels, "spill", "station period", outflow[:, -1])
+    _add_view(block, labels, "storage", "station period", level * (HM3_PER_M3S_HOUR * system.hours))
+    if system.has_fcr:
+        sold = x[labels.columns("rival_reserve")]
+        sold[system.own] = x[labels.columns("reserve")]
+        _add_view(block, labels, "fcr_dispatch", "seller period", sold)
+
+
+def to_pyomo(problem: Problem, *, exact_fcr: bool = False) -> Any:
+    """The paper's MILP as a `ConcreteModel`; docs/pyomo.md names its components.
+
+    Its objective is an estimate that may lie above any profit. With `exact_fcr`, further binaries take the place of
+    the paper's envelopes around the FCR-N revenue.
+    """
+    system = to_arrays(problem)
+    check_feasible(problem, system)
+    markets = markets_of(system)
+    milp = build(list(map(widest_ranges, markets)), Solver().check_time, [{}] * len(markets) if exact_fcr else None)
+    model, copy = pyo.ConcreteModel(problem.name), PyomoCopy(milp.program)
+    shared = Labels(problem, system, system.scenarios[0], milp.parts[0])
+    labels = [Labels(problem, system, *pair) for pair in zip(system.scenarios, milp.parts[1:], strict=True)]
+    model.scenario = pyo.Block(list(problem.scenarios))
+    blocks = [model.scenario[name] for name in problem.scenarios]
+    for block, of_block in zip([model, *blocks], [shared, *labels], strict=True):
+        _add_families(block, copy, of_block)
+
+    x = np.array([*copy.members, 0.0], object)  # the last entry is that of ABSENT
+    for prefix, curves in (("da", milp.day_ahead_curves), ("fcr", milp.fcr_curves)):
+        for part, columns in curves._asdict().items():
+            _add_view(model, shared, f"{prefix}_bid_{part}", "strategic_unit segment period", x[columns.swapaxes(0, 1)])
+    for block, of_block, market in zip(blocks, labels, markets, strict=True):
+        _add_scenario_views(block, of_block, market, x, problem)
+    model.estimated_profit = pyo.Objective(expr=copy.objective(), sense=pyo.maximize)
+    model._hpcrun = _Origin(problem, system, milp, copy, labels)
+    return model
+
+
+def _outcome(market: DayAhead, schedule: np.ndarray, read: Callable[[str], np.ndarray]) -> Outcome:
+    """One scenario as the model has it."""
+    system, dispatch = market.system, market.seller_dispatch(schedule)
+    fcr_dispatch = read("rival_reserve") if system.has_fcr else np.zeros_like(dispatch)
+    fcr_dispatch[system.own] = read("reserve")
+    nothing = np.zeros(market.sale.shape)
+    return Outcome(
+        da_dispatch=dispatch,
+        fcr_dispatch=fcr_dispatch,
+        storage=read("storage_change"),
+        sell=read("intraday_sell"),
+        buy=read("intraday_buy"),
+        plant_output=read("output"),
+        fcr_price=read("fcr_price") if system.has_fcr else nothing[0],
+        fcr_shortage=read("fcr_shortage") if system.has_fcr else nothing[0],
+        da_price=read("da_price"),
+        da_shortage=read("da_shortage"),
+        line_flow=read("line_flow"),
+        outflow=read("outflow"),
+        plant_reserve=read("plant_reserve"),
+        undeliverable=nothing,
+        unsold=nothing,
+        clearing_water_dual=read("clearing_water_dual"),
+        producer_water_dual=np.full(market.storage.shape, np.nan),
+    )
+
+
+def _as_in_the_model(origin: _Origin, values: np.ndarray) -> Solution:
+    outcomes = []
+    for clearing, labels in zip(origin.milp.clearings, origin.labels, strict=True):
+
+        def read(name: str, labels: Labels = labels) -> np.ndarray:
+            columns = labels.columns(name)
+            return np.where(columns == ABSENT, 0.0, values[columns])
+
+        outcomes.append(_outcome(clearing.market, values[clearing.schedule], read))
+    return solution(origin.system, origin.milp.bids_in(values), outcomes)
+
+
+def _result(origin: _Origin, values: np.ndarray, found: Solution, cautions: list[str]) -> tuple[xr.Dataset, str | None]:
+    """The result, and the first fault that verification finds in it."""
+    problem, system = origin.problem, origin.system
+    known = {"status": "feasible", "verified": np.int8(1), "model_objective": origin.milp.program.gain @ values}
+    result = result_dataset(problem, system, found.bids, found.outcomes, known)
+    cautions = [*problem_cautions(problem, system), *cautions, *solution_cautions(system, found, np.nan, False)]
+    result.attrs |= {"method": "pyomo", "solver": "pyomo", "time_limit": np.nan, "wanted_gap": np.nan}
+    result.attrs["warnings"] = "\n".join(cautions)
+    return result, next(iter(check_result(result, problem, system).faults), None)
+
+
+def from_pyomo(model: Any, *, keep_schedule: bool = True) -> xr.Dataset:
+    """The verified result of a solved model from `to_pyomo`. It has no bound, and its profit is added up afresh.
+
+    The model's own clearings are kept, and with them any added constraint. Without `keep_schedule`, or if they fail
+    verification, the bids are settled again.
+    """
+    origin = getattr(model, "_hpcrun", None)
+    if not isinstance(origin, _Origin):
+        raise InputError("from_pyomo needs a model that to_pyomo has made")
+    name, values, cautions = origin.problem.name, origin.copy.values(), []
+    if values is None:
+        raise InputError(f"{name}: the Pyomo model holds no solution; solve it, and load the solution into it")
+    if keep_schedule:
+        result, fault = _result(origin, values, _as_in_the_model(origin, values), [])
+        if fault is None:
+            return result
+        cautions.append(_SETTLED_AFRESH.format(fault=fault))
+    # The model's duals are the best guess of the prices, unless a changed model or a solver's tolerances spoil them.
+    for trust_duals in (True, False):
+        if (found := settled(origin.milp, values, Solver(), trust_duals)) is not None:
+            result, fault = _result(origin, values, found, cautions)
+            if fault is None:
+                return result
+    raise SolverError(f"{name}: no true clearing of the model's bids was found that keeps the producer's limits")
