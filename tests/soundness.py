@@ -4,6 +4,7 @@ The checks hold at any time limit, so a slow machine makes them weaker but never
 """
 
 import logging
+import time
 import traceback
 import warnings
 from contextlib import contextmanager
@@ -132,7 +133,10 @@ class _Check:
             self.fault(name, f"calls the problem infeasible, but {best} has bids")
 
     def run(self):
+        wall, cpu = time.monotonic(), time.process_time()
         self.solve("price_taker", hpcrun.solve, method="price_taker")
+        # Time limits are wall time, so they grow with the machine's load.
+        self.seconds *= np.clip((time.monotonic() - wall) / (time.process_time() - cpu), 1, 10)
         self.solve("exact", hpcrun.solve, method="exact", time_limit=2 * self.seconds)
         self.solve("paper", hpcrun.solve, method="paper", time_limit=self.seconds)
         self.solve("large", solve_as_large, time_limit=self.seconds)
@@ -145,5 +149,5 @@ class _Check:
 
 
 def check_seed(seed, seconds):
-    """`paper` and the large-scale path get `seconds` each, and `exact` twice that."""
+    """`paper` and the large-scale path get about `seconds` of CPU time each, and `exact` twice that."""
     return _Check(seed, seconds).run()

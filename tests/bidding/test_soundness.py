@@ -1,0 +1,27 @@
+"""The first seeds of benchmarks/soundness.py."""
+
+import pytest
+
+from hpcrun.bidding.record import Record
+from tests.problem_keys import KEYS_OF_THE_MODEL, keys_in
+from tests.soundness import check_seed
+from tests.wide_problems import wide_data
+
+QUICK, SLOW = range(20), range(20, 100)
+
+
+@pytest.mark.parametrize("seed", [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW)])
+def test_no_method_contradicts_another(seed):
+    found = check_seed(seed, seconds=0.25)
+    assert found.faults == []
+    assert found.profits or "infeasible" in found.statuses.values()
+
+
+def test_a_bound_that_is_too_low_is_found(monkeypatch):
+    offer_bound = Record.offer_bound
+    monkeypatch.setattr(Record, "offer_bound", lambda record, bound: offer_bound(record, bound - 1e6))
+    assert any("BoundRefuted" in fault for fault in check_seed(1, seconds=0.5).faults)
+
+
+def test_the_problems_use_every_key():
+    assert KEYS_OF_THE_MODEL - {key for seed in (*QUICK, *SLOW) for key in keys_in(wide_data(seed))} == set()

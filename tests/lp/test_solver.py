@@ -1,0 +1,99 @@
+"""A solver's failure is an error, never an ordinary stop."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import highspy
+import numpy as np
+import pytest
+
+import hpcrun
+from hpcrun.bidding.record import Record
+from hpcrun.lp.gurobi import start_environment
+from hpcrun.lp.program import Program, Sum
+from hpcrun.lp.solver import Solver
+from tests.hand_problems import hand_problem
+from tests.judge import reference_problem
+
+
+@pytest.fixture(params=["highs", "gurobi"])
+def solver(request):
+    if request.param == "highs":
+        yield Solver()
+    else:
+        with start_environment() as environment:
+            yield Solver(gurobi_environment=environment)
+
+
+def knapsack():
+    program, rng = Program(), np.random.default_rng(0)
+    weight = rng.uniform(1, 9, (30, 4))
+    taken = program.variables("taken", 30, 0, 1, weight.sum(1) + rng.uniform(0, 2, 30), integer=True)
+    program.at_most("weight", 4, 40, Sum(weight, taken[:, None]))
+    return program
+
+
+def test_an_lp_gives_its_optimum_and_duals(solver):
+    program = Program()
+    x = program.variables("x", 2, gain=[3, -1])
+    program.constrain("range", 2, [1, 2], [4, 5], (1, x))
+    answer = solver.solve(program)
+    assert (answer.status, answer.objective, answer.duals.tolist()) == ("optimal", 10, [3, -1])
+    program.at_least("too_much", (), 9, (1, x[0]))
+    assert solver.solve(program).status == "infeasible"
+
+
+@pytest.mark.parametrize("callback", ["on_solution", "on_bound"])
+def test_an_exception_in_a_callback_is_a_solver_error(solver, callback):
+    with pytest.raises(hpcrun.SolverError, match="ZeroDivisionError") as raised:
+        solver.solve(knapsack(), **{callback: lambda _: 1 / 0})
+    assert isinstance(raised.value.__cause__, ZeroDivisionError)
+
+
+def test_an_unbounded_lp_is_a_solver_error(solver):
+    program = Program()
+    program.at_least("positive", 1, 1, (1, program.variables("x", 1, gain=1)))
+    with pytest.raises(hpcrun.SolverError, match="failed"):
+        solver.solve(program, presolve=False)
+
+
+def test_a_coefficient_that_is_no_number_is_a_solver_error(solver):
+    program = Program()
+    program.at_most("huge", 1, 1, (np.inf, program.variables("x", 1, gain=1)))
+    with pytest.raises(hpcrun.SolverError):
+        solver.solve(program)
+
+
+@pytest.mark.parametrize("status", ["kSolveError", "kMemoryLimit"])
+def test_a_failure_of_highs_ends_a_solve(status, monkeypatch):
+    monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda _: getattr(highspy.HighsModelStatus, status))
+    with pytest.raises(hpcrun.SolverError, match="HiGHS failed"):
+        hpcrun.solve(hand_problem())
+
+
+@pytest.mark.parametrize("name", ["highs", "gurobi"])
+def test_an_exception_in_a_callback_ends_a_solve(name, monkeypatch):
+    monkeypatch.setattr(Record, "replace", lambda *_: 1 / 0)
+    with pytest.raises(hpcrun.SolverError, match="ZeroDivisionError"):
+        hpcrun.solve(reference_problem("envelope_trap"), method="paper", solver=name)
+
+
+AFTER_MORE_THREADS = """
+import highspy, hpcrun
+from tests.hand_problems import hand_problem
+
+highs = highspy.Highs()
+highs.setOptionValue("output_flag", False)
+highs.setOptionValue("threads", 4)
+highs.maximize(highs.addIntegral(ub=3))
+result = hpcrun.solve(hand_problem(), threads=2)
+print(result.status.item(), round(result.expected_profit.item()), hpcrun.verify(result).ok)
+"""
+
+
+def test_solve_and_verify_work_after_highs_was_used_with_more_threads():
+    """HiGHS keeps its first thread count, so only a new process shows this."""
+    command = [sys.executable, "-c", AFTER_MORE_THREADS]
+    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    assert done.stdout == "optimal 3200 True\n", done.stderr
