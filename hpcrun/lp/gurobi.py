@@ -37,6 +37,14 @@ class GurobiSession:
     def __init__(self, program: Program, environment: Any) -> None:
         import gurobipy
 
+        try:
+            self._load(program, environment)
+        except gurobipy.GurobiError as error:
+            raise SolverError(f"Gurobi refused a model: {error}") from error
+
+    def _load(self, program: Program, environment: Any) -> None:
+        import gurobipy
+
         integer = (program.integer > 0) & (program.lower < program.upper)
         self.is_mip = bool(integer.any())
         self.model = gurobipy.Model(env=environment)
