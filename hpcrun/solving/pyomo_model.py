@@ -22,9 +22,11 @@ from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import HM3_PER_M3S_HOUR, System
 from hpcrun.results.dataset import result_dataset
+from hpcrun.results.power import power_values
 from hpcrun.results.verification import check_result
 from hpcrun.solving.cautions import problem_cautions, solution_cautions
 from hpcrun.solving.pyomo_labels import Labels
+from hpcrun.solving.revision import MODEL_REVISION
 
 _SETTLED_AFRESH = (
     "the model's own schedule is no true clearing ({fault}), so its bids were settled afresh, and the schedule need "
@@ -148,11 +150,16 @@ def _as_in_the_model(origin: _Origin, values: np.ndarray) -> Solution:
 def _result(origin: _Origin, values: np.ndarray, found: Solution, cautions: list[str]) -> tuple[xr.Dataset, str | None]:
     """The result, and the first fault that verification finds in it."""
     problem, system = origin.problem, origin.system
-    known = {"status": "feasible", "verified": np.int8(1), "model_objective": origin.milp.program.gain @ values}
+    known: dict[str, Any] = {
+        "status": "feasible",
+        "verified": np.int8(1),
+        "model_objective": origin.milp.program.gain @ values,
+    }
+    known |= power_values(problem, system, found, None)
     result = result_dataset(problem, system, found.bids, found.outcomes, known)
     cautions = [*problem_cautions(problem, system), *cautions, *solution_cautions(system, found, np.nan, False)]
     result.attrs |= {"method": "pyomo", "solver": "pyomo", "time_limit": np.nan, "wanted_gap": np.nan}
-    result.attrs["warnings"] = "\n".join(cautions)
+    result.attrs |= {"ties": "producer", "model_revision": MODEL_REVISION, "warnings": "\n".join(cautions)}
     return result, next(iter(check_result(result, problem, system).faults), None)
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 import hpcrun
-from hpcrun.bidding import anytime, methods
 from tests.hand_problems import STATION, hand_data
+from tests.judge import solve_as_large
 
 RESERVE = {"fcr_demand_mw": 10, "fcr_cost": {"gas": 30}}
 
@@ -44,15 +44,12 @@ EDGES = {
 
 
 @pytest.mark.parametrize("name", EDGES)
-def test_every_method_copes(name, monkeypatch):
+def test_every_method_copes(name):
     data, optimum = EDGES[name]
     problem = hpcrun.parse_problem(data)
     assert hpcrun.solve(problem, method="exact").expected_profit == pytest.approx(optimum, abs=1e-4)
     for method in ("paper", "price_taker"):
         assert hpcrun.solve(problem, method=method).expected_profit <= optimum + 1e-4
-    monkeypatch.setattr(methods, "SMALL_MODEL", -1)
-    monkeypatch.setattr(methods, "LARGEST_MODEL", -1)
-    monkeypatch.setattr(anytime, "_PATIENCE", 3)
-    large = hpcrun.solve(problem)
+    large = solve_as_large(problem, time_limit=20, threads=1)
     assert large.expected_profit == pytest.approx(optimum, abs=1e-4)
     assert large.profit_bound >= optimum - 1e-4

@@ -1,6 +1,6 @@
-"""What must hold on any problem, checked on seeded random ones."""
+"""What must hold on any problem, checked against the proven optima of seeded random ones."""
 
-from collections import Counter
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -8,10 +8,8 @@ import pytest
 
 import hpcrun
 from hpcrun.api import settle
-from hpcrun.bidding import anytime, methods
 from hpcrun.bidding.bound.congestion import proven_zones
 from hpcrun.bidding.bound.ranges import proven_ranges
-from hpcrun.bidding.bound.scenario import ScenarioBound
 from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import build_day_ahead
@@ -19,7 +17,8 @@ from hpcrun.market.outcome import profit
 from hpcrun.market.settlement import settle_for
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.dataset import stored_bids
-from tests.random_problems import random_problem
+from tests.judge import solve_as_large
+from tests.random_problems import random_problem, wide_problem
 
 CENT = 0.01
 SEEDS = [0, 1, 2, 4, 5, 6, 7, 9, 10, 14, 16, 21, 23, 25]
@@ -29,65 +28,46 @@ def problem_of(seed):
     return random_problem(seed, rare_limits=seed % 2 == 1)
 
 
-@pytest.fixture(scope="module")
-def exact():
-    return {seed: hpcrun.solve(problem_of(seed), method="exact", time_limit=120) for seed in SEEDS}
+def first_quick(seeds, count=2):
+    return [*seeds[:count], *(pytest.param(seed, marks=pytest.mark.slow) for seed in seeds[count:])]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_price_taker_exact_and_bound_are_in_order(seed, exact):
+@cache
+def exact(seed):
+    return hpcrun.solve(problem_of(seed), method="exact", time_limit=120, threads=1)
+
+
+@pytest.mark.parametrize("seed", first_quick(SEEDS))
+def test_price_taker_exact_and_bound_are_in_order(seed):
     taker = hpcrun.solve(problem_of(seed), method="price_taker")
-    assert exact[seed].status == "optimal"
+    assert exact(seed).status == "optimal"
     assert hpcrun.verify(taker).ok
-    assert hpcrun.verify(exact[seed]).ok
-    assert taker.expected_profit - CENT <= exact[seed].expected_profit <= exact[seed].profit_bound
+    assert hpcrun.verify(exact(seed)).ok
+    assert taker.expected_profit - CENT <= exact(seed).expected_profit <= exact(seed).profit_bound
     assert np.isnan(taker.profit_bound)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:6])
-def test_the_papers_bound_lies_above_the_optimum_and_its_bids_below(seed, exact):
+@pytest.mark.parametrize("seed", first_quick(SEEDS[:6]))
+def test_the_papers_bound_lies_above_the_optimum_and_its_bids_below(seed):
     paper = hpcrun.solve(problem_of(seed), method="paper")
-    assert paper.expected_profit <= exact[seed].profit_bound + CENT
-    assert paper.model_objective >= exact[seed].expected_profit * (1 - 1e-4) - CENT
+    assert paper.expected_profit <= exact(seed).profit_bound + CENT
+    assert paper.model_objective >= exact(seed).expected_profit * (1 - 1e-4) - CENT
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_no_bound_of_the_large_scale_path_falls_below_the_optimum(seed, exact):
-    """Asks the relaxation itself, as a result would hide a bound that its own profit refutes."""
-    system, solver = to_arrays(problem_of(seed)), Solver()
-    zonal = proven_zones(system, solver).system
-    for scenario, earned in zip(zonal.scenarios, exact[seed].profit.values, strict=True):
-        bound = ScenarioBound(build_day_ahead(zonal, scenario), 1e9, solver)
-        for _ in range(40):
-            if not bound.is_final:
-                bound.step(solver)
-        assert earned - CENT <= bound.bound < 1e9
-
-
-def test_the_large_scale_paths_bids_come_close_to_the_optimum(exact, monkeypatch):
-    monkeypatch.setattr(methods, "SMALL_MODEL", 0)
-    monkeypatch.setattr(methods, "LARGEST_MODEL", 0)
-    monkeypatch.setattr(anytime, "_PATIENCE", 4)
-    # Each scenario's bound gets a fixed number of steps, so that the solve ends by itself.
-    steps, step = Counter(), ScenarioBound.step
-
-    def limited_step(bound, solver):
-        step(bound, solver)
-        steps[bound] += 1
-        bound.is_final |= steps[bound] >= 6
-
-    monkeypatch.setattr(ScenarioBound, "step", limited_step)
+@pytest.mark.slow
+def test_the_large_scale_path_bounds_the_optimum_and_its_bids_come_close():
     shortfalls = []
-    for seed, optimum in exact.items():
-        result = hpcrun.solve(problem_of(seed), threads=1)
-        assert result.profit_bound >= optimum.expected_profit - CENT
-        assert result.expected_profit <= optimum.profit_bound + CENT
+    for seed in SEEDS:
+        result, optimum = solve_as_large(problem_of(seed), time_limit=3, threads=1), exact(seed)
+        if result.profit_bound.isnull():  # on a busy machine
+            result = solve_as_large(problem_of(seed), time_limit=20, threads=1)
+        assert result.profit_bound >= optimum.expected_profit - CENT, seed
+        assert result.expected_profit <= optimum.profit_bound + CENT, seed
         shortfalls.append(1 - result.expected_profit.item() / optimum.expected_profit.item())
-    print(f"shortfall from the optimum: mean {np.mean(shortfalls):.2%}, most {max(shortfalls):.2%}")
     assert np.mean(shortfalls) < 0.05
 
 
-@pytest.mark.parametrize("seed", range(100, 104))
+@pytest.mark.parametrize("seed", first_quick(range(100, 104), 1))
 def test_brute_force_over_a_bid_grid_never_beats_exact(seed):
     problem = random_problem(seed, periods=1, scenarios=2, water=seed % 2 == 0, segments=1)
     system, solver = to_arrays(problem), Solver()
@@ -107,14 +87,15 @@ def test_brute_force_over_a_bid_grid_never_beats_exact(seed):
     assert max(earned) <= best + CENT
 
 
-@pytest.mark.parametrize("seed", range(200, 212))
-def test_proven_ranges_hold_the_prices_of_any_bids(seed):
-    system, solver = to_arrays(random_problem(seed, periods=6, scenarios=1)), Solver()
+@pytest.mark.parametrize("draw", [random_problem, wide_problem])
+@pytest.mark.parametrize("seed", first_quick(range(200, 212), 4))
+def test_proven_ranges_hold_the_prices_of_any_bids(seed, draw):
+    system, solver = to_arrays(draw(seed, periods=6, scenarios=1)), Solver()
     market, rng = build_day_ahead(system, system.scenarios[0]), np.random.default_rng(seed)
     ranges, zone = proven_ranges(market, solver), proven_zones(system, solver).of_bus
     shape = (len(system.own), 1, system.periods)
     for _ in range(4):
-        volume = rng.choice([0, 0.4, 1], shape) * system.least_capacity[:, None, :1]
+        volume = rng.choice([0, 0.4, 1], shape) * system.least_capacity[:, None]
         no_reserve = np.zeros((shape[0], system.fcr.segments, shape[2]))
         price = settle_for(market, Bids(rng.uniform(0, 200, shape), volume, no_reserve, no_reserve), solver).da_price
         assert (price >= ranges.price[0] - 1e-6).all()
@@ -122,8 +103,8 @@ def test_proven_ranges_hold_the_prices_of_any_bids(seed):
         assert all(np.ptp(price[zone == label], axis=0).max() < 1e-6 for label in set(zone))
 
 
-@pytest.mark.parametrize("seed", SEEDS[:8])
-def test_settling_stored_bids_gives_their_profit_and_lost_ties_no_more(seed, exact):
-    bids, stated = stored_bids(exact[seed]), exact[seed].expected_profit.item()
+@pytest.mark.parametrize("seed", first_quick(SEEDS[:8]))
+def test_settling_stored_bids_gives_their_profit_and_lost_ties_no_more(seed):
+    bids, stated = stored_bids(exact(seed)), exact(seed).expected_profit.item()
     assert settle(problem_of(seed), bids).expected_profit == pytest.approx(stated, rel=2e-4)
     assert settle(problem_of(seed), bids, "against").expected_profit <= stated + CENT

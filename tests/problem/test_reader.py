@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from hpcrun import InputError, load_problem, parse_problem
 from hpcrun.problem.schema import Problem
+from tests.judge import BENCHMARKS, REFERENCE
 from tests.problem.samples import RIVER, edited, messages_of
 
 
@@ -184,8 +185,10 @@ def test_a_flood_of_faults_is_cut_short():
     assert messages[-1] == "problem: and 300 more errors"
 
 
-def test_every_benchmark_file_reads_as_plain_yaml_does(bench_dir):
-    paths = sorted(bench_dir.glob("*/*.yaml"))
+@pytest.mark.parametrize("are_real", [False, True])
+def test_every_benchmark_file_reads_as_plain_yaml_does(are_real, request):
+    own = [*REFERENCE.glob("*/*.yaml"), *BENCHMARKS.glob("*.yaml")]
+    paths = list(request.getfixturevalue("bench_dir").glob("real/*.yaml")) if are_real else own
     assert paths
     for path in paths:
         assert load_problem(path) == Problem.model_validate(yaml.load(path.read_text(), yaml.CSafeLoader))
