@@ -1,5 +1,6 @@
 """Complementary slackness through binaries, with every big-M taken from a proven limit."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ def add_multiplier(
 
 
 def accept_steps(
-    cells: Cells, market: str, curves: Curves, sale: np.ndarray, price: list[Term], price_range: np.ndarray
+    cells: Cells, market: str, curves: Curves, sale: np.ndarray, price: Sequence[Term], price_range: np.ndarray
 ) -> None:
     """Steps below the price, a sum of terms, are accepted whole, and steps above it not at all.
 
