@@ -1,10 +1,11 @@
 # @package _global_
-# A quick sweep from scenarios to price densities: Case IV in a cheap and a dear year.
+# A quick look at market power: the Skellefte river's 15 stations, as the day-ahead price gets easier to move.
+# The river is real, but the prices are synthetic unless you add history=FILE.nc.
 defaults:
-  - override /case: case4
+  - override /case: skellefte
 
 scenarios:
-  count: 10
+  count: 5
 time_limit: 25
 gap: 0.01
 
@@ -12,4 +13,4 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      year: 2017,2018
+      case.real_prices.da_impact: 0.11,1,3

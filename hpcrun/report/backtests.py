@@ -8,6 +8,7 @@ import xarray as xr
 
 from hpcrun.report.blocks import Block, Column, Heading, Note, Table, counted, number, short
 from hpcrun.report.cases import CaseSection
+from hpcrun.report.intervals import interval, interval_columns
 from hpcrun.results import plots
 from hpcrun.results.plots.backtest import strategy_name
 
@@ -44,29 +45,18 @@ def backtest_blocks(backtest: xr.Dataset, section: CaseSection) -> Iterator[Bloc
         yield _run_table(tested)
 
 
-def _interval(strategy: xr.Dataset, name: str) -> list[str]:
-    low, high = (float(strategy[f"{name}_{end}"]) for end in ("low", "high"))
-    return [number(float(strategy[name])), f"{number(low)} to {number(high)}" if np.isfinite(low) else number(low)]
-
-
-def _interval_columns(backtest: xr.Dataset, *groups: str) -> list[Column]:
-    return [
-        Column(title, group) for group in groups for title in ("EUR", f"{backtest.attrs['confidence']:.0%} interval")
-    ]
-
-
 def _strategy_table(run: xr.Dataset) -> Table:
     columns = [
         Column("Strategy", numeric=False),
-        *_interval_columns(run, "Mean profit", "CVaR"),
+        *interval_columns(run, "Mean profit", "CVaR"),
         *(Column(title, "Shortage (MWh)") for title in ("Day-ahead", "FCR-N")),
         Column("MWh", "Undeliverable"),
     ]
     rows = [
         [
             strategy_name(strategy),
-            *_interval(strategy, "mean_profit"),
-            *_interval(strategy, "cvar"),
+            *interval(strategy, "mean_profit"),
+            *interval(strategy, "cvar"),
             *(short(float(strategy[f"mean_{name}"])) for name in ("da_shortage", "fcr_shortage", "undeliverable")),
         ]
         for strategy in (run.sel(strategy=name) for name in run["strategy"].values)
@@ -85,7 +75,7 @@ def _run_table(tested: xr.Dataset) -> Table:
         Column("Run", numeric=False),
         Column("Days"),
         *(Column(title, "Profit (EUR)") for title in ("In sample", "Out of sample")),
-        *_interval_columns(tested, "Gain of the bids", "Gain when exchange-ready"),
+        *interval_columns(tested, "Gain of the bids", "Gain when exchange-ready"),
     ]
     rows = [
         [
@@ -93,8 +83,8 @@ def _run_table(tested: xr.Dataset) -> Table:
             number(float(run["days"])),
             number(float(run["in_sample_profit"])),
             number(float(run["mean_profit"].sel(strategy="bids"))),
-            *_interval(run.sel(strategy="bids"), "gain"),
-            *_interval(run.sel(strategy="exchange_ready"), "gain"),
+            *interval(run.sel(strategy="bids"), "gain"),
+            *interval(run.sel(strategy="exchange_ready"), "gain"),
         ]
         for run in (tested.isel(run=row) for row in range(min(tested.sizes["run"], MAX_RUNS_LISTED)))
     ]

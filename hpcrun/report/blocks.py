@@ -148,3 +148,12 @@ def proven_gap(gap: float, short: bool = True) -> str:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].removesuffix('.')}."
+
+
+def axis_column(name: str) -> Column:
+    """A long key may break after each dot."""
+    return Column(name.removeprefix("case.").replace(".", ".\N{ZERO WIDTH SPACE}"), numeric=False)

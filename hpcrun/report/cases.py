@@ -9,20 +9,23 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hpcrun.errors import InputError
-from hpcrun.report.answer import summary_axes
 from hpcrun.report.blocks import Block, Gallery, Heading, Note, Picture, counted, number, proven_gap
 from hpcrun.report.clearing import clearing_table, period_table
 from hpcrun.report.study import Study, main_runs
 from hpcrun.results import plots
-from hpcrun.results.plots.day import default_stations
 from hpcrun.results.plots.demand import demand_sweep
+from hpcrun.results.plots.network import MAX_LINES, bottlenecks
+from hpcrun.results.plots.power import has_other_prices
 from hpcrun.results.plots.profit import MAX_BARS, PARTS, run_label, value_text
+from hpcrun.results.plots.river import default_stations
 from hpcrun.results.plots.run import Run
+from hpcrun.results.plots.style import MARKETS_IN_TEXT
 
 MAX_CLEARING_ROWS = 60
 MAX_TABLE_PERIODS = 6
 MIN_DEMAND_LEVELS = 4
 MIN_BOX_SCENARIOS = 3
+MAX_POWER_AXES = 2
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class CaseSection:
 
     def sweep_blocks(self) -> Iterator[Block]:
         yield from self._profit_pictures()
+        yield from self._power_pictures()
         snapshots = self.runs[(self.runs["period_count"] == 1) & (self.runs["scenario_count"] == 1)]
         if len(snapshots):
             yield from self._demand_sweeps(main_runs(snapshots))
@@ -51,7 +55,7 @@ class CaseSection:
 
     def _profit_pictures(self) -> Iterator[Block]:
         scalars = self.study.scalars.sel(case=self.case)
-        by = summary_axes(self.study, self.runs)
+        by = self.study.summary_axes(self.runs)
         bars = len(self.runs[by].drop_duplicates()) if by else 1
         parts = sum(self.runs[f"expected_profit_{part}"].abs().max() > 1e-6 for part in PARTS)
         if bars <= MAX_BARS and bars * parts > 1:
@@ -67,6 +71,21 @@ class CaseSection:
             )
             caption += f"For {run_label(fixed)}." if fixed else ""
             yield self.picture(plots.profit_by_axis, scalars.sel(fixed), "Profit along the sweep.", caption)
+
+    def _power_pictures(self) -> Iterator[Block]:
+        """Along the first axes that are neither a seed nor a choice of yardstick."""
+        main = main_runs(self.runs).dropna(subset="welfare_loss")
+        if main.empty or (main["method"] == "price_taker").all():
+            return
+        varying = self.study.varying(main)
+        fixed = {name: main[name].iloc[0] for name in self.study.varying(self.runs) if name not in varying}
+        scalars = self.study.scalars.sel(case=self.case).sel(fixed)
+        caption = "Against the competitive clearing. " + "Means over the other axes, with their range." * (
+            len(varying) > 1
+        )
+        for name in [name for name in varying if not name.endswith("seed")][:MAX_POWER_AXES]:
+            title = f"Market power by {name.removeprefix('case.')}."
+            yield self.picture(plots.market_power_by_axis, scalars, title, caption, tag=name, axis=name)
 
     def _clearing_table(self, runs: pd.DataFrame) -> Block:
         rows = np.unique(np.linspace(0, len(runs) - 1, MAX_CLEARING_ROWS).round().astype(int))
@@ -109,13 +128,15 @@ class CaseSection:
             yield self.picture(
                 plots.day_profile, data, "The day.", f"{spread}Any intraday purchase is drawn below zero."
             )
+            yield from self._market_pictures(spread)
+        yield from self._congestion()
         caption = "Above, the periods of lowest, median and highest demand. Below, every step, coloured by its price."
         caption = (which if own_bids else "") + (caption if periods > 1 else "Price against cumulative volume.")
         yield self.picture(plots.bid_curves, data, "Bid curves.", caption)
         yield self._merit_order(which)
         if periods > 1 and (stations := default_stations(self.run)):
             some = (
-                f"{len(stations)} of {data.sizes['station']} stations, "
+                f"{len(stations)} of {data.sizes['station']} stations, from the producer's rivers, "
                 if len(stations) < data.sizes["station"]
                 else ""
             )
@@ -130,6 +151,29 @@ class CaseSection:
                 "The optimum lies in the shaded gap." if data["progress_bound"].count() else "No bound was proven."
             )
             yield self.picture(plots.solver_progress, data, "Solver progress.", caption)
+
+    def _market_pictures(self, spread: str) -> Iterator[Block]:
+        if has_other_prices(self.run):
+            caption = spread + "Competitive prices are those of a price taker's bids. " * self.run.has(
+                "competitive_da_price"
+            )
+            if self.run.has("historical_da_price") and not self.shown["da_price_impact"]:
+                caption += "This case makes its own prices, which need not resemble the history's."
+            yield self.picture(plots.price_comparison, self.run.data, "Prices compared.", caption)
+        caption = "What is offered but not sold is priced above the market. Output includes intraday trade."
+        yield self.picture(plots.offered_volume, self.run.data, "Offered volume against capacity.", caption)
+
+    def _congestion(self) -> Iterator[Block]:
+        if not self.run.data.sizes.get("line") or self.run.problem is None:
+            return
+        if not (count := len(bottlenecks(self.run))):
+            yield Note("No line is congested: the buses that lines join share one price.")
+            return
+        caption = (
+            "A line is congested towards the end with the higher price; its rent is the flow times the difference."
+        )
+        caption += f" The {MAX_LINES} of {count} with the highest rent." if count > MAX_LINES else ""
+        yield self.picture(plots.congestion, self.run.data, "Congestion.", caption)
 
     def _merit_order(self, which: str) -> Picture:
         data = self.run.data
@@ -161,7 +205,9 @@ class CaseSection:
             text += (
                 f" The paper's model puts it at {number(shown['model_objective'])} EUR, an estimate and not a profit."
             )
-        for market, name in (("da", "day-ahead"), ("fcr", "FCR-N")):
+        for market, name in MARKETS_IN_TEXT.items():
+            if impact := shown[f"{market}_price_impact"]:
+                text += f" The {name} price impact is {impact}."
             unmet = self.run.data[f"{market}_shortage"]
             if short := int((unmet.sum(set(unmet.dims) - {"scenario"}) > 1e-6).sum()):
                 text += f" Some {name} demand is not met in {counted(short, 'scenario')}."

@@ -6,8 +6,17 @@ import numpy as np
 import pandas as pd
 
 from hpcrun.report.blocks import NOTHING, Column, Entry, Table, number, short
-from hpcrun.results.plots.offers import all_steps
-from hpcrun.results.plots.run import PRODUCER, RIVAL_HYDRO, RIVAL_THERMAL, Run, markets_of, unit_roles
+from hpcrun.results.plots.merit import all_steps
+from hpcrun.results.plots.run import (
+    PRODUCER,
+    REST,
+    RIVAL_HYDRO,
+    RIVAL_THERMAL,
+    Run,
+    accepted_offers,
+    markets_of,
+    unit_roles,
+)
 from hpcrun.results.plots.style import MARKET_NAMES, PRICE_UNITS
 
 MAX_NAMED = 4
@@ -79,22 +88,27 @@ def _dispatch(run: Run, market: str, period: int) -> Row:
     for title, members in named.items():
         volume = short(float(moment[f"{market}_dispatch"].sel(unit=members).sum())) if present else NOTHING
         row[Column(title, group)] = Entry(volume, "strong" if marginal & set(members) else "")
+    if (accepted := float(accepted_offers(moment, market))) > 0:
+        row[Column(REST, group)] = Entry(short(accepted), "strong" if "" in marginal else "")
     shortage = float(moment[f"{market}_shortage"].sum())
     row[Column("Unmet", group)] = Entry(short(shortage), "bad") if shortage > 1e-6 else NOTHING
     return row
 
 
 def _price_setters(run: Run, market: str, period: int) -> set[str]:
+    """The units with an offer at the price. An empty name stands for the rest of the market."""
     if run.problem is None:
         return set()
     limits = run.problem.markets.day_ahead if market == "da" else run.problem.markets.fcr
     setters = set()
     for step in all_steps(run, market, period):
-        unit = run.problem.units[step.unit]
-        price = run.price(market, unit.bus).sel(period=period).item()
-        withholds = unit.strategic and limits is not None and np.isclose(price, limits.price_cap)
+        is_own = step.role == PRODUCER
+        units = run.problem.bidders[step.unit] if is_own else [step.unit]
+        bus = run.problem.units[units[0]].bus if step.unit else None
+        price = run.price(market, bus).sel(period=period).item()
+        withholds = is_own and limits is not None and np.isclose(price, limits.price_cap)
         if withholds or np.isclose(step.price, price, atol=1e-4):
-            setters.add(step.unit)
+            setters.update(units)
     return setters
 
 

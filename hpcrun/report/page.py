@@ -13,14 +13,18 @@ from markupsafe import Markup
 
 from hpcrun import __version__
 from hpcrun.backtest import schema as backtest_schema
+from hpcrun.backtest.rolling import schema as rolling_schema
 from hpcrun.density import schema as density_schema
 from hpcrun.errors import InputError
-from hpcrun.report import answer
+from hpcrun.report import answer, listing
 from hpcrun.report.backtests import backtest_blocks
-from hpcrun.report.blocks import Block, Gallery, Note, Section, counted
+from hpcrun.report.blocks import Block, Gallery, Note, Section, Tile, counted
 from hpcrun.report.cases import CaseSection
+from hpcrun.report.caveats import caveats
 from hpcrun.report.clearing import size_table
 from hpcrun.report.densities import convergence_warning, density_blocks
+from hpcrun.report.power import power_blocks
+from hpcrun.report.rolling import rolling_answer, rolling_blocks, rolling_caveats
 from hpcrun.report.study import Study, typical_run
 from hpcrun.results.cube import RunRecord
 from hpcrun.results.plots.profit import value_text
@@ -65,10 +69,49 @@ def write_report(
     # A cube of its own, so that the page agrees with the runs as they are now, whatever a live driver is writing.
     with tempfile.TemporaryDirectory(prefix=".report-", dir=path.parent) as scratch, ExitStack() as stack:
         study = Study.collect(records, Path(scratch) / "results.nc")
-        opening = answer.caveats(study)
+        opening = caveats(study)
         sections = _sections(study, gallery, _companions(sweep, opening, stack), wanted or {})
+    sections[-1:-1] = _rolling_section(sweep, gallery, opening)
     if len(study.finished):
-        opening.append(answer.profit_table(study))
+        opening += [answer.profit_table(study), *power_blocks(study)]
+    _write_page(path, title, _describe_grid(study), answer.sentences(study), answer.tiles(study), opening, sections)
+
+
+def write_rolling_report(source: Path, path: Path, title: str, formats: Sequence[str] = ("svg",)) -> None:
+    """The page of a rolling backtest that has no sweep beside it. `source` is its file."""
+    rolling = rolling_schema.ROLLING.load(source)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    blocks = rolling_blocks(rolling, Gallery(path.parent / "figures", formats))
+    sentences, tiles = rolling_answer(rolling)
+    grid = f"{rolling.attrs['name']} · {counted(rolling.sizes['day'], 'day')}"
+    _write_page(path, title, grid, sentences, tiles, rolling_caveats(rolling), [Section("Rolling backtest", blocks)])
+
+
+def _rolling_section(sweep: Path | None, gallery: Gallery, notes: list[Block]) -> list[Section]:
+    if sweep is None or not (source := sweep / rolling_schema.FILE_NAME).exists():
+        return []
+    try:
+        rolling = rolling_schema.ROLLING.load(source)
+    except InputError as error:
+        notes.append(_left_out(source, error))
+        return []
+    opening = [*map(Note, rolling_answer(rolling)[0]), *rolling_caveats(rolling)]
+    return [Section("Rolling backtest", [*opening, *rolling_blocks(rolling, gallery)])]
+
+
+def _left_out(source: Path, error: InputError) -> Note:
+    return Note(str(error).removeprefix(f"{source}: "), "bad", f"{source.name} is left out:")
+
+
+def _write_page(
+    path: Path,
+    title: str,
+    grid: str,
+    sentences: list[str],
+    tiles: list[Tile],
+    opening: list[Block],
+    sections: list[Section],
+) -> None:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("hpcrun.report", ""),
         autoescape=True,
@@ -77,9 +120,9 @@ def write_report(
     )
     page = templates.get_template("page.html").render(
         title=title,
-        grid=_describe_grid(study),
-        sentences=answer.sentences(study),
-        tiles=answer.tiles(study),
+        grid=grid,
+        sentences=sentences,
+        tiles=tiles,
         opening=opening,
         sections=[section for section in sections if section.blocks],
         version=__version__,
@@ -103,7 +146,7 @@ def _companions(sweep: Path | None, notes: list[Block], stack: ExitStack) -> lis
             stored = StoredFormat(schema.FORMAT, schema.FORMAT_VERSION, repr(schema.FORMAT))
             dataset = stack.enter_context(stored.open(sweep / name))
         except InputError as error:
-            notes.append(Note(str(error).removeprefix(f"{sweep / name}: "), "bad", f"{name} is left out:"))
+            notes.append(_left_out(sweep / name, error))
             continue
         makers.append(partial(blocks, dataset))
         if schema is density_schema:
@@ -118,7 +161,7 @@ def _sections(study: Study, gallery: Gallery, companions: list[CaseBlocks], want
         shown = typical_run(runs)
         whole = study.finished[study.finished["case"] == name]
         cases.append(CaseSection(study, gallery, whole, shown, Run.of(study.load(shown))))
-    sections = [Section("Runs without a result", answer.missing_runs(study))]
+    sections = [Section("Runs without a result", listing.missing_runs(study))]
     for case in cases:
         blocks = [*case.sweep_blocks(), *case.run_blocks(bool(wanted))]
         sections.append(Section(case.case, [*blocks, *(block for more in companions for block in more(case))]))
@@ -126,7 +169,7 @@ def _sections(study: Study, gallery: Gallery, companions: list[CaseBlocks], want
     if len(candidates) > MAX_CASES:
         text = f"Only the first {MAX_CASES} of {len(candidates)} cases have a section; --run case=NAME picks another."
         appendix.insert(0, Note(text, "info"))
-    return [*sections, Section("All runs", [*appendix, answer.run_table(study)])]
+    return [*sections, Section("All runs", [*appendix, listing.run_table(study)])]
 
 
 def _describe_grid(study: Study) -> str:

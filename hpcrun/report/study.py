@@ -15,10 +15,16 @@ from hpcrun.results.cube.axes import Axis
 from hpcrun.results.cube.cells import RunRecord, read_cell
 from hpcrun.results.plots.profit import run_label, value_text
 
+MAX_SUMMARY_ROWS = 14
+UNFINISHED = ("running", "waiting")
+
 
 @dataclass(frozen=True)
 class Study:
-    """`runs` has a row for each cell that was asked for: its axes, its scalars, and its `records`."""
+    """`runs` has a row for each cell that was asked for: its axes, its scalars, and its `records`.
+
+    Its `yardstick` is the price taker's profit, but NaN in format version 1, where that meant offers at cost.
+    """
 
     cube: Path
     scalars: xr.Dataset
@@ -34,6 +40,7 @@ class Study:
         columns = {axis.name: axis.labels[positions] for axis, positions in zip(axes, where, strict=True)}
         columns |= {str(name): values.values[where] for name, values in scalars.items() if name != "group"}
         runs = pd.DataFrame(columns).assign(records=list(cells.values()))
+        runs["yardstick"] = runs["price_taker_profit"].where(runs["result_version"] > 1)
         return cls(cube, scalars, axes, runs)
 
     @property
@@ -42,6 +49,20 @@ class Study:
 
     def varying(self, runs: pd.DataFrame) -> list[str]:
         return [axis.name for axis in self.axes if runs[axis.name].nunique(dropna=False) > 1]
+
+    def summary_axes(self, runs: pd.DataFrame) -> list[str]:
+        """The axes to tell rows apart by: those that a mean must not cross, and more while the rows stay few."""
+        varying = self.varying(runs)
+        chosen: list[str] = [name for name in ("case", "method", "scenarios.mode") if name in varying]
+        for name in sorted(varying, key=lambda name: name.endswith("seed")):
+            if name not in chosen and len(runs[[*chosen, name]].drop_duplicates()) <= MAX_SUMMARY_ROWS:
+                chosen.append(name)
+        return [name for name in varying if name in chosen]
+
+    def summary(self, runs: pd.DataFrame) -> tuple[list[str], list[pd.DataFrame]]:
+        """The axes that name the rows of a summary table, and the runs of each row."""
+        by = self.summary_axes(runs) or ["case"]
+        return by, [group for _, group in runs.groupby(by, dropna=False, sort=False)]
 
     def label(self, run: pd.Series, among: pd.DataFrame) -> str:
         """What tells a run from the others, or else its case."""

@@ -62,8 +62,11 @@ def input_values(problem: Problem, system: System) -> dict[str, np.ndarray]:
     """The variables that repeat the problem's data, for plots and slicing."""
     fields = {"da_demand": "demand", "intraday_sell_price": "sell_price", "intraday_buy_price": "buy_price"}
     fields |= {"probability": "probability"} | ({"fcr_demand": "fcr_demand"} if problem.markets.fcr else {})
+    layout = OutcomeLayout(problem, system)
     return {
-        name: np.array([getattr(scenario, field) for scenario in system.scenarios]) for name, field in fields.items()
+        **{name: np.array([getattr(one, field) for one in system.scenarios]) for name, field in fields.items()},
+        "capacity": np.array([layout.by_unit(one.plant_capacity, one.capacity) for one in system.scenarios]),
+        "strategic": layout.is_plant.astype(np.int8),
     }
 
 

@@ -1,9 +1,11 @@
 """Saves and loads result files."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
@@ -43,6 +45,16 @@ def stored_config(result: xr.Dataset) -> dict[str, Any]:
 def stored_warnings(result: xr.Dataset) -> list[str]:
     """What a reader of the result must be told."""
     return [line for line in str(result.attrs.get("warnings", "")).splitlines() if line]
+
+
+def historical_prices(attrs: Mapping[Any, Any], shape: tuple[int, int]) -> dict[str, np.ndarray]:
+    """The history's prices on the scenarios' days, by scenario and period, as `historical_da_price` and the like.
+
+    The run of one independent scenario carries those of all, which fit only once the runs are gathered.
+    """
+    by_market = json.loads(attrs.get("historical_prices", "{}"))
+    prices = {f"historical_{market}_price": np.array(values, float) for market, values in by_market.items()}
+    return {name: values for name, values in prices.items() if values.shape == shape}
 
 
 def stored_problem(result: xr.Dataset) -> Problem:

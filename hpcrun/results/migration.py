@@ -1,5 +1,8 @@
 """Completes a result of an earlier format, which keeps its stamp."""
 
+import json
+from contextlib import suppress
+
 import numpy as np
 import xarray as xr
 
@@ -19,7 +22,13 @@ def migrated(result: xr.Dataset) -> xr.Dataset:
         "output": result["da_dispatch"] + traded.reindex(unit=result["unit"], fill_value=0.0),
         "da_offers_accepted": 0 * result["da_shortage"],
         "fcr_offers_accepted": 0 * result["fcr_shortage"],
+        "strategic": result["unit"].isin(result["strategic_unit"].values).astype(np.int8),
     }
+    # A damaged problem is reported by whatever needs it.
+    with suppress(KeyError, TypeError, ValueError):
+        units = json.loads(result.attrs["problem"])["units"]
+        capacity = xr.DataArray([float(units[name]["capacity_mw"]) for name in result["unit"].values], dims="unit")
+        derived["capacity"] = xr.ones_like(result["da_dispatch"]) * capacity
     added = {}
     for name, variable in VARIABLES.items():
         if variable.since > version and name not in result:

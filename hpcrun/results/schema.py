@@ -60,6 +60,8 @@ VARIABLES = {
     "da_dispatch": Variable(_UNIT, "MW", "day-ahead dispatch"),
     "fcr_dispatch": Variable(_UNIT, "MW", "FCR-N capacity sold"),
     "output": Variable(_UNIT, "MW", "power produced, after intraday trade", since=2),
+    "capacity": Variable(_UNIT, "MW", "capacity that is available", since=2),
+    "strategic": Variable(("unit",), "1", "1 if the unit is the producer's", since=2),
     "da_offers_accepted": Variable(_BUS, "MW", "accepted of the rest of the market's day-ahead offers", since=2),
     "fcr_offers_accepted": Variable(("scenario", "period"), "MW", "accepted of the other FCR-N offers", since=2),
     "da_price": Variable(_BUS, "EUR/MWh", "day-ahead price"),

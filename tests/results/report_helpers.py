@@ -1,18 +1,22 @@
 """Small problems that solve at once, and ways to read a report."""
 
 import base64
+import io
 import json
 import os
 import shlex
 import shutil
 import subprocess
 from functools import cache
+from unittest import mock
 from xml.etree import ElementTree
 
 import lxml.html
 import pytest
 
 import hpcrun
+from hpcrun.report import page
+from hpcrun.results.schema import VARIABLES
 
 # Markup, broken mathtext, and a leading underscore, which a matplotlib legend would drop.
 ODD_UNIT, ODD_BUS = r"_<b>$\frac{$", "<img src=x> $a$"
@@ -74,8 +78,68 @@ def river(only=None):
     return hpcrun.solve(hpcrun.parse_problem(problem, "test"), method="price_taker")
 
 
+@cache
+def portfolio(stations=2):
+    """A river bidding as one at "north", whose line to the rest of the market takes 60 MW one way and 500 back."""
+    names = [f"Fors {number}" for number in range(1, stations + 1)]
+    size = 100 / stations
+    station = {"kind": "hydro", "bus": "north", "strategic": True, "capacity_mw": size, "reservoir": {"max_hm3": 5}}
+    station["turbine"] = [{"max_m3s": 50, "mw_per_m3s": size / 50}]
+    units = {name: station | {"downstream": below} for name, below in zip(names, [*names[1:], None], strict=True)}
+
+    def scenario(price):
+        return {
+            "future_price": 10,
+            "initial_hm3": dict.fromkeys(names, 2),
+            "min_final_hm3": {names[-1]: 2},
+            "capacity_mw": {names[0]: [size, 0]},
+            "da_offers": {"south": [{"price": [price, 2 * price], "volume_mw": 400}]},
+            "fcr_demand_mw": 30,
+            "fcr_offers": [{"price": 5, "volume_mw": 40}],
+        }
+
+    problem = {
+        "format_version": 2,
+        "name": "portfolio",
+        "periods": 2,
+        "bidding": "per_bus",
+        "markets": {key: {"price_floor": 0, "price_cap": 3000, "bid_segments": 2} for key in ("day_ahead", "fcr")},
+        "buses": {"south": {"demand_mw": 300}, "north": {}},
+        "lines": {"link": {"from_bus": "south", "to_bus": "north", "capacity_mw": 500, "reverse_capacity_mw": 60}},
+        "units": dict(reversed(units.items())),
+        "scenarios": {"w1": scenario(30), "w2": scenario(40)},
+    }
+    result = hpcrun.solve(hpcrun.parse_problem(problem, "test"), method="price_taker")
+    return result.assign_attrs(historical_prices=json.dumps({"da": [[31, 61], [41, 81]]}))
+
+
+def as_version_1(result):
+    return result.drop_vars([name for name, one in VARIABLES.items() if one.since > 1]).assign_attrs(format_version=1)
+
+
+def report(folder, records, **options):
+    page.write_report(records, folder / "report.html", "study", **{"formats": (), **options})
+    return Page(folder / "report.html")
+
+
+def opening(folder, records):
+    """The page without the cases' sections, whose figures take most of the time."""
+    with mock.patch.object(page, "MAX_CASES", 0):
+        return report(folder, records)
+
+
 def svg_texts(svg):
     return ["".join(text.itertext()) for text in ElementTree.fromstring(svg).iterfind(".//{*}text")]
+
+
+def texts(figure):
+    svg = io.StringIO()
+    figure.savefig(svg, format="svg")
+    return svg_texts(svg.getvalue())
+
+
+def line(axes, label):
+    return next(drawn for drawn in axes.lines if drawn.get_label() == label)
 
 
 class Page:

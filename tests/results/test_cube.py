@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 from hpcrun.errors import InputError
 from hpcrun.results.cube import RunRecord, load_run, write_cube
 from hpcrun.results.cube import group as cube_group
+from hpcrun.results.files import load_result
 from tests.results.filled_runs import filled_result, stored
+from tests.results.report_helpers import as_version_1, portfolio, river
 
 
 def collect(folder, records):
@@ -118,6 +120,8 @@ def test_independent_scenarios_are_gathered(tmp_path):
     profit, bound = (0.25 * results["w10"][v] + 0.75 * results["w2"][v] for v in ("expected_profit", "profit_bound"))
     assert cell["expected_profit"] == pytest.approx(profit)
     assert cell["gap"] == pytest.approx((bound - profit) / profit)
+    rise, price = (0.25 * results["w10"][v] + 0.75 * results["w2"][v] for v in ("da_price_rise", "mean_da_price"))
+    np.testing.assert_allclose([cell["da_price_rise"], cell["lerner_index"]], [rise, rise / price])
     assert cell["independent"] == 1
     assert load_run(tmp_path, scenario="w10").identical(results["w10"])
     with pytest.raises(InputError, match="choose a scenario: w2, w10"):
@@ -194,6 +198,22 @@ def test_provenance_is_carried_along(tmp_path):
     assert [node.attrs["synthetic"] for node in tree.subtree] == [1, 1, 0]
     assert tree["synthetic"].values.tolist() == [[1], [0]]
     assert tree["series_from_case"].values.tolist() == [[""], ["inflow"]]
+
+
+def test_results_of_both_format_versions_share_a_cube(tmp_path):
+    old, new = as_version_1(river()), portfolio().assign_attrs(warnings="one\ntwo")
+    records = [stored(tmp_path, result, {"year": year}) for year, result in ((1, old), (2, new))]
+    group = collect(tmp_path, records)["a"].to_dataset()
+    for year, record in enumerate(records, 1):
+        result = load_result(record.path).drop_dims("progress").drop_vars("source_date")
+        assert_holds(group.sel(year=year), result)
+    assert group["result_version"].values.tolist() == [1, 2]
+    assert group["warnings"].values[1] == "one\ntwo"
+    assert group["welfare_loss"].isnull().values.tolist() == [True, False]
+    assert group["uses_offers"].values.tolist() == [0, 1]
+    assert group["historical_da_price"].sel(year=2, scenario="w2", period=2) == 81
+    for name in ("output", "capacity", "strategic"):
+        np.testing.assert_allclose(load_run(tmp_path, year=1)[name], river()[name], atol=1e-6)
 
 
 def test_a_cell_leads_back_to_its_run_after_the_folder_has_moved(tmp_path):

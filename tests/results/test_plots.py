@@ -1,5 +1,3 @@
-import io
-
 import matplotlib as mpl
 import numpy as np
 import pytest
@@ -9,19 +7,9 @@ from hpcrun.errors import InputError
 from hpcrun.results import plots
 from hpcrun.results.cube import write_cube
 from tests.results.filled_runs import stored
-from tests.results.report_helpers import ODD_BUS, ODD_UNIT, one_hour, river, svg_texts
+from tests.results.report_helpers import ODD_BUS, ODD_UNIT, as_version_1, line, one_hour, river, texts
 
 DEMANDS = (170, 34, 140, 200)
-
-
-def texts(figure):
-    svg = io.StringIO()
-    figure.savefig(svg, format="svg")
-    return svg_texts(svg.getvalue())
-
-
-def line(axes, label):
-    return next(drawn for drawn in axes.lines if drawn.get_label() == label)
 
 
 @pytest.fixture(scope="module")
@@ -84,6 +72,25 @@ def test_profit_parts_add_up_to_the_marked_profit(cube):
         assert line(axes, "Profit").get_xdata() == pytest.approx([float(profit)])
 
 
+def test_sweeps_show_the_gap_and_the_measures_of_market_power(cube):
+    sweep = cube["hour"].to_dataset()
+    sweep = sweep.assign(profit_bound=1.25 * sweep["expected_profit"], gap=0.25 + 0 * sweep["gap"])
+    assert texts(plots.profit_by_market(sweep)).count("gap 25.00%") == len(DEMANDS)
+    figure = plots.profit_by_axis(sweep)
+    assert line(figure.axes[0], "Proven bound").get_ydata() == pytest.approx(sweep["profit_bound"].values.ravel())
+    assert "Largest proven gap: 25.00%" in [text.get_text() for text in figure.axes[0].texts]
+    loose = plots.profit_by_axis(sweep.assign(profit_bound=1e9 + 0 * sweep["gap"], gap=1e5 + sweep["gap"])).axes[0]
+    assert loose.get_ylim()[1] < 1e6
+    rises = plots.market_power_by_axis(sweep).axes[0].lines[0].get_ydata()
+    assert rises == pytest.approx(sweep["da_price_rise"].values.ravel())
+
+
+def test_the_progress_axis_leaves_out_a_trivial_bound():
+    log = {"progress_seconds": [0, 1, 2], "progress_profit": [np.nan, 2775, 2775], "progress_bound": [1e8, 1e8, 2775]}
+    result = one_hour(140).drop_dims("progress").assign({name: ("progress", values) for name, values in log.items()})
+    assert 2775 < plots.solver_progress(result).axes[0].get_ylim()[1] < 2 * 2775
+
+
 def test_a_demand_sweep_is_drawn_in_order_of_demand(cube):
     prices = plots.prices_by_demand(cube["hour"].to_dataset()).axes[0].lines[0]
     assert list(prices.get_xdata()) == sorted(DEMANDS)
@@ -128,6 +135,11 @@ def test_data_that_does_not_fit_a_plot_is_explained(cube):
         (lambda: plots.prices_by_demand(river()), "every axis but one"),
         (lambda: plots.density_by_year(river()), "takes density.nc"),
         (lambda: plots.backtest_profit(river()), "takes backtest.nc"),
+        (lambda: plots.rolling_profit(river()), "takes rolling.nc"),
+        (lambda: plots.congestion(one_hour(34)), "no line of this run is congested"),
+        (lambda: plots.price_comparison(as_version_1(river())), "neither competitive nor historical"),
+        (lambda: plots.market_power_by_axis(as_version_1(river())), "format version 1 have none"),
+        (lambda: plots.market_power_by_axis(cube["hour"].to_dataset(), "seed"), "choose from level"),
     ]:
         with pytest.raises(InputError, match=message):
             call()

@@ -6,18 +6,12 @@ import pytest
 from hpcrun.cli.main import main
 from hpcrun.errors import InputError
 from hpcrun.report.blocks import NOTHING, number, percent, short
-from hpcrun.report.page import write_report
 from hpcrun.results.cube import RunRecord
 from hpcrun.results.files import save_result
 from tests.results.filled_runs import stored
-from tests.results.report_helpers import ODD_BUS, Page, one_hour, river, seen_in_chromium
+from tests.results.report_helpers import ODD_BUS, one_hour, opening, report, river, seen_in_chromium
 
 ODD_CASE, ODD_CAUSE = "../<script>alert('$x^$')</script>", "<img src=x onerror=alert(1)> & " + "long" * 80
-
-
-def report(folder, records, **options):
-    write_report(records, folder / "report.html", "study", **{"formats": (), **options})
-    return Page(folder / "report.html")
 
 
 def test_the_papers_table_and_merit_order_appear_for_a_demand_sweep(tmp_path):
@@ -36,11 +30,12 @@ def test_the_papers_table_and_merit_order_appear_for_a_demand_sweep(tmp_path):
 
 
 def test_a_huge_gap_is_worded(tmp_path):
-    page = report(tmp_path, [stored(tmp_path, one_hour(140).assign(gap=3478.23, profit_bound=1e7))])
+    page = report(tmp_path, [stored(tmp_path, one_hour(140, 0).assign(gap=3478.23, profit_bound=1e7))])
     assert page.tiles["Proven gap"] == "too large"
     assert "(gap too large to mean anything)" in page.text and "347,823" not in page.text
 
 
+@pytest.mark.slow
 def test_a_thousand_runs_with_odd_names_give_a_readable_page(tmp_path):
     done = stored(tmp_path, river().assign_attrs(synthetic=1))
     records = []
@@ -62,6 +57,7 @@ def test_a_thousand_runs_with_odd_names_give_a_readable_page(tmp_path):
     assert found["height"] < 9000
 
 
+@pytest.mark.slow
 def test_independent_scenarios_are_marked_as_foresight(tmp_path):
     records = [stored(tmp_path, river(name), scenario=name, probability=0.5) for name in ("w1", "w3")]
     page = report(tmp_path, records)
@@ -73,7 +69,7 @@ def test_independent_scenarios_are_marked_as_foresight(tmp_path):
 def test_yardstick_runs_stay_out_of_the_headline_and_unverified_ones_are_flagged(tmp_path):
     best = one_hour(140, 0)
     yardstick = best.assign(expected_profit=1.0, verified=0).assign_attrs(method="price_taker")
-    page = report(tmp_path, [stored(tmp_path, run, {"method": run.attrs["method"]}) for run in (best, yardstick)])
+    page = opening(tmp_path, [stored(tmp_path, run, {"method": run.attrs["method"]}) for run in (best, yardstick)])
     assert (page.tiles["Expected profit"], page.tiles["Verified"]) == ("1,350", "1 of 2")
     assert "Unverified results" in page.text
 

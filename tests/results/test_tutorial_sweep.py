@@ -13,6 +13,7 @@ import xarray as xr
 
 from hpcrun.cli.main import main
 from hpcrun.density.plan import chain_tasks, plan_fits, run_chain, write_density
+from hpcrun.report import densities
 from hpcrun.report.backtests import backtest_blocks
 from hpcrun.report.blocks import Gallery, number
 from hpcrun.report.cases import CaseSection
@@ -21,9 +22,9 @@ from hpcrun.report.study import Study
 from hpcrun.results import plots
 from hpcrun.results.plots.run import Run
 from hpcrun.sweep.store import list_runs
-from tests.results.report_helpers import Page, seen_in_chromium
+from tests.results.report_helpers import Page, seen_in_chromium, svg_texts
 
-pytestmark = pytest.mark.xdist_group("tutorial")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("tutorial")]
 
 TUTORIAL = Path(__file__).resolve().parents[2] / "docs" / "tutorial.md"
 
@@ -83,10 +84,23 @@ def test_a_density_panel_adds_up_to_one(density):
     assert drawn == pytest.approx(1, abs=0.12)  # the far tails are not drawn
 
 
-def test_fits_and_backtests_of_other_results_are_not_shown_as_current(sweep, density, backtest, tmp_path):
-    study = Study.collect(list_runs(sweep), tmp_path / "results.nc")
+def section_of(sweep, folder):
+    study = Study.collect(list_runs(sweep), folder / "results.nc")
     shown = study.finished.iloc[0]
-    section = CaseSection(study, Gallery(tmp_path, ()), study.finished, shown, Run.of(study.load(shown)))
+    return CaseSection(study, Gallery(folder, ["svg"]), study.finished, shown, Run.of(study.load(shown)))
+
+
+def test_enough_scenarios_get_histograms_with_the_historys_prices(sweep, density, tmp_path, monkeypatch):
+    monkeypatch.setattr(densities, "MIN_HISTOGRAM_SCENARIOS", 3)
+    monkeypatch.setattr(densities, "MARKETS", ["fcr"])
+    list(density_blocks(density, section_of(sweep, tmp_path)))
+    for name in ("by_period", "by_year"):
+        texts = svg_texts((tmp_path / f"case4-density_{name}-fcr.svg").read_bytes())
+        assert {"NOT CONVERGED", "Synthetic data", "Synthetic history, same days"} <= set(texts)
+
+
+def test_fits_and_backtests_of_other_results_are_not_shown_as_current(sweep, density, backtest, tmp_path):
+    section = section_of(sweep, tmp_path)
     _, note = density_blocks(density.assign(observed=density["observed"] + 1), section)
     assert "no fit of this run's present prices" in note.text
     _, note = backtest_blocks(backtest.assign(in_sample_profit=backtest["in_sample_profit"] + 10), section)
@@ -102,8 +116,9 @@ def test_the_whole_report_in_a_browser(sweep, density, backtest, tmp_path):
 
     assert "did not converge" in page.root.find(".//header").text_content()
     assert page.rows("The fits.")[0][2] == "not converged"
-    for title in ("through the day", "by period", "by year"):
-        assert {"NOT CONVERGED", "Synthetic data"} <= set(page.picture_texts(f"The FCR-N price {title}."))
+    marks = {"NOT CONVERGED", "Synthetic data", "Synthetic history, same days"}
+    assert marks <= set(page.picture_texts("The FCR-N price through the day."))
+    assert "With only 3 scenarios" in page.text and "price by period." not in page.text
 
     tested = backtest["mean_profit"].sel(strategy="bids")
     assert [row[3] for row in page.rows("Each run out of sample.")] == [number(value) for value in tested.values]

@@ -13,8 +13,9 @@ import xarray as xr
 from hpcrun.errors import InputError
 from hpcrun.market.power import lerner_index
 from hpcrun.results.cube.axes import natural_order
-from hpcrun.results.files import RESULT
-from hpcrun.results.schema import MARKET_POWER, VARIABLES, Variable
+from hpcrun.results.files import RESULT, historical_prices
+from hpcrun.results.migration import migrated
+from hpcrun.results.schema import FORMAT_VERSION, MARKET_POWER, VARIABLES, Variable
 
 PROFIT_PARTS = ("day_ahead", "fcr", "intraday", "fuel", "water")
 
@@ -27,6 +28,9 @@ PROVENANCE = {
     "synthetic": Variable((), "1", "1 if the scenarios come from the synthetic history"),
     "data_source": Variable((), "1", "where the scenarios come from"),
     "series_from_case": Variable((), "1", "series that the history lacked and the case supplied"),
+    "da_price_impact": Variable((), "1", "how the day-ahead price follows the producer's sale, in words"),
+    "fcr_price_impact": Variable((), "1", "how the FCR-N price follows the producer's sale, in words"),
+    "warnings": Variable((), "1", "what a reader of the run must be told, one warning a line"),
     "hpcrun_version": Variable((), "1", "version of hpcrun that solved the run"),
 }
 
@@ -37,6 +41,10 @@ CUBE_VARIABLES = {
         f"expected_profit_{part}": Variable((), "EUR", f"expected {VARIABLES[f'profit_{part}'].long_name}")
         for part in PROFIT_PARTS
     },
+    "result_version": Variable((), "1", "format version of the run's result; in 1, the price taker bids at cost"),
+    "uses_offers": Variable((), "1", "1 if stepped offers stand for the rest of the market"),
+    "historical_da_price": Variable(("scenario", "period"), "EUR/MWh", "the history's day-ahead price on that day"),
+    "historical_fcr_price": Variable(("scenario", "period"), "EUR/MW/h", "the history's FCR-N price on that day"),
     "status": Variable((), "1", "how the solve ended, or why there is no result"),
     "cause": Variable((), "1", "why the run failed"),
     "run_file": Variable((), "1", "result file, relative to the cube's folder"),
@@ -151,6 +159,11 @@ def _read_file(path: Path) -> Cell:
         for dim, size in zip(dims, values.shape, strict=True):
             cell.labels[dim] = tuple(range(size) if dim == "progress" else stored[dim].tolist())
     cell.scalars |= {name: _scalar(cell.attrs[name]) for name in PROVENANCE if name in cell.attrs}
+    cell.scalars["result_version"] = version = float(cell.attrs.get("format_version", 1))
+    if version < FORMAT_VERSION:
+        added = {str(name): values for name, values in migrated(cell.to_dataset()).items() if name not in stored}
+        cell.arrays |= {name: Array(VARIABLES[name].dims, one.values) for name, one in added.items() if one.ndim}
+        cell.scalars = {name: math.nan for name, one in added.items() if not one.ndim} | cell.scalars
     return cell
 
 
@@ -179,6 +192,13 @@ def _summarise(cell: Cell) -> None:
     for dim in ("scenario", "period"):
         cell.scalars[f"{dim}_count"] = float(len(cell.labels.get(dim, ())))
     cell.arrays["scenario_name"] = Array(("scenario",), np.array(cell.labels.get("scenario", ()), dtype=object))
+    shape = int(cell.scalars["scenario_count"]), int(cell.scalars["period_count"])
+    for name, prices in historical_prices(cell.attrs, shape).items():
+        cell.arrays[name] = Array(("scenario", "period"), prices)
+    accepted = (
+        cell.arrays[name].values for name in ("da_offers_accepted", "fcr_offers_accepted") if name in cell.arrays
+    )
+    cell.scalars["uses_offers"] = float(any((volume > 0).any() for volume in accepted))
     for part in PROFIT_PARTS:
         if {"probability", f"profit_{part}"} <= cell.arrays.keys():
             expected = cell.arrays["probability"].values @ cell.arrays[f"profit_{part}"].values
@@ -231,7 +251,10 @@ def _gather_scalars(parts: dict[str, Cell], weights: np.ndarray) -> dict[str, fl
     profit, bound = float(scalars["expected_profit"]), float(scalars["profit_bound"])
     statuses = {str(part.scalars.get("status", "failed")) for part in parts.values()}
     causes = [f"scenario {name}: {part.scalars['cause']}" for name, part in parts.items() if part.scalars.get("cause")]
+    warnings = (line for part in parts.values() for line in str(part.scalars.get("warnings", "")).splitlines())
     return scalars | {
+        "warnings": "\n".join(dict.fromkeys(warnings)),
+        "result_version": float(np.fmin.reduce(column("result_version"))),
         "gap": (bound - profit) / max(abs(profit), 1),
         "lerner_index": lerner_index(weights @ column("da_price_rise"), weights @ column("mean_da_price")),
         "fcr_lerner_index": lerner_index(weights @ column("fcr_price_rise"), weights @ column("mean_fcr_price")),

@@ -14,7 +14,7 @@ import numpy as np
 from hpcrun import __version__
 from hpcrun.errors import InputError
 from hpcrun.results.cube.axes import Axis, build_axes, netcdf_names
-from hpcrun.results.cube.cells import CUBE_VARIABLES, Array, RunRecord, blank, describe, read_cell
+from hpcrun.results.cube.cells import CUBE_VARIABLES, PROVENANCE, Array, RunRecord, blank, describe, read_cell
 from hpcrun.results.cube.group import DIMENSIONS, CaseArrays, Index, write_coordinate, write_variable
 from hpcrun.storage.netcdf import new_netcdf
 from hpcrun.storage.stamped import StoredFormat
@@ -27,7 +27,7 @@ NOT_RUN = "not_run"
 # Swept, these say what the variables of the same name would, so the axis keeps the name.
 _AXIS_WINS = ("method", "solver", "ties")
 _RESERVED = {*CUBE_VARIABLES, *DIMENSIONS} - {*_AXIS_WINS}
-_TEXT_SCALARS = ("status", "cause", "run_file", *_AXIS_WINS, "data_source", "series_from_case", "hpcrun_version")
+_TEXT_SCALARS = {"status", "cause", "run_file", *PROVENANCE} - {"period_hours", "synthetic"}
 
 
 @dataclass(frozen=True)

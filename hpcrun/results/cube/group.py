@@ -18,7 +18,7 @@ BLOCK_BYTES = 4 * 2**20
 DIMENSIONS = {
     "scenario": "scenario",
     "unit": "generating unit",
-    "strategic_unit": "unit of the producer",
+    "strategic_unit": "bidder: a unit of the producer, or with bidding per_bus its bus",
     "station": "hydro station",
     "bus": "bus",
     "line": "transmission line",

@@ -54,7 +54,6 @@ def backtest_profit(backtest: xr.Dataset, run: str | None = None) -> Figure:
     gains.set(title="Gain over the price taker", xlabel=f"EUR a day, with {backtest.attrs['confidence']:.0%} interval")
     for axes in (days, gains):
         thousands(axes.xaxis)
-        axes.locator_params(axis="x", nbins=5)
     legend_below(figure, 3)
     return figure
 

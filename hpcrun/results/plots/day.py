@@ -1,4 +1,4 @@
-"""One run through the day: demand, dispatch, prices, intraday trade and water."""
+"""One run through the day: demand, dispatch, prices and intraday trade."""
 
 from typing import Any
 
@@ -6,29 +6,33 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from hpcrun.errors import InputError
-from hpcrun.results.plots.run import ROLE_COLOURS, Run, choose, markets_of, unit_roles, weighted_quantiles
+from hpcrun.results.plots.run import (
+    REST,
+    ROLE_COLOURS,
+    Run,
+    accepted_offers,
+    markets_of,
+    own_total,
+    unit_roles,
+    weighted_quantiles,
+)
 from hpcrun.results.plots.style import (
-    BLUE,
     GREEN,
     GREY,
     INK,
     MARKET_COLOURS,
     MARKET_NAMES,
+    MARKETS_IN_TEXT,
     PRICE_UNITS,
     PURPLE,
     RED,
     from_zero,
     legend_below,
     panels,
-    plain,
     plot,
     thousands,
 )
-
-MAX_STATIONS = 7
 
 
 @plot
@@ -56,6 +60,8 @@ def _draw_dispatch(axes: Axes, run: Run, market: str) -> None:
         (role, ROLE_COLOURS[role], run.mean(dispatch.sel(unit=units).sum("unit")))
         for role, units in unit_roles(run.data, run.problem).items()
     ]
+    if (accepted := run.mean(accepted_offers(run.data, market))).any():
+        layers.append((REST, ROLE_COLOURS[REST], accepted))
     shortage, demand = (run.mean(_over_buses(run.data[f"{market}_{name}"])) for name in ("shortage", "demand"))
     if shortage.max() > 1e-6:
         layers.append(("Shortage", RED, shortage))
@@ -88,9 +94,8 @@ def _draw_price(axes: Axes, run: Run, market: str, bus: str | None) -> None:
 
 
 def _draw_sales(axes: Axes, run: Run, market: str) -> None:
-    own = run.data["unit"].isin(run.data["strategic_unit"].values)
-    drawn = [run.draw_spread(axes, run.data[f"{market}_dispatch"].sel(unit=own).sum("unit"), MARKET_COLOURS[market])]
-    title = f"The producer's {'day-ahead' if market == 'da' else 'FCR-N'} sales"
+    drawn = [run.draw_spread(axes, own_total(run.data, f"{market}_dispatch"), MARKET_COLOURS[market])]
+    title = f"The producer's {MARKETS_IN_TEXT[market]} sales"
     if market == "da":
         for name, sign, colour, label in [
             ("sell", 1, GREEN, "Intraday sale"),
@@ -134,83 +139,3 @@ def price_boxes(result: xr.Dataset, bus: str | None = None) -> Figure:
         axes.set(title=run.price_title(market, bus), ylabel=PRICE_UNITS[market])
     run.label_periods(grid[-1, 0])
     return figure
-
-
-@plot
-def reservoirs(result: xr.Dataset, stations: list[str] | None = None, scenario: Any = None) -> Figure:
-    """Stored water, discharge and spill at each station, upstream first.
-
-    The default `stations` are all of them, or in a large system the first few on the producer's rivers.
-    """
-    run = Run.of(result, scenario)
-    names = [choose(run.data, "station", name) for name in stations] if stations else default_stations(run)
-    if not names:
-        raise InputError("this run has no hydro stations")
-    figure, grid = panels(len(names), 2, 0.8 + 1.4 * len(names), sharex=True)
-    for (stored, flow), name in zip(grid, names, strict=True):
-        station = run.data.sel(station=name)
-        _draw_storage(stored, run, name)
-        drawn = [run.draw_spread(flow, station["discharge"].sum("turbine_segment"), GREEN, "Discharge")]
-        if station["spill"].max() > 1e-6:
-            drawn.append(run.mean(station["spill"]))
-            run.draw_steps(flow, drawn[-1], color=RED, linestyle="--", linewidth=1.2, label="Spill")
-        from_zero(flow, *drawn)
-        flow.set_ylabel("m³/s")
-        if run.problem and (below := run.problem.units[name].downstream):
-            delay = run.problem.units[name].delay_h
-            flow.set_title(
-                f"flows to {plain(below)}" + (f" in {delay:g} h" if delay else ""), weight="normal", size=9.5
-            )
-        for axes in (stored, flow):
-            axes.yaxis.set_major_locator(MaxNLocator(4))
-    for axes in grid[-1]:
-        run.label_periods(axes)
-    legend_below(figure)
-    return figure
-
-
-def default_stations(run: Run) -> list[str]:
-    names = [name for name in run.data["station"].values.tolist() if run.data["storage"].sel(station=name).count()]
-    own = set(run.data["strategic_unit"].values)
-    if run.problem is None:
-        return names if len(names) <= MAX_STATIONS else sorted(names, key=lambda name: name not in own)[:MAX_STATIONS]
-    course = {name: [name] for name in names}
-    for way in course.values():
-        while below := run.problem.units[way[-1]].downstream:
-            way.append(below)
-    own_rivers = {course[name][-1] for name in names if name in own}
-    names.sort(key=lambda name: (course[name][-1] not in own_rivers, course[name][-1], -len(course[name])))
-    if len(names) > MAX_STATIONS:
-        names = [name for name in names if course[name][-1] in own_rivers] or names
-    kept = sorted(names, key=lambda name: name not in own)[:MAX_STATIONS]
-    return [name for name in names if name in kept]
-
-
-def _draw_storage(axes: Axes, run: Run, name: str) -> None:
-    """Draws the change since the start: scenarios begin at levels far further apart than a day can move them."""
-    storage = run.data["storage"].sel(station=name).values
-    title = plain(name) + (" (producer)" if name in run.data["strategic_unit"].values else "")
-    initial = _initial_storage(run, name)
-    if initial is None:
-        times, label = run.edges[1:], "Stored water"
-    else:
-        times, label = run.edges, "Stored water, change since the start"
-        storage = np.column_stack([initial, storage]) - initial[:, None]
-        if run.problem and (reservoir := run.problem.units[name].reservoir):
-            decimals = 0 if reservoir.max_hm3 >= 100 else 2
-            start = f"starts at {run.weights @ initial:,.{decimals}f} of {reservoir.max_hm3:,g} hm³"
-            axes.set_title(start, loc="right", weight="normal", size=9.5)
-    if len(storage) > 1:
-        axes.fill_between(times, *weighted_quantiles(storage, run.weights, (0.1, 0.9)), color=BLUE, alpha=0.2, lw=0)
-    axes.plot(times, run.weights @ storage, color=BLUE, label=label, marker="o" if len(times) < 6 else "")
-    if np.ptp(storage) < 1e-6:
-        axes.set_ylim(round(storage.mean(), 6) - 0.1, round(storage.mean(), 6) + 0.1)
-    axes.set(title=title, ylabel="hm³")
-
-
-def _initial_storage(run: Run, name: str) -> np.ndarray | None:
-    scenarios = run.problem.scenarios if run.problem else {}
-    labels = run.data["scenario"].values.tolist()
-    if any(label not in scenarios or name not in scenarios[label].initial_hm3 for label in labels):
-        return None
-    return np.array([scenarios[label].initial_hm3[name] for label in labels])

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from hpcrun.errors import InputError
 from hpcrun.results.plots import style
 from hpcrun.results.plots.profit import swept_axes
-from hpcrun.results.plots.run import choose
+from hpcrun.results.plots.run import REST, accepted_offers, choose, is_own, own_total
 from hpcrun.results.plots.style import MARKET_NAMES, PRICE_UNITS, from_zero, legend_below, panels, plain, plot
 
 MAX_LINES = 4
@@ -70,14 +70,13 @@ def bids_by_demand(data: xr.Dataset, period: int | None = None, scenario: Any = 
     """
     sweep = demand_sweep(data, period, scenario)
     figure, grid = panels(2, len(sweep.markets), 5.0, sharex=True)
-    own = sweep.runs["unit"].isin(sweep.runs["strategic_unit"].values)
     for (prices, volumes), market in zip(grid.T, sweep.markets, strict=True):
         steps, colour = ("strategic_unit", "segment"), style.MARKET_COLOURS[market]
         volume = sweep.runs[f"{market}_bid_volume"]
         highest = sweep.runs[f"{market}_bid_price"].where(volume > 1e-6, -np.inf).max(steps)
         _draw_lines(prices, sweep, {"": highest.where(np.isfinite(highest)).values}, colour)
         prices.set(title=f"{MARKET_NAMES[market]} offer price", ylabel=PRICE_UNITS[market])
-        sold = sweep.runs[f"{market}_dispatch"].sel(unit=own).sum("unit")
+        sold = own_total(sweep.runs, f"{market}_dispatch")
         volumes.fill_between(sweep.demand, sold, color=style.PALE, alpha=0.6, linewidth=0, label="Volume sold")
         _draw_lines(volumes, sweep, {"Volume offered": volume.sum(steps).values}, colour)
         volumes.set(title=f"{MARKET_NAMES[market]} offer volume", ylabel="MW", xlabel=sweep.label)
@@ -115,7 +114,8 @@ def _price_zones(prices: xr.DataArray) -> dict[str, np.ndarray]:
 
 def _dispatch_layers(runs: xr.Dataset, market: str) -> dict[str, tuple[np.ndarray, str]]:
     dispatch = runs[f"{market}_dispatch"].fillna(0)
-    own = runs["unit"].isin(runs["strategic_unit"].values)
+    own = is_own(runs)
+    own = own.any(set(own.dims) - {"unit"})
     layers = {"Producer": (dispatch.sel(unit=own).sum("unit").values, style.BLUE)}
     rivals, colours = runs["unit"].values[~own.values], (style.SKY, style.PALE, style.GREEN, style.PURPLE)
     if len(rivals) > len(colours):
@@ -123,6 +123,8 @@ def _dispatch_layers(runs: xr.Dataset, market: str) -> dict[str, tuple[np.ndarra
     else:
         for name, colour in zip(rivals, colours, strict=False):
             layers[f"Rival {plain(name)}"] = dispatch.sel(unit=name).values, colour
+    if any(accepted_offers(runs, either).any() for either in MARKET_NAMES):
+        layers[REST] = accepted_offers(runs, market).values, style.SAND
     if max(runs["da_shortage"].max(), runs["fcr_shortage"].fillna(0).max()) > 1e-6:
         shortage = runs[f"{market}_shortage"].fillna(0)
         layers["Shortage"] = shortage.sum(set(shortage.dims) - {"run"}).values, style.RED

@@ -1,7 +1,8 @@
 """Fitted price distributions against the prices that they were fitted to."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,8 +13,9 @@ from scipy.integrate import cumulative_trapezoid
 
 from hpcrun.errors import InputError
 from hpcrun.results.plots.profit import run_label
-from hpcrun.results.plots.run import choose
+from hpcrun.results.plots.run import Run, choose
 from hpcrun.results.plots.style import (
+    GREEN,
     GREY,
     INK,
     MARKET_COLOURS,
@@ -21,6 +23,7 @@ from hpcrun.results.plots.style import (
     PALE,
     PRICE_UNITS,
     RED,
+    history_label,
     legend_below,
     panels,
     period_axis,
@@ -43,22 +46,39 @@ def _market(density: xr.Dataset, market: str | None) -> tuple[xr.Dataset, str, l
     return density, str(density["market"].item()), [str(dim) for dim in density["status"].dims]
 
 
-def _one_fit(density: xr.Dataset, market: str | None) -> tuple[xr.Dataset, str]:
+def _with_history(fit: xr.Dataset, market: str, result: xr.Dataset | None) -> xr.Dataset:
+    """Adds `historical`, the history's prices on the days that the fit's run was drawn from; NaN if it has none."""
+    prices = np.full(fit["observed"].shape, np.nan)
+    if result is not None and (run := Run.of(result)).has(f"historical_{market}_price"):
+        days = run.price(market, prefix="historical_").values[run.weights > 0]
+        if days.shape != (fit["scenario_count"], fit["period_count"]):
+            raise InputError("the result is not the one that was fitted: it has other scenarios or periods")
+        prices[: len(days), : days.shape[1]] = days
+    return fit.assign(historical=(fit["observed"].dims, prices))
+
+
+def _one_fit(density: xr.Dataset, market: str | None, result: xr.Dataset | None) -> tuple[xr.Dataset, str]:
     fit, market, swept = _market(density, market)
     if swept:
         raise InputError(f"this plot shows one fit: select one value of {', '.join(swept)} first")
     if not fit["observed"].count():
         raise InputError(f"there are no {MARKET_NAMES[market]} prices here ({fit['note'].item() or 'no such market'})")
-    return fit.isel(period=slice(int(fit["period_count"]))).compute(), market
+    return _with_history(fit.isel(period=slice(int(fit["period_count"]))).compute(), market, result), market
 
 
 @plot
-def density_by_period(density: xr.Dataset, market: str | None = None, periods: Sequence[int] | None = None) -> Figure:
+def density_by_period(
+    density: xr.Dataset,
+    market: str | None = None,
+    periods: Sequence[int] | None = None,
+    result: xr.Dataset | None = None,
+) -> Figure:
     """The posterior predictive distribution of one fit against the observed prices, in a few `periods`.
 
     `market` is "da" or "fcr" (the default, where there is one). The default periods are six, spread over the day.
+    With the fit's `result`, the history's prices on the same days are drawn too.
     """
-    fit, market = _one_fit(density, market)
+    fit, market = _one_fit(density, market, result)
     count = fit.sizes["period"]
     chosen = [choose(fit, "period", period) for period in periods or range(1, count + 1, math.ceil(count / 6))]
     shown = [(f"Period {period}", fit.sel(period=[period]), "") for period in chosen]
@@ -66,10 +86,13 @@ def density_by_period(density: xr.Dataset, market: str | None = None, periods: S
 
 
 @plot
-def density_by_year(density: xr.Dataset, market: str | None = None) -> Figure:
+def density_by_year(
+    density: xr.Dataset, market: str | None = None, results: Mapping[Any, xr.Dataset] | None = None
+) -> Figure:
     """The posterior predictive distribution over all periods against the observed prices, with a panel for each year.
 
-    Any other swept axis serves as well, once one value of `year` is selected.
+    Any other swept axis serves as well, once one value of `year` is selected. With the fits' `results`, by year,
+    the history's prices on the same days are drawn too.
     """
     fits, market, swept = _market(density, market)
     if len(swept) > 1:
@@ -79,6 +102,8 @@ def density_by_year(density: xr.Dataset, market: str | None = None) -> Figure:
     each = [fit.compute() for fit in each if fit["scenario_count"] > 0]
     if not 0 < len(each) <= MAX_PANELS:
         raise InputError(f"this plot takes 1 to {MAX_PANELS} fits with prices, not {len(each)}")
+    labels = [fit[name].item() if name in fit.coords else None for fit in each]
+    each = [_with_history(fit, market, (results or {}).get(label)) for fit, label in zip(each, labels, strict=True)]
     titles = [plain(run_label({name: fit[name].item()})) if name in fit.coords else "All periods" for fit in each]
     return _distributions([(title, fit, "year_") for title, fit in zip(titles, each, strict=True)], market)
 
@@ -114,6 +139,8 @@ def _bin_edges(shown: list[tuple[str, xr.Dataset, str]]) -> np.ndarray:
     for _, fit, prefix in shown:
         # A rare spike is left off the axis, or it would squeeze all other prices into a few bins.
         reaches.append(np.nanquantile(fit["observed"], [0.005, 0.995], method="inverted_cdf"))
+        if fit["historical"].count():
+            reaches.append(np.nanquantile(fit["historical"], [0.05, 0.95], method="inverted_cdf"))
         reaches.append(fit[f"{prefix}price_quantile"].sel(quantile=[0.05, 0.95]).values.ravel())
     low, high = np.nanmin(np.concatenate(reaches)), np.nanmax(np.concatenate(reaches))
     centres = MaxNLocator(45, steps=[1, 2, 2.5, 5, 10]).tick_values(
@@ -125,12 +152,14 @@ def _bin_edges(shown: list[tuple[str, xr.Dataset, str]]) -> np.ndarray:
 
 def _draw_distribution(axes: Axes, title: str, fit: xr.Dataset, prefix: str, edges: np.ndarray, market: str) -> float:
     """Bars, curve and point masses share one scale: the probability of a bin. Returns the height that they need."""
-    prices, weights = (array.values.ravel() for array in xr.broadcast(fit["observed"], fit["probability"]))
-    seen = np.isfinite(prices)
-    shares = np.histogram(prices[seen], edges, weights=weights[seen] / weights[seen].sum())[0]
+    shares = _shares(fit, "observed", edges)
     width, colour = edges[1] - edges[0], MARKET_COLOURS[market]
-    axes.bar(edges[:-1] + width / 2, shares, 0.9 * width, color=PALE, label="Observed")
+    axes.bar(edges[:-1] + width / 2, shares, 0.9 * width, color=PALE, label="Fitted prices")
     heights = [shares.max()]
+    if fit["historical"].count():
+        shares = _shares(fit, "historical", edges)
+        axes.stairs(shares, edges, color=GREEN, linewidth=1.1, label=history_label(fit))
+        heights.append(shares.max())
     if fit[f"{prefix}density"].count():
         price, curve = _window_probability(fit, fit[f"{prefix}density"].values.ravel(), edges)
         axes.plot(price, curve, color=colour, linewidth=1.6, label="Posterior predictive density")
@@ -142,6 +171,12 @@ def _draw_distribution(axes: Axes, title: str, fit: xr.Dataset, prefix: str, edg
     axes.set_title(title)
     _flag(axes, fit)
     return float(max(*heights, mass.max(initial=0)))
+
+
+def _shares(fit: xr.Dataset, name: str, edges: np.ndarray) -> np.ndarray:
+    prices, weights = (array.values.ravel() for array in xr.broadcast(fit[name], fit["probability"]))
+    seen = np.isfinite(prices)
+    return np.histogram(prices[seen], edges, weights=weights[seen] / weights[seen].sum())[0]
 
 
 def _window_probability(fit: xr.Dataset, density: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -169,9 +204,12 @@ def _flag(axes: Axes, fit: xr.Dataset) -> None:
 
 
 @plot
-def price_bands(density: xr.Dataset, market: str | None = None) -> Figure:
-    """The posterior predictive median and 50% and 90% intervals in every period, with the observed prices as dots."""
-    fit, market = _one_fit(density, market)
+def price_bands(density: xr.Dataset, market: str | None = None, result: xr.Dataset | None = None) -> Figure:
+    """The posterior predictive median and 50% and 90% intervals in every period, with the observed prices as dots.
+
+    With the fit's `result`, the history's prices on the same days are drawn too.
+    """
+    fit, market = _one_fit(density, market, result)
     periods, colour = fit["period"].values, MARKET_COLOURS[market]
     edges = np.append(periods, periods[-1] + 1) - 0.5
     figure, grid = panels(1, 1, 3.0)
@@ -184,8 +222,11 @@ def price_bands(density: xr.Dataset, market: str | None = None) -> Figure:
     observed = fit["observed"].dropna("scenario", how="all").values
     # Side by side within the period, so that equal prices do not hide each other.
     offsets = (np.arange(len(observed))[:, None] + 0.5) / len(observed) * 0.6 - 0.3
-    dots = {"markersize": 2.2, "markeredgewidth": 0, "rasterized": observed.size > 2000}
-    axes.plot((periods + offsets).ravel(), observed.ravel(), "o", color=INK, alpha=0.6, label="Observed", **dots)
+    dots: dict[str, Any] = {"markersize": 2.2, "markeredgewidth": 0, "rasterized": observed.size > 2000}
+    axes.plot((periods + offsets).ravel(), observed.ravel(), "o", color=INK, alpha=0.6, label="Fitted prices", **dots)
+    if fit["historical"].count():
+        crosses = dots | {"markersize": 3.2, "markeredgewidth": 0.7, "color": GREEN, "label": history_label(fit)}
+        axes.plot((periods + offsets).ravel(), fit["historical"].values[: len(observed)].ravel(), "x", **crosses)
     axes.use_sticky_edges = False
     period_axis(axes, periods, None)
     at = f" at {plain(fit['bus'].item())}" if fit["bus"].item() else ""

@@ -1,4 +1,4 @@
-"""The producer's offer curves, and where they stand in the merit order."""
+"""The producer's offer curves and volumes."""
 
 from typing import Any, NamedTuple
 
@@ -9,20 +9,19 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from hpcrun.errors import InputError
-from hpcrun.problem.schema import Scenario, Unit
 from hpcrun.results.plots import style
-from hpcrun.results.plots.run import PRODUCER, ROLE_COLOURS, Run, choose, markets_of, unit_roles
-from hpcrun.results.plots.style import INK, MARKET_NAMES, PRICE_UNITS, from_zero, legend_below, panels, plain, plot
+from hpcrun.results.plots.run import PRODUCER, Run, choose, markets_of, own_total
+from hpcrun.results.plots.style import INK, MARKET_NAMES, PRICE_UNITS, from_zero, legend_below, panels, plot
 
-_MIN_MW = 1e-6
+MIN_MW = 1e-6
 _SHADES = {"da": ("#c4e2f5", style.SKY, style.BLUE, "#06304d"), "fcr": ("#fbe3a8", style.ORANGE, "#a85d00", "#542c00")}
 
 
 class Step(NamedTuple):
     price: float
     volume: float
-    unit: str
+    unit: str  # or the bus of a portfolio; empty for the rest of the market
+    role: str = PRODUCER
 
 
 def offer_steps(run: Run, market: str, period: int) -> list[Step]:
@@ -36,7 +35,7 @@ def offer_steps(run: Run, market: str, period: int) -> list[Step]:
             float(volume.values[row, column]),
             str(price["strategic_unit"].values[row]),
         )
-        for row, column in np.argwhere(volume.values > _MIN_MW)
+        for row, column in np.argwhere(volume.values > MIN_MW)
     )
 
 
@@ -46,8 +45,8 @@ def bid_curves(
 ) -> Figure:
     """The producer's day-ahead and FCR-N offer curves in a few `periods`, and below them those of the whole day.
 
-    The curves of all its units are added up, unless `unit` names one. `scenario` matters only where scenarios were
-    solved independently; the default is the likeliest.
+    The curves of all its bidders are added up, unless `unit` names one: a unit, or a portfolio's bus. `scenario`
+    matters only where scenarios were solved independently; the default is the likeliest.
     """
     run = Run.of(result, scenario)
     if unit is not None:
@@ -57,9 +56,10 @@ def bid_curves(
     figure, grid = panels(rows, len(markets), 0.3 + 2.7 * rows)
     for column, market in enumerate(markets):
         offers = {period: offer_steps(run, market, period) for period in run.periods.tolist()}
-        _draw_curves(grid[0, column], market, {period: offers[period] for period in shown})
+        cleared = run.price(market).values
+        _draw_curves(grid[0, column], market, {period: offers[period] for period in shown}, cleared)
         if rows > 1:
-            _draw_day_of_offers(grid[1, column], market, offers)
+            _draw_day_of_offers(grid[1, column], market, offers, cleared)
             run.label_periods(grid[1, column])
     if rows > 1:
         legend_below(figure)
@@ -68,11 +68,11 @@ def bid_curves(
 
 def _telling_periods(run: Run) -> list[int]:
     """The periods of the lowest, the median and the highest demand."""
-    by_demand = run.periods[np.argsort(run.mean(run.data["da_demand"].sum("bus")), kind="stable")]
+    by_demand = run.periods_by_demand
     return sorted({int(by_demand[i]) for i in (0, len(by_demand) // 2, -1)})
 
 
-def _draw_curves(axes: Axes, market: str, offers: dict[int, list[Step]]) -> None:
+def _draw_curves(axes: Axes, market: str, offers: dict[int, list[Step]], cleared: np.ndarray) -> None:
     for number, (period, steps) in enumerate(offers.items()):
         ends = np.cumsum([0.0, *(step.volume for step in steps)])
         prices = [step.price for step in steps[:1] + steps]
@@ -87,12 +87,30 @@ def _draw_curves(axes: Axes, market: str, offers: dict[int, list[Step]]) -> None
         )
     if not any(offers.values()):
         axes.text(0.5, 0.5, "Nothing is offered", transform=axes.transAxes, ha="center", color=style.GREY)
-    from_zero(axes, np.array([step.price for steps in offers.values() for step in steps]))
+    offered = np.array([step.price for steps in offers.values() for step in steps])
+    from_zero(axes, style.near_prices(offered, cleared))
     axes.set_xlim(left=0)
     axes.set(title=f"{MARKET_NAMES[market]} offer curve", xlabel="Volume (MW)", ylabel=f"Price ({PRICE_UNITS[market]})")
+    style.note_off_axis(axes, offered, "Steps")
+    _draw_far_steps_at_the_edge(axes)
 
 
-def _draw_day_of_offers(axes: Axes, market: str, offers: dict[int, list[Step]]) -> None:
+def _draw_far_steps_at_the_edge(axes: Axes) -> None:
+    """A step that lies off the axis keeps its volume, and ends in an arrow."""
+    low, high = axes.get_ylim()
+    margin = 0.1 * (high - low)
+    for curve in list(axes.lines):
+        ends, prices = map(np.asarray, curve.get_data())
+        for is_off, edge, arrow in ((prices < low, low - margin, "v"), (prices > high, high + margin, "^")):
+            if is_off.any():
+                prices = np.where(is_off, edge, prices)
+                last = ends[is_off].max()
+                axes.plot(last, edge, arrow, color=curve.get_color(), markersize=8)
+                axes.set_ylim(min(axes.get_ylim()[0], edge - margin / 2), max(axes.get_ylim()[1], edge + margin / 2))
+        curve.set_ydata(prices)
+
+
+def _draw_day_of_offers(axes: Axes, market: str, offers: dict[int, list[Step]], cleared: np.ndarray) -> None:
     rows = [
         (period, step.volume, below, step.price)
         for period, steps in offers.items()
@@ -100,83 +118,50 @@ def _draw_day_of_offers(axes: Axes, market: str, offers: dict[int, list[Step]]) 
     ]
     period, volume, below, price = np.array(rows).reshape(-1, 4).T
     shades = LinearSegmentedColormap.from_list(market, _SHADES[market])
-    scale = ScalarMappable(Normalize(price.min(initial=0), price.max(initial=1)), shades)
+    near = style.near_prices(price, cleared)
+    low, high = near.min(), max(near.max(), near.min() + 1)
+    scale = ScalarMappable(Normalize(low, high), shades.with_extremes(under=style.PALE, over=INK))
     axes.bar(period, volume, 0.86, below, color=scale.to_rgba(price), edgecolor="white", linewidth=0.3)
-    axes.figure.colorbar(scale, ax=axes, label=f"Price ({PRICE_UNITS[market]})", pad=0.02).outline.set_visible(False)
+    extend = ("neither", "min", "max", "both")[(price < low).any() + 2 * (price > high).any()]
+    bar = axes.figure.colorbar(scale, ax=axes, label=f"Price ({PRICE_UNITS[market]})", pad=0.02, extend=extend)
+    bar.outline.set_visible(False)
     from_zero(axes, below + volume)
     axes.set(title=f"{MARKET_NAMES[market]} offers through the day", ylabel="Volume (MW)")
 
 
 @plot
-def merit_order(result: xr.Dataset, period: int | None = None, scenario: Any = None) -> Figure:
-    """All offers of one period and scenario, cheapest first, against demand and the cleared price.
+def offered_volume(result: xr.Dataset, scenario: Any = None) -> Figure:
+    """What the producer offers and sells in each period, against its capacity and what it would do as a price taker.
 
-    The defaults are the likeliest scenario and its period of highest demand. A rival station stands at the value of
-    its water; line and reservoir limits, which can move the price off the stack, are not drawn. Needs a result file.
+    Without a `scenario`, all are expectations. FCR-N is limited to half the capacity, as it must go both up and down.
     """
     run = Run.of(result, scenario)
-    name = run.likeliest_scenario
-    demand = run.data["da_demand"].sel(scenario=name).sum("bus")
-    period = int(demand.idxmax()) if period is None else choose(run.data, "period", period)
-    moment = run.data.sel(scenario=name, period=period)
     markets = markets_of(run.data)
-    figure, grid = panels(1, len(markets), 3.3)
+    figure, grid = panels(1, len(markets), 3.4)
     for axes, market in zip(grid[0], markets, strict=True):
-        steps = all_steps(run, market, period)
-        price = float(run.price(market).sel(scenario=name, period=period))
-        from_zero(axes, np.array([price, *(step.price for step in steps)]))
-        _draw_stack(axes, steps, unit_roles(run.data, run.problem))
-        axes.axvline(float(moment[f"{market}_demand"].sum()), color=INK, linewidth=1.2, label="Demand")
-        axes.axhline(price, color=style.RED, linestyle="--", linewidth=1.2, label="Cleared price")
-        axes.set_xlim(left=0)
-        title = MARKET_NAMES[market] + (f", period {period}" if len(run.periods) > 1 else "")
-        axes.set(title=title, xlabel="Cumulative volume (MW)", ylabel=f"Price ({PRICE_UNITS[market]})")
-    legend_below(figure)
+        volume = run.data[f"{market}_bid_volume"].sum(["strategic_unit", "segment"])
+        offered = run.mean(volume) if "scenario" in volume.dims else volume.values
+        sold = run.mean(own_total(run.data, f"{market}_dispatch"))
+        axes.stairs(offered, run.edges, fill=True, color=style.PALE, alpha=0.6, linewidth=0, label="Offered")
+        axes.stairs(sold, run.edges, fill=True, color=style.SKY, linewidth=0, label="Sold")
+        lines = _yardsticks(run, market)
+        for label, values, look in lines:
+            run.draw_steps(axes, values, label=label, **look)
+        from_zero(axes, offered, *(values for _, values, _ in lines))
+        axes.set(title=f"{MARKET_NAMES[market]} volume", ylabel="MW")
+        run.label_periods(axes)
+    legend_below(figure, 6)
     return figure
 
 
-def _draw_stack(axes: Axes, steps: list[Step], roles: dict[str, list[str]]) -> None:
-    role_of = {unit: role for role, units in roles.items() for unit in units}
-    total, start = sum(step.volume for step in steps), 0.0
-    # The bars start below zero, so that an offer at a price of zero has a body too.
-    foot = axes.get_ylim()[0] - 0.03 * np.ptp(axes.get_ylim())
-    axes.set_ylim(bottom=foot)
-    for price, volume, unit in steps:
-        role = role_of[unit]
-        look: dict[str, Any] = {"color": ROLE_COLOURS[role], "edgecolor": "white", "linewidth": 0.5, "label": role}
-        axes.bar(start, price - foot, volume, foot, align="edge", **look)
-        if volume > 0.02 * total * min(len(unit), 14) or (role == PRODUCER and volume > 0.15 * total):
-            axes.annotate(plain(unit, 14), (start + volume / 2, price), (0, 3), textcoords="offset points", ha="center")
-        start += volume
-
-
-def all_steps(run: Run, market: str, period: int) -> list[Step]:
-    """Everyone's offers in one period of the likeliest scenario, cheapest first."""
-    if run.problem is None or run.likeliest_scenario not in run.problem.scenarios:
-        raise InputError("the merit order needs the run's problem: pass a result file, such as load_run gives")
-    scenario = run.problem.scenarios[run.likeliest_scenario]
-    moment = run.data[["da_dispatch"]].sel(scenario=run.likeliest_scenario, period=period)
-    steps = offer_steps(run, market, period)
-    for name, unit in run.problem.units.items():
-        if unit.strategic:
-            continue
-        if market == "da":
-            steps += _energy_steps(name, unit, scenario)
-        else:
-            output = float(moment["da_dispatch"].sel(unit=name))
-            cost = scenario.fcr_cost.get(name, scenario.future_price)
-            price = cost[period - 1] if isinstance(cost, tuple) else cost
-            steps.append(Step(price, min(output, unit.capacity_mw - output), name))
-    return sorted(step for step in steps if step.volume > _MIN_MW)
-
-
-def _energy_steps(name: str, unit: Unit, scenario: Scenario) -> list[Step]:
-    if not unit.turbine:
-        return [Step(unit.cost, unit.capacity_mw, name)]
-    future = unit.turbine[0].mw_per_m3s if unit.future_mw_per_m3s is None else unit.future_mw_per_m3s
-    steps, room = [], unit.capacity_mw
-    for segment in (segment for segment in unit.turbine if segment.mw_per_m3s > 0):
-        volume = min(segment.max_m3s * segment.mw_per_m3s, room)
-        steps.append(Step(scenario.future_price * future / segment.mw_per_m3s, volume, name))
-        room -= volume
-    return steps
+def _yardsticks(run: Run, market: str) -> list[tuple[str, np.ndarray, dict[str, Any]]]:
+    data, lines = run.data, list[tuple[str, np.ndarray, dict[str, Any]]]()
+    if run.has("capacity"):
+        capacity = run.mean(own_total(data, "capacity")) / (1 if market == "da" else 2)
+        lines.append(("Capacity (half of it in FCR-N)", capacity, {"color": INK, "linewidth": 1.2}))
+    if market == "da" and run.has("output"):
+        lines.append(("Output", run.mean(own_total(data, "output")), {"color": style.BLUE}))
+    if run.has("competitive_output"):
+        volume = own_total(data, "competitive_output") if market == "da" else data["competitive_reserve"]
+        lines.append(("As a price taker", run.mean(volume), {"color": style.RED, "linestyle": "--"}))
+    return lines

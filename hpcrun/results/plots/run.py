@@ -1,6 +1,7 @@
 """Picks what a figure shows out of one run: a result file, or one cell of a cube's group."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,20 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from hpcrun.errors import InputError
+from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
-from hpcrun.results.files import stored_problem
-from hpcrun.results.plots.style import BLUE, PALE, SKY, period_axis, plain
+from hpcrun.problem.system import System
+from hpcrun.results.files import historical_prices, stored_problem
+from hpcrun.results.migration import migrated
+from hpcrun.results.plots.style import BLUE, PALE, SAND, SKY, period_axis, plain
+from hpcrun.results.schema import FORMAT
 
 # A variable that is NaN just where the cube has padded the dimension.
 _PADDING = {"scenario": "da_price", "period": "da_price", "bus": "da_price", "unit": "da_dispatch"}
 PRODUCER, RIVAL_HYDRO, RIVAL_THERMAL, RIVALS = "Producer", "Rival hydro", "Rival thermal", "Rivals"
-ROLE_COLOURS = {PRODUCER: BLUE, RIVAL_HYDRO: SKY, RIVAL_THERMAL: PALE, RIVALS: PALE}
+REST = "Rest of the market"
+ROLE_COLOURS = {PRODUCER: BLUE, RIVAL_HYDRO: SKY, RIVAL_THERMAL: PALE, RIVALS: PALE, REST: SAND}
+AT_COST = "Offers at marginal cost"  # the price taker of format version 1
 BAND = (0.1, 0.9)
 
 
@@ -36,11 +43,36 @@ def markets_of(data: xr.Dataset) -> list[str]:
     return ["da", "fcr"] if data["fcr_price"].notnull().any() else ["da"]
 
 
+def has_old_price_taker(data: xr.Dataset) -> xr.DataArray:
+    """By run. A cube without `result_version` was written when there was only version 1."""
+    if "result_version" in data:
+        return data["result_version"] == 1
+    return xr.DataArray(data.attrs.get("format_version", 1) == 1)
+
+
+def is_own(data: xr.Dataset) -> xr.DataArray:
+    """By unit, and by run if there are several. An earlier cube has no `strategic`, but no portfolios either."""
+    if "strategic" not in data:
+        return data["unit"].isin(data["strategic_unit"].values)
+    own = data["strategic"] == 1
+    return own.any("scenario") if "scenario" in own.dims else own
+
+
+def own_total(data: xr.Dataset, name: str) -> xr.DataArray:
+    return data[name].where(is_own(data)).sum("unit")
+
+
+def accepted_offers(data: xr.Dataset, market: str) -> xr.DataArray:
+    """MW that the rest of the market sells."""
+    accepted = data.get(f"{market}_offers_accepted", 0 * data[f"{market}_shortage"]).fillna(0)
+    return accepted.sum("bus") if market == "da" else accepted
+
+
 def unit_roles(data: xr.Dataset, problem: Problem | None) -> dict[str, list[str]]:
     """The units of each role that has any. Without the problem, rivals cannot be told apart by kind."""
     roles: dict[str, list[str]] = {role: [] for role in ROLE_COLOURS}
-    for name in data["unit"].values.tolist():
-        if name in data["strategic_unit"].values:
+    for name, own in zip(data["unit"].values.tolist(), is_own(data).values, strict=True):
+        if own:
             roles[PRODUCER].append(name)
         elif problem is None:
             roles[RIVALS].append(name)
@@ -65,9 +97,29 @@ class Run:
         if data["da_price"].isnull().all():
             raise InputError(f"this run has no bids to show (its status is {data['status'].item()})")
         data = data.isel({dim: data[name].count(set(data[name].dims) - {dim}) > 0 for dim, name in _PADDING.items()})
+        prices = historical_prices(data.attrs, (data.sizes["scenario"], data.sizes["period"]))
+        data = data.assign({name: (("scenario", "period"), values) for name, values in prices.items()})
+        if data.attrs.get("format") == FORMAT:
+            data = migrated(data)
         if scenario is not None:
             data = data.sel(scenario=[choose(data, "scenario", scenario)])
         return cls(data, stored_problem(data) if "problem" in data.attrs else None)
+
+    @cached_property
+    def system(self) -> System:
+        return to_arrays(self.needed_problem("this plot"))
+
+    def needed_problem(self, plot: str) -> Problem:
+        if self.problem is None:
+            raise InputError(f"{plot} needs the run's problem: pass a result file, such as load_run gives")
+        return self.problem
+
+    def has(self, name: str) -> bool:
+        return name in self.data and bool(self.data[name].count())
+
+    @cached_property
+    def own_units(self) -> list[str]:
+        return list(self.data["unit"].values[is_own(self.data).values].tolist())
 
     @property
     def periods(self) -> np.ndarray:
@@ -76,6 +128,11 @@ class Run:
     @property
     def edges(self) -> np.ndarray:
         return np.append(self.periods, self.periods[-1] + 1) - 0.5
+
+    @property
+    def periods_by_demand(self) -> np.ndarray:
+        """From the lowest expected demand to the highest. Where it is equal, the price decides."""
+        return self.periods[np.lexsort((self.mean(self.price("da")), self.mean(self.data["da_demand"].sum("bus"))))]
 
     @property
     def weights(self) -> np.ndarray:
@@ -87,14 +144,19 @@ class Run:
         return self.data["scenario"].values[self.weights.argmax()]
 
     def bus(self, chosen: str | None = None) -> str:
-        """The chosen bus, else that of the producer's largest unit, else the first."""
+        """The chosen bus, else that of the producer's largest unit, else one of its portfolios', else the first."""
         if chosen is not None:
             return str(choose(self.data, "bus", chosen))
         own = [unit for unit in self.problem.units.values() if unit.strategic] if self.problem else []
-        return max(own, key=lambda unit: unit.capacity_mw).bus if own else str(self.data["bus"].values[0])
+        if own:
+            return max(own, key=lambda unit: unit.capacity_mw).bus
+        buses = self.data["bus"].values.tolist()
+        return str(next((name for name in self.data["strategic_unit"].values if name in buses), buses[0]))
 
-    def price(self, market: str, bus: str | None = None) -> xr.DataArray:
-        return self.data["da_price"].sel(bus=self.bus(bus)) if market == "da" else self.data["fcr_price"]
+    def price(self, market: str, bus: str | None = None, prefix: str = "") -> xr.DataArray:
+        """By scenario and period. The `prefix` is "competitive_" or "historical_" for those prices."""
+        price = self.data[f"{prefix}{market}_price"]
+        return price.sel(bus=self.bus(bus)) if "bus" in price.dims else price
 
     def price_title(self, market: str, bus: str | None = None) -> str:
         if market == "fcr":

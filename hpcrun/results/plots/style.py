@@ -12,18 +12,22 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
-from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+from matplotlib.ticker import AutoLocator, FuncFormatter, MaxNLocator
 
 BLUE, ORANGE, GREEN, SKY, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#56B4E9", "#D55E00", "#CC79A7"
-INK, GREY, PALE = "#1f2933", "#66727f", "#c3c9d0"
+INK, GREY, PALE, SAND = "#1f2933", "#66727f", "#c3c9d0", "#e6dcc3"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
 DASHES = ("-", "--", "-.", ":")
 WIDTH = 9.0
+# A price further from the usual one than this many times its size is left off an axis.
+_FAR = 6
 
 MARKET_NAMES = {"da": "Day-ahead", "fcr": "FCR-N"}
 MARKET_COLOURS = {"da": BLUE, "fcr": ORANGE}
+MARKETS_IN_TEXT = {"da": "day-ahead", "fcr": "FCR-N"}
 PRICE_UNITS = {"da": "EUR/MWh", "fcr": "EUR/MW/h"}
 
 _Arguments = ParamSpec("_Arguments")
@@ -129,14 +133,25 @@ def legend_below(figure: Figure, columns: int = 5) -> None:
 
 def period_axis(axes: Axes, periods: Sequence[int] | np.ndarray, hours: float | None, label: bool = True) -> None:
     axes.set_xlim(periods[0] - 0.5, periods[-1] + 0.5)
-    step = next((step for step in (1, 2, 4, 8, 12, 24) if len(periods) <= 12 * step), None)
-    axes.xaxis.set_major_locator(MultipleLocator(step) if step else MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 4, 6, 10], integer=True, min_n_ticks=1))
     if label:
         length = "" if not hours else f" ({hours:g} h)" if hours >= 1 else f" ({hours * 60:g} min)"
         axes.set_xlabel(f"Period{length}")
 
 
+class _RoomyLocator(AutoLocator):
+    """Matplotlib leaves room for labels of about four characters. This takes fewer ticks where they are longer."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        assert isinstance(self.axis, Axis)
+        characters = len(f"{max(abs(vmin), abs(vmax)):,.0f}") + 2
+        self.set_params(nbins=int(np.clip(self.axis.get_tick_space() * 4.5 / characters, 2, 9)))
+        return super().tick_values(vmin, vmax)
+
+
 def thousands(axis: Any) -> None:
+    if axis.axis_name == "x":
+        axis.set_major_locator(_RoomyLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 0.0:,.10g}".replace("-", "\N{MINUS SIGN}")))
 
 
@@ -146,3 +161,29 @@ def from_zero(axes: Axes, *values: np.ndarray) -> None:
     low, high = np.nanmin(finite), np.nanmax(finite)
     room = 0.08 * (high - low if high - low > 1e-6 else 12)
     axes.set_ylim(low - (room if low < 0 else room / 4), high + room)
+
+
+def near_prices(prices: np.ndarray, cleared: np.ndarray) -> np.ndarray:
+    """The cleared and other prices, without those that would flatten the rest: a step at a distant cap or floor."""
+    low, usual, high = np.quantile(cleared, [0.25, 0.5, 0.75], method="inverted_cdf")
+    prices, size = np.append(prices, usual), max(abs(usual), high - low)
+    return prices[np.abs(prices - usual) <= _FAR * size] if size >= 1 else prices
+
+
+def note_off_axis(axes: Axes, values: np.ndarray, what: str) -> None:
+    """Says how far the values reach that the y axis leaves out."""
+    low, high = axes.get_ylim()
+    ends = [f"{end:,.0f}" for end in (values.min(initial=low), values.max(initial=high)) if not low <= end <= high]
+    if ends:
+        text = f"{what} off the axis: {' and '.join(ends)}".replace("-", "\N{MINUS SIGN}")
+        corner_note(axes, text)
+
+
+def corner_note(axes: Axes, text: str) -> None:
+    """A small line under the title, which it pushes up."""
+    axes.annotate(text, (0, 1), (0, 3), xycoords="axes fraction", textcoords="offset points", color=GREY, size=8.5)
+    axes.set_title(axes.get_title("left"), pad=16)
+
+
+def history_label(data: xr.Dataset) -> str:
+    return "Synthetic history, same days" if is_synthetic(data) else "Real prices, same days"
