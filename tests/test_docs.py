@@ -1,18 +1,52 @@
+import importlib.util
+import inspect
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+import hpcrun
+from hpcrun.backtest.rolling import schema as rolling
 from hpcrun.results.schema import VARIABLES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_the_api_example_runs(tmp_path, monkeypatch):
+def api_examples():
+    return re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL)
+
+
+def test_the_api_examples_that_need_no_workers_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL)[1], {})
-    assert (tmp_path / "example.nc").exists()
+    exec("\n".join(example for example in api_examples() if "hpcrun.run_" not in example), {})
+    assert (tmp_path / "example.nc").exists() and (tmp_path / "orders.xlsx").exists()
+
+
+@pytest.mark.slow
+def test_the_api_examples_with_workers_run_as_a_plain_script(tmp_path):
+    [example] = [example for example in api_examples() if "hpcrun.run_" in example]
+    (tmp_path / "study.py").write_text(f"import hpcrun\n{example}")
+    done = subprocess.run([sys.executable, "study.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "failed" not in done.stderr and "nan" not in done.stdout, done.stderr
+    assert {path.name for path in (tmp_path / "study").glob("*.nc")} == {"results.nc", "backtest.nc", "rolling.nc"}
+
+
+def test_the_reference_has_every_public_name_with_its_arguments():
+    reference = (ROOT / "docs/api.md").read_text().partition("## Reference")[2]
+    for name in hpcrun.__all__:
+        public = getattr(hpcrun, name)
+        [listed] = re.findall(rf"`{name}(\(.*?\)|)`(?= \||, `)", reference)
+        if inspect.isfunction(public):
+            assert re.findall(r"[(,] ?(\w+)", listed) == list(inspect.signature(public).parameters), name
+        assert callable(public) and importlib.util.find_spec(f"hpcrun.{name}") is None
+
+
+def test_every_variable_of_a_rolling_backtest_is_described():
+    text = (ROOT / "docs/rolling.md").read_text()
+    assert [name for name in rolling.RECORDED | rolling.DERIVED | rolling.ESTIMATES if f"`{name}`" not in text] == []
 
 
 def test_every_variable_is_described():

@@ -3,14 +3,12 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from typing import Any
 
 import xarray as xr
 
 from hpcrun.errors import InputError, SolverError
-from hpcrun.sweep.hydra.application import open_application
-from hpcrun.sweep.workflow import Sweep
+from hpcrun.sweep.hydra.application import Application, open_application
 
 File = str | os.PathLike[str]
 # As typed after `hpcrun run`, or by key.
@@ -50,17 +48,11 @@ def run_sweep(overrides: Overrides, *, config_dir: File | None = None) -> xr.Dat
     A run that fails is NaN in the cube, and gives a warning.
     """
     with open_application(as_words(overrides), folder_text(config_dir), multirun=True) as app:
-        plan = app.explained(lambda app: app.plan())
-        if plan.complete:
-            with ExitStack() as resources:
-                sweep = Sweep.begin(plan, resources)
-                sweep.solve(plan, plan.tasks.keys())
-                status = sweep.finish()
-        else:  # a search, whose runs Hydra's sweeper picks one by one
-            status = app.explained(lambda app: app.run())
-    path = plan.folder / "results.nc"
+        folder = app.explained(lambda app: app.plan(patience=0)).folder
+        status = app.explained(Application.run)
+    path = folder / "results.nc"
     if not path.exists():
-        raise SolverError(f"{path} could not be written; see `hpcrun status {plan.folder}`")
+        raise SolverError(f"{path} could not be written; see `hpcrun status {folder}`")
     if status:
-        warnings.warn(f"some work failed; see `hpcrun status {plan.folder}`", stacklevel=2)
+        warnings.warn(f"some work failed; see `hpcrun status {folder}`", stacklevel=2)
     return xr.load_datatree(path, engine="netcdf4")
