@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from hpcrun.problem.reader import load_problem, parse_problem
     from hpcrun.results.files import load_result, save_result
     from hpcrun.scenarios.api import build_case
+    from hpcrun.solving.pyomo_model import from_pyomo, to_pyomo
     from hpcrun.studies import export_bids, run_backtest, run_rolling_backtest
     from hpcrun.sweep.api import run_sweep
 
@@ -22,6 +23,7 @@ __all__ = [
     "SolverError",
     "build_case",
     "export_bids",
+    "from_pyomo",
     "load_problem",
     "load_result",
     "parse_problem",
@@ -34,6 +36,7 @@ __all__ = [
     "save_result",
     "settle",
     "solve",
+    "to_pyomo",
     "verify",
 ]
 
@@ -49,6 +52,8 @@ _HOMES = {
     "solve": "api",
     "verify": "api",
     "settle": "exchange.given",
+    "to_pyomo": "solving.pyomo_model",
+    "from_pyomo": "solving.pyomo_model",
     "run_sweep": "sweep.api",
     "run_backtest": "studies",
     "run_rolling_backtest": "studies",

@@ -14,9 +14,11 @@ import xarray as xr
 import hpcrun
 from hpcrun.backtest.mean import mean_scenario
 from hpcrun.backtest.rolling.schema import ROLLING
+from hpcrun.backtest.rolling.strategies import offers
 from hpcrun.backtest.rolling.table import describe
 from hpcrun.cli import rolling as command
 from hpcrun.cli.main import main
+from hpcrun.exchange.ready import Rounding
 from hpcrun.sweep import submission
 from tests.backtest.markets import market
 from tests.backtest.rivers import CASE, SETTINGS, history, lay_out, rolled
@@ -97,6 +99,11 @@ def test_a_suspect_day_is_cleared_but_counted_only_if_asked_for():
     assert rolling["mean_profit"] == rolling["profit"][0, 1] and "suspect: 2019-03-05" in describe(rolling)[1]
     asked, _ = rolled("2019-03-05", 1, ["mean_forecast"], "case.fcr=false", "scenarios.include_suspect=true")
     assert asked["counted"].all()
+
+
+def test_a_schedule_that_exactly_meets_the_demand_left_gives_up_a_lot_like_any_other_bids():
+    bids, _ = offers("mean_forecast", hpcrun.parse_problem(market(110, 130)), {"threads": 1}, Rounding())
+    assert (bids.da_price[0, 0, 0], bids.da_volume.sum()) == pytest.approx((0, 69.9))
 
 
 def test_the_mean_scenario_fills_in_what_a_scenario_leaves_out():
