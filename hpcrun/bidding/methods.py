@@ -40,8 +40,8 @@ def _take_prices(system: System, record: Record, solver: Solver) -> tuple[Zones,
 
 def run_method(method: str, system: System, record: Record, solver: Solver) -> None:
     if method == "auto" and faces_offers(system):
-        solve_given_market(system, record, solver)
-        if record.best is not None and not len(system.rival_stations) and _binary_count(system) > LARGEST_MODEL:
+        will_do = solve_given_market(system, record, solver)
+        if record.is_closed or (will_do and _binary_count(system) > LARGEST_MODEL):
             return None
     zones, zonal, full = _take_prices(system, record, solver)
     if method == "paper":

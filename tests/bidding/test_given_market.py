@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hpcrun
+from hpcrun.bidding.given_market import method
 from hpcrun.bidding.given_market.chain import best_pattern, pays_more
 from hpcrun.bidding.given_market.method import faces_offers, solve_given_market
 from hpcrun.bidding.given_market.residual import Residual
@@ -92,6 +93,15 @@ def test_a_dearer_scenario_cannot_sell_less():
     """Alone, the dear one would sell 50 MW at 80, and the cheap one 100 MW at 39: (3,000 + 1,900) / 2."""
     record = path_alone(against([[(39, 250)], [(40, 150), (80, 100)]], steps=2))
     assert (record.profit, record.bound) == pytest.approx(((3000 + 950) / 2, (3000 + 950) / 2))
+
+
+def test_groups_of_scenarios_give_valid_bounds_on_the_way(monkeypatch):
+    """With foresight the three earn 1,900, 3,000 and 3,100; with one curve the first sells no more than the others."""
+    monkeypatch.setattr(method, "_SLOW_PLAN", -1)
+    monkeypatch.setattr(method, "_VERY_SLOW_PLAN", -1)
+    record = path_alone(against([[(39, 250)], [(40, 150), (80, 100)], [(41, 150), (82, 100)]], steps=3))
+    assert record.figures["perfect_information_bound"] == pytest.approx((1900 + 3000 + 3100) / 3)
+    assert (record.profit, record.lowest_bound) == pytest.approx([(950 + 3000 + 3100) / 3] * 2)
 
 
 def test_given_prices_are_those_of_the_price_taker_and_steps_lie_between_them():

@@ -4,7 +4,7 @@ Arrays are by point and block; see `price_taker.curves`. An offer curve rises, s
 falls, and each rise in volume takes one of its steps.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from hpcrun.problem.system import Rules
 class Pattern:
     """Where each point lies on its residual demand, and whether the curve has a step just before it."""
 
+    volume: np.ndarray
     price: np.ndarray
     least: np.ndarray
     most: np.ndarray
@@ -71,7 +72,7 @@ def best_pattern(rules: Rules, residual: Residual, candidates: np.ndarray, value
     price, least, most = (
         np.take_along_axis(part, step, 0)[0] for part in (residual.price, residual.start, residual.end)
     )
-    return _with_spare_steps(rules, Pattern(price, least, most, rises), lowest, highest)
+    return _with_spare_steps(rules, Pattern(candidates[chosen, block], price, least, most, rises), lowest, highest)
 
 
 def _with_spare_steps(rules: Rules, pattern: Pattern, lowest: np.ndarray, highest: np.ndarray) -> Pattern:
@@ -81,7 +82,7 @@ def _with_spare_steps(rules: Rules, pattern: Pattern, lowest: np.ndarray, highes
     fits = (below <= np.minimum(above, highest) + TIE) & (above >= lowest - TIE)
     merit = np.where(pattern.rises, np.inf, np.where(fits, np.minimum(above - below, rules.cap - rules.floor), -np.inf))
     rank = np.argsort(np.argsort(-merit, axis=0, kind="stable"), axis=0)
-    return Pattern(pattern.price, pattern.least, pattern.most, (rank < rules.segments) & (merit > -np.inf))
+    return replace(pattern, rises=(rank < rules.segments) & (merit > -np.inf))
 
 
 def curve_of(rules: Rules, pattern: Pattern, sold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

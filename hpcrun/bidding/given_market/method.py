@@ -1,183 +1,142 @@
 """Bounds the profit with one LP, and then holds that LP to curves that an exchange would take."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hpcrun.bidding.easing import with_eased_prices
-from hpcrun.bidding.given_market.chain import Pattern, curve_of
+from hpcrun.bidding.given_market.bidding import Bidding
 from hpcrun.bidding.given_market.residual import Residual, residuals_at, residuals_if_rivals_give
-from hpcrun.bidding.given_market.sales import Sales
 from hpcrun.bidding.polish import polish
-from hpcrun.bidding.price_taker.competitive import rivals_water_duals
 from hpcrun.bidding.price_taker.method import price_taker, self_schedule
 from hpcrun.bidding.price_taker.plan import Plan
-from hpcrun.bidding.realise import Guess, keeps_limits, realise
-from hpcrun.bidding.record import Record
-from hpcrun.lp.solver import Session, Solver
+from hpcrun.bidding.record import Record, relative_gap
+from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
-from hpcrun.market.bids import Bids, no_bids
 from hpcrun.market.day_ahead import DayAhead, markets_of
-from hpcrun.market.outcome import solution
+from hpcrun.market.outcome import Solution
 from hpcrun.problem.system import Role, System
 
-# How closely each try keeps to the relaxed volumes, and whether it keeps the steps of the try before.
-_TRIES = ((1.0, False), (1.0, True), (0.2, False), (0.2, True), (8.0, False), (8.0, True))
 _ROUNDS_WITH_RIVALS = 3
-# A plan of more station-periods takes long enough to be worth a self-schedule in the meantime.
-_SLOW_PLAN = 10_000
+# Plans of more station-periods are worth solving scenario by scenario first, and then in two halves.
+_SLOW_PLAN, _VERY_SLOW_PLAN = 5_000, 20_000
+# Within this gap, the general search and bound have been of no further use.
+_NEAR_ENOUGH = 0.01
 
 
 def faces_offers(system: System) -> bool:
     return system.bus_count == 1 and len(system.own) == 1 and bool((system.role == Role.ENERGY_OFFER).any())
 
 
-class _Bidding:
-    """The plan with each market's sales, in one solver session. Each LP starts from the basis of the one before."""
-
-    def __init__(
-        self, markets: Sequence[DayAhead], residuals: Sequence[Residual], duals: Sequence[np.ndarray] | None = None
-    ) -> None:
-        self.markets, self.system = markets, markets[0].system
-        plan = self.plan = Plan(markets, duals)
-        each = zip(
-            residuals,
-            (self.system.day_ahead, self.system.fcr),
-            (plan.sale, plan.reserve),
-            (plan.offers.da, plan.offers.fcr),
-            strict=False,
-        )
-        self.sales = [
-            Sales(plan.program, rules, residual, sold[:, 0], offered[0, 0], plan.weight[:, 0])
-            for residual, rules, sold, offered in each
-        ]
-        self.binaries = np.flatnonzero(plan.program.integer)
-        plan.program.integer[:] = 0
-        self.session: Session | None = None
-
-    def solve(self, solver: Solver) -> tuple[float, np.ndarray | None]:
-        """The objective in EUR, and the values."""
-        program = self.plan.program
-        if self.session is None:
-            self.session = solver.load(program)
-        else:
-            columns = np.concatenate([sales.changing_columns for sales in self.sales])
-            self.session.set_bounds(columns, program.lower[columns], program.upper[columns])
-            self.session.set_gains(columns, program.gain[columns])
-        answer = solver.run(self.session)
-        return answer.objective * self.system.hours / len(self.markets), answer.values
-
-    def _solve_held(self, solver: Solver) -> tuple[float, np.ndarray | None]:
-        if not len(self.binaries):
-            return self.solve(solver)
-        self.plan.program.integer[self.binaries] = 1
-        answer = self.plan.solve(solver)
-        self.plan.program.integer[self.binaries] = 0
-        return answer.objective * self.system.hours / len(self.markets), answer.values
-
-    def improve(self, record: Record, solver: Solver) -> None:
-        """Offers the record the true clearings of the patterns that promise more than it holds."""
-        patterns: list[Pattern] = []
-        for stiffness, keeps_steps in _TRIES:
-            if record.is_closed:
-                return
-            for index, sales in enumerate(self.sales):
-                sales.relax(patterns[index].rises if keeps_steps and patterns else True)
-            promised, values = self.solve(solver)
-            if values is None or promised <= record.profit + TIE:
-                continue
-            found = [sales.nearest_pattern(values, stiffness) for sales in self.sales]
-            if any(pattern is None for pattern in found):
-                return
-            patterns = [pattern for pattern in found if pattern is not None]
-            for sales, pattern in zip(self.sales, patterns, strict=True):
-                sales.hold(pattern)
-            promised, values = self._solve_held(solver)
-            if values is not None and promised > record.profit + TIE:
-                self._realise(patterns, values, record, solver)
-
-    def _realise(self, patterns: list[Pattern], values: np.ndarray, record: Record, solver: Solver) -> None:
-        system, empty = self.system, no_bids(self.system)
-        curves = [
-            curve_of(sales.rules, pattern, values[sales.sold])
-            for sales, pattern in zip(self.sales, patterns, strict=True)
-        ]
-        bids = Bids(*curves[0], *(curves[1] if system.has_fcr else (empty.fcr_price, empty.fcr_volume)))
-        prices = self.sales[0].by_scenario(patterns[0].price)
-
-        def guess(index: int) -> Guess:
-            market, release = self.markets[index], self.plan.release(values, index)
-            duals = np.zeros(len(market.rhs))
-            duals[market.bus_balance] = -prices[index]
-            if len(system.rival_stations):
-                water = rivals_water_duals(market, prices[index], release, solver)
-                if water is None:
-                    return Guess(release)
-                duals[market.reservoir_balance] = water
-            return Guess(release, duals)
-
-        found = realise(self.markets, bids, solver.map(guess, range(len(prices))), solver, raise_prices=False)
-        if found is not None and keeps_limits(found[1]):
-            record.offer(with_eased_prices(system, solution(system, *found)))
-
-
 def _moves_no_price(system: System, residuals: Sequence[Residual]) -> bool:
-    most = system.most_capacity[0]
-    is_flat = (
-        len(one.end) == 1 and (one.end >= most / share - TIE).all()
-        for one, share in zip(residuals, (1, 2), strict=False)
+    most = system.most_capacity[0], system.most_capacity[0] / 2
+    return all(
+        len(one.end) == 1 and (one.end >= volume - TIE).all() for one, volume in zip(residuals, most, strict=False)
     )
-    return not len(system.rival_stations) and all(is_flat)
 
 
-def solve_given_market(system: System, record: Record, solver: Solver) -> None:
-    """Leaves the price taker's solution, better bids and a bound in the record."""
-    markets = markets_of(system)
+def _relaxation(markets: Sequence[DayAhead]) -> Bidding:
+    """Its optimum is a bound, in EUR weighted by these scenarios' probabilities."""
     best, worst = (residuals_if_rivals_give(markets, most=side) for side in (False, True))
-    bidding = _Bidding(markets, best)
+    bidding = Bidding(markets, best)
     bidding.sales[0].order_where_proven(worst[0])
-    is_price_taker = _moves_no_price(system, best) and _moves_no_price(system, worst)
+    return bidding
 
-    def bound() -> None:
-        objective, values = bidding.solve(solver)
+
+def _solve_group(system: System, solver: Solver, group: np.ndarray) -> tuple[float, Plan, np.ndarray | None]:
+    bidding = _relaxation(markets_of(replace(system, scenarios=tuple(system.scenarios[index] for index in group))))
+    bound, values = bidding.solve(solver)
+    return bound, bidding.plan, values
+
+
+class _GivenMarket:
+    def __init__(self, system: System, record: Record, solver: Solver) -> None:
+        self.system, self.record, self.solver, self.markets = system, record, solver, markets_of(system)
+        self.bidding, best = _relaxation(self.markets), residuals_if_rivals_give(self.markets, most=False)
+        self.by_price = np.argsort(best[0].mean_price.mean(1))
+        has_rival_reserve = system.has_fcr and (system.role == Role.RIVAL_AT_COST).any()
+        self.rivals_respond = bool(len(system.rival_stations) or has_rival_reserve)
+        # Then its best bids are the price taker's, and need not be found twice.
+        self.is_price_taker = not self.rivals_respond and _moves_no_price(system, best)
+
+    def _take_prices(self) -> None:
+        if not self.is_price_taker and (found := price_taker(self.markets, self.solver)[1]) is not None:
+            self.record.price_taker = found
+            self.record.offer(found)
+
+    def _in_groups(self, count: int) -> tuple[float, Solution | None]:
+        """The bound if each group of scenarios had its own bids, and the curves nearest to what the groups would like."""
+        plan, groups = self.bidding.plan, np.array_split(self.by_price, count)
+        solved = self.solver.map(partial(_solve_group, self.system, self.solver), groups)
+        values = np.zeros(plan.program.column_count)
+        for group, (_, of_group, found) in zip(groups, solved, strict=True):
+            if found is None:
+                return np.inf, None
+            values[np.array(plan.columns)[group]] = found[np.array(of_group.columns)]
+            values[plan.reserve[group]] = found[of_group.reserve]
+        return sum(bound for bound, _, _ in solved), self.bidding.nearest_solution(values, self.solver)
+
+    def _quick_starts(self) -> bool:
+        """Returns whether they close the gap. That stops the solve, so the price taker's bids must come before it."""
+        system, record, count = self.system, self.record, len(self.markets)
+        size = count * system.periods * len(system.own_stations)
+        for groups in [count] * (count > 1 and size > _SLOW_PLAN) + [2] * (count > 2 and size > _VERY_SLOW_PLAN):
+            bound, found = self._in_groups(groups)
+            if found is None and record.best is None:
+                found = self_schedule(self.markets, self.solver)
+            if groups == count and np.isfinite(bound):
+                record.figures["perfect_information_bound"] = bound
+            profit = max(record.profit, -np.inf if found is None else found.profit)
+            if np.isfinite(profit) and relative_gap(profit, min(bound, record.bound)) <= record.wanted_gap:
+                self._take_prices()
+            record.offer_bound(bound)
+            if found is not None:
+                record.offer(found)
+            if record.is_closed:
+                return True
+        return False
+
+    def run(self) -> None:
+        record, solver = self.record, self.solver
+        if self._quick_starts():
+            return
+        tasks: list[Callable[[], Any]] = [self._take_prices, partial(self.bidding.solve, solver)]
+        bound, values = solver.map(lambda task: task(), tasks)[1]
         if values is not None:
-            bounds.append(objective)
+            record.offer_bound(bound)
+            if not record.is_closed and (found := self.bidding.nearest_solution(values, solver)) is not None:
+                record.offer(found)
+        if self.rivals_respond and record.best is not None:
+            self._improve_beside_rivals()
+        else:
+            self.bidding.improve(record, solver)
+            self._polish()
 
-    def start() -> None:
-        if len(markets) * system.periods * len(system.own_stations) > _SLOW_PLAN and (
-            quick := self_schedule(markets, solver)
-        ):
-            record.offer(quick)
-        if not is_price_taker and (found := price_taker(markets, solver)[1]) is not None:
-            record.price_taker = found
-            record.offer(found)
+    def _polish(self) -> None:
+        best = self.record.best
+        if best is not None and not self.record.is_closed and not self.is_price_taker:
+            self.record.offer(with_eased_prices(self.system, polish(self.markets, best, self.solver)))
 
-    # The bound may end the solve, so it waits for the price taker.
-    bounds: list[float] = []
-    tasks: list[Callable[[], None]] = [start, bound]
-    solver.map(lambda task: task(), tasks)
-    for proven in bounds:
-        record.offer_bound(proven)
-    if record.best is None or not (len(system.rival_stations) or _has_rivals_in_reserve(system)):
-        bidding.improve(record, solver)
-    else:
-        _improve_beside_rivals(markets, record, solver)
-    if is_price_taker:
+    def _improve_beside_rivals(self) -> None:
+        """Takes what the rivals' units do in the best solution as given, and corrects it by turns."""
+        for _ in range(_ROUNDS_WITH_RIVALS):
+            before = self.record.best
+            if before is None or self.record.is_closed or np.isnan(before.outcomes[0].clearing_water_dual).any():
+                return
+            duals = [market.duals_of(outcome) for market, outcome in zip(self.markets, before.outcomes, strict=True)]
+            Bidding(self.markets, residuals_at(self.markets, before.outcomes), duals).improve(self.record, self.solver)
+            self._polish()
+            if self.record.profit <= before.profit + 1e-4 * abs(before.profit):
+                return
+
+
+def solve_given_market(system: System, record: Record, solver: Solver) -> bool:
+    """Leaves the price taker's solution, better bids and a bound in the record. Returns whether that will do."""
+    market = _GivenMarket(system, record, solver)
+    market.run()
+    if market.is_price_taker:
         record.price_taker = record.best
-
-
-def _has_rivals_in_reserve(system: System) -> bool:
-    return system.has_fcr and bool((system.role == Role.RIVAL_AT_COST).any())
-
-
-def _improve_beside_rivals(markets: Sequence[DayAhead], record: Record, solver: Solver) -> None:
-    """Takes what the rivals' units do in the best solution as given, and corrects it by turns."""
-    for _ in range(_ROUNDS_WITH_RIVALS):
-        before = record.best
-        if before is None or np.isnan(before.outcomes[0].clearing_water_dual).any():
-            return
-        duals = [market.duals_of(outcome) for market, outcome in zip(markets, before.outcomes, strict=True)]
-        _Bidding(markets, residuals_at(markets, before.outcomes), duals).improve(record, solver)
-        record.offer(with_eased_prices(markets[0].system, polish(markets, record.best or before, solver)))
-        if record.profit <= before.profit + 1e-4 * abs(before.profit):
-            return
+    return not market.rivals_respond and relative_gap(record.profit, record.bound) <= _NEAR_ENOUGH

@@ -9,6 +9,7 @@ from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.producer import add_producer, free_offers
+from hpcrun.problem.stations import flows_for
 from hpcrun.problem.system import System
 
 _NODES = 500
@@ -22,6 +23,19 @@ def rivals_above(system: System) -> np.ndarray:
     return system.rival_stations[reaches[system.rival_stations]]
 
 
+def _cut_poorest_segments(program: Program, market: DayAhead, columns: np.ndarray) -> None:
+    """Turns limits on power into limits on flow, which lets presolve drop half of the rows.
+
+    Assumes free spill along the discharge's route, and no ramp: poor use of a turbine is then good use and spill.
+    """
+    system, scenario = market.system, market.scenario
+    for plant, station in zip(system.wet_plants, system.own_stations.tolist(), strict=True):
+        least, most, yields = scenario.outlet_min[station], scenario.outlet_max[station], system.outlet_yield[station]
+        if np.isinf(most[-1]).all() and system.waterways.has_one_route(station) and np.isinf(system.max_ramp[station]):
+            at_capacity = flows_for(scenario.plant_capacity[plant], yields, least, most)
+            program.upper[columns[market.outflow[station, yields > 0]]] = at_capacity[yields > 0]
+
+
 def add_own_river(program: Program, market: DayAhead, duals: np.ndarray | None = None) -> np.ndarray:
     """The market's columns, without the market: rivals' stations only keep their limits.
 
@@ -30,6 +44,7 @@ def add_own_river(program: Program, market: DayAhead, duals: np.ndarray | None =
     system, scenario = market.system, market.scenario
     columns, rows = market.embed(program)
     program.drop(rows[market.bus_balance])
+    _cut_poorest_segments(program, market, columns)
     above = rivals_above(system)
     if duals is not None:
         responding = np.concatenate([market.outflow[above].ravel(), market.storage[above].ravel()])
