@@ -58,7 +58,8 @@ def _sentence(case: str, runs: pd.DataFrame) -> str:
         who = "bids made with foresight of each scenario"
     text = f"In {case}, {who} earn an expected {number(runs['expected_profit'].mean())} EUR"
     text += f", on average over {len(runs):,} runs." if len(runs) > 1 else "."
-    return text if takes_prices else f"{text} {_against_price_taker(runs)} {_with_ties_lost(runs)}".strip()
+    more = () if takes_prices else (_against_price_taker(runs), _range_of_gains(runs), _with_ties_lost(runs))
+    return " ".join(filter(None, (text, *more)))
 
 
 def _against_price_taker(runs: pd.DataFrame) -> str:
@@ -66,7 +67,7 @@ def _against_price_taker(runs: pd.DataFrame) -> str:
     if not math.isfinite(gain):
         return ""
     if gain == 0:
-        is_proven = (runs["status"] == "optimal").all()
+        is_proven = (runs["gap"] <= _NO_GAIN).all()
         return "A price taker earns the same" + ("." if is_proven else ", but better bids may exist.")
     relative = f" ({percent(abs(share))})" if math.isfinite(share) else ""
     text = f"That is {number(abs(gain))} EUR{relative} {'more' if gain > 0 else 'less'} than a price taker earns"
@@ -75,6 +76,12 @@ def _against_price_taker(runs: pd.DataFrame) -> str:
         return f"{text}, but the mean prices are the same, so it shows no market power."
     cost = runs["consumer_cost"].mean(skipna=False)
     return f"{text}, and consumers pay {number(cost)} EUR more." if gain > 0 and cost >= 0.5 else f"{text}."
+
+
+def _range_of_gains(runs: pd.DataFrame) -> str:
+    gains = runs["expected_profit"] - runs["yardstick"]
+    low, high = number(gains.min(skipna=False)), number(gains.max(skipna=False))
+    return "" if low == high else f"From run to run, the gain goes from {low} to {high} EUR."
 
 
 def _with_ties_lost(runs: pd.DataFrame) -> str:

@@ -151,7 +151,8 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 
 def sentence(text: str) -> str:
-    return f"{text[:1].upper()}{text[1:].removesuffix('.')}."
+    """A line for the terminal, as prose."""
+    return f"{text[:1].upper()}{text[1:].removesuffix('.')}.".replace("`", "")
 
 
 def axis_column(name: str) -> Column:

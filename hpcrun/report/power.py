@@ -20,7 +20,7 @@ _EFFECTS: _Measures = {
     "fcr_lerner_index": (Column("Lerner", "FCR-N price rise"), percent),
     "withheld_output": (Column("MWh", "Withheld"), number),
     "net_withheld_output": (Column("Net MWh", "Withheld"), number),
-    "withheld_reserve": (Column("FCR-N, MW h", "Withheld"), number),
+    "withheld_reserve": (Column("FCR-N, MW\N{NO-BREAK SPACE}h", "Withheld"), number),
     "consumer_cost": (Column("Consumers", "Loss (EUR)"), number),
     "welfare_loss": (Column("Welfare", "Loss (EUR)"), number),
 }

@@ -23,16 +23,22 @@ def collect(folder, records):
 
 
 def assert_holds(cell, result):
+    cell = cell.sel({dim: result[dim] for dim in result.dims})
     for name, expected in result.data_vars.items():
-        found = cell[name].sel({dim: expected[dim] for dim in expected.dims})
-        np.testing.assert_array_equal(found.values, expected.values, err_msg=name)
+        np.testing.assert_array_equal(cell[name].values, expected.values, err_msg=name)
 
 
-@pytest.mark.parametrize("block_bytes", [1, 6_000, 2**20])
-def test_every_number_lands_in_its_cell(tmp_path, monkeypatch, block_bytes):
-    monkeypatch.setattr(cube_group, "BLOCK_BYTES", block_bytes)
+@pytest.fixture(scope="module")
+def grid(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("grid")
     results = {(year, seed): filled_result(year + 10 * seed) for year in (2019, 2017) for seed in (3, 1, 2)}
-    records = [stored(tmp_path, result, {"year": y, "scenarios.seed": s}) for (y, s), result in results.items()]
+    return results, [stored(folder, result, {"year": y, "scenarios.seed": s}) for (y, s), result in results.items()]
+
+
+@pytest.mark.parametrize("block_bytes", [1, 8_000, 2**20])
+def test_every_number_lands_in_its_cell(grid, tmp_path, monkeypatch, block_bytes):
+    monkeypatch.setattr(cube_group, "BLOCK_BYTES", block_bytes)
+    results, records = grid
     tree = collect(tmp_path, records)
     assert dict(tree["expected_profit"].sizes) == {"case": 1, "year": 2, "scenarios.seed": 3}
     assert list(tree["scenarios.seed"]) == [1, 2, 3]
@@ -87,11 +93,11 @@ def test_holes_and_unfinished_runs_are_nan_with_a_status(tmp_path):
 
 
 def test_a_bad_run_file_costs_that_run_alone(tmp_path):
-    records = [stored(tmp_path, filled_result(), {"year": year}) for year in range(6)]
-    whole = records[0].path.read_bytes()
+    first = stored(tmp_path, filled_result(), {"year": 0})
+    records = [first, *(RunRecord({"case": "a", "year": y}, tmp_path / f"{y}.nc", "done") for y in range(1, 6))]
+    whole = first.path.read_bytes()
     for record, size in zip(records[1:], [0, 100, len(whole) // 2, len(whole) - 8], strict=False):
         record.path.write_bytes(whole[:size])
-    records[5].path.unlink()
     records.append(stored(tmp_path, filled_result(format_version=99), {"year": 6}))
     records.append(stored(tmp_path, filled_result(format="hpcrun history"), {"year": 7}))
     summary = write_cube(records, tmp_path / "results.nc")
@@ -144,6 +150,7 @@ def test_joint_bids_are_repeated_beside_independent_ones(tmp_path):
     np.testing.assert_array_equal(bids, [joint["da_bid_price"]] * 2)
 
 
+@pytest.mark.slow
 def test_awkward_names_stay_apart(tmp_path):
     cases = ["north/south", "north_south", "year", "gap", " Flåsjön $x ", "", ".."]
     axes = {"gap": 0.01, "scenario": "x", "hydra/launcher": "dask", "method": "exact"}
@@ -182,6 +189,7 @@ TEXT = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=6
 VALUE = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | TEXT | st.lists(st.integers())
 
 
+@pytest.mark.slow
 @settings(max_examples=15, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.tuples(TEXT, st.dictionaries(TEXT, VALUE, max_size=1)), min_size=1, max_size=3))
 def test_any_names_and_values_give_a_readable_cube(tmp_path_factory, runs):
@@ -251,6 +259,7 @@ def test_no_runs_or_too_sparse_a_grid_is_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_arrays_do_not_pile_up_in_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(cube_group, "BLOCK_BYTES", 1)
     result = filled_result(periods=1000)

@@ -24,7 +24,7 @@ def test_market_power_is_in_the_opening(tmp_path):
     ("changes", "words", "tile"),
     [
         ({"price_taker_profit": 3999.9}, "A price taker earns the same.", "0.0%"),
-        ({"price_taker_profit": 4000.0, "status": "time_limit"}, "the same, but better bids may exist", "0.0%"),
+        ({"price_taker_profit": 4000.0, "gap": 0.009}, "the same, but better bids may exist", "0.0%"),
         ({"price_taker_profit": 5000.0}, "1,000 EUR (20.0%) less than a price taker", "\N{MINUS SIGN}20.0%"),
         ({"price_taker_profit": -10.0}, "That is 4,010 EUR more", "+4,010"),
         ({"price_taker_profit": np.nan}, "an expected 4,000 EUR.\n", None),
@@ -36,6 +36,11 @@ def test_no_gain_is_claimed_that_is_not_there(tmp_path, changes, words, tile):
     page = opening(tmp_path, [stored(tmp_path, one_hour(170, 0).assign(changes))])
     assert words in header(page)
     assert page.tiles.get("Over price taker") == tile
+
+
+def test_a_mean_gain_comes_with_its_range(tmp_path):
+    records = [stored(tmp_path, one_hour(170, 0).assign(price_taker_profit=p), {"year": p}) for p in (1000.0, 4000.0)]
+    assert "the gain goes from 0 to 3,000 EUR" in header(opening(tmp_path, records))
 
 
 def test_a_result_of_version_1_claims_no_market_power(tmp_path):

@@ -14,6 +14,7 @@ from tests.results.report_helpers import ODD_BUS, one_hour, opening, report, riv
 ODD_CASE, ODD_CAUSE = "../<script>alert('$x^$')</script>", "<img src=x onerror=alert(1)> & " + "long" * 80
 
 
+@pytest.mark.slow
 def test_the_papers_table_and_merit_order_appear_for_a_demand_sweep(tmp_path):
     records = [stored(tmp_path, one_hour(demand), {"demand": demand}) for demand in (34, 140, 170, 200)]
     page = report(tmp_path, records, wanted={"demand": "1.4e2"})

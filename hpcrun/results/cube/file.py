@@ -14,8 +14,8 @@ import numpy as np
 from hpcrun import __version__
 from hpcrun.errors import InputError
 from hpcrun.results.cube.axes import Axis, build_axes, netcdf_names
-from hpcrun.results.cube.cells import CUBE_VARIABLES, PROVENANCE, Array, RunRecord, blank, describe, read_cell
-from hpcrun.results.cube.group import DIMENSIONS, CaseArrays, Index, write_coordinate, write_variable
+from hpcrun.results.cube.cells import CUBE_VARIABLES, PROVENANCE, Array, RunRecord, blank, read_cell
+from hpcrun.results.cube.group import DIMENSIONS, CaseArrays, Index, write_coordinate, write_variables
 from hpcrun.storage.netcdf import new_netcdf
 from hpcrun.storage.stamped import StoredFormat
 
@@ -97,7 +97,7 @@ def _write_file(path: Path, axes: list[Axis], scalars: dict[str, np.ndarray], ca
     with new_netcdf(path) as root:
         root.setncatts(CUBE.stamp | {"hpcrun_version": __version__})
         _write_scalars(root, axes, scalars)
-        write_variable(root, "group", Array(("case",), np.array(groups, dtype=object)), describe("group"))
+        write_variables(root, {"group": Array(("case",), np.array(groups, dtype=object))})
         for row, arrays in enumerate(cases):
             group = root.createGroup(groups[row])
             group.setncattr("case", case_names[row])
@@ -113,5 +113,5 @@ def _write_scalars(group: netCDF4.Dataset, axes: list[Axis], scalars: Mapping[st
         group.setncattr("comment", "Runs with synthetic = 1 rest on a synthetic history, not on market data.")
     for axis in axes:
         write_coordinate(group, axis.name, axis.labels, axis.attrs)
-    for name, values in scalars.items():
-        write_variable(group, name, Array(tuple(axis.name for axis in axes), values), describe(name))
+    dims = tuple(axis.name for axis in axes)
+    write_variables(group, {name: Array(dims, values) for name, values in scalars.items()})

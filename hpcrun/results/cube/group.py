@@ -29,17 +29,28 @@ DIMENSIONS = {
 }
 
 
-def write_variable(group: netCDF4.Dataset, name: str, array: Array, attrs: Mapping[str, str]) -> None:
-    """Writes a whole variable, in the encoding that xarray reads back as the same type."""
+def _define(group: netCDF4.Dataset, name: str, array: Array, attrs: Mapping[str, str]) -> np.ndarray:
+    """Creates a variable in the encoding that xarray reads back as the same type, and returns the values to store."""
     dims, values = array
     if values.dtype == bool:
         values, attrs = values.astype("i1"), {**attrs, "dtype": "bool"}
     text = values.dtype.kind in "OU"
     fill = np.nan if values.dtype.kind == "f" and dims != (name,) else None
-    variable = group.createVariable(name, str if text else values.dtype, dims, fill_value=fill)
-    variable.setncatts(attrs)
-    if values.size:
-        variable[...] = values.astype(object) if text else values
+    group.createVariable(name, str if text else values.dtype, dims, fill_value=fill).setncatts(attrs)
+    return values.astype(object) if text else values
+
+
+def write_variables(group: netCDF4.Dataset, arrays: Mapping[str, Array]) -> None:
+    """Defines them all before writing any: NetCDF goes over the whole file each time that it turns to writing."""
+    stored = {name: _define(group, name, array, describe(name)) for name, array in arrays.items()}
+    for name, values in stored.items():
+        if values.size:
+            group[name][...] = values
+
+
+def write_variable(group: netCDF4.Dataset, name: str, array: Array, attrs: Mapping[str, str]) -> None:
+    if (values := _define(group, name, array, attrs)).size:
+        group[name][...] = values
 
 
 def write_coordinate(group: netCDF4.Dataset, name: str, labels: np.ndarray, attrs: Mapping[str, str]) -> None:

@@ -63,7 +63,7 @@ def _label_days(axes: Axes, dates: np.ndarray, starts: np.ndarray) -> None:
         axes.axvline(start, color=style.PALE, linewidth=0.8)
     ticks = starts if len(starts) > 1 else np.arange(len(dates))
     ticks = ticks[:: -(-len(ticks) // _MAX_DATES)]
-    axes.set_xticks(ticks, dates[ticks].tolist())
+    axes.set_xticks(ticks, dates[ticks].tolist(), size=8)
     axes.set_xlim(0, len(dates))
 
 
