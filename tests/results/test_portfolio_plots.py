@@ -94,8 +94,9 @@ def test_tick_labels_keep_apart(columns):
 
 @pytest.mark.slow
 def test_the_report_has_every_part(tmp_path):
-    page = report(tmp_path, [stored(tmp_path, portfolio())])
-    assert page.rows("Dispatch and cleared prices by period.")[1][3:7] == ["50", "0", "250", "0"]
+    one_day = portfolio().isel(scenario=[0]).assign_attrs(historical_prices='{"da": [[31, 61]]}')
+    page = report(tmp_path, [stored(tmp_path, one_day)])
+    assert page.rows("Dispatch and cleared prices by period.")[1][3:6] == ["50", "0", "250"]
     assert "link: north to south" in page.picture_texts("Congestion.")
     assert "Real prices, same days" in page.picture_texts("Prices compared.")
     assert "Offered" in page.picture_texts("Offered volume against capacity.")

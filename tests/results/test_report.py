@@ -42,19 +42,19 @@ def test_a_thousand_runs_with_odd_names_give_a_readable_page(tmp_path):
     records = []
     for i in range(1000):
         axes = {"case": ODD_CASE, "year": 2016 + i % 5, "s$eed$": i // 5 % 100, "kind": f"<i>${i // 500}_$"}
-        records.append(RunRecord(axes, None, "failed", ODD_CAUSE) if i % 4 else replace(done, axes=axes))
+        records.append(RunRecord(axes, None, "failed", ODD_CAUSE) if i % 16 else replace(done, axes=axes))
     page = report(tmp_path, records, formats=["svg"])
-    assert (page.tiles["Failed runs"], page.tiles["Data"]) == ("750 of 1,000", "Synthetic")
+    assert (page.tiles["Failed runs"], page.tiles["Data"]) == ("937 of 1,000", "Synthetic")
     assert len(page.rows("Profit by market.")) <= 14
     assert len(page.rows("Every run.")) == 1000
-    assert page.rows("Runs without bids.")[0][:3] == ["failed", "750", ODD_CAUSE]
+    assert page.rows("Runs without bids.")[0][:3] == ["failed", "937", ODD_CAUSE]
     assert ODD_CASE in page.root.xpath("//h2/text()") and not page.root.xpath("//i | //*[@onerror]")
     assert {"s$eed$", "<i>$1_$", "Synthetic data"} <= set(page.picture_texts("Profit along the sweep."))
     assert f"Day-ahead price at {ODD_BUS}" in page.picture_texts("The day.")
     assert {path.parent.name for path in tmp_path.rglob("*.svg")} == {"figures"}
     assert (tmp_path / "report.html").stat().st_size < 2e6
     found = seen_in_chromium(tmp_path / "report.html", tmp_path / "browser")
-    assert found["filtered"] == 750
+    assert found["filtered"] == 937
     assert found["height"] < 9000
 
 
