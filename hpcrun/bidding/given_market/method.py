@@ -68,7 +68,7 @@ class _GivenMarket:
             self.record.offer(found)
 
     def _in_groups(self, count: int) -> tuple[float, Solution | None]:
-        """The bound if each group of scenarios had its own bids, and the curves nearest to what the groups would like."""
+        """The bound if each group of scenarios had its own bids, and the curves nearest to those."""
         plan, groups = self.bidding.plan, np.array_split(self.by_price, count)
         solved = self.solver.map(partial(_solve_group, self.system, self.solver), groups)
         values = np.zeros(plan.program.column_count)
