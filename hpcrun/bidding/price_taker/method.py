@@ -28,8 +28,8 @@ log = logging.getLogger(__name__)
 _FEW_STEPS = 60
 # EUR/MWh that make an indifferent producer offer rather than withhold, and first of all its competitive volume.
 _RATHER_OFFER, _RATHER_AS_COMPETITIVE = 1e-6, 1e-5
-# MW of FCR-N. An offer of exactly the demand would lift the price to the next seller's, which is market power.
-_BEYOND_DEMAND = 1e-3
+# MW. An offer of exactly what the market takes would lift the price to the next seller's, which is market power.
+_BEYOND_DEMAND = 20 * TIE
 
 
 class _AtGivenPrices:
@@ -48,14 +48,15 @@ class _AtGivenPrices:
         program, curves = plan.program, []
         competitive = [np.array([getattr(one, name) for one in self.clearings]) for name in ("sale", "reserve")]
         sold, offered = (plan.sale, plan.reserve), (plan.offers.da[0], plan.offers.fcr[0])
+        # Stations that bid apart could not pass their water on if the market took only some of their extra offers.
+        beyond_competitive = _RATHER_OFFER if len(self.system.own) == 1 else -_RATHER_OFFER
         for at, rules in enumerate(self.rules):
-            program.reward(sold[at], plan.weight * self.prices[at] + _RATHER_OFFER)
+            program.reward(sold[at], plan.weight * self.prices[at] + beyond_competitive)
             curves.append(add_curves(program, rules, step_prices[at], self.prices[at], sold[at], offered[at]))
-            if len(self.system.rival_stations) or at == 0:
-                usual = program.variables(
-                    "competitive_part", sold[at].shape, 0, competitive[at].clip(0), _RATHER_AS_COMPETITIVE
-                )
-                program.at_most("competitive_part", usual.shape, 0, (1, usual), (-1, sold[at]))
+            # competitive part <= sold
+            most = competitive[at].clip(0) + _BEYOND_DEMAND
+            part = program.variables("competitive_part", most.shape, 0, most, _RATHER_AS_COMPETITIVE)
+            program.at_most("competitive_part", part.shape, 0, (1, part), (-1, sold[at]))
         return plan, curves
 
     def best_bids(self, solver: Solver) -> tuple[Bids, list[Guess]] | None:
