@@ -3,6 +3,8 @@
 So water that a rival keeps back at a high price has to earn as much elsewhere.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from hpcrun.bidding.bound.copies import Batch, Sales
@@ -14,22 +16,49 @@ from hpcrun.market.water_prices import linked_stations
 
 # The row may be broken at this price. That only relaxes it, and keeps the LP's duals moderate.
 _LARGEST_MULTIPLIER = 200.0
+_LARGEST_EXCESS = 1e7
 
 
-def uncertain_stretches(ranges: Ranges) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each linked set of stations whose water price is not known, and the stations whose costs depend on it."""
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Linked rival stations whose water price is not known. At the true prices they solve an LP of their own."""
+
+    uncertain: np.ndarray
+    stations: np.ndarray  # these, and the rivals just above, whose costs depend on them
+    columns: np.ndarray  # of the market: the stations' outflow, and the storage of the uncertain ones
+    balance: np.ndarray  # rows of the market, by uncertain station and period
+    gain: np.ndarray  # by column of the market, with water at its known price or else at its terminal value
+    premium: np.ndarray  # 2, uncertain station, period: the range of the water price less the terminal value
+
+
+def _stretch(ranges: Ranges, uncertain: np.ndarray, stations: np.ndarray) -> Stretch:
+    market, rivals = ranges.market, ranges.market.system.rival_stations
+    # Counting from the terminal value keeps large constants out.
+    known = ranges.water[LOW].copy()
+    known[uncertain] = market.scenario.rivals_terminal_value[uncertain, None]
+    gain = market.gain - market.matrix[market.reservoir_balance.ravel()].T @ known[rivals].ravel()
+    columns = np.concatenate([market.outflow[stations].ravel(), market.storage[uncertain].ravel()])
+    can_be_used = (market.upper[columns] > 0) | (market.lower[columns] < 0)
+    balance = market.reservoir_balance[np.searchsorted(rivals, uncertain)]
+    premium = ranges.water[:, uncertain] - known[uncertain]
+    return Stretch(uncertain, stations, columns[can_be_used], balance, gain, premium)
+
+
+def uncertain_stretches(ranges: Ranges) -> list[Stretch]:
+    """Assumes finite ranges of the water prices, and leaves out a stretch that has none."""
     system = ranges.market.system
-    count = len(system.station_seller)
-    is_rival = np.isin(np.arange(count), system.rival_stations)
-    uncertain = is_rival & ((ranges.water[HIGH] - ranges.water[LOW]).max(1, initial=0) > EQUAL)
+    is_rival = ~system.is_own[system.station_seller]
+    uncertain = is_rival & (ranges.water[HIGH] > ranges.water[LOW] + EQUAL).any(1)
     label = linked_stations(system, system.waterways.between(system.rival_stations, np.flatnonzero(uncertain)))
-    # The row needs finite ranges, so it is left out for a stretch that has none.
-    labels = set(label[uncertain]) - set(label[~np.isfinite(ranges.water).all((0, 2))])
-    return [(np.flatnonzero((label == one) & uncertain), np.flatnonzero(label == one)) for one in sorted(labels)]
+    is_finite = np.isfinite(ranges.water).all((0, 2))
+    labels = sorted(set(label[uncertain]) - set(label[~is_finite]))
+    return [
+        _stretch(ranges, np.flatnonzero((label == one) & uncertain), np.flatnonzero(label == one)) for one in labels
+    ]
 
 
 class RiverDuality:
-    """The row: dual objective - gain in stored water - sales <= 0, for one stretch of a river."""
+    """The row of one stretch: dual objective <= gain x schedule + sales."""
 
     def __init__(
         self,
@@ -37,72 +66,75 @@ class RiverDuality:
         ranges: Ranges,
         columns: np.ndarray,
         price: np.ndarray,
-        uncertain: np.ndarray,
-        stations: np.ndarray,
+        stretch: Stretch,
         regimes: dict[int, Regimes],
     ) -> None:
-        market, system, self.program = ranges.market, ranges.market.system, program
-        units = system.station_seller[stations]
+        self.program, self.market, self.stretch = program, ranges.market, stretch
+        system = ranges.market.system
+        units = system.station_seller[stretch.stations]
         self.units_by_bus = {bus: units[system.bus[units] == bus] for bus in set(system.bus[units])}
-        # Uncertain water prices are counted from the water value, which keeps large constants out.
-        known = ranges.water[LOW].copy()
-        known[uncertain] = market.scenario.rivals_terminal_value[uncertain, None]
-        gain = market.gain - market.matrix[market.reservoir_balance.ravel()].T @ known[system.rival_stations].ravel()
-        rows = market.reservoir_balance[np.searchsorted(system.rival_stations, uncertain)]
-        premium = program.variables("water_premium", rows.shape, *(ranges.water[:, uncertain] - known[uncertain]))
-        chosen = np.concatenate([market.outflow[stations].ravel(), market.storage[uncertain].ravel()])
-        chosen = chosen[(market.upper[chosen] > 0) | (market.lower[chosen] < 0)]
-        lower, upper = market.lower[chosen], market.upper[chosen]
+        self.premium = program.variables("water_premium", stretch.balance.shape, *stretch.premium)
+        excess = program.variables("duality_excess", (), 0, _LARGEST_EXCESS, -_LARGEST_MULTIPLIER)
+        # dual objective - gain x schedule - sales - excess <= 0; the modes add the sales
+        earned = Sum(-stretch.gain[stretch.columns], columns[stretch.columns])
+        terms = *self._dual_objective(price), earned
+        self.inequality = program.at_most("river_duality", (), self._rounding(), *terms, (-1, excess))
+        self._add_producers_water(columns, regimes)
 
-        # Each column's margin, gain + price x yield - water charge, is split in its positive and negative part.
-        above = program.variables("margin_above", len(chosen), 0, np.where(np.isfinite(upper), np.inf, 0))
-        below = program.variables("margin_below", len(chosen))
-        margins = program.equal("margin", len(chosen), gain[chosen], (1, above), (-1, below))
-        program.add_matrix(margins, premium, market.matrix[rows.ravel()][:, chosen].T)
+    def _dual_objective(self, price: np.ndarray) -> tuple[Sum, ...]:
+        """upper limit x positive margin - lower limit x negative margin + inflow x premium"""
+        program, market, chosen = self.program, self.market, self.stretch.columns
+        is_limited = np.isfinite(market.upper[chosen])
+        positive = program.variables("positive_margin", len(chosen), 0, np.where(is_limited, np.inf, 0))
+        negative = program.variables("negative_margin", len(chosen))
+        # positive - negative = gain + price x yield - premium where the water leaves + premium where it arrives
+        margins = program.equal("margin", len(chosen), self.stretch.gain[chosen], (1, positive), (-1, negative))
+        program.add_matrix(margins, self.premium, market.matrix[self.stretch.balance.ravel()][:, chosen].T)
         program.add_matrix(margins, price, -market.matrix[market.bus_balance.ravel()][:, chosen].T)
-        dual_objective = (
-            Sum(np.where(np.isfinite(upper), upper, 0), above),
-            Sum(-lower, below),
-            Sum(market.rhs[rows], premium, 2),
+        return (
+            Sum(np.where(is_limited, market.upper[chosen], 0), positive),
+            Sum(-market.lower[chosen], negative),
+            Sum(market.rhs[self.stretch.balance], self.premium, 2),
         )
-        rounding = (
-            2 * NARROW * (market.scenario.capacity[units].sum() + market.scenario.outlet_max[stations, :-1].sum())
-        )
-        excess = program.variables("duality_excess", (), 0, 1e7, -_LARGEST_MULTIPLIER)
-        earned = Sum(-gain[chosen], columns[chosen]), (-1, excess)
-        self.inequality = program.at_most("river_duality", (), rounding, *dual_objective, *earned)
 
+    def _rounding(self) -> float:
+        """What may be lost where narrow ranges are taken as points."""
+        scenario, stations = self.market.scenario, self.stretch.stations
+        capacity = scenario.capacity[self.market.system.station_seller[stations]].sum()
+        return float(2 * NARROW * (capacity + scenario.outlet_max[stations, :-1].sum()))
+
+    def _add_producers_water(self, columns: np.ndarray, regimes: dict[int, Regimes]) -> None:
+        """The dual objective also holds the producer's release x the premium, which is at least its lowest."""
+        market, system, uncertain = self.market, self.market.system, self.stretch.uncertain
         for arc in system.waterways.between(system.own_stations, uncertain):
-            on_arrival = premium[np.searchsorted(uncertain, arc.target), arc.received]
-            if arc.target in regimes and len(on_arrival):
-                self._add_handover(regimes[arc.target], arc.source, on_arrival, known[arc.target, 0])
+            premium = self.premium[np.searchsorted(uncertain, arc.target), arc.received]
+            if arc.target in regimes and len(premium):
+                self._add_handover(regimes[arc.target], arc.source, premium)
             else:
-                sent = columns[market.outflow[arc.source, arc.outlets, : len(on_arrival)]]
-                self._add_terms(sent, arc.share * program.lower[on_arrival])
+                sent = columns[market.outflow[arc.source, arc.outlets, : len(premium)]]
+                self._add_terms(sent, arc.share * self.program.lower[premium])
 
-    def _add_terms(self, columns: np.ndarray, factors: np.ndarray | float = 1.0) -> None:
-        self.program.add(np.broadcast_to(self.inequality, columns.shape), columns, factors)
-
-    def _add_handover(self, regimes: Regimes, sender: int, premium: np.ndarray, water_value: float) -> None:
-        """The dual objective holds the producer's release x the premium: its lower envelopes, regime by regime."""
-        program, count, limits = self.program, len(premium), regimes.limits - water_value
-        (low, high), weight = np.where(np.abs(limits) > NARROW, limits, 0).T[:, :, None], regimes.weight[:, -count:]
+    def _add_handover(self, regimes: Regimes, sender: int, premium: np.ndarray) -> None:
+        """With regimes, that product has its lower McCormick envelope in each."""
+        program, count = self.program, len(premium)
+        limits = regimes.limits - self.market.scenario.rivals_terminal_value[regimes.station]
+        low, high = np.where(np.abs(limits) > NARROW, limits, 0).T[:, :, None]
+        weight = regimes.weight[:, -count:]
+        # sum of low x weight <= premium <= sum of high x weight
         program.at_least("premium_above_regime", count, 0, (1, premium), Sum(-low, weight))
         program.at_most("premium_below_regime", count, 0, (1, premium), Sum(-high, weight))
         (turbined, most), (spilled, _) = regimes.arrivals[sender]
         product = program.variables("handover_value", count, min(low.min(), 0) * most)
+        # product >= sum of low x turbined
         program.at_least("handover_at_low_end", count, 0, (1, product), Sum(-low, turbined))
-        program.at_least(
-            "handover_at_high_end",
-            count,
-            0,
-            (1, product),
-            Sum(-high, turbined),
-            (-most, premium),
-            Sum(most * high, weight),
-        )
+        # product >= sum of high x turbined - most x (sum of high x weight - premium)
+        shortfall = (-most, premium), Sum(most * high, weight)
+        program.at_least("handover_at_high_end", count, 0, (1, product), Sum(-high, turbined), *shortfall)
         self._add_terms(product)
         self._add_terms(spilled, low)
+
+    def _add_terms(self, columns: np.ndarray, factors: np.ndarray | float = 1.0) -> None:
+        self.program.add(np.broadcast_to(self.inequality, columns.shape), columns, factors)
 
     def add(self, batch: Batch) -> list[Sales]:
         """Returns the river's sales in the new modes, by bus."""

@@ -13,19 +13,27 @@ from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.water_prices import longest_path, water_price_limits
 
 _PASSES = 15
+# A pass that narrows the water prices by less than this share is the last.
+_SETTLED = 0.03
 _THRESHOLDS = np.linspace(0, 1, 11)[:-1] ** 2
 _EXTRA_MW = 1e-3
 _FAR = 1e7
 
 
-def _extreme_prices(ranges: Ranges, side: int, solver: Solver) -> np.ndarray:
-    """Prices in a transport network rise with demand and with every cost, so the extreme case bounds them."""
+def _extreme_prices(ranges: Ranges, side: int, solver: Solver, pulled_bus: int | None = None) -> np.ndarray:
+    """Prices in a transport network rise with demand and with every cost, so the extreme case bounds them.
+
+    The price at `pulled_bus` is held at the opposite limit: the cap for the lowest prices, the floor for the highest.
+    """
     market, program = ranges.market, Program()
     system, stations = market.system, market.system.rival_stations
     rules, demand = system.day_ahead, market.scenario.demand + (_EXTRA_MW if side == HIGH else -_EXTRA_MW)
     balance = program.equal("bus_balance", demand.shape, demand)
-    program.add(balance, program.variables("shortage", demand.shape, gain=-rules.cap))
-    program.add(balance, program.variables("surplus", demand.shape, gain=rules.floor), -1)
+    limits = np.array([np.full(demand.shape, limit, float) for limit in (rules.floor, rules.cap)])
+    if pulled_bus is not None:
+        limits[side, pulled_bus] = limits[1 - side, pulled_bus]
+    program.add(balance, program.variables("shortage", demand.shape, gain=-limits[HIGH]))
+    program.add(balance, program.variables("surplus", demand.shape, gain=limits[LOW]), -1)
     low, high = market.lower[market.dispatch], market.upper[market.dispatch]
     low[system.own] = high[system.own] = high[system.own] * (side == LOW)
     program.add(balance[system.bus], program.variables("dispatch", low.shape, low, high, market.gain[market.dispatch]))
@@ -40,6 +48,16 @@ def _extreme_prices(ranges: Ranges, side: int, solver: Solver) -> np.ndarray:
     program.add(balance[system.line_from], flow, -1)
     duals = solver.solve(program).duals
     return ranges.price[side] if duals is None else np.clip(-duals[balance], rules.floor, rules.cap)
+
+
+def following_prices(ranges: Ranges, bus: int, solver: Solver) -> np.ndarray:
+    """Limits (low, high) by bus and period: min(price at `bus`, low) <= price <= max(price at `bus`, high).
+
+    Assumes that all of the producer's bidders are at `bus`.
+    """
+    if ranges.market.system.bus_count == 1:
+        return ranges.price
+    return np.array([_extreme_prices(ranges, side, solver, bus) for side in (LOW, HIGH)])
 
 
 def _narrow_water(ranges: Ranges, station: int, side: int) -> None:
@@ -68,8 +86,11 @@ def widest_ranges(market: DayAhead) -> Ranges:
     )
 
 
-def proven_ranges(market: DayAhead, solver: Solver) -> Ranges:
+def proven_ranges(market: DayAhead, solver: Solver, known: Ranges | None = None) -> Ranges:
+    """`known` are ranges of the same scenario to start from, perhaps in another network."""
     system, ranges = market.system, widest_ranges(market)
+    if known is not None:
+        ranges = Ranges(market, ranges.price, known.water.copy(), known.own_spill)
     rivals = [station for station in system.waterways.upstream_first if station in system.rival_stations]
     for _ in range(_PASSES):
         before = ranges.water.clip(-_FAR, _FAR)
@@ -82,6 +103,6 @@ def proven_ranges(market: DayAhead, solver: Solver) -> Ranges:
             for side in (LOW, HIGH):
                 _narrow_water(ranges, station, side)
         width = (before[HIGH] - before[LOW]).sum()
-        if np.abs(ranges.water.clip(-_FAR, _FAR) - before).sum() <= 0.01 * width:
+        if np.abs(ranges.water.clip(-_FAR, _FAR) - before).sum() <= _SETTLED * width:
             break
     return ranges

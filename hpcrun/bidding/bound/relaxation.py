@@ -80,9 +80,10 @@ class Relaxation:
 
         self.regimes = {station: Regimes(program, ranges, self.columns, station) for station in with_regimes}
         self.rivers = [
-            RiverDuality(program, ranges, self.columns, price, *stretch, self.regimes)
+            RiverDuality(program, ranges, self.columns, price, stretch, self.regimes)
             for stretch in uncertain_stretches(ranges)
-            if len(stretch[1]) > 1 or stretch[1][0] not in with_regimes  # regimes say all about a lone station
+            # Regimes say all about a lone station.
+            if len(stretch.stations) > 1 or stretch.stations[0] not in with_regimes
         ]
         self.turbine_flows = {}
         for station in (s for s in system.rival_stations if uses_best_first(market, s) and s not in with_regimes):

@@ -5,36 +5,20 @@ import itertools
 import time
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from hpcrun.bidding.bound.branching import Branch, choose_branches, restrict
 from hpcrun.bidding.bound.modes import whole_periods
 from hpcrun.bidding.bound.ranges import proven_ranges
 from hpcrun.bidding.bound.refinement import first_modes, refine
 from hpcrun.bidding.bound.regimes import follows_regimes
 from hpcrun.bidding.bound.relaxation import Hint, Relaxation
-from hpcrun.bidding.bound.spells import HIGH, Ranges
+from hpcrun.bidding.bound.spells import Ranges
+from hpcrun.bidding.bound.top_prices import bound_at_top_prices
 from hpcrun.lp.answer import Answer
-from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import Session, Solver
 from hpcrun.market.day_ahead import DayAhead
-from hpcrun.market.producer import add_producer, offers_of_sale
 
 # A round of splitting that lowers the bound by less than this share has stalled.
 _STALL = 2.5e-3
-
-
-def bound_at_top_prices(ranges: Ranges, solver: Solver) -> float:
-    """What the producer would earn if it were paid the highest prices for whatever it chose to sell."""
-    market, system, program = ranges.market, ranges.market.system, Program()
-    columns, _ = market.embed(program)
-    sold = columns[market.sale]
-    producer = add_producer(program, market, columns, offers_of_sale(sold))
-    program.reward(sold, ranges.price[HIGH, system.bus[system.own]])
-    program.reward(producer.reserve, system.fcr.cap)
-    program.at_most("reserve_within_demand", system.periods, market.scenario.fcr_demand, Sum(1, producer.reserve))
-    answer = solver.solve(program)
-    return system.hours * answer.bound if answer.status == "optimal" else np.inf
 
 
 @dataclass(order=True)
@@ -48,12 +32,12 @@ class _Node:
 class ScenarioBound:
     """`bound` is valid at every moment, and each `step` solves one LP to lower it."""
 
-    def __init__(self, market: DayAhead, bound: float, solver: Solver) -> None:
+    def __init__(self, market: DayAhead, bound: float, solver: Solver, known: Ranges | None = None) -> None:
         self.market, self.bound = market, bound
         self.is_final = self.has_stalled = False
         self.hint: Hint | None = None
-        self._ranges = proven_ranges(market, solver)
-        self.bound = bound = min(bound, bound_at_top_prices(self._ranges, solver))
+        self._ranges = proven_ranges(market, solver, known)
+        self.bound = self.at_top_prices = bound = min(bound, bound_at_top_prices(self._ranges, solver))
         self._modes = first_modes(self._ranges, whole_periods(self._ranges))
         self._counter = itertools.count()
         self._nodes = [_Node(-bound, next(self._counter))]

@@ -6,14 +6,15 @@ least inflow and the most outflow at such a water price leave water behind. A sp
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from hpcrun.lp.tolerances import EQUAL, TIE
+from hpcrun.lp.tolerances import EQUAL, SOLVER, TIE
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.rivers import rivals_value_below
 from hpcrun.market.water_prices import total_supply
-from hpcrun.problem.waterways import TURBINE
+from hpcrun.problem.waterways import TURBINE, Arc
 
 LOW, HIGH = 0, 1
 # More water than any river has. Infinity would not add to the -inf of a spell that is ruled out.
@@ -27,93 +28,117 @@ class Ranges:
     market: DayAhead
     price: np.ndarray  # 2, bus, period
     water: np.ndarray  # 2, station, period
+    own_spill: float = np.inf  # the most that the producer spills, over all its stations and periods
 
     def below(self, side: int) -> np.ndarray:
         """The price of a release where it arrives, by station, outlet and period."""
         return rivals_value_below(self.market.system, self.market.scenario, self.water[side])
 
 
-def _window_sums(series: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """Sums over the periods from `first` to `last`, as far as they exist."""
-    total = np.concatenate([np.zeros((len(series), 1)), series.cumsum(1)], axis=1)
-    start = np.clip(first, 0, series.shape[1])
-    return total[:, np.clip(last + 1, start, series.shape[1])] - total[:, start]
+def _delayed(series: np.ndarray, lag: int) -> np.ndarray:
+    """What arrives in each period, if the series says what leaves."""
+    arriving = np.zeros_like(series)
+    arriving[:, lag:] = series[:, : max(series.shape[1] - lag, 0)]
+    return arriving
+
+
+def _window_sums(series: np.ndarray) -> np.ndarray:
+    """By threshold, first and last period: the sum from the one to the other. It means nothing if last < first."""
+    total = series.cumsum(1)
+    return total[:, None, :] - (total - series)[:, :, None]
 
 
 class Spells:
-    """Tests spells beyond each of the thresholds, on one side."""
+    """Tests spells beyond each of the thresholds, on one side. Series are by threshold and period."""
 
     def __init__(self, ranges: Ranges, side: int, thresholds: np.ndarray) -> None:
         self.ranges, self.side, self.threshold = ranges, side, thresholds[:, None]
-        self.waterways = ranges.market.system.waterways
         self.system, self.scenario, self.sign = ranges.market.system, ranges.market.scenario, 1 if side == HIGH else -1
-        self.bus = self.system.bus[self.system.station_seller]
-        self.spills_freely = np.isinf(self.scenario.outlet_max[:, -1, 0])
+        self.waterways, self.bus = self.system.waterways, self.system.bus[self.system.station_seller]
+        self.below = cache(ranges.below)
+        is_unlimited = np.isinf(self.scenario.outlet_max)
+        self.spills_freely = is_unlimited[:, -1].any(1)
         # Free spill is counted apart, as a total.
-        self.outlet_max = np.where(
-            np.isinf(self.scenario.outlet_max), self.scenario.outlet_min, self.scenario.outlet_max
-        )
-        periods = np.arange(self.system.periods)
-        self.first, self.last = np.broadcast_arrays(periods[:, None], periods)
+        self.outlet_max = np.where(is_unlimited, self.scenario.outlet_min, self.scenario.outlet_max)
+        self.periods = np.arange(self.system.periods)
+        self.is_window = self.periods[:, None] <= self.periods
 
     def possible_periods(self, station: int) -> np.ndarray:
         """By threshold and period: whether a spell can hold the period."""
-        possible = self._spare(station) + self._spill_budget(station)[:, None, None] >= -1e-6
-        reaches = np.flip(np.logical_or.accumulate(np.flip(possible, 2), axis=2), 2)
-        return np.any(reaches & (self.first <= self.last), axis=1)
-
-    def _release(self, station: int, price: np.ndarray, cost: np.ndarray, in_tie: bool) -> np.ndarray:
-        """A rival's release by threshold and period, if water costs it `cost` by threshold, outlet and period."""
-        margin = price[..., None, :] * self.system.outlet_yield[station, :, None] - cost
-        runs = margin >= 0 if in_tie else margin > 0
-        return np.where(runs, self.outlet_max[station], self.scenario.outlet_min[station]).sum(-2)
-
-    def _telling_prices(self, costs: dict[int, np.ndarray]) -> np.ndarray:
-        """Prices in the range, at and on both sides of each at which one of these stations changes its release."""
-        limits = self.ranges.price[:, self.bus[next(iter(costs))]]
-        jumps = [
-            cost[:, 0] / rate
-            for station, cost in costs.items()
-            for rate in self.system.outlet_yield[station]
-            if rate > 0
-        ]
-        ends = [limit + 0 * self.threshold for limit in limits]
-        return np.clip([*ends, *(jump + shift for jump in jumps for shift in (-1e-7, 0, 1e-7))], *limits)
+        possible = self._spare(station) + self._spill_budget(station)[:, None, None] >= -TIE
+        latest_end = np.where(possible, self.periods, -1).max(2)
+        return np.maximum.accumulate(latest_end, axis=1) >= self.periods
 
     def _spare(self, station: int) -> np.ndarray:
         """By threshold, first and last period: water to spare once the reservoir reaches the limit that ends a spell.
 
         It is negative if the limit is reached only with free spill, out of the station (high) or into it (low).
         """
-        system, ranges, side, sign, first, last = self.system, self.ranges, self.side, self.sign, self.first, self.last
-        cost = self.threshold[:, None] - ranges.below(side)[station]
-        leaving = self._release(station, ranges.price[side, self.bus[station]], cost, in_tie=side == LOW)
-        kept = _window_sums(sign * (self.scenario.inflow[station] - leaving), first, last)
-        at_one_price = np.zeros_like(kept)
+        spare = self._room_to_limit(station) - self._least_moved_away(station)
+        is_within_range = self.sign * (self.ranges.water[self.side, station] - self.threshold) > 0
+        return np.where(self.is_window & (_window_sums(1 * ~is_within_range) == 0), spare, -np.inf)
+
+    def _room_to_limit(self, station: int) -> np.ndarray:
+        """By first and last period: how far storage may move away from the spell's end. It is negative as a rule."""
+        scenario = self.scenario
+        empty, full = scenario.storage_min[station], scenario.storage_max[station]
+        start, end = (full, scenario.storage_floor[station]) if self.side == HIGH else (empty, full)
+        return self.sign * (end - np.where(self.periods > 0, start, 0)[:, None])
+
+    def _least_moved_away(self, station: int) -> np.ndarray:
+        """By threshold, first and last period: the least that storage rises in a high spell, or falls in a low one."""
+        side, sign = self.side, self.sign
+        cost = self.threshold[:, None] - self.below(side)[station]
+        leaving = self._release(station, self.ranges.price[side, self.bus[station]], cost, in_tie=side == LOW)
+        net_inflow, at_one_price = self.scenario.inflow[station] - leaving, np.zeros(())
         for arc in self.waterways.into(station):
-            above, delay = arc.source, arc.lag
-            above_cost = (ranges.water[side, above] - self.threshold)[:, None]
-            # Only if all of a release arrives within the spell does the threshold say what it is worth there.
-            responds = above in system.rival_stations and self.waterways.is_plain(above)
-            if responds:
-                sent = self._release(above, ranges.price[1 - side, self.bus[above]], above_cost, in_tie=side == HIGH)
-            else:
-                limit = self.scenario.outlet_min if side == HIGH else self.outlet_max
-                sent = arc.share * limit[above, arc.outlets].sum(0) + 0 * self.threshold
-            kept += _window_sums(sign * sent, first - delay, last - delay)
-            if responds and self.waterways.has_one_route(station) and self.bus[above] == self.bus[station]:
-                # Both stations answer to one price, so they cannot both be at their extremes in a period.
-                price = self._telling_prices({station: cost, above: above_cost})
-                net = self._release(above, price, above_cost, side == HIGH) - self._release(
-                    station, price, cost, side == LOW
-                )
-                excess = (sign * net).min(0) - sign * (sent - leaving)
-                at_one_price = np.maximum(at_one_price, _window_sums(excess, first, last - delay))
-        full, floor = self.scenario.storage_max[station], self.scenario.storage_floor[station]
-        start, end = (full, floor[last]) if side == HIGH else (self.scenario.storage_min[station], full)
-        spare = sign * (end - np.where(first > 0, start, 0)) - kept - at_one_price
-        ruled_out = _window_sums(sign * (ranges.water[side, station] - self.threshold) <= 0, first, last) > 0
-        return np.where((last >= first) & ~ruled_out, spare, -np.inf)
+            sent = self._sent(arc)
+            net_inflow = net_inflow + _delayed(sent, arc.lag)
+            shares_price = self.waterways.has_one_route(station) and self.bus[arc.source] == self.bus[station]
+            if shares_price and self._responds(arc.source):
+                excess = self._least_net_at_one_price(station, arc.source, cost) - sign * (sent - leaving)
+                at_one_price = np.maximum(at_one_price, self._sums_of_arrived(excess, arc.lag))
+        return _window_sums(sign * net_inflow) + at_one_price
+
+    def _responds(self, above: int) -> bool:
+        """Only if all of a release arrives within the spell does the threshold say what it is worth there."""
+        return above in self.system.rival_stations and self.waterways.is_plain(above)
+
+    def _cost_above(self, above: int) -> np.ndarray:
+        return (self.ranges.water[self.side, above] - self.threshold)[:, None]
+
+    def _sent(self, arc: Arc) -> np.ndarray:
+        """The least that is sent into a high spell, or the most into a low one, without free spill."""
+        if self._responds(arc.source):
+            price = self.ranges.price[1 - self.side, self.bus[arc.source]]
+            return self._release(arc.source, price, self._cost_above(arc.source), in_tie=self.side == HIGH)
+        limit = self.scenario.outlet_min if self.side == HIGH else self.outlet_max
+        return np.tile(arc.share * limit[arc.source, arc.outlets].sum(0), (len(self.threshold), 1))
+
+    def _least_net_at_one_price(self, station: int, above: int, cost: np.ndarray) -> np.ndarray:
+        """Two stations that answer to one price cannot both be at their extremes in a period."""
+        price = self._telling_prices({station: cost, above: self._cost_above(above)})
+        sent = self._release(above, price, self._cost_above(above), in_tie=self.side == HIGH)
+        return (self.sign * (sent - self._release(station, price, cost, in_tie=self.side == LOW))).min(0)
+
+    def _sums_of_arrived(self, series: np.ndarray, lag: int) -> np.ndarray:
+        """Window sums over the periods whose release arrives within the window too."""
+        total = series.cumsum(1)
+        sums = _delayed(total, lag)[:, None, :] - (total - series)[:, :, None]
+        return sums * (self.periods[:, None] + lag <= self.periods)
+
+    def _release(self, station: int, price: np.ndarray, cost: np.ndarray, in_tie: bool) -> np.ndarray:
+        """A rival's release, if water costs it `cost` by threshold, outlet and period."""
+        earned = price[..., None, :] * self.system.outlet_yield[station, :, None]
+        runs = earned >= cost if in_tie else earned > cost
+        return np.where(runs, self.outlet_max[station], self.scenario.outlet_min[station]).sum(-2)
+
+    def _telling_prices(self, costs: dict[int, np.ndarray]) -> np.ndarray:
+        """Prices in the range, at and on both sides of each at which one of these stations changes its release."""
+        limits, yields = self.ranges.price[:, self.bus[next(iter(costs))]], self.system.outlet_yield
+        jumps = [cost[:, 0] / rate for station, cost in costs.items() for rate in yields[station] if rate > 0]
+        ends = [limit + 0 * self.threshold for limit in limits]
+        return np.clip([*ends, *(jump + shift for jump in jumps for shift in (-SOLVER, 0, SOLVER))], *limits)
 
     def _spill_budget(self, station: int) -> np.ndarray:
         """By threshold: the most free spill that can help the station's spells, over the whole horizon.
@@ -125,14 +150,15 @@ class Spells:
             return self._spill_out_of(station) if self.spills_freely[station] else budget
         spillways = [arc for arc in self.waterways.into(station) if arc.outlets != TURBINE]
         for above in {arc.source for arc in spillways if self.spills_freely[arc.source]}:
-            if above in system.rival_stations and self.waterways.is_plain(above):
+            if self._responds(above):
                 budget += self._total_spare(above)
             elif above in system.own_stations or self._may_spill(above, self.ranges.water[LOW, above], TIE).any():
-                budget += total_supply(system, self.scenario)[above, -1]
+                supply = total_supply(system, self.scenario)[above, -1]
+                budget += min(supply, self.ranges.own_spill) if above in system.own_stations else supply
         return budget
 
     def _may_spill(self, station: int, least_water_price: np.ndarray, margin: float) -> np.ndarray:
-        return least_water_price < self.ranges.below(HIGH)[station, -1] + margin
+        return least_water_price < self.below(HIGH)[station, -1] + margin
 
     def _spill_out_of(self, station: int) -> np.ndarray:
         arcs = self.waterways.out_of(station)

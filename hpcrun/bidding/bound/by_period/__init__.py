@@ -1,0 +1,1 @@
+"""The bound that keeps the curves shared, one period at a time."""

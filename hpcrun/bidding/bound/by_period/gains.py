@@ -1,0 +1,71 @@
+"""What the rivers' charges are worth in each mode of a period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcrun.bidding.bound.by_period.layers import ModeBoxes, producers_bus, rival_segments
+from hpcrun.bidding.bound.by_period.values import RivalGains
+from hpcrun.bidding.bound.by_period.water import Charges
+from hpcrun.bidding.bound.spells import HIGH, LOW
+from hpcrun.lp.tolerances import EQUAL
+from hpcrun.problem.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    rivals: RivalGains
+    own_cost: np.ndarray  # per MW, by scenario and piece
+    benchmark: np.ndarray  # scenario, bus: weighted MW
+    weight: np.ndarray  # scenario, rivals' turbine segment
+
+
+def _weighted_output(system: System, weight: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """By bus, for MW by piece."""
+    bus = system.bus[system.station_seller[rival_segments(system)[0]]]
+    return (weight * power[:, : len(bus)]) @ (bus[:, None] == np.arange(system.bus_count))
+
+
+def gains_of(system: System, period: int, boxes: ModeBoxes, running_cost: np.ndarray, charges: list[Charges]) -> Gains:
+    """At each bus the bound gains price x (weighted output - benchmark).
+
+    The producer's price is tried at both ends of its range. At buses not tied to it, the larger of the terms at both
+    ends is convex in the output, and so at most its chord.
+    """
+    weight = np.array([one.weight for one in charges])
+    benchmark = np.array([one.benchmark[:, period] for one in charges])
+    rivals, own = np.split(np.array([one.per_mw[:, period] for one in charges]), [weight.shape[1]], axis=1)
+    own_cost = running_cost.copy()
+    own_cost[:, : own.shape[1]] -= own
+
+    in_mode, price = weight[boxes.scenario], boxes.price
+    least, most = (_weighted_output(system, in_mode, power) for power in (boxes.least_power, boxes.most_power))
+    surplus = np.array([least, most]) - benchmark[boxes.scenario]
+    at_ends = np.maximum(price[..., LOW] * surplus, price[..., HIGH] * surplus)
+    slope = np.where(most > least + EQUAL, (at_ends[HIGH] - at_ends[LOW]) / np.maximum(most - least, EQUAL), 0.0)
+    # By mode, end and bus.
+    own_price, is_tied = price[:, producers_bus(system), ::-1, None], boxes.is_tied[:, None]
+    slope = np.where(is_tied, own_price, slope[:, None])
+    at_least = np.where(is_tied, own_price * surplus[LOW, :, None], at_ends[LOW, :, None])
+
+    bus, per_mw = system.bus[system.station_seller[rival_segments(system)[0]]], rivals[boxes.scenario]
+    per_extra_mw = np.zeros((len(price), 2, boxes.least_power.shape[1]))
+    per_extra_mw[..., : len(bus)] = per_mw[:, None] + in_mode[:, None] * slope[..., bus]
+    fixed = at_least.sum(2) + (per_mw * boxes.least_power[:, : len(bus)]).sum(1, keepdims=True)
+    # The lowest price can only be best where the rivals may fall short of their benchmark.
+    fixed[(surplus[LOW] * boxes.is_tied).sum(1) >= 0, 1] = -np.inf
+    return Gains(RivalGains(fixed, per_extra_mw), own_cost, benchmark, weight)
+
+
+def prices_used(
+    system: System, gains: Gains, boxes: ModeBoxes, mode: np.ndarray, power: np.ndarray, own_price: np.ndarray
+) -> np.ndarray:
+    """By scenario and bus: the prices that the bound puts on the benchmarks, in these modes and with these MW."""
+    least, most, actual = (
+        _weighted_output(system, gains.weight, part)
+        for part in (boxes.least_power[mode], boxes.most_power[mode], power)
+    )
+    low, high = boxes.price[mode].transpose(2, 0, 1)
+    at_least, at_most = np.where(np.array([least, most]) > gains.benchmark, high, low)
+    price = at_least + (at_most - at_least) * (actual - least) / np.maximum(most - least, EQUAL)
+    return np.where(boxes.is_tied[mode], own_price[:, None], price)
