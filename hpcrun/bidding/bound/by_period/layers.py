@@ -96,14 +96,17 @@ def _modes_in_layers(ranges: Ranges, following: np.ndarray, tops: list[np.ndarra
 
 
 def rival_segments(system: System) -> tuple[np.ndarray, np.ndarray]:
-    """The station and the outlet of the first pieces. Sellers with a cost follow, and last the shortage."""
+    """The station and the outlet of the first pieces, best first. Sellers with a cost follow, and last the shortage."""
     station, outlet = np.nonzero(system.outlet_yield[system.rival_stations] > 0)
-    return system.rival_stations[station], outlet
+    station = system.rival_stations[station]
+    order = np.lexsort((-system.outlet_yield[station, outlet], station))
+    return station[order], outlet[order]
 
 
 def _piece_boxes(ranges: Ranges, modes: Modes) -> np.ndarray:
     """MW by mode and piece, low and high."""
     market, system, boxes = ranges.market, ranges.market.system, []
+    stations, outlets = rival_segments(system)
     for station in system.rival_stations:
         yields, power = system.outlet_yield[station, :-1], modes.power[:, system.station_seller[station]]
         least, most = (
@@ -115,23 +118,36 @@ def _piece_boxes(ranges: Ranges, modes: Modes) -> np.ndarray:
         # At a positive price, the best segments are used first.
         best_first = (flow_for(market, station, modes.period[:, None], power) * yields).swapaxes(1, 2)
         is_positive = modes.price[:, system.bus[system.station_seller[station]], LOW] >= 0
-        boxes.append(np.where(is_positive[:, None, None], best_first, np.stack([at_least, at_most], -1))[:, yields > 0])
+        box = np.where(is_positive[:, None, None], best_first, np.stack([at_least, at_most], -1))
+        boxes.append(box[:, outlets[stations == station]])
     return np.hstack([*boxes, modes.power[:, system.is_priced], modes.shortage.sum(1, keepdims=True)])
 
 
-def _fcr_terms(ranges: Ranges, modes: Modes, least_power: np.ndarray) -> tuple[np.ndarray, ...]:
-    """`room_slope`, `rank` and `fcr_left` of `PeriodModes`, for all pieces."""
+def _fcr_terms(ranges: Ranges, modes: Modes, least: np.ndarray, width: np.ndarray) -> tuple[np.ndarray, ...]:
+    """`room_slope`, `is_next`, `rank` and `fcr_left` of `PeriodModes`, for all pieces.
+
+    Room is concave. It lies above its chord over each segment if they run in order, and else over the seller's box.
+    """
     system, scenario, period = ranges.market.system, ranges.market.scenario, modes.period
     seller = np.r_[system.station_seller[rival_segments(system)[0]], np.flatnonzero(system.is_priced)]
-    start, slope = (part * system.sells_reserve for part in least_room(ranges, modes))
-    power = least_power[:, :-1] @ (seller[:, None] == np.arange(len(system.role)))
+    least, width, capacity = least[:, :-1], width[:, :-1], scenario.capacity.T[period]
+    power = least @ (seller[:, None] == np.arange(len(system.role)))
+    start, slope = least_room(ranges, modes)
+    room, slope = start + slope * (power - modes.power[..., LOW]), slope[:, seller]
+
+    in_order = (modes.price[:, system.bus[seller], LOW] >= 0) & ~system.is_priced[seller]
+    is_earlier = np.triu(seller[:, None] == seller, 1) * 1.0
+    ends = power[:, seller] + width @ is_earlier + np.array([0 * width, width])
+    rooms = np.minimum(ends, capacity[:, seller] - ends)
+    slope = np.where(in_order, (rooms[HIGH] - rooms[LOW]) / np.maximum(width, EQUAL), slope)
+    is_next = in_order & ((width > EQUAL) @ is_earlier > 0)
+
     minimum = scenario.droop_minimum.T[period] * system.sells_reserve
-    beyond_minimum = start + slope * (power - modes.power[..., LOW]) - minimum
     order = np.argsort(np.where(system.sells_reserve, scenario.fcr_cost.T[period], np.inf), axis=1, kind="stable")
-    sold = np.column_stack([minimum.sum(1), np.take_along_axis(beyond_minimum, order, 1)]).cumsum(1)
-    for_shortage = ((0, 0), (0, 1))
-    rank = np.pad(np.argsort(order, axis=1)[:, seller], for_shortage)
-    return np.pad(slope[:, seller], for_shortage), rank, scenario.fcr_demand[period, None] - sold
+    beyond_minimum = np.take_along_axis(room * system.sells_reserve - minimum, order, 1)
+    sold = np.column_stack([minimum.sum(1), beyond_minimum]).cumsum(1)
+    of_pieces = slope * system.sells_reserve[seller], is_next, np.argsort(order, axis=1)[:, seller]
+    return *(np.pad(part, ((0, 0), (0, 1))) for part in of_pieces), scenario.fcr_demand[period, None] - sold
 
 
 def scenario_modes(
@@ -143,7 +159,7 @@ def scenario_modes(
     box, sale = _piece_boxes(ranges, modes), modes.power[:, system.own].sum(1)
     least, width = box[..., LOW], np.maximum(box[..., HIGH] - box[..., LOW], 0)
     unserved = ranges.market.scenario.demand.sum(0)[modes.period] - least.sum(1)
-    slope, rank, fcr_left = _fcr_terms(ranges, modes, least)
+    slope, is_next, rank, fcr_left = _fcr_terms(ranges, modes, least, width)
     piece = np.argsort(width <= EQUAL, axis=1, kind="stable")
     everything = PeriodModes(
         scenario=np.full(len(modes), index),
@@ -156,6 +172,7 @@ def scenario_modes(
         piece=piece,
         width=np.take_along_axis(width, piece, 1),
         room_slope=np.take_along_axis(slope, piece, 1),
+        is_next=np.take_along_axis(is_next, piece, 1),
         rank=np.take_along_axis(rank, piece, 1),
         fcr_left=fcr_left,
     )

@@ -15,7 +15,7 @@ from hpcrun.lp.tolerances import EQUAL, TIE
 PRICE, SALE, RESERVE, FCR_PRICE, PIECES = range(5)
 # The rows of the table of a mode's free pieces. The last three are what trials take of each: the latest, the dearest
 # that left too little FCR-N demand, and the cheapest that left too much.
-_GAIN, _WIDTH, _ROOM, _MERIT, _LATEST, _SHORT, _SPARE = range(7)
+_GAIN, _WIDTH, _ROOM, _IS_NEXT, _MERIT, _POOLED_ROOM, _LATEST, _SHORT, _SPARE = range(9)
 _MOST_TRIALS = 6
 # Times the FCR-N price: a price of the rivals' room at which they leave as much as they can.
 _PROHIBITIVE = 100.0
@@ -34,10 +34,11 @@ class PeriodModes(NamedTuple):
     least_sale: np.ndarray
     most_sale: np.ndarray
     unserved: np.ndarray  # the demand that is left with all pieces at their least
-    free_count: np.ndarray  # how many pieces can give more than their least. They come first in the next four.
+    free_count: np.ndarray  # how many pieces can give more than their least. They come first in the next five.
     piece: np.ndarray  # mode, free piece: its number
     width: np.ndarray  # mode, free piece: MW
     room_slope: np.ndarray  # mode, free piece: FCR-N room per MW
+    is_next: np.ndarray  # mode, free piece: whether it runs only once the piece before it is full
     rank: np.ndarray  # mode, free piece: its seller's place in the FCR-N merit order
     fcr_left: np.ndarray  # mode, n: the FCR-N demand that is left if the first n sellers sell all their room
 
@@ -134,7 +135,9 @@ def _raise_values(
             end_cell -= 1
         for free in range(count):
             table[_GAIN, free] = gains.per_extra_mw[mode, end, modes.piece[mode, free]]
+            table[_IS_NEXT, free] = modes.is_next[mode, free]
             table[_WIDTH, free], orders[0, free], orders[1, free] = modes.width[mode, free], free, free
+        _rank(table, orders[1], count, 0.0)
 
         # The first pass has no FCR-N, and only notes its values.
         for level in range(fcr.price.shape[1], -1, -1):
@@ -145,7 +148,7 @@ def _raise_values(
                 fixed = gains.fixed[mode, end] + own.base[scenario, cell] + margin * unserved
                 energy = (margin, unserved - most, unserved - least)
                 if level == fcr.price.shape[1]:
-                    without_reserve[cell] = fixed + _fill(table, orders[1], count, energy, 0.0)
+                    without_reserve[cell] = fixed + _fill(table, orders[1], count, energy)
                     continue
                 paid, sellers = fcr.price[scenario, level], fcr.cheaper_sellers[scenario, level]
                 low = max(min(fcr.least_reserve[scenario, level], least), fcr.droop_minimum[scenario])
@@ -176,7 +179,6 @@ def _prices_of(table: np.ndarray, count: int, room_price: float, left: float) ->
     """The prices of room and of energy that suit the latest trial, and what the pieces and `left` earn at them."""
     dearest_taken = np.inf
     for piece in range(count):
-        table[_MERIT, piece] = table[_GAIN, piece] - room_price * table[_ROOM, piece]
         if table[_LATEST, piece] > 0:
             dearest_taken = min(dearest_taken, table[_MERIT, piece])
     energy_price, worth = dearest_taken if dearest_taken < np.inf else 0.0, room_price * left
@@ -194,23 +196,42 @@ def _at_prices(prices: tuple[float, float, float], energy: _Energy, limits: _Res
 
 
 @inner
-def _fill(table: np.ndarray, order: np.ndarray, count: int, energy: _Energy, room_price: float) -> float:
-    """The most of sum of (gain - room_price x room - margin) x taken, with the sum of `taken` within its limits."""
-    margin, least, most = energy
+def _set_merits(table: np.ndarray, count: int, room_price: float) -> None:
+    """merit = gain - room_price x room. A segment that beats those before it is pooled with them: the concave hull."""
     for piece in range(count):
-        table[_MERIT, piece] = table[_GAIN, piece] - room_price * table[_ROOM, piece] - margin
-    # An insertion sort, as the order changes little from call to call.
+        first, width, room = piece, table[_WIDTH, piece], table[_ROOM, piece]
+        merit = table[_GAIN, piece] - room_price * room
+        while table[_IS_NEXT, first] and table[_MERIT, first - 1] < merit:
+            first -= 1
+            width += table[_WIDTH, first]
+            merit += (table[_MERIT, first] - merit) * table[_WIDTH, first] / width
+            room += (table[_POOLED_ROOM, first] - room) * table[_WIDTH, first] / width
+        for pooled in range(first, piece + 1):
+            table[_MERIT, pooled], table[_POOLED_ROOM, pooled] = merit, room
+
+
+@inner
+def _rank(table: np.ndarray, order: np.ndarray, count: int, room_price: float) -> None:
+    """Sorts the pieces by merit: by insertion, as the order changes little from call to call."""
+    _set_merits(table, count, room_price)
     for place in range(1, count):
         piece = order[place]
         while place > 0 and table[_MERIT, order[place - 1]] < table[_MERIT, piece]:
             order[place] = order[place - 1]
             place -= 1
         order[place] = piece
+
+
+@inner
+def _fill(table: np.ndarray, order: np.ndarray, count: int, energy: _Energy) -> float:
+    """The most of sum of (merit - margin) x taken, with the sum of `taken` within its limits."""
+    margin, least, most = energy
     total = value = 0.0
     for place in range(count):
         piece = order[place]
-        taken = max(min(table[_WIDTH, piece], (most if table[_MERIT, piece] > 0 else least) - total), 0.0)
-        table[_LATEST, piece], total, value = taken, total + taken, value + table[_MERIT, piece] * taken
+        merit = table[_MERIT, piece] - margin
+        taken = max(min(table[_WIDTH, piece], (most if merit > 0 else least) - total), 0.0)
+        table[_LATEST, piece], total, value = taken, total + taken, value + merit * taken
     return value
 
 
@@ -220,9 +241,10 @@ def _trial(
 ) -> tuple[float, float, float]:
     """The bound at this price of the FCR-N balance, the FCR-N demand to spare, which is its slope, and the reserve."""
     paid, low, high, free, cost = limits
-    value = _fill(table, order, count, energy, room_price) + room_price * left
+    _rank(table, order, count, room_price)
+    value = _fill(table, order, count, energy) + room_price * left
     for piece in range(count):
-        left -= table[_ROOM, piece] * table[_LATEST, piece]
+        left -= table[_POOLED_ROOM, piece] * table[_LATEST, piece]
     net = paid - room_price
     wanted = high if net > cost else free if net > 0 else min(free, left) if net == 0 else low
     reserve = min(max(wanted, low), high)
