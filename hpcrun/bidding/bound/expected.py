@@ -30,7 +30,7 @@ _KEPT_PROGRAMS = 24
 # The loops of the bound with shared curves may have to be compiled, which cannot be interrupted.
 _COMPILE_SECONDS = 10.0
 # The share of the time for the kind of bound that lags behind the other.
-_LAGGING_SHARE = 0.04
+_LAGGING_SHARE = 0.05
 # By about this factor a scenario's relaxation can still fall after its first LP.
 _REFINEMENT = 0.75
 
@@ -70,25 +70,29 @@ class ExpectedBound:
             if not self._guarded(stages.step, solver):
                 self.is_sharing = False
 
-        jobs = [Job(advance, lambda: stages.has_work * self._shares()[0]) for _ in range(self.threads)]
-        for index in range(count):
-            share = partial(lambda index: self._is_open(index) * self._shares()[1] / count, index)
-            jobs.append(Job(partial(tighten, index), share))
-        return jobs
+        def share(index: int) -> float:
+            if not self._is_open(index):
+                return 0.0
+            if not self.is_sharing or self._estimate_apart() < self.with_shared_curves < np.inf:
+                return 1 / count
+            # One scenario is enough to tell whether the bound with the scenarios apart can catch up.
+            is_probe = index == self.system.probability.argmax() and self.with_shared_curves < np.inf
+            may_catch_up = _REFINEMENT * self._estimate_apart() < self.with_shared_curves
+            return is_probe * _LAGGING_SHARE * (4 if may_catch_up else 1)
 
-    def _shares(self) -> tuple[float, float]:
-        """Of the time: for the stages, and for the scenarios apart."""
-        if not self.is_sharing:
-            return 1.0, 1.0
-        solved = [index for index, one in list(self.scenarios.items()) if one.bound < one.at_top_prices]
-        if not solved:
-            return 1.0, 0.0 if self.with_shared_curves == np.inf else _LAGGING_SHARE
-        # The scenarios without an LP so far are taken to fall as far as those with one.
-        fallen = np.mean([self.first[index] - self.scenarios[index].bound for index in solved])
-        apart = self._expected(self.first) - fallen
-        if apart < self.with_shared_curves:
-            return _LAGGING_SHARE, 1.0
-        return 1.0, 0.5 if _REFINEMENT * apart < self.with_shared_curves else _LAGGING_SHARE
+        def stages_share() -> float:
+            lags = self._estimate_apart() < self.with_shared_curves < np.inf
+            return stages.has_work * (_LAGGING_SHARE if lags else 1.0)
+
+        jobs = [Job(advance, stages_share) for _ in range(self.threads)]
+        return jobs + [Job(partial(tighten, index), partial(share, index)) for index in range(count)]
+
+    def _estimate_apart(self) -> float:
+        """The bound with the scenarios apart, if those without an LP so far fall as far as those with one."""
+        solved = [
+            (self.first[at], one.bound) for at, one in list(self.scenarios.items()) if one.bound < one.at_top_prices
+        ]
+        return self._expected(self.first) - sum(first - now for first, now in solved) / max(len(solved), 1)
 
     def _guarded(self, task: Callable[[Solver], object], solver: Solver) -> bool:
         try:

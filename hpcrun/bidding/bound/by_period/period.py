@@ -99,6 +99,7 @@ class Period:
             key=lambda split: split[0],
         )
         hidden, worthwhile = self._hidden_in_cells(node, margin), _WORTHWHILE * abs(node.bound)
+        # Cells are split along with the box, or in its place if they hide far more.
         wide = np.flatnonzero(hidden > max(worthwhile, stake / 4, hidden.max() / 4))
         if stake <= worthwhile and not len(wide):
             return None
