@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import time
 from pathlib import Path
 from unittest import mock
 
@@ -58,3 +59,11 @@ def solve_as_large(problem, **settings):
     """`auto` as on a problem too large for the exact MILP."""
     with mock.patch.multiple(methods, SMALL_MODEL=-1, LARGEST_MODEL=-1):
         return hpcrun.solve(problem, **settings)
+
+
+def wall_seconds(cpu_seconds):
+    """A time limit that gives about so much CPU time at the machine's present load."""
+    wall, cpu, sample = time.monotonic(), time.thread_time(), 0.04
+    while time.thread_time() < cpu + sample:
+        pass
+    return cpu_seconds * (time.monotonic() - wall) / sample

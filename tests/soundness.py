@@ -4,7 +4,6 @@ The checks hold at any time limit, so a slow machine makes them weaker but never
 """
 
 import logging
-import time
 import traceback
 import warnings
 from contextlib import contextmanager
@@ -22,7 +21,7 @@ from hpcrun.market.day_ahead import markets_of
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.dataset import stored_bids
 from hpcrun.results.verification import check_result
-from tests.judge import referee_faults, referee_knows, solve_as_large
+from tests.judge import referee_faults, referee_knows, solve_as_large, wall_seconds
 from tests.wide_problems import wide_data
 
 # A settlement's MILP stops at this share of a scenario's profit.
@@ -133,10 +132,7 @@ class _Check:
             self.fault(name, f"calls the problem infeasible, but {best} has bids")
 
     def run(self):
-        wall, cpu = time.monotonic(), time.process_time()
         self.solve("price_taker", hpcrun.solve, method="price_taker")
-        # Time limits are wall time, so they grow with the machine's load.
-        self.seconds *= np.clip((time.monotonic() - wall) / (time.process_time() - cpu), 1, 10)
         self.solve("exact", hpcrun.solve, method="exact", time_limit=2 * self.seconds)
         self.solve("paper", hpcrun.solve, method="paper", time_limit=self.seconds)
         self.solve("large", solve_as_large, time_limit=self.seconds)
@@ -150,4 +146,4 @@ class _Check:
 
 def check_seed(seed, seconds):
     """`paper` and the large-scale path get about `seconds` of CPU time each, and `exact` twice that."""
-    return _Check(seed, seconds).run()
+    return _Check(seed, wall_seconds(seconds)).run()

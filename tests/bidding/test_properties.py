@@ -17,7 +17,7 @@ from hpcrun.market.outcome import profit
 from hpcrun.market.settlement import settle_for
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.dataset import stored_bids
-from tests.judge import solve_as_large
+from tests.judge import solve_as_large, wall_seconds
 from tests.random_problems import random_problem, wide_problem
 
 CENT = 0.01
@@ -58,9 +58,7 @@ def test_the_papers_bound_lies_above_the_optimum_and_its_bids_below(seed):
 def test_the_large_scale_path_bounds_the_optimum_and_its_bids_come_close():
     shortfalls = []
     for seed in SEEDS:
-        result, optimum = solve_as_large(problem_of(seed), time_limit=3, threads=1), exact(seed)
-        if result.profit_bound.isnull():  # on a busy machine
-            result = solve_as_large(problem_of(seed), time_limit=20, threads=1)
+        result, optimum = solve_as_large(problem_of(seed), time_limit=wall_seconds(2), threads=1), exact(seed)
         assert result.profit_bound >= optimum.expected_profit - CENT, seed
         assert result.expected_profit <= optimum.profit_bound + CENT, seed
         shortfalls.append(1 - result.expected_profit.item() / optimum.expected_profit.item())
