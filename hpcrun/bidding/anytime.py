@@ -1,9 +1,10 @@
-"""The large-scale path of `auto`: it holds true clearings early, and then improves bids and bound by turns."""
+"""The large-scale path of `auto`: it holds true clearings early, and then improves bids and bound side by side."""
 
 import contextlib
 import logging
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,33 +15,48 @@ from hpcrun.bidding.network import in_full_network, on_zones
 from hpcrun.bidding.record import Record
 from hpcrun.bidding.search.dive import affordable_effort
 from hpcrun.bidding.search.foresight import Foresight
+from hpcrun.bidding.search.hourly import joined, periods_to_join, repeated
+from hpcrun.bidding.search.regimes import deepen, settle_again, take_up
 from hpcrun.bidding.search.rounds import Search
 from hpcrun.lp.jobs import Job, share_cores
 from hpcrun.lp.solver import OutOfTime, Solver
+from hpcrun.lp.tolerances import bound_slack
 from hpcrun.market.outcome import Solution
 from hpcrun.market.zones import Zones
 
 log = logging.getLogger(__name__)
 
 # The search rests after this many rounds in a row without a gain.
-_PATIENCE = 12
+IDLE_ROUNDS = 40
+# Of the profit: a round that gains less is idle.
+_GAIN = 2e-4
+# The time of a move that gains counts with this factor, so that it comes again sooner.
+_GAINFUL_TIME = 0.3
+# So many times the others' share of the time goes to these moves.
+_WEIGHTS = {"shake": 6, "dive": 2}
 # Of the time spent on a scenario's bound, so much more may go into its solution with foresight.
 _FORESIGHT_SHARE = 0.25
+# Up to so many curves, a random change to one or two of them has a fair chance to help.
+_FEW_CURVES = 16
+
+Move = Callable[[Solver], object]
 
 
 class Anytime:
-    def __init__(self, zones: Zones, start: Solution | None, record: Record) -> None:
+    def __init__(self, zones: Zones, record: Record) -> None:
         self.record, self.system = record, zones.full
-        self.foresight_seconds = np.zeros(len(self.system.scenarios))
+        self.foresight_credit = np.zeros(len(self.system.scenarios))  # seconds
         self.news: set[int] = set()  # scenarios with better foresight than the search has seen
+        self.seconds_used: dict[str, float] = defaultdict(float)  # by move
+        self.adopted: Solution | None = None
         self._use(zones)
-        self.search.best = start
 
     def _use(self, zones: Zones) -> None:
         self.zones = zones
         self.search = Search(zones.system, self._offer)
         self.foresight = [Foresight(zones.system, scenario) for scenario in zones.system.scenarios]
-        self.idle_rounds = 0
+        self.idle_rounds, self.adopted = 0, None
+        self.settled_again = -np.inf
 
     def _offer(self, found: Solution) -> None:
         log.debug("%.1f s: profit %.2f", self.record.seconds, found.profit)
@@ -52,46 +68,90 @@ class Anytime:
         def attempt(zones: Zones) -> None:
             if zones is not self.zones:
                 self._use(zones)
-                if self.record.best is not None:
-                    self.search.keep(self.search.realise(self.record.best.bids, solver))
             work(solver)
 
         with contextlib.suppress(OutOfTime):
             on_zones(self.zones, attempt)
 
-    def _start(self, solver: Solver) -> None:
-        """Starts from withholding and from cost, as the two can lead to different regimes of the rivers."""
-        search, start = self.search, self.search.best
-        search.keep(search.withholding(solver))
-        if start is not None:
-            search.keep(search.step(solver, start, start.outcomes))
+    def _take_in(self, solver: Solver) -> None:
+        """Tries what others have found: better bids in the record, such as a start's, and a suggestion."""
+        search, best = self.search, self.record.best
+        if best is not None and best is not self.adopted and best.profit > search.profit + bound_slack(best.profit):
+            self.adopted = best
+            search.try_bids(best.bids, solver, best.outcomes)
+        if self.record.suggested_bids:
+            search.try_bids(self.record.suggested_bids.pop(), solver)
 
-    def _first_rounds(self, solver: Solver) -> None:
-        while self.idle_rounds < 2:
-            self._search_round(solver)
+    def _first_bids(self, solver: Solver) -> None:
+        search, count = self.search, periods_to_join(self.system)
+        self._take_in(solver)
+        if count > 1 and search.best is None:
+            hourly = Search(joined(search.system, count), lambda _: None)
+            hourly.open(solver)
+            if hourly.best is not None:
+                search.try_bids(repeated(search.system, hourly.best.bids, count), solver)
+        if search.best is None or (self.adopted is not None and self.adopted is self.record.price_taker):
+            search.open(solver)
 
-    def open(self, solver: Solver, share: float = 1.0) -> None:
-        """Good bids come first: the starts may take all of the time, and the rounds after them a share of it."""
-        for_rounds = solver.within(share * solver.seconds_left)
-        self._guarded(self._start, solver)
-        self._guarded(self._first_rounds, for_rounds)
+    def open(self, solver: Solver, rounds: int = 0) -> None:
+        """First bids, and some rounds after them, on all cores."""
+        self._guarded(self._first_bids, solver)
+        for _ in range(rounds):
+            self._guarded(self._round, solver)
 
-    def _search_round(self, solver: Solver) -> None:
+    def _step(self, trust: float, solver: Solver) -> None:
         search = self.search
-        while self.record.suggested_bids:
-            search.keep(search.realise(self.record.suggested_bids.pop(), solver))
-        if search.best is None:
-            self.idle_rounds = _PATIENCE
-            return
-        before, foreseen = search.best.profit, [one.outcome for one in self.foresight]
+        assert search.best is not None
+        search.step(solver, search.best, search.best.outcomes, trust, min(search.rng.uniform(0.2, 1.2), 1))
+
+    def _settle_again(self, solver: Solver) -> None:
+        settle_again(self.search, solver)
+        self.settled_again = self.search.profit
+
+    def _dive(self, solver: Solver) -> None:
+        search, foreseen = self.search, [one.outcome for one in self.foresight]
+        assert search.best is not None
         if len(foreseen) == 1:
-            search.keep(self.foresight[0].improve(search.best.outcomes[0], solver, affordable_effort(solver, 1)))
-        if len(foreseen) > 1 and 2 * len(self.news) >= len(foreseen):
+            if found := self.foresight[0].improve(search.best.outcomes[0], solver, affordable_effort(solver, 1)):
+                search.keep(found)
+        elif 2 * len(self.news) >= len(foreseen):
             self.news = set()
-            search.take_up([one or now for one, now in zip(foreseen, search.best.outcomes, strict=True)], solver)
+            take_up(search, [one or now for one, now in zip(foreseen, search.best.outcomes, strict=True)], solver)
         else:
-            search.round(solver, foreseen)
-        self.idle_rounds = 0 if search.best.profit > before + 2e-4 * abs(before) else self.idle_rounds + 1
+            deepen(search, search.best, solver, foreseen)
+
+    def _moves(self) -> dict[str, Move]:
+        """What a round can do now. The order is that of the first tries."""
+        search, system = self.search, self.system
+        if search.best is None:
+            return {"restart": search.restart}
+        is_alone = len(system.scenarios) == 1
+        moves: dict[str, Move] = {"dive": self._dive} if is_alone else {}
+        moves["answer again"] = search.answer_again
+        if self.idle_rounds >= 1:
+            if search.profit > self.settled_again:
+                moves["settle again"] = self._settle_again
+            moves["dive"] = self._dive
+        moves["trusting step"] = partial(self._step, 1.0)
+        moves["wary step"] = partial(self._step, max(search.rng.uniform(-0.5, 0.7), 0))
+        if self.idle_rounds >= 2:
+            moves["restart"] = search.restart
+        if self.idle_rounds >= 2 and len(system.own) * system.periods <= _FEW_CURVES:
+            moves["shake"] = search.shake
+        return moves
+
+    def _round(self, solver: Solver) -> None:
+        """Makes the move that has had the least time. Time counts less if it brought a gain."""
+        before = self.search.profit
+        self._take_in(solver)
+        moves, started = self._moves(), time.monotonic()
+        name = min(moves, key=self.seconds_used.__getitem__)
+        moves[name](solver)
+        after, seconds = self.search.profit, time.monotonic() - started
+        has_gained = after > before and after - before > _GAIN * abs(after)
+        self.seconds_used[name] += seconds * (_GAINFUL_TIME if has_gained else 1) / _WEIGHTS.get(name, 1)
+        self.idle_rounds = 0 if has_gained else self.idle_rounds + 1
+        log.debug("%s took %.2f s: %.2f", name, seconds, after)
         self._note_foresight()
 
     def _follow_hint(self, index: int, hint: Hint, seconds: float, solver: Solver) -> None:
@@ -99,15 +159,15 @@ class Anytime:
         foresight, best = self.foresight[index], self.search.best
         foresight.hint = hint
         if len(self.foresight) == 1 or best is None:
-            self.idle_rounds = min(self.idle_rounds, _PATIENCE - 1)
+            self.idle_rounds = min(self.idle_rounds, IDLE_ROUNDS - 2)
             return
-        self.foresight_seconds[index] += _FORESIGHT_SHARE * seconds
-        if self.foresight_seconds[index] > 0:
+        self.foresight_credit[index] += _FORESIGHT_SHARE * seconds
+        if self.foresight_credit[index] > 0:
             started, before = time.monotonic(), foresight.profit_beside(best.outcomes[index])
             with contextlib.suppress(OutOfTime):
                 foresight.improve(best.outcomes[index], solver.within(solver.seconds_left / len(self.foresight)), 0.0)
-            self.foresight_seconds[index] -= time.monotonic() - started
-            if foresight.profit_beside(best.outcomes[index]) > before + 1e-3 * abs(before):
+            self.foresight_credit[index] -= time.monotonic() - started
+            if foresight.profit_beside(best.outcomes[index]) > before + 5 * _GAIN * abs(before):
                 self.news.add(index)
                 self.idle_rounds = min(self.idle_rounds, 2)
             self._note_foresight()
@@ -118,13 +178,22 @@ class Anytime:
             profits = [one.profit_beside(outcome) for one, outcome in zip(self.foresight, best.outcomes, strict=True)]
             self.record.figures["perfect_information_profit"] = float(self.system.probability @ profits)
 
-    def run(self, solver: Solver) -> None:
+    def search_job(self) -> Job:
+        def share() -> float:
+            """Beside the bound's 1. It is halved by four idle rounds, and so on."""
+            if self.idle_rounds < IDLE_ROUNDS:
+                return 1 / (1 + self.idle_rounds / 4)
+            return 1.0 if self.record.suggested_bids else 0.0
+
+        return Job(partial(self._guarded, self._round), share)
+
+    def search_alone(self, solver: Solver) -> None:
+        """Until the search rests or time is up."""
+        with contextlib.suppress(OutOfTime):
+            share_cores([self.search_job()], solver)
+
+    def run(self, solver: Solver, other_jobs: Sequence[Job] = ()) -> None:
         """Returns before the deadline only when neither the search nor the bound has anything left to try."""
-        bound, count = ExpectedBound(self.system, self.record, solver), len(self.foresight)
-        self.open(solver, 0.5 if solver.seconds_left < 4 * count else 0.2)
-
-        def search_share() -> float:
-            return 0 if self.idle_rounds >= _PATIENCE else 1 / (1 + self.idle_rounds / 2)
-
-        search = Job(partial(self._guarded, self._search_round), search_share)
-        share_cores([search, *bound.jobs(self._follow_hint)], solver)
+        bound = ExpectedBound(self.system, self.record, solver)
+        self.open(solver)
+        share_cores([*other_jobs, self.search_job(), *bound.jobs(self._follow_hint)], solver)

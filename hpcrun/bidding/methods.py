@@ -1,12 +1,14 @@
 """The methods by name. Each puts what it finds into the record, and may end with `OutOfTime`."""
 
 import contextlib
+from dataclasses import replace
 
 from hpcrun.bidding.anytime import Anytime
 from hpcrun.bidding.given_market.method import faces_offers, solve_given_market
 from hpcrun.bidding.network import in_full_network, likely_zones, on_zones
 from hpcrun.bidding.price_taker.method import price_taker
 from hpcrun.bidding.record import Record
+from hpcrun.lp.jobs import once
 from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.market.day_ahead import build_day_ahead, markets_of
 from hpcrun.market.outcome import Solution
@@ -15,6 +17,7 @@ from hpcrun.problem.system import System
 
 # `auto` goes straight to the exact MILP up to the first number of binaries, and never past the second.
 SMALL_MODEL, LARGEST_MODEL = 400, 3000
+_ROUNDS_BEFORE_EXACT = 2
 
 
 def _binary_count(system: System) -> int:
@@ -25,17 +28,20 @@ def _binary_count(system: System) -> int:
     return len(system.scenarios) * (2 * clearing + per_period * system.periods)
 
 
-def _take_prices(system: System, record: Record, solver: Solver) -> tuple[Zones, Solution | None, Solution | None]:
-    """The price taker's solution, on the zones that carry it and in the full network."""
+def _take_prices(zones: Zones, record: Record, solver: Solver) -> None:
+    """Leaves the price taker's solution in the record, unless it is there."""
 
-    def work(zones: Zones) -> tuple[Solution | None, Solution | None]:
+    def work(zones: Zones) -> Solution | None:
         found = price_taker(markets_of(zones.system), solver)[1]
-        return found, found and in_full_network(zones, found, solver)
+        return found and in_full_network(zones, found, solver)
 
-    zones, (zonal, full) = on_zones(likely_zones(system, solver), work)
-    if full is not None:
-        record.price_taker = full
-    return zones, zonal, full
+    record.price_taker = record.price_taker or on_zones(zones, work)[1]
+
+
+def _offer_price_taker(zones: Zones, record: Record, solver: Solver) -> None:
+    _take_prices(zones, record, solver)
+    if record.price_taker is not None:
+        record.offer(record.price_taker)
 
 
 def run_method(method: str, system: System, record: Record, solver: Solver) -> None:
@@ -43,23 +49,29 @@ def run_method(method: str, system: System, record: Record, solver: Solver) -> N
         will_do = solve_given_market(system, record, solver)
         if record.is_closed or (will_do and _binary_count(system) > LARGEST_MODEL):
             return None
-    zones, zonal, full = _take_prices(system, record, solver)
+    zones = likely_zones(system, solver)
     if method == "paper":
         from hpcrun.bidding.kkt.methods import solve_paper
 
+        _take_prices(zones, record, solver)
         return solve_paper(markets_of(system), record, solver)
-    if full is not None:
-        record.offer(full)
     if method == "price_taker":
-        return None
-    anytime, binaries = Anytime(zones, zonal, record), _binary_count(zones.system)
-    if method == "exact" or binaries <= SMALL_MODEL:
-        anytime.open(solver.within(0.25 * solver.seconds_left))
-    elif binaries <= LARGEST_MODEL or record.best is None:
-        with contextlib.suppress(OutOfTime):
-            anytime.run(solver.within(solver.seconds_left * (1 if binaries > 2 * SMALL_MODEL else 0.5)))
+        return _offer_price_taker(zones, record, solver)
+    anytime, binaries = Anytime(zones, record), _binary_count(zones.system)
+    if method == "auto" and binaries > LARGEST_MODEL:
+        # The price taker can take longer than the first bids, so it runs beside the search. A gap that closes
+        # in the meantime does not stop it.
+        price_taker_job = once(lambda one: _offer_price_taker(zones, record, replace(one, stop=record.abort)))
+        anytime.run(solver, [price_taker_job])
+        if record.best is not None:
+            return None
     else:
-        return anytime.run(solver)
+        _offer_price_taker(zones, record, solver)
+        if method == "exact" or binaries <= SMALL_MODEL:
+            anytime.open(solver.within(0.25 * solver.seconds_left), _ROUNDS_BEFORE_EXACT)
+        else:
+            with contextlib.suppress(OutOfTime):
+                anytime.run(solver.within(solver.seconds_left * (1 if binaries > 2 * SMALL_MODEL else 0.5)))
 
     # Pyomo takes a second to import, which large problems need not wait for.
     from hpcrun.bidding.kkt.methods import solve_exact

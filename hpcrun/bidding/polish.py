@@ -9,7 +9,8 @@ from hpcrun.market.outcome import Solution, solution
 from hpcrun.market.prices import best_prices
 from hpcrun.market.volumes import best_volumes
 
-_ROUNDS = 4
+# Of the profit: a round that gains less is the last.
+_SMALL_GAIN = 1e-4
 
 
 def _round(markets: Sequence[DayAhead], start: Solution, solver: Solver) -> Solution:
@@ -19,12 +20,12 @@ def _round(markets: Sequence[DayAhead], start: Solution, solver: Solver) -> Solu
     return start if found is None else max(solution(markets[0].system, *found), start, key=lambda one: one.profit)
 
 
-def polish(markets: Sequence[DayAhead], start: Solution, solver: Solver) -> Solution:
+def polish(markets: Sequence[DayAhead], start: Solution, solver: Solver, rounds: int = 4) -> Solution:
     """Every round keeps a true clearing and loses nothing, so time may run out at any point."""
     best = start
     with contextlib.suppress(OutOfTime):
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             before, best = best.profit, _round(markets, best, solver)
-            if best.profit - before <= 1e-4 * abs(before):
+            if best.profit - before <= _SMALL_GAIN * abs(before):
                 break
     return best

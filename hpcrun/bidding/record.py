@@ -3,10 +3,11 @@
 import threading
 import time
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcrun.lp.tolerances import SOLVER, bound_slack
+from hpcrun.lp.tolerances import EQUAL, SOLVER, bound_slack
 from hpcrun.market.bids import Bids
 from hpcrun.market.outcome import Solution
 
@@ -15,15 +16,25 @@ def relative_gap(profit: float, bound: float) -> float:
     return (bound - profit) / max(abs(profit), 1.0)
 
 
+class Ready(NamedTuple):
+    """Exchange-ready bids: their clearing with ties won, and what they earn with ties lost."""
+
+    won: Solution
+    ties_lost_profit: float
+
+
 @dataclass
 class Record:
     """Shared by the threads of one solve. `stop` is set once the gap is small enough."""
 
     wanted_gap: float
     stop: threading.Event = field(default_factory=threading.Event)
+    # Set only when the solve ends, for work that a closed gap does not make needless.
+    abort: threading.Event = field(default_factory=threading.Event)
     started: float = field(default_factory=time.monotonic)
     best: Solution | None = None
     price_taker: Solution | None = None
+    ready: Ready | None = None  # the best with ties lost, if those are asked for
     # Bids worth a try, which anyone may append and the search takes away.
     suggested_bids: list[Bids] = field(default_factory=list)
     # What the result must tell its reader.
@@ -33,6 +44,7 @@ class Record:
     lowest_bound: float = np.inf  # of all that were offered, refuted or not
     _bounds: list[tuple[float, float]] = field(default_factory=list)
     _profits: list[tuple[float, float]] = field(default_factory=list)
+    _ready_profits: list[tuple[float, float]] = field(default_factory=list)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
@@ -55,12 +67,22 @@ class Record:
         """A bound below a true profit is wrong. It is never reported, but the result warns of it."""
         return bound < self.profit - bound_slack(self.profit)
 
+    def end(self) -> None:
+        self.stop.set()
+        self.abort.set()
+
     def offer(self, candidate: Solution) -> None:
         with self._lock:
-            if candidate.profit > self.profit + 1e-9:
+            if candidate.profit > self.profit + EQUAL:
                 self.best = candidate
                 self._profits.append((self.seconds, candidate.profit))
         self._stop_if_closed()
+
+    def offer_ready(self, candidate: Ready) -> None:
+        with self._lock:
+            if self.ready is None or candidate.ties_lost_profit > self.ready.ties_lost_profit:
+                self.ready = candidate
+                self._ready_profits.append((self.seconds, candidate.won.profit))
 
     def replace(self, candidate: Solution) -> None:
         """Takes the candidate even if it earns less."""
@@ -79,16 +101,20 @@ class Record:
                 self._bounds.append((self.seconds, bound))
         self._stop_if_closed()
 
-    def fall_back(self, rejected: Solution, verified: Solution | None) -> None:
+    def fall_back(self, rejected: Solution, verified: Solution | None, verified_ready: Ready | None = None) -> None:
         """Forgets bids that failed verification."""
         with self._lock:
+            if self.ready is not None and self.ready.won is rejected:
+                self.ready = verified_ready
             if self.best is rejected:
                 self.best = verified
                 self._profits = [entry for entry in self._profits if entry[1] <= self.profit]
 
     def progress(self, profit: float) -> np.ndarray:
         """Rows of seconds, profit and bound, as far as the given profit. NaN stands for none yet."""
-        events = [(seconds, value, np.nan) for seconds, value in self._profits if value <= profit]
+        events = [
+            (seconds, value, np.nan) for seconds, value in self._ready_profits or self._profits if value <= profit
+        ]
         events += [(seconds, np.nan, np.fmax(bound, profit)) for seconds, bound in self._credible_bounds()]
         seconds, profits, bounds = np.array(sorted([*events, (self.seconds, np.nan, np.nan)])).T
         return np.array([seconds, np.fmax.accumulate(profits), np.fmin.accumulate(bounds)])

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpcrun.bidding.plants import droop_minimum
 from hpcrun.errors import InputError
+from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import Bids, packed, step_volumes
 from hpcrun.market.outcome import Outcome
 from hpcrun.problem.system import Rules, System
@@ -36,18 +38,42 @@ def _own_prices(system: System, outcomes: Sequence[Outcome]) -> tuple[np.ndarray
     return day_ahead, np.array([outcome.fcr_price for outcome in outcomes])[:, None]
 
 
-def rounded(system: System, bids: Bids, won: Sequence[Outcome], rounding: Rounding) -> Bids:
-    """Rounds down, and moves the steps out of the ties that they win in these outcomes."""
-    da_price, fcr_price = _own_prices(system, won)
-    da_offers = np.concatenate([scenario.cost[system.is_priced] for scenario in system.scenarios])
-    fcr_offers = np.concatenate([scenario.fcr_cost[system.reserve_rivals] for scenario in system.scenarios])
-    on_grid = Bids(
-        _prices(bids.da_price, [*da_price[:, :, None], *da_offers], system.day_ahead, rounding.price_tick),
+def on_grid(system: System, bids: Bids, rounding: Rounding, won: Sequence[Outcome] = ()) -> Bids:
+    """Rounds down. Steps at the cap go a tick lower, and so do those in a tie in the outcomes `won`."""
+    da_levels, fcr_levels = [], []
+    if won:
+        da_price, fcr_price = _own_prices(system, won)
+        da_offers = np.concatenate([scenario.cost[system.is_priced] for scenario in system.scenarios])
+        fcr_offers = np.concatenate([scenario.fcr_cost[system.reserve_rivals] for scenario in system.scenarios])
+        da_levels, fcr_levels = [*da_price[:, :, None], *da_offers], [*fcr_price, *fcr_offers]
+    rounded = Bids(
+        _prices(bids.da_price, da_levels, system.day_ahead, rounding.price_tick),
         _volumes(bids.da_volume, rounding.volume_lot),
-        _prices(bids.fcr_price, [*fcr_price, *fcr_offers], system.fcr, rounding.price_tick),
+        _prices(bids.fcr_price, fcr_levels, system.fcr, rounding.price_tick),
         _volumes(bids.fcr_volume, rounding.volume_lot),
     )
-    return _valid(system, on_grid)
+    return _valid(system, rounded)
+
+
+def within_own_limits(system: System, bids: Bids, lost: Sequence[Outcome], rounding: Rounding) -> Bids:
+    """Whole lots more where a scenario has to run more than it sells, and less where it cannot deliver its sale."""
+    lot, ends = rounding.volume_lot, bids.da_volume.cumsum(1)
+    for outcome in lost:
+        sold, price = outcome.da_dispatch[system.own], outcome.da_price[system.bus[system.own], None]
+        deliverable = np.where(outcome.undeliverable > TIE, sold - outcome.undeliverable, np.inf)
+        most = lot * np.floor((deliverable.clip(0) + _NOISE) / lot)
+        ends = np.where(bids.da_price <= price + TIE, np.minimum(ends, most[:, None]), ends)
+        least = lot * np.ceil((sold + outcome.unsold - _NOISE) / lot) * (outcome.unsold > TIE)
+        last_taken = np.maximum((bids.da_price < price - TIE).sum(1) - 1, 0)
+        ends = np.maximum(ends, least[:, None] * (np.arange(ends.shape[1])[:, None] >= last_taken[:, None]))
+    # FCR-N offered covers the droop minimum, and day-ahead offered covers that.
+    droop = system.fcr.over_blocks(np.maximum, droop_minimum(system))
+    least_reserve = lot * np.ceil((np.maximum(droop, system.min_fcr_offer[:, None] * (droop > 0)) - _NOISE) / lot)
+    ends = np.maximum(ends, lot * np.ceil((droop - _NOISE) / lot)[:, None])
+    backed = system.fcr.over_blocks(np.minimum, np.minimum(ends[:, -1], system.least_capacity - ends[:, -1]))
+    fcr_ends = np.minimum(bids.fcr_volume.cumsum(1), lot * np.floor((backed.clip(0) + _NOISE) / lot)[:, None])
+    fcr_ends = np.maximum(fcr_ends, least_reserve[:, None])
+    return _valid(system, replace(bids, da_volume=step_volumes(ends), fcr_volume=step_volumes(fcr_ends)))
 
 
 def short_of_price_drops(

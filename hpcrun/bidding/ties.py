@@ -4,12 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpcrun.bidding.rounding import Rounding, rounded, short_of_price_drops
+from hpcrun.bidding.realise import keeps_limits
+from hpcrun.bidding.rounding import Rounding, on_grid, short_of_price_drops, within_own_limits
 from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.lost_ties import settle_against
 from hpcrun.market.outcome import Outcome, Solution, solution
+
+_MENDINGS = 2
 
 
 def with_ties_lost(markets: Sequence[DayAhead], bids: Bids, solver: Solver) -> Solution | None:
@@ -17,16 +20,36 @@ def with_ties_lost(markets: Sequence[DayAhead], bids: Bids, solver: Solver) -> S
     return solution(markets[0].system, bids, outcomes) if len(outcomes) == len(markets) else None
 
 
+def _merit(lost: Solution) -> tuple[bool, float]:
+    return keeps_limits(lost.outcomes), lost.profit
+
+
+def _better(markets: Sequence[DayAhead], known: Solution, bids: Bids, solver: Solver) -> Solution:
+    """`bids` differ from the known ones in their volumes, if at all."""
+    if np.array_equal(bids.da_volume, known.bids.da_volume) and np.array_equal(bids.fcr_volume, known.bids.fcr_volume):
+        return known
+    return max(known, with_ties_lost(markets, bids, solver) or known, key=_merit)
+
+
 def made_ready(
-    markets: Sequence[DayAhead], bids: Bids, won: Sequence[Outcome], rounding: Rounding, solver: Solver
+    markets: Sequence[DayAhead],
+    bids: Bids,
+    won: Sequence[Outcome],
+    rounding: Rounding,
+    solver: Solver,
+    lower_prices: bool = True,
 ) -> Solution | None:
-    """The rounded bids with ties lost. Steps give up a lot to keep the price, if that pays."""
+    """The rounded bids with ties lost. `won` are the outcomes that the bids were made for.
+
+    Steps give up a lot to keep the price, if that pays, and are mended where rounding has broken a limit. Without
+    `lower_prices`, the steps are taken to lie below the rivals' already.
+    """
     system = markets[0].system
-    plain = with_ties_lost(markets, rounded(system, bids, won, rounding), solver)
-    if plain is None:
+    lost = with_ties_lost(markets, on_grid(system, bids, rounding, won if lower_prices else ()), solver)
+    if lost is None:
         return None
-    shorter = short_of_price_drops(system, plain.bids, won, plain.outcomes, rounding)
-    if all(np.array_equal(getattr(shorter, name), getattr(plain.bids, name)) for name in ("da_volume", "fcr_volume")):
-        return plain
-    other = with_ties_lost(markets, shorter, solver)
-    return other if other is not None and other.profit > plain.profit else plain
+    lost = _better(markets, lost, short_of_price_drops(system, lost.bids, won, lost.outcomes, rounding), solver)
+    for _ in range(_MENDINGS):
+        if not keeps_limits(lost.outcomes):
+            lost = _better(markets, lost, within_own_limits(system, lost.bids, lost.outcomes, rounding), solver)
+    return lost

@@ -121,13 +121,14 @@ class HighsSession:
             known = np.flatnonzero(np.isfinite(request.start))
             highs.setSolution(known.size, known.astype(np.int32), request.start[known])
 
-        enough = time.monotonic() + request.good_enough_after
+        # Counted in processor time, so that a busy machine gives no worse solutions.
+        enough = time.thread_time() + request.good_enough_after
 
         on_bound = callbacks.guarded(request.on_bound or (lambda _: None))
 
         def check_in(event: Any) -> None:
             on_bound(-event.data_out.mip_dual_bound)
-            will_do = time.monotonic() > enough and event.data_out.mip_primal_bound < np.inf
+            will_do = time.thread_time() > enough and event.data_out.mip_primal_bound < np.inf
             event.interrupt(will_do or request.should_stop() or callbacks.failure is not None)
 
         highs.cbMipInterrupt.subscribe(check_in)

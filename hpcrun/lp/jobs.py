@@ -16,6 +16,12 @@ class Job:
     is_running: bool = False
 
 
+def once(step: Callable[[Solver], None]) -> Job:
+    """A job of a single step."""
+    job: Job = Job(step, lambda: float(job.used == 0))
+    return job
+
+
 def share_cores(jobs: list[Job], solver: Solver) -> None:
     """Each free core takes the job that lags most behind its share, until none has anything to do."""
     changed, failed = threading.Condition(), threading.Event()

@@ -13,6 +13,8 @@ from hpcrun.lp.answer import Answer, Request
 from hpcrun.lp.gurobi import GurobiSession
 from hpcrun.lp.highs import HighsSession
 from hpcrun.lp.program import Program
+from hpcrun.lp.reduced import Reduced
+from hpcrun.lp.tolerances import SOLVER
 
 Session = HighsSession | GurobiSession
 Item = TypeVar("Item")
@@ -73,6 +75,13 @@ class Solver:
 
     def solve(self, program: Program, **options: Any) -> Answer:
         return self.run(self.load(program), **options)
+
+    def solve_reduced(self, program: Program, **options: Any) -> Answer:
+        """For a program in which most columns are fixed. Takes no start and no callback for solutions."""
+        reduced = Reduced(program, SOLVER)
+        if reduced.is_infeasible:
+            return Answer("infeasible", bound=-np.inf)
+        return reduced.expanded(self.solve(reduced.program, **options))
 
     def solve_pinned(self, program: Program, values: np.ndarray) -> Answer:
         """Fixes the integers at `values` and solves the LP, which removes what big-M rows let leak through."""

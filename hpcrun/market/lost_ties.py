@@ -14,6 +14,7 @@ from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_MW
 from hpcrun.market.bids import Bids, accepted_range
+from hpcrun.market.clearing import Clearing
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.merit_order import merit_order
 from hpcrun.market.outcome import Outcome, own_release
@@ -44,7 +45,7 @@ def _markets_choice(
         room = program.variables("rival_room", capacity.shape, gain=_ROOM_WEIGHT)
         market.add_dispatch(program, program.at_most("downward_room", room.shape, 0, (1, room)), columns, rivals, -1)
         market.add_dispatch(program, program.at_most("upward_room", room.shape, capacity, (1, room)), columns, rivals)
-    values = solver.solve(program).values
+    values = solver.solve_reduced(program).values
     return None if values is None else values[columns]
 
 
@@ -68,7 +69,7 @@ def _producers_answer(
         rivals_turbines = market.outflow[system.rival_stations, :-1]
         for settled in (market.dispatch, rivals_turbines) if hold_rivals else (market.sale,):
             program.fix(held.columns[settled], cleared[settled])
-    answer = solver.solve(program)
+    answer = solver.solve_reduced(program)
     return None if answer.values is None else replace(held.outcome(answer), **fcr)
 
 
@@ -94,5 +95,5 @@ def _schedule_against(market: DayAhead, bids: Bids, solver: Solver, duals: np.nd
 
 def settle_against(market: DayAhead, bids: Bids, solver: Solver) -> Outcome | None:
     """A true clearing at the lowest clearing prices, with the producer last in every tie."""
-    guesses = candidate_duals(market, bids, solver, None, best=False)
+    guesses = candidate_duals(Clearing(market), bids, solver, None, best=False)
     return fixed_point(guesses, partial(_schedule_against, market, bids, solver))

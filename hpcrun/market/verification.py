@@ -10,6 +10,7 @@ from hpcrun.market.bids import Bids, accepted_range
 from hpcrun.market.day_ahead import DayAhead, build_day_ahead, clear
 from hpcrun.market.merit_order import merit_order
 from hpcrun.market.outcome import Outcome, own_output, own_release
+from hpcrun.market.zones import Zones, refine
 from hpcrun.problem.system import Scenario, System
 
 
@@ -150,15 +151,30 @@ def _cost_on_curve(price: np.ndarray, volume: np.ndarray, sold: np.ndarray) -> n
     return (price * np.clip(sold[:, None] - (volume.cumsum(1) - volume), 0, volume)).sum((0, 1))
 
 
+def _saving_of_new_clearing(market: DayAhead, bids: Bids, outcome: Outcome, solver: Solver) -> float | None:
+    """EUR an hour, or None if the market cannot be cleared.
+
+    The buses of one price are merged first, which is far quicker. That only drops limits, so the full network saves
+    no more; it is cleared only if the merged one finds a saving.
+    """
+    system, scenario = market.system, market.scenario
+    offered_cost = _cost_on_curve(bids.da_price, bids.da_volume, outcome.da_dispatch[system.own]).sum()
+    stored, release = market.gain @ market.columns_of(outcome) - offered_cost, own_release(system, outcome)
+    zones = Zones(system.alone(scenario), refine(np.zeros(system.bus_count), outcome.da_price)).system
+    again = clear(build_day_ahead(zones, zones.scenarios[0]), bids, release, solver)
+    if again.objective - stored > clearing_cost_slack(scenario.demand.sum()):
+        again = clear(market, bids, release, solver)
+    return None if again.values is None else again.objective - stored
+
+
 def _check_by_clearing_again(market: DayAhead, bids: Bids, outcome: Outcome, faults: Faults, solver: Solver) -> None:
     """The dispatch costs no more than a new clearing, and rivals' rivers could earn no more at the prices."""
     system, x = market.system, market.columns_of(outcome)
     slack = clearing_cost_slack(market.scenario.demand.sum())
-    offered_cost = _cost_on_curve(bids.da_price, bids.da_volume, outcome.da_dispatch[system.own]).sum()
-    again = clear(market, bids, own_release(system, outcome), solver)
-    if again.values is None:
+    saving = _saving_of_new_clearing(market, bids, outcome, solver)
+    if saving is None:
         faults.add("the day-ahead market cannot be cleared with these releases")
-    elif (saving := again.objective - (market.gain @ x - offered_cost)) > slack:
+    elif saving > slack:
         faults.add(f"a new day-ahead clearing costs {saving * system.hours:.2f} EUR less")
 
     stations, program = system.rival_stations, Program()
@@ -171,7 +187,7 @@ def _check_by_clearing_again(market: DayAhead, bids: Bids, outcome: Outcome, fau
     reservoirs = market.reservoir_balance.ravel()
     rows = program.equal("rival_reservoir_balance", len(reservoirs), market.rhs[reservoirs])
     program.add_matrix(rows, columns, market.matrix[reservoirs])
-    if (gain := solver.solve(program).objective - program.gain @ x) > slack:
+    if (gain := solver.solve_reduced(program).objective - program.gain @ x) > slack:
         faults.add(f"rivals' stations would earn {gain * system.hours:.2f} EUR more at these prices")
 
 

@@ -7,9 +7,13 @@ import numpy as np
 
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
-from hpcrun.lp.tolerances import CHECKED_MW, TIE
+from hpcrun.lp.tolerances import CHECKED_MW, NEGLIGIBLE, TIE
 from hpcrun.market.outcome import Outcome
 from hpcrun.problem.system import Scenario, System
+
+_SPREADS = 8
+# Of a line's rating.
+_EASY_LOADING = 0.8
 
 
 class Congested(Exception):
@@ -57,19 +61,63 @@ class Zones:
         finer = refine(self.of_bus, sides)
         return Zones(self.full, finer if finer.max() > self.of_bus.max() else np.arange(len(finer)))
 
+    @cached_property
+    def _incidence(self) -> np.ndarray:
+        """By bus and line: what a flow of 1 MW brings."""
+        buses = np.arange(self.full.bus_count)[:, None]
+        return (buses == self.full.line_to) * 1.0 - (buses == self.full.line_from)
+
     def route(
         self, scenario: Scenario, dispatch: np.ndarray, price: np.ndarray, solver: Solver
     ) -> tuple[np.ndarray, np.ndarray]:
         """Line flows and shortage in the full network for a dispatch and zone prices. `scenario` is the full one's."""
-        full, program, price = self.full, Program(), price[self.of_bus]
-        rise, least, most = price[full.line_to] - price[full.line_from], scenario.line_min, scenario.line_max
-        limits = np.where(rise > TIE, most, least), np.where(rise < -TIE, least, most)
-        flow = program.variables("line_flow", rise.shape, *limits)
-        shortage = program.variables("shortage", price.shape, 0, scenario.demand * (price >= full.day_ahead.cap - TIE))
-        missing, excess = program.variables("imbalance", (2, *price.shape), gain=-1.0)
+        full, price = self.full, price[self.of_bus]
+        rise = price[full.line_to] - price[full.line_from]
+        least = np.where(rise > TIE, scenario.line_max, scenario.line_min)
+        most = np.where(rise < -TIE, scenario.line_min, scenario.line_max)
         wanted = scenario.demand.copy()
         np.subtract.at(wanted, full.bus, dispatch)
-        balance = program.equal("bus_balance", price.shape, wanted, (1, shortage), (1, missing), (-1, excess))
+        flow, shortage = self._spread(wanted, least, most), np.zeros_like(wanted)
+        fits = (flow >= least) & (flow <= most)
+        hard = ~fits.all(0) | (np.abs(self._incidence @ flow - wanted) > TIE).any(0)
+        if hard.any():
+            may_lack = scenario.demand * (price >= full.day_ahead.cap - TIE)
+            limits = (part[:, hard] for part in (wanted, least, most, may_lack))
+            flow[:, hard], shortage[:, hard] = self._route_by_lp(solver, *limits)
+        return flow, shortage
+
+    def _spread(self, wanted: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+        """Flows that spread like a current, with each line's conductance cut while it is overloaded.
+
+        Any flow within the limits will do, and this usually finds one far sooner than an LP.
+        """
+        is_fixed = least == most
+        fixed = np.where(is_fixed, least, 0.0)
+        rest = wanted - self._incidence @ fixed
+        rating = np.minimum(most, -least).clip(TIE, np.abs(wanted).sum(0).max() + 1)
+        conductance = rating.min(1) * ~is_fixed.any(1)
+        found, is_open = fixed.copy(), np.ones(wanted.shape[1], bool)
+        for _ in range(_SPREADS):
+            laplacian = self._incidence * conductance @ self._incidence.T
+            potential = np.linalg.solve(laplacian + NEGLIGIBLE * np.eye(len(laplacian)), rest[:, is_open])
+            flow = conductance[:, None] * (self._incidence.T @ potential)
+            found[:, is_open] = fixed[:, is_open] + flow
+            loading = np.abs(flow) / rating[:, is_open]
+            is_open[is_open] = (loading > 1).any(0)
+            if not is_open.any():
+                break
+            conductance = conductance / np.maximum(loading.max(1) / _EASY_LOADING, 1) ** 2
+        return found
+
+    def _route_by_lp(
+        self, solver: Solver, wanted: np.ndarray, least: np.ndarray, most: np.ndarray, may_lack: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        full, program = self.full, Program()
+        flow = program.variables("line_flow", least.shape, least, most)
+        shortage = program.variables("shortage", wanted.shape, 0, may_lack)
+        missing, excess = program.variables("imbalance", (2, *wanted.shape), gain=-1.0)
+        # net import + shortage = demand - dispatch, apart from an imbalance that is as small as can be
+        balance = program.equal("bus_balance", wanted.shape, wanted, (1, shortage), (1, missing), (-1, excess))
         program.add(balance[full.line_to], flow)
         program.add(balance[full.line_from], flow, -1)
         answer = solver.solve(program)

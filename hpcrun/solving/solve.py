@@ -5,12 +5,16 @@ import os
 import threading
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from hpcrun.bidding.methods import run_method
-from hpcrun.bidding.record import Record, relative_gap
+from hpcrun.bidding.record import Ready, Record, relative_gap
+from hpcrun.bidding.rounding import check_tick
+from hpcrun.bidding.search.against import bid_against_ties
 from hpcrun.bidding.settings import Settings
 from hpcrun.errors import BoundRefuted
 from hpcrun.lp.gurobi import start_environment
@@ -32,6 +36,9 @@ log = logging.getLogger(__name__)
 WORKER_NAME = "hpcrun-method"
 # With a gap this small, the start was as good as any bids.
 _NEAR_ENOUGH = 0.05
+_SEARCHING = ("auto", "exact")
+# With ties against the producer, the method has this share of the time, and making its bids ready the rest.
+_SHARE_WITH_TIES_WON = 0.5
 
 
 def usable_cores() -> int:
@@ -53,6 +60,10 @@ class Solve:
         self.system = to_arrays(problem)
         self.record.warnings += problem_cautions(problem, self.system)
         self.start = Start() if start is None else read_start(start, problem, self.system)
+        self.loses_ties = settings.ties == "against"
+        if self.loses_ties:
+            check_tick(self.system, settings.price_tick, "price_tick")
+        self.verified_ready: Ready | None = None
         self.threads = settings.threads or usable_cores()
         self.verified: Solution | None = None
         self.verification_seconds = 0.0
@@ -70,12 +81,12 @@ class Solve:
         try:
             self._watch()
         except KeyboardInterrupt:
-            self.record.stop.set()
+            self.record.end()
             if self._verify_best() and self.publish is not None:
                 self.publish(self._result(self.verified, "interrupted"))
             raise
         finally:
-            self.record.stop.set()
+            self.record.end()
         self._verify_best()
         # A solver that overruns is left to stop by itself.
         self.finished.wait(min(max(1.03 * self.settings.time_limit - self.record.seconds, 0), 5))
@@ -90,18 +101,22 @@ class Solve:
     def _take_start(self) -> None:
         """`paper` and `price_taker` give bids of their own kind, so they keep only what the same method found."""
         start, method = self.start, self.settings.method
-        if method not in ("auto", "exact", start.method):
+        if method not in (*_SEARCHING, start.method):
             return
         if start.clearing is not None:
             self.record.offer(start.clearing)
+            if self.loses_ties and start.rounding == self.settings.rounding:
+                self.record.offer_ready(Ready(start.clearing, start.ties_lost_profit))
             self._verify_best()
-        if start.bids is not None:
+        if start.bids is not None and self.record.best is None:
             self.record.suggested_bids.append(start.bids)
         self.record.offer_bound(start.bound)
 
     def _work(self, solver: Solver) -> None:
         try:
-            run_method(self.settings.method, self.system, self.record, solver)
+            # The matrices are small, and the cores are taken.
+            with threadpool_limits(1, "blas"):
+                self._find_bids(solver)
         except OutOfTime:
             self.ran_out_of_time = True
         except BaseException as error:
@@ -110,6 +125,19 @@ class Solve:
             if solver.gurobi_environment is not None:
                 solver.gurobi_environment.dispose()
             self.finished.set()
+
+    def _find_bids(self, solver: Solver) -> None:
+        method, record = self.settings.method, self.record
+        if not self.loses_ties:
+            return run_method(method, self.system, record, solver)
+        searches = method in _SEARCHING
+        try:
+            run_method(method, self.system, record, solver.within(solver.seconds_left * _SHARE_WITH_TIES_WON))
+        except OutOfTime:
+            self.ran_out_of_time = not record.is_closed
+        return bid_against_ties(
+            self.system, record, self.settings.rounding, replace(solver, stop=record.abort), searches
+        )
 
     def _watch(self) -> None:
         """Until the method ends or time is nearly up, verifies new bids, taking at most a tenth of the time."""
@@ -126,16 +154,17 @@ class Solve:
 
     def _verify_best(self) -> bool:
         """Whether there are new bids, and they pass."""
-        candidate, started = self.record.best, self.record.seconds
+        ready, started = self.record.ready, self.record.seconds
+        candidate = self.record.best if not self.loses_ties else None if ready is None else ready.won
         if candidate is None or candidate is self.verified:
             return False
         verdict = check_result(self._result(candidate, "interrupted"), self.problem, self.system, self.threads)
         self.verification_seconds = self.record.seconds - started
         if verdict.ok:
-            self.verified = candidate
+            self.verified, self.verified_ready = candidate, ready
         else:
             log.warning("%s: dropped bids that failed verification: %s", self.problem.name, verdict.faults[0])
-            self.record.fall_back(candidate, self.verified)
+            self.record.fall_back(candidate, self.verified, self.verified_ready)
         return verdict.ok
 
     def _refutations(self, solution: Solution | None) -> list[str]:
@@ -150,8 +179,8 @@ class Solve:
     def _cautions(self, solution: Solution | None, gap: float, status: str) -> list[str]:
         cautions = [*self.record.warnings, *self._refutations(solution)]
         if solution is not None:
-            start, searches = self.record.price_taker, self.settings.method in ("auto", "exact")
-            gained = start is None or solution.profit > start.profit + bound_slack(start.profit)
+            start, searches = self.record.price_taker, self.settings.method in _SEARCHING
+            gained = start is None or self.record.profit > start.profit + bound_slack(start.profit)
             is_stuck = searches and not gained and status != "optimal" and not gap <= _NEAR_ENOUGH
             cautions += solution_cautions(self.system, solution, gap, is_stuck)
         return cautions
@@ -172,6 +201,8 @@ class Solve:
         known |= record.figures | {"profit_bound": bound, "gap": gap, "status": status}
         if record.price_taker is not None:
             known["price_taker_profit"] = record.price_taker.profit
+        if self.verified_ready is not None and self.verified_ready.won is solution:
+            known["ties_lost_profit"] = self.verified_ready.ties_lost_profit
         if np.isfinite(earlier := self.start.perfect_information_bound):
             known["perfect_information_bound"] = np.fmin(known.get("perfect_information_bound", np.inf), earlier)
         if "perfect_information_profit" in known:

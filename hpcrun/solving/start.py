@@ -27,6 +27,7 @@ class Start:
     clearing: Solution | None = None
     method: str | None = None
     rounding: Rounding | None = None  # that the bids lie on, if they were solved for with ties lost
+    ties_lost_profit: float = -np.inf
     bound: float = np.inf
     perfect_information_bound: float = np.inf
 
@@ -53,7 +54,9 @@ def read_start(result: xr.Dataset, problem: Problem, system: System) -> Start:
     bound, with_foresight = (value if is_current and np.isfinite(value) else np.inf for value in bounds)
     bids = stored_bids(result, system) if has_bids else None
     clearing = None if bids is None else solution(system, bids, stored_outcomes(result, problem, system))
-    return Start(bids, clearing, result.attrs.get("method"), stored_rounding(result), bound, with_foresight)
+    rounding = stored_rounding(result) if is_current else None
+    ties_lost_profit = float(result["ties_lost_profit"]) if rounding and has_bids else -np.inf
+    return Start(bids, clearing, result.attrs.get("method"), rounding, ties_lost_profit, bound, with_foresight)
 
 
 def _whole(result: xr.Dataset) -> xr.Dataset:

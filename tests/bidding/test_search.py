@@ -1,5 +1,8 @@
 """Parts of the search whose failure would only show as worse bids."""
 
+from collections import defaultdict
+from dataclasses import replace
+
 import highspy
 import numpy as np
 import pytest
@@ -7,21 +10,27 @@ import pytest
 import hpcrun
 from hpcrun.bidding.price_taker.method import price_taker
 from hpcrun.bidding.search.dive import dive
-from hpcrun.bidding.search.residual import residual_demand
+from hpcrun.bidding.search.hourly import joined, periods_to_join, repeated
+from hpcrun.bidding.search.proposal import sales_path
+from hpcrun.bidding.search.residual import reference_of, residual_demand
 from hpcrun.bidding.search.rounds import Search
+from hpcrun.bidding.search.starts import all_at
 from hpcrun.lp.solver import Solver
 from hpcrun.market.day_ahead import markets_of
 from hpcrun.market.outcome import profit
+from hpcrun.market.verification import Faults, check_bids, check_outcome
+from hpcrun.market.zones import Zones
 from hpcrun.problem.arrays import to_arrays
 from tests.hand_problems import hand_problem
-from tests.random_problems import random_problem
+from tests.random_problems import random_data, random_problem, wide_problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "segments"), [(102, 2), (119, 3)])
 def test_a_dive_ends_in_a_clearing_also_where_the_producer_sells_nothing(seed, segments):
     system = to_arrays(random_problem(seed, periods=24, scenarios=3, rare_limits=seed % 2, segments=segments))
     search, solver = Search(system, lambda _: None), Solver()
-    start = search.withholding(solver)
+    start = search.try_bids(all_at(system, system.day_ahead.cap), solver, refinements=1)
     for market, outcome in zip(search.markets, start.outcomes, strict=True):
         found = dive(market, outcome.clearing_water_dual[system.rival_stations], start.bids, solver, search.rng, 0.0)
         assert profit(system, market.scenario, found[1]) >= 0.9 * profit(system, market.scenario, outcome)
@@ -29,13 +38,14 @@ def test_a_dive_ends_in_a_clearing_also_where_the_producer_sells_nothing(seed, s
 
 def test_an_lp_that_ends_without_a_verdict_is_solved_again(monkeypatch):
     markets, solver = markets_of(to_arrays(random_problem(4))), Solver()
-    outcome = price_taker(markets, solver)[1].outcomes[0]
-    expected = residual_demand(markets[0], outcome, outcome.producer_water_dual, solver)
+    assert markets[0].system.bus_count > 1
+    around = reference_of(markets[0], price_taker(markets, solver)[1].outcomes[0]), sales_path(markets[0].system)
+    expected = residual_demand(markets[0], *around, solver)
     verdicts, status = [highspy.HighsModelStatus.kUnknown], highspy.Highs.getModelStatus
     monkeypatch.setattr(highspy.Highs, "clearSolver", lambda _: verdicts.clear())
     monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda highs: verdicts[0] if verdicts else status(highs))
-    found = residual_demand(markets[0], outcome, outcome.producer_water_dual, solver)
-    np.testing.assert_allclose(found.unit_price, expected.unit_price)
+    found = residual_demand(markets[0], *around, solver)
+    np.testing.assert_allclose(found.bidder_price, expected.bidder_price)
 
 
 def test_a_day_that_no_offer_can_serve_names_the_unit_and_period(caplog):
@@ -44,3 +54,52 @@ def test_a_day_that_no_offer_can_serve_names_the_unit_and_period(caplog):
     problem = hand_problem(own=own, fcr={"frequency_deviation_hz": 0.1}, day={"fcr_demand_mw": 10})
     assert hpcrun.solve(problem, method="price_taker").status == "no_solution"
     assert "limits of own in scenario day, period 1" in caplog.text
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_merit_order_gives_the_prices_of_the_network_sweep(seed):
+    full, solver = to_arrays(random_problem(seed, periods=3, scenarios=1)), Solver()
+    system = Zones(full, np.zeros(full.bus_count, int)).system
+    day = system.scenarios[0]
+    with_empty_bus = replace(
+        system, bus_count=2, scenarios=(replace(day, demand=np.vstack([day.demand, 0 * day.demand])),)
+    )
+    prices = []
+    for one in (system, with_empty_bus):
+        search = Search(one, lambda _: None)
+        reference = search.estimate(all_at(one, 0.0), solver)[0]
+        reference.clearing_water_dual[:] = 20.0
+        prices.append(residual_demand(search.markets[0], reference, sales_path(one), solver).bidder_price[:, 1:])
+    np.testing.assert_allclose(*prices)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_move_keeps_true_clearings_of_valid_bids_in_format_2(seed):
+    system, solver, kept = to_arrays(wide_problem(seed)), Solver(), []
+    search = Search(system, kept.append)
+    search.open(solver)
+    search.restart(solver)
+    search.shake(solver)
+    search.answer_again(solver)
+    search.step(solver, search.best, search.best.outcomes, 1.0)
+    faults = Faults("search", defaultdict(lambda: range(100)))
+    for found in (kept[0], kept[-1]):
+        check_bids(system, found.bids, faults)
+        for scenario, outcome in zip(system.scenarios, found.outcomes, strict=True):
+            check_outcome(system, scenario, found.bids, outcome, faults)
+    assert not faults.messages
+
+
+def test_quarter_hours_that_repeat_an_hour_earn_what_the_joined_problem_does():
+    data = random_data(2, periods=1, scenarios=2) | {"period_hours": 0.25, "periods": 4}
+    for unit in data["units"].values():
+        unit.pop("delay_h", None)
+    for day in data["scenarios"].values():
+        day |= {key: value[0] for key, value in day.items() if isinstance(value, list)}
+        day["fcr_cost"] = {"thermal": day["fcr_cost"]["thermal"][0]}
+    system, solver = to_arrays(hpcrun.parse_problem(data)), Solver()
+    assert periods_to_join(system) == 4
+    hourly = Search(joined(system, 4), lambda _: None)
+    hourly.open(solver)
+    found = Search(system, lambda _: None).try_bids(repeated(system, hourly.best.bids, 4), solver)
+    assert hourly.profit > 0 and found.profit >= 0.999 * hourly.profit

@@ -1,173 +1,97 @@
-"""Proposes one period's two curves for all scenarios, with the strategic units acting as one plant."""
+"""Proposes new curves for some periods, from the residual demands around a clearing in each scenario."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple
 
 import numpy as np
 
-from hpcrun.bidding.plants import droop_minimum, largest_output, must_run, trimmed
-from hpcrun.bidding.search.residual import POINTS, Residual
-from hpcrun.bidding.search.staircase import Staircase, best_staircase, meeting_points
+from hpcrun.bidding.plants import largest_output, must_run, trimmed
+from hpcrun.bidding.search.period import Period, Plan, ReserveCurve
+from hpcrun.bidding.search.residual import Reference, residual_demand
 from hpcrun.lp.solver import Solver
-from hpcrun.lp.tolerances import TIE
+from hpcrun.lp.tolerances import EQUAL, TIE
 from hpcrun.market.bids import Bids, within_limits
-from hpcrun.market.producer import penalty
-from hpcrun.problem.system import Rules, System
+from hpcrun.market.day_ahead import DayAhead
+from hpcrun.problem.system import System
 
-_LEVELS = 16
-
-
-def _levels(price: np.ndarray, weight: np.ndarray, rules: Rules, period: int, rng: np.random.Generator) -> np.ndarray:
-    """Bid prices worth trying: those that the scenarios share most, a spread of the rest, and both limits."""
-    low, high = rules.min_bid[:, period].min(), rules.max_bid[:, period].max()
-    values, index = np.unique(np.clip(price, low, high), return_inverse=True)
-    if len(values) > _LEVELS:
-        mass = np.bincount(index.ravel(), np.broadcast_to(weight[:, None], price.shape).ravel()) + 1e-12
-        common = np.argsort(-mass)[: _LEVELS // 3]
-        mass[common] = 0
-        shares = (np.arange(_LEVELS - len(common)) + rng.random()) / (_LEVELS - len(common))
-        values = values[np.append(common, np.searchsorted(mass.cumsum() / mass.sum(), shares * (1 - 1e-9)))]
-    return np.unique([low, *values, high])
+# Of the FCR-N curves that the periods of a block would like, so many are tried in all of them.
+_BLOCK_TRIALS = 3
+# Volumes at which the steps of a proposal can end. The polish moves them from there.
+_POINTS = 33
 
 
-@dataclass(frozen=True, eq=False)
-class _Plan:
-    energy: Staircase
-    reserve_prices: np.ndarray
-    reserve_ends: np.ndarray  # MW
-    points: np.ndarray  # where each scenario ends
+def sales_path(system: System, points: int = _POINTS, bend: np.ndarray | float = 1.0) -> np.ndarray:
+    """MW by point, bidder and period, from nothing to the largest output. A bidder with more `bend` rises later."""
+    return np.linspace(0, 1, points)[:, None, None] ** np.reshape(bend, (-1, 1)) * largest_output(system)
 
 
-class _Period:
-    """Arrays by scenario and grid point."""
+def random_path(system: System, rng: np.random.Generator) -> np.ndarray:
+    """Other points each time, and in every other path the bidders rise at different speeds."""
+    bend = np.exp(rng.normal(0, 0.15) + rng.integers(2) * rng.normal(0, 0.8, len(system.own)) * (len(system.own) > 1))
+    return sales_path(system, int(rng.integers(_POINTS, 3 * _POINTS // 2)), bend)
 
-    def __init__(self, system: System, residuals: Sequence[Residual], period: int, rng: np.random.Generator) -> None:
-        self.system, self.period, self.rng = system, period, rng
-        most = largest_output(system)[:, period]
-        self.share = most / max(most.sum(), TIE)
-        self.volume = np.linspace(0, max(most.sum(), TIE), POINTS)
-        self.capacity = system.least_capacity[:, period].sum()
-        self.droop_minimum = droop_minimum(system)[:, period].sum()
-        self.unit_price = np.array([residual.unit_price[period] for residual in residuals])
-        self.price = np.minimum.accumulate(np.round(self.unit_price @ self.share, 9), axis=1)
-        self.levels = _levels(self.price[:, 1:], system.probability, system.day_ahead, period, rng)
-        self.price[:, 0] = np.inf
-        cost = np.array([residual.output_cost[period] for residual in residuals])
-        unmet = np.maximum(must_run(system)[:, period].sum() - self.volume, 0)
-        self.base = np.array([residual.water_gain[period] for residual in residuals]) - cost - penalty(system) * unmet
-        marginal = np.gradient(cost, self.volume, axis=1)
-        self.sell_margin = np.maximum(
-            np.array([[scenario.sell_price[period]] for scenario in system.scenarios]) - marginal, 0
-        )
-        self.buy_margin = np.maximum(
-            marginal - np.array([[scenario.buy_price[period]] for scenario in system.scenarios]), 0
-        )
 
-        minimum = np.array([scenario.droop_minimum[system.reserve_rivals, period] for scenario in system.scenarios])
-        self.fcr_cost = np.array([scenario.fcr_cost[system.reserve_rivals, period] for scenario in system.scenarios])
-        self.fcr_demand = np.array([scenario.fcr_demand[period] for scenario in system.scenarios]) - minimum.sum(1)
-        self.spare = np.maximum(np.array([residual.rival_room[period] for residual in residuals]) - minimum[:, None], 0)
+def _joint_reserve_curve(bids: Bids, period: int) -> ReserveCurve:
+    price, volume = bids.fcr_price[..., period].ravel(), bids.fcr_volume[..., period].ravel()
+    prices, step = np.unique(price[volume > TIE], return_inverse=True)
+    ends, steps = np.bincount(step, volume[volume > TIE]).cumsum(), bids.fcr_price.shape[1]
+    return ReserveCurve(prices[-steps:], ends[-steps:])
 
-    def _reserve_outcome(self, prices: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """FCR-N revenue and volume at every grid point, for a given FCR-N curve."""
-        if not len(prices):
-            return np.zeros_like(self.base), np.zeros_like(self.base)
-        cap = self.system.fcr.cap
-        own_levels = np.broadcast_to([*prices, cap], (len(self.fcr_cost), len(prices) + 1))
-        level = np.minimum(np.hstack([self.fcr_cost, own_levels]), cap)[:, None]  # scenario, 1, level
-        demand, energy, reach = self.fcr_demand[:, None, None], self.volume[:, None], np.append(0, ends)
-        least = np.minimum(reach[np.searchsorted(prices, level - TIE)], energy)
-        most = np.minimum(reach[np.searchsorted(prices, level + TIE)], energy)
-        sold = np.minimum(most, demand - self.spare @ (self.fcr_cost[:, :, None] < level - TIE))
-        enough = (sold + self.spare @ (self.fcr_cost[:, :, None] <= level + TIE) >= demand - TIE) | (level >= cap)
-        revenue = np.where((sold >= least - TIE) & enough, level * sold, -np.inf)
-        best = revenue.argmax(2)[:, :, None]
-        revenue, sold = (np.take_along_axis(values, best, 2)[:, :, 0] for values in (revenue, sold))
-        return np.where(np.isfinite(revenue), revenue, 0), np.maximum(sold, 0)
 
-    def plan_energy(self, prices: np.ndarray, ends: np.ndarray) -> _Plan:
-        """The best day-ahead curve beside a given FCR-N curve."""
-        system, limit = self.system, self.system.intraday_limit.sum()
-        revenue, reserve = self._reserve_outcome(prices, ends)
-        selling = self.sell_margin * np.clip(self.volume[-1] - self.volume, 0, limit)
-        other = self.base + revenue + np.maximum(selling, self.buy_margin * np.clip(self.volume - reserve, 0, limit))
-        offered = ends[-1] if len(ends) else 0.0
-        headroom = self.capacity - offered - self.volume
-        crowded_out = system.probability @ self.sell_margin.mean(1) * np.clip(limit - headroom, 0, limit)
-        spacing = self.volume[1]
-        total_value = np.where((headroom > -spacing / 2) & (self.volume > offered - spacing / 2), -crowded_out, -np.inf)
-        curve = best_staircase(
-            self.volume, self.price, other, system.probability, self.levels, system.day_ahead.segments, total_value
-        )
-        return _Plan(curve, prices, ends, meeting_points(curve, self.volume, self.price, other))
-
-    def plan_reserve(self, points: np.ndarray, largest: float) -> tuple[np.ndarray, np.ndarray]:
-        """The best FCR-N curve of at most `largest` MW if the scenarios end at these day-ahead points."""
-        system, rules = self.system, self.system.fcr
-        volume, order = np.linspace(0, largest, POINTS), np.argsort(self.fcr_cost, axis=1)
-        supply = np.take_along_axis(self.spare[np.arange(len(points)), points], order, 1).cumsum(1)
-        wanted = self.fcr_demand[:, None] - volume
-        marginal = (supply[:, None] <= wanted[:, :, None] + TIE).sum(2)
-        costs = np.column_stack([np.take_along_axis(self.fcr_cost, order, 1), np.full(len(points), rules.cap)])
-        price = np.minimum(np.take_along_axis(costs, marginal, 1), rules.cap)
-        possible = (wanted >= -TIE) & (volume <= self.volume[points, None] + TIE)
-        price = np.where(possible, price, rules.floor - 1)
-        levels = _levels(price[:, 1:], system.probability, rules, self.period, self.rng)
-        price[:, 0] = np.inf
-        total_value = np.where(volume >= self.droop_minimum - TIE, 0, -np.inf)
-        curve = best_staircase(volume, price, 0 * wanted, system.probability, levels, rules.segments, total_value)
-        return curve.prices, volume[curve.ends]
-
-    def best_plan(self) -> _Plan:
-        plans = [self.plan_energy(np.zeros(0), np.zeros(0))]
-        largest = min(self.capacity / 2, self.volume[-1], self.fcr_demand.max())
-        if not self.system.has_fcr or largest <= TIE:
-            return plans[0]
-        if self.droop_minimum > 0:
-            plans.clear()
-        top = self.system.fcr.max_bid[:, self.period].max()
-        for offered in largest * np.array([1.0, self.rng.uniform(0.75, 1), self.rng.uniform(0.1, 0.75)]):
-            plans.append(self.plan_energy(np.array([top]), np.array([offered])))
-            for _ in range(2):
-                plans.append(self.plan_energy(*self.plan_reserve(plans[-1].points, offered)))
-                if np.array_equal(plans[-1].points, plans[-2].points):
-                    break
-        return max(plans, key=lambda plan: plan.energy.value)
-
-    def unit_prices(self, curve: Staircase) -> np.ndarray:
-        """Each unit bids what its own bus pays where the plant's curve meets the demand: unit, step."""
-        prices = np.tile(curve.prices, (len(self.share), 1))
-        for step, level in enumerate(curve.prices):
-            if (at_level := self.price == level).any():
-                prices[:, step] = self.unit_price[at_level][0]
-        return np.maximum.accumulate(prices, axis=1)
+def _plan_block(periods: Sequence[Period], bids: Bids, rng: np.random.Generator) -> list[Plan]:
+    """The periods of a block share one FCR-N curve."""
+    if len(periods) == 1:
+        return [periods[0].best_plan(_joint_reserve_curve(bids, periods[0].period))]
+    current = _joint_reserve_curve(bids, periods[0].period)
+    wishes = [periods[index].best_plan(current).reserve for index in rng.permutation(len(periods))[:_BLOCK_TRIALS]]
+    trials = [[period.plan_energy(reserve) for period in periods] for reserve in (*wishes, current)]
+    return max(trials, key=lambda plans: sum(plan.energy.value for plan in plans))
 
 
 def _write_curve(price: np.ndarray, volume: np.ndarray, step_prices: np.ndarray, ends: np.ndarray, top: float) -> None:
-    """Fills arrays by unit and segment. Spare steps wait at the top for the polish to use them."""
+    """Fills arrays by bidder and segment. Spare steps wait at the top for the polish to use them."""
     used = ends.shape[1]
     price[:], volume[:] = top, 0
     price[:, :used], volume[:, :used] = step_prices, np.diff(ends, axis=1, prepend=0)
 
 
+def _write_plan(bids: Bids, period: Period, plan: Plan) -> None:
+    """Shares the FCR-N curve in line with the room that each bidder's day-ahead curve leaves it."""
+    system, at = period.system, period.period
+    energy_ends = period.sales[plan.energy.ends].T
+    energy_curve = period.bidder_prices(plan.energy), energy_ends
+    _write_curve(bids.da_price[..., at], bids.da_volume[..., at], *energy_curve, system.day_ahead.cap)
+    offered = energy_ends.max(1, initial=0)
+    room = np.minimum(offered, system.least_capacity[:, at] - offered).clip(EQUAL)
+    reserve_curve = plan.reserve.prices, (room / room.sum())[:, None] * plan.reserve.ends
+    _write_curve(bids.fcr_price[..., at], bids.fcr_volume[..., at], *reserve_curve, system.fcr.cap)
+
+
 def propose(
-    system: System,
-    residuals: Sequence[Residual],
+    markets: Sequence[DayAhead],
+    references: Sequence[Reference],
     bids: Bids,
-    periods: np.ndarray,
+    sales: np.ndarray,
     rng: np.random.Generator,
     solver: Solver,
-) -> Bids:
-    """New curves for the given periods."""
-    new = Bids(*(part.copy() for part in (bids.da_price, bids.da_volume, bids.fcr_price, bids.fcr_volume)))
-    for period in periods:
+    share: float = 1.0,
+    undercut: float = 0.0,
+) -> Bids | None:
+    """New curves for a random share of the FCR-N blocks. With `undercut`, steps lie so far below every tie."""
+    system, new = markets[0].system, Bids(*astuple(bids))
+    swept = solver.map(lambda at: residual_demand(markets[at], references[at], sales, solver), range(len(markets)))
+    residuals = [residual for residual in swept if residual is not None]
+    if len(residuals) < len(swept):
+        return None
+    blocks, least = rng.permutation(len(system.fcr.block_starts)), must_run(system).sum(0)
+    blocks = blocks[: max(round(share * len(blocks)), 1)]
+    for block in blocks:
         solver.check_time()
-        view = _Period(system, residuals, period, rng)
-        plan, share = view.best_plan(), view.share[:, None]
-        energy_curve = view.unit_prices(plan.energy), share * view.volume[plan.energy.ends]
-        _write_curve(new.da_price[..., period], new.da_volume[..., period], *energy_curve, system.day_ahead.cap)
-        reserve_curve = plan.reserve_prices, share * plan.reserve_ends
-        _write_curve(new.fcr_price[..., period], new.fcr_volume[..., period], *reserve_curve, system.fcr.cap)
-    changed = np.isin(np.arange(system.periods), periods)
+        periods = [
+            Period(system, at, residuals, sales[..., at], least[at], undercut, rng)
+            for at in np.flatnonzero(system.fcr.block == block).tolist()
+        ]
+        for period, plan in zip(periods, _plan_block(periods, bids, rng), strict=True):
+            _write_plan(new, period, plan)
     headroom = system.least_capacity - new.fcr_volume.sum(1)
-    return trimmed(system, within_limits(system, new), np.where(changed, headroom, np.inf))
+    return trimmed(system, within_limits(system, new), np.where(np.isin(system.fcr.block, blocks), headroom, np.inf))

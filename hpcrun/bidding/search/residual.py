@@ -4,54 +4,119 @@ Holding them separates the periods. That is an approximation, good for proposing
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcrun.bidding.plants import largest_output, plant_limits
+from hpcrun.bidding.search.costs import output_cost
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
-from hpcrun.market.bids import fill_cheapest_first
+from hpcrun.lp.tolerances import TIE
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import Outcome
-from hpcrun.problem.system import Scenario, System
 
-POINTS = 65
-# Scales the producer's preferences down until they only break ties between rivals.
-_TIE_BREAK = 1e-6
+# Each sale stops this share short of its point, so that a price that drops there counts as not yet dropped.
+_JUST_SHORT = 1e-6
+# EUR/MWh beyond floor and cap at which the market takes or gives any volume.
+_LAST_RESORT = 1.0
+
+
+class Reference(NamedTuple):
+    """The clearing around which the producer's sale is varied. Duals are by station and period."""
+
+    columns: np.ndarray
+    clearing_water_dual: np.ndarray
+    producer_water_dual: np.ndarray
+
+
+def reference_of(market: DayAhead, outcome: Outcome) -> Reference:
+    return Reference(market.columns_of(outcome), outcome.clearing_water_dual, outcome.producer_water_dual)
 
 
 @dataclass(frozen=True, eq=False)
 class Residual:
-    """By period and grid point. At point j every strategic unit sells j / (POINTS - 1) of its largest output."""
+    """By period, and by point of a path along which the producer's sales rise."""
 
-    unit_price: np.ndarray  # period, point, strategic unit; below the floor where the market cannot take so much
+    bidder_price: np.ndarray  # period, point, bidder; below the floor where the market cannot take so much
     rival_room: np.ndarray  # period, point, rival
     water_gain: np.ndarray  # period, point: what the rivals' use of water is worth to the producer
     output_cost: np.ndarray  # period, point
 
 
-def release_cost(system: System, scenario: Scenario, dual: np.ndarray) -> np.ndarray:
-    """What a release costs the producer by station, outlet and period, given its water duals."""
-    below = system.waterways.value_on_arrival(dual, np.zeros(len(dual)), system.outlet_yield.shape[1])
-    return scenario.own_release_cost[:, :, None] + dual[:, None] - below
+class _Supply:
+    """All that can stand in for the producer: the rivals' units, their turbine segments, and shortage.
+
+    Arrays are by block and period, in MW and EUR/MWh. Each block is split where the reference has it, so that in a
+    tie rivals keep to their plan unless the producer gains.
+    """
+
+    def __init__(self, market: DayAhead, reference: Reference) -> None:
+        system, stations = market.system, market.system.rival_stations
+        priced, buses = np.flatnonzero(system.is_priced), np.arange(system.bus_count)
+        station, outlet = np.nonzero(system.outlet_yield[stations] > 0)
+        station = stations[station]
+        columns = np.vstack([market.dispatch[priced], market.outflow[station, outlet], market.shortage])
+        mw = np.concatenate([np.ones(len(priced)), system.outlet_yield[station, outlet], np.ones(len(buses))])[:, None]
+        self.sellers = np.concatenate([priced, system.station_seller[station]])  # of the blocks before shortage
+        self.bus = np.concatenate([system.bus[self.sellers], buses])
+
+        reservoirs = market.matrix[market.reservoir_balance.ravel()].T
+        cost = reservoirs @ reference.clearing_water_dual[stations].ravel() - market.gain
+        producers_gain = -(reservoirs @ reference.producer_water_dual[stations].ravel())
+        producers_gain[market.outflow[stations]] -= market.scenario.own_release_cost[stations, :, None]
+        self.cost, self.producers_gain = cost[columns] / mw, producers_gain[columns] / mw
+        self.least, self.most = market.lower[columns] * mw, market.upper[columns] * mw
+        self.planned = (reference.columns[columns] * mw).clip(self.least, self.most)
+
+    def halves(self) -> tuple[np.ndarray, np.ndarray]:
+        """The MW and the tie-broken costs of the planned parts, and after them those of the spare parts."""
+        size = np.vstack([self.planned - self.least, self.most - self.planned])
+        cost = self.cost - TIE * self.producers_gain
+        return size, np.vstack([cost - TIE, cost + TIE])
 
 
-def _output_cost(market: DayAhead, dual: np.ndarray, output: np.ndarray) -> np.ndarray:
-    """The cost of `output` (point, bidder, period) in fuel and in water, with each bidder's cheapest plants first."""
-    system, scenario = market.system, market.scenario
-    water_cost, limits = np.maximum(release_cost(system, scenario, dual), 0), plant_limits(system, scenario)
-    blocks = []  # bidder, cost and MW by period
-    for plant, (bidder, station) in enumerate(zip(system.plant_bidder, system.plant_station, strict=True)):
-        if station < 0:
-            blocks.append((bidder, scenario.plant_cost[plant], limits[plant]))
-        for outlet in np.flatnonzero(system.outlet_yield[station]) if station >= 0 else ():
-            rate = system.outlet_yield[station, outlet]
-            blocks.append((bidder, water_cost[station, outlet] / rate, rate * scenario.outlet_max[station, outlet]))
-    cost = np.zeros((len(output), system.periods))
-    for bidder in {block[0] for block in blocks}:
-        price, size = (np.array([block[part] for block in blocks if block[0] == bidder]) for part in (1, 2))
-        cost += [(price * fill_cheapest_first(price, size, wanted)).sum(0) for wanted in output[:, bidder]]
-    return cost.T
+def _sweep_one_bus(market: DayAhead, supply: _Supply, sales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A merit order. Returns prices by point, bus and period, and what is taken by point, half block and period."""
+    (size, cost), rules = supply.halves(), market.system.day_ahead
+    order = np.argsort(cost, axis=0, kind="stable")
+    ends = np.take_along_axis(size, order, 0).cumsum(0)
+    wanted = market.scenario.demand - supply.least.sum(0) - sales.sum(1, keepdims=True)
+    marginal = np.minimum((ends <= wanted).sum(1), len(ends) - 1)
+    price = np.take_along_axis(np.take_along_axis(cost, order, 0), marginal, 0)[:, None]
+    starts = np.empty_like(ends)
+    np.put_along_axis(starts, order, ends, 0)
+    return np.where(wanted < 0, rules.floor - _LAST_RESORT, price), np.clip(wanted - (starts - size), 0, size)
+
+
+def _sweep_network(
+    market: DayAhead, supply: _Supply, sales: np.ndarray, solver: Solver
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The same by warm LPs, each of which holds all periods."""
+    system, scenario, program, (size, cost) = market.system, market.scenario, Program(), supply.halves()
+    rules, wanted = system.day_ahead, scenario.demand.copy()
+    np.subtract.at(wanted, supply.bus, supply.least)
+    taken = np.zeros((len(sales), *size.shape))
+    block, period = np.nonzero(size > 0)
+    supplied = program.variables("supply", len(block), 0, size[block, period], -cost[block, period])
+    sold = program.variables("sale", sales.shape[1:])
+    flow = program.variables("line_flow", scenario.line_max.shape, scenario.line_min, scenario.line_max)
+    surplus = program.variables("surplus", wanted.shape, gain=rules.floor - _LAST_RESORT)
+    lacking = program.variables("lacking", wanted.shape, gain=-rules.cap - _LAST_RESORT)
+    # supply + the producer's sale + net import = demand
+    balance = program.equal("bus_balance", wanted.shape, wanted, (1, lacking), (-1, surplus))
+    program.add(balance[np.tile(supply.bus, 2)[block], period], supplied)
+    program.add(balance[system.bus[system.own]], sold)
+    program.add(balance[system.line_to], flow)
+    program.add(balance[system.line_from], flow, -1)
+    session, prices = solver.load(program), []
+    for point, sale in enumerate(sales):
+        session.set_bounds(sold, sale, sale)
+        answer = solver.run(session, presolve=False)
+        if answer.values is None or answer.duals is None:
+            return None
+        prices.append(-answer.duals[balance])
+        taken[point, block, period] = answer.values[supplied]
+    return np.array(prices), taken
 
 
 def _nearest(prices: np.ndarray, exact: np.ndarray) -> np.ndarray:
@@ -61,63 +126,22 @@ def _nearest(prices: np.ndarray, exact: np.ndarray) -> np.ndarray:
     return np.where(prices - exact[above - 1] < exact[above] - prices, exact[above - 1], exact[above])
 
 
-def _marginal_costs(market: DayAhead, gain: np.ndarray) -> np.ndarray:
-    system, rules = market.system, market.system.day_ahead
-    yields = system.outlet_yield[system.rival_stations, :, None]
-    hydro = -gain[market.outflow[system.rival_stations]] / np.where(yields > 0, yields, np.nan)
-    return np.concatenate(
-        [hydro[np.isfinite(hydro)], market.scenario.cost[system.is_priced].ravel(), [rules.floor - 1, rules.cap]]
-    )
-
-
-def residual_demand(market: DayAhead, reference: Outcome, worth: np.ndarray, solver: Solver) -> Residual | None:
-    """Sweeps the producer's sale through all periods at once. `worth` is what water earns it, by station."""
-    system, program = market.system, Program()
-    buses, reservoirs = market.matrix[market.bus_balance.ravel()], market.matrix[market.reservoir_balance.ravel()]
-    gain = market.gain - reservoirs.T @ reference.clearing_water_dual[system.rival_stations].ravel()
-    preference = -reservoirs.T @ worth[system.rival_stations].ravel()
-    preference[market.outflow[system.rival_stations]] -= market.scenario.own_release_cost[
-        system.rival_stations, :, None
-    ]
-    supplies = np.flatnonzero(market.is_market & (np.diff(buses.indptr) > 0))
-    # Each column is split at the reference, so that in a tie rivals keep to their plan unless the producer gains.
-    x = market.columns_of(reference).clip(market.lower, market.upper)
-    fixed = np.where(market.is_market | (market.lower == market.upper), x, 0)
-    size = np.abs(buses[:, supplies]).max(axis=0).toarray().ravel() * ~np.isin(supplies, market.line_flow)
-    rows = program.equal("bus_balance", market.bus_balance.size, market.rhs[market.bus_balance.ravel()] - buses @ fixed)
-    changes = []
-    for sign, limit in ((1, market.upper), (-1, market.lower)):
-        change_gain = sign * (gain + _TIE_BREAK * preference)[supplies] - _TIE_BREAK * size
-        changes.append(program.variables("change", len(supplies), 0, np.abs(limit - x)[supplies], change_gain))
-        program.add_matrix(rows, changes[-1], sign * buses[:, supplies])
-    own_rows = rows.reshape(market.bus_balance.shape)[system.bus[system.own]]
-    sold = program.variables("sale", own_rows.shape)
-    program.add(own_rows, sold)
-    program.add(rows, program.variables("surplus", len(rows), gain=system.day_ahead.floor - 1), -1)
-
-    program.add(rows, program.variables("shortage", len(rows), gain=-system.day_ahead.cap - 1))
-    session, sales = solver.load(program), grid_sales(system)
-    prices, rooms, gains = [], [], []
-    for sale in sales:
-        # Just short of the point, so that a price that drops there counts as not yet dropped.
-        session.set_bounds(sold, sale * (1 - 1e-6), sale * (1 - 1e-6))
-        answer = solver.run(session, presolve=False)
-        if answer.values is None or answer.duals is None:
-            return None
-        moved = x.copy()
-        moved[supplies] += answer.values[changes[0]] - answer.values[changes[1]]
-        prices.append(-answer.duals[own_rows])
-        rooms.append(market.scenario.reserve_room(market.seller_dispatch(moved))[system.reserve_rivals])
-        gains.append((preference * (moved - x))[market.outflow].sum((0, 1)))
-    unit_price = _nearest(np.array(prices), _marginal_costs(market, gain))
+def residual_demand(market: DayAhead, reference: Reference, sales: np.ndarray, solver: Solver) -> Residual | None:
+    """`sales` are MW by point, bidder and period."""
+    system, scenario, rules = market.system, market.scenario, market.system.day_ahead
+    supply, short = _Supply(market, reference), sales * (1 - _JUST_SHORT)
+    one_bus = system.bus_count == 1
+    swept = _sweep_one_bus(market, supply, short) if one_bus else _sweep_network(market, supply, short, solver)
+    if swept is None:
+        return None
+    exact_prices = np.append(supply.cost.clip(rules.floor - _LAST_RESORT, rules.cap), rules.floor - _LAST_RESORT)
+    price = _nearest(swept[0][:, system.bus[system.own]], exact_prices)
+    output = supply.least + sum(np.split(swept[1], 2, axis=1))
+    of_seller = 1.0 * (supply.sellers == np.arange(len(system.role))[:, None])
+    room = scenario.reserve_room(of_seller @ output[:, : len(supply.sellers)])[:, system.reserve_rivals]
     return Residual(
-        unit_price.transpose(2, 0, 1),
-        np.array(rooms).transpose(2, 0, 1),
-        np.array(gains).T,
-        _output_cost(market, worth, sales),
+        bidder_price=price.transpose(2, 0, 1),
+        rival_room=room.transpose(2, 0, 1),
+        water_gain=(supply.producers_gain * (output - supply.planned)).sum(1).T,
+        output_cost=output_cost(system, scenario, reference.producer_water_dual, sales).T,
     )
-
-
-def grid_sales(system: System) -> np.ndarray:
-    """MW by point, strategic unit and period."""
-    return np.linspace(0, 1, POINTS)[:, None, None] * largest_output(system)

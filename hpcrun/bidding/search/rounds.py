@@ -1,24 +1,35 @@
-"""Rounds of proposing, settling and polishing. Only true clearings are compared and kept."""
+"""Rounds of proposing, settling and refining. Only true clearings are compared and kept."""
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import astuple
 
 import numpy as np
 
-from hpcrun.bidding.plants import largest_output, valid_reserve
 from hpcrun.bidding.polish import polish
-from hpcrun.bidding.realise import guesses_from, keeps_limits, realise
-from hpcrun.bidding.search.dive import affordable_effort, dive
-from hpcrun.bidding.search.proposal import propose
-from hpcrun.bidding.search.residual import release_cost, residual_demand
+from hpcrun.bidding.realise import Guess, keeps_limits, realise, with_best_fcr_prices
+from hpcrun.bidding.search.costs import period_values
+from hpcrun.bidding.search.inherit import with_inherited_prices
+from hpcrun.bidding.search.proposal import propose, random_path, sales_path
+from hpcrun.bidding.search.residual import Reference, reference_of
+from hpcrun.bidding.search.starts import all_at, mixed, self_schedule, shaken
 from hpcrun.lp.solver import Solver
-from hpcrun.market.bids import Bids, no_bids, within_limits
+from hpcrun.market.bids import Bids
+from hpcrun.market.clearing import Clearing
 from hpcrun.market.day_ahead import markets_of
-from hpcrun.market.outcome import Outcome, Solution, profit, profit_by_period, solution
+from hpcrun.market.outcome import Outcome, Solution, own_release, solution
+from hpcrun.market.prices import clearing_duals
 from hpcrun.problem.system import System
 
 log = logging.getLogger(__name__)
+
+# How often clearing and release answer each other before a settlement begins.
+_TURNS = 3
+_REFINEMENTS = 4
+_SHAKES = 3
+# Shares of the profit: a smaller gain ends a refinement, which is not expected to make up for a larger loss.
+_SMALL_GAIN, _HOPELESS = 1e-3, 0.25
+# Up to so many periods in all scenarios, every candidate is cheap enough to be refined to the end.
+_FEW_PERIODS = 20
 
 
 class Search:
@@ -27,117 +38,152 @@ class Search:
     def __init__(self, system: System, on_better: Callable[[Solution], None], seed: int = 0) -> None:
         self.system, self.on_better = system, on_better
         self.markets = markets_of(system)
+        self.clearings = [Clearing(market) for market in self.markets]
         self.rng = np.random.default_rng(seed)
         self.best: Solution | None = None
-        self.rounds = 0
+        self.is_large = system.periods * len(system.scenarios) > _FEW_PERIODS
 
-    def keep(self, candidate: Solution | None) -> None:
-        if candidate is not None and (self.best is None or candidate.profit > self.best.profit):
+    @property
+    def profit(self) -> float:
+        return -np.inf if self.best is None else self.best.profit
+
+    def keep(self, candidate: Solution) -> Solution:
+        if candidate.profit > self.profit:
             self.on_better(candidate)
             self.best = candidate
+        return candidate
 
-    def realise(self, bids: Bids, solver: Solver, near: Sequence[Outcome] | None = None) -> Solution | None:
-        """Settles the bids near these outcomes, mends them, and polishes them."""
-        found = realise(self.markets, bids, None if near is None else guesses_from(self.markets, near), solver)
-        if found is None or not keeps_limits(found[1]):
+    def estimate(self, bids: Bids, solver: Solver, near: Sequence[Outcome] | None = None) -> list[Reference] | None:
+        """Clearings close to a settlement, at a tenth of its cost. They start from the releases of `near`."""
+
+        def clear(index: int) -> Reference | None:
+            clearing, market = self.clearings[index], self.markets[index]
+            if near is None:
+                release = clearing.release_for(bids, bids.da_volume.sum(1), solver)
+            else:
+                release = own_release(self.system, near[index])
+            cleared = None if release is None else clearing.approach(bids, release, _TURNS, solver)
+            if cleared is None or cleared.values is None or cleared.duals is None:
+                return None
+            rivals_dual, producers_dual = np.zeros((2, *market.storage.shape))
+            rivals_dual[self.system.rival_stations] = cleared.duals[market.reservoir_balance]
+            return Reference(cleared.values[: len(market.gain)], rivals_dual, producers_dual)
+
+        references = [one for one in solver.map(clear, range(len(self.markets))) if one is not None]
+        return references if len(references) == len(self.markets) else None
+
+    def settle(self, bids: Bids | None, solver: Solver, near: Sequence[Outcome] | None = None) -> Solution | None:
+        """Settles the bids, mended if need be, and keeps them if they are the best."""
+        if bids is None:
             return None
-        return polish(self.markets, solution(self.system, *found), solver)
+        references = self.estimate(bids, solver, near)
 
-    def deepen(self, start: Solution, solver: Solver, *others: Sequence[Outcome | None]) -> Solution:
-        """Looks in each scenario for a better clearing of the same bids, at its water prices and at the others'."""
-        system, seeds = self.system, self.rng.integers(2**32, size=len(self.markets))
-        effort = affordable_effort(solver, 2 * len(self.markets))
+        def guess(index: int) -> Guess:
+            if references is None:
+                return Guess()
+            market, columns = self.markets[index], references[index].columns
+            release = columns[market.outflow[self.system.own_stations]]
+            return Guess(release, clearing_duals(market, columns, bids, solver))
 
-        def best_clearing(index: int) -> Outcome:
-            market, best, rng = self.markets[index], start.outcomes[index], np.random.default_rng(seeds[index])
-            tried: list[np.ndarray] = []
-            for outcome in (best, *(other[index] for other in others)):
-                if outcome is None or any(np.allclose(outcome.clearing_water_dual, before) for before in tried):
-                    continue
-                tried.append(outcome.clearing_water_dual)
-                found = dive(
-                    market, outcome.clearing_water_dual[system.rival_stations], start.bids, solver, rng, effort
-                )
-                if found is not None and profit(system, market.scenario, found[1]) > profit(
-                    system, market.scenario, best
-                ):
-                    best = found[1]
-            return best
+        guesses = solver.map(guess, range(len(self.markets)))
+        found = realise(self.markets, bids, guesses, solver, raise_prices=False, fcr_seconds=0)
+        return self.keep(solution(self.system, *found)) if found and keeps_limits(found[1]) else None
 
-        outcomes = solver.map(best_clearing, range(len(self.markets)))
-        return polish(self.markets, solution(system, start.bids, outcomes), solver)
+    def refine(self, found: Solution, solver: Solver, refinements: int = _REFINEMENTS) -> Solution:
+        """Chooses the FCR-N prices anew and polishes, by turns, for as long as that may lead past the best."""
+        if self.is_large and found.profit < self.profit - _HOPELESS * abs(self.profit):
+            return found
+        for turn in range(refinements):
+            before, found = found.profit, self.keep(with_best_fcr_prices(self.markets, found, solver))
+            # The first choice makes up for the settlement's rough one, and says little of what is still to come.
+            before = before if turn else found.profit
+            found = self.keep(polish(self.markets, found, solver, rounds=1 if self.is_large else 3))
+            gain, behind = found.profit - before, self.profit - found.profit
+            if gain <= _SMALL_GAIN * abs(self.profit) or (self.is_large and gain < behind):
+                break
+        return found
 
-    def all_at(self, price: np.ndarray | float) -> Bids:
-        """One step in each market: the FCR-N demand at the highest price, and the rest of the capacity at `price`."""
-        system, bids = self.system, no_bids(self.system)
-        most, capacity = largest_output(system), system.least_capacity
-        demand = np.max([scenario.fcr_demand for scenario in system.scenarios], axis=0)
-        reserve = valid_reserve(system, np.minimum(capacity / 2, demand * capacity / capacity.sum(0).clip(1e-9)), most)
-        bids.da_volume[:, 0], bids.fcr_volume[:, :1] = np.minimum(most, capacity - reserve), reserve[:, None]
-        bids.da_price[:, 0] = price
-        return within_limits(system, bids)
+    def try_bids(
+        self,
+        bids: Bids | None,
+        solver: Solver,
+        near: Sequence[Outcome] | None = None,
+        refinements: int = _REFINEMENTS,
+        parents: Sequence[Solution] = (),
+    ) -> Solution | None:
+        found = self.settle(bids, solver, near)
+        if found is not None and parents:
+            found = with_inherited_prices(self.markets, found, parents, solver)
+        return found and self.refine(found, solver, refinements)
 
-    def withholding(self, solver: Solver) -> Solution | None:
-        """Everything at the highest price allowed: the way into regimes where rivals run short of water."""
-        return self.realise(self.all_at(self.system.day_ahead.cap), solver)
+    def answer(self, bids: Bids, solver: Solver) -> Bids | None:
+        """The curves that best answer the market as these bids leave it."""
+        references = self.estimate(bids, solver)
+        if references is None:
+            return None
+        return propose(self.markets, references, bids, sales_path(self.system), self.rng, solver)
 
-    def step(self, solver: Solver, start: Solution, near: Sequence[Outcome], share: float = 1.0) -> Solution | None:
+    def open(self, solver: Solver) -> None:
+        """Two starts, which can lead to different regimes of the rivers.
+
+        One answers the market in which the producer runs at half of its capacity. The other offers everything at the
+        highest price allowed, so that rivals may run short of water.
+        """
+        withheld = self.settle(all_at(self.system, self.system.day_ahead.cap), solver)
+        self.try_bids(self.answer(self_schedule(self.system, 0.5), solver), solver, refinements=1)
+        if withheld is not None:
+            self.refine(withheld, solver, refinements=1)
+
+    def restart(self, solver: Solver) -> None:
+        """From a random self-schedule, which may leave the rivals' water at other prices."""
+        shape = (len(self.system.own), self.system.periods if self.rng.random() < 0.5 else 1)
+        bids = self_schedule(self.system, self.rng.uniform(-0.2, 1.2, shape).clip(0, 1))
+        if (found := self.try_bids(self.answer(bids, solver), solver)) is not None:
+            self._mix_into_best(found, solver)
+
+    def shake(self, solver: Solver) -> None:
+        """Random changes to the best bids, each of which is settled and refined."""
+        for _ in range(_SHAKES):
+            if (best := self.best) is not None:
+                self.try_bids(shaken(self.system, best.bids, best.outcomes, self.rng), solver, best.outcomes)
+
+    def answer_again(self, solver: Solver) -> None:
+        """Lets the best bids and the rivals' water prices answer each other twice, and settles only the last."""
+        assert self.best is not None
+        first = self.answer(self.best.bids, solver)
+        if (found := self.try_bids(first and self.answer(first, solver), solver)) is not None:
+            self._mix_into_best(found, solver)
+
+    def step(
+        self, solver: Solver, start: Solution, near: Sequence[Outcome], trust: float, share: float = 1.0
+    ) -> Solution | None:
         """Proposes new curves for a share of the periods, from the residual demand around `near`.
 
-        The proposal rests on an approximation, so a second candidate takes only the periods where it did better.
+        What the rivals' water is worth to the producer holds only for small moves, and counts with the factor `trust`.
         """
-        system, self.rounds = self.system, self.rounds + 1
-        # What rivals' water is worth to the producer holds only for small moves, so rounds trust it by turns.
-        trust = np.ones((len(system.station_seller), 1))
-        trust[system.rival_stations] = (0.0, 1.0, self.rng.random())[self.rounds % 3]
-        worth = [trust * outcome.producer_water_dual for outcome in near]
-        swept = solver.map(lambda at: residual_demand(self.markets[at], near[at], worth[at], solver), range(len(near)))
-        residuals = [residual for residual in swept if residual is not None]
-        if len(residuals) < len(swept):
-            return None
-        periods = self.rng.permutation(system.periods)[: max(round(share * system.periods), 1)]
-        proposed = self.realise(propose(system, residuals, start.bids, periods, self.rng, solver), solver, near)
-        if proposed is None:
-            return None
-        self.keep(proposed)
-        better = _period_values(system, proposed, worth) > _period_values(system, start, worth)
-        mixed = None
-        if 0 < better[periods].sum() < len(periods):
-            parts = zip(astuple(proposed.bids), astuple(start.bids), strict=True)
-            bids = within_limits(system, Bids(*(np.where(better, new, old) for new, old in parts)))
-            mixed = self.realise(bids, solver, max(proposed, start, key=lambda one: one.profit).outcomes)
-        log.debug("round %d, share %.2f: %.0f, mixed %s", self.rounds, share, proposed.profit, mixed and mixed.profit)
-        return mixed if mixed is not None and mixed.profit > proposed.profit else proposed
+        system = self.system
+        factor = np.where(system.is_own[system.station_seller, None], 1.0, trust)
+        references = [
+            reference_of(market, outcome)._replace(producer_water_dual=factor * outcome.producer_water_dual)
+            for market, outcome in zip(self.markets, near, strict=True)
+        ]
+        bids = propose(self.markets, references, start.bids, random_path(system, self.rng), self.rng, solver, share)
+        found = self.try_bids(bids, solver, near, parents=[start])
+        log.debug("step with trust %.2f and share %.2f: %s", trust, share, found and round(found.profit))
+        return found and self._mix_into_best(found, solver, start, [one.producer_water_dual for one in references])
 
-    def take_up(self, foresight: Sequence[Outcome], solver: Solver) -> None:
-        """Tries the regimes that foresight found, first with the same bids and then with bids made for them."""
-        assert self.best is not None
-        self.keep(self.deepen(self.best, solver, foresight))
-        own_buses = self.system.bus[self.system.own]
-        usual = np.quantile(
-            [one.da_price[own_buses] for one in foresight], self.rng.uniform(0.3, 0.8), 0, method="higher"
-        )
-        for found in (self.step(solver, self.best, foresight), self.realise(self.all_at(usual), solver, foresight)):
-            if found is not None:
-                found = self.deepen(found, solver, foresight, self.best.outcomes)
-                self.keep(found)
-                log.debug("taken up: %.0f", found.profit)
-
-    def round(self, solver: Solver, foresight: Sequence[Outcome | None]) -> None:
-        """One step from the best solution. A closer look costs more, so it waits until steps gain little."""
-        assert self.best is not None
-        start = self.best
-        found = self.step(solver, start, start.outcomes, 1.0 if self.rounds < 6 else self.rng.uniform(0.2, 1))
-        self.keep(found)
-        if found is not None and -0.02 <= (found.profit - start.profit) / max(abs(start.profit), 1) < 1e-3:
-            self.keep(self.deepen(found, solver, foresight if self.rounds % 3 == 0 else [None] * len(foresight)))
-
-
-def _period_values(system: System, found: Solution, worth: Sequence[np.ndarray]) -> np.ndarray:
-    """Expected profit by period, with the use of water charged at what it is worth to the producer."""
-    values = np.zeros(system.periods)
-    for scenario, outcome, dual in zip(system.scenarios, found.outcomes, worth, strict=True):
-        earned = sum(profit_by_period(system, scenario, outcome).values())
-        scarcity = release_cost(system, scenario, dual) - scenario.own_release_cost[:, :, None]
-        values += scenario.probability * (earned - system.hours * (scarcity * outcome.outflow).sum((0, 1)))
-    return values
+    def _mix_into_best(
+        self, new: Solution, solver: Solver, old: Solution | None = None, duals: Sequence[np.ndarray] | None = None
+    ) -> Solution:
+        """Proposals rest on an approximation, so a second candidate takes each period from where it did better."""
+        system, old = self.system, old or self.best or new
+        duals = duals or [outcome.producer_water_dual for outcome in old.outcomes]
+        gain = system.fcr.over_blocks(np.add, period_values(system, new, duals) - period_values(system, old, duals))
+        small = _SMALL_GAIN * abs(old.profit) / system.periods
+        is_other_regime = self.is_large and new.profit < old.profit - _HOPELESS * abs(old.profit)
+        if is_other_regime or gain.max() <= small or gain.min() >= -small:
+            return new
+        parents = sorted((new, old), key=lambda one: -one.profit)
+        found = self.try_bids(mixed(system, gain > 0, new.bids, old.bids), solver, parents[0].outcomes, parents=parents)
+        log.debug("mixed: %s", found and round(found.profit))
+        return found if found is not None and found.profit > new.profit else new

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcrun.lp.tolerances import SOLVER
+
 
 @dataclass(frozen=True, eq=False)
 class Staircase:
@@ -18,19 +20,26 @@ class Staircase:
 
 
 def _step_values(
-    volume: np.ndarray, price: np.ndarray, other: np.ndarray, probability: np.ndarray, level: float
+    volume: np.ndarray, price: np.ndarray, other: np.ndarray, probability: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:
-    """[first, last]: the expected value from the scenarios that meet a step at `level` between these points."""
-    points = np.arange(len(volume))
-    last_above, last_at = ((price > level).sum(1) - 1)[:, None], ((price >= level).sum(1) - 1)[:, None]
+    """[level, first, last]: the expected value from the scenarios that meet a step between these points."""
+    points, level = np.arange(len(volume)), levels[:, None, None]
+    last_above, last_at = (price > level).sum(2) - 1, (price >= level).sum(2) - 1  # level, scenario
     earned = probability[:, None] * (level * volume + other)
-    tied = (last_at > last_above)[:, 0]
-    crossing = np.take_along_axis(earned, last_at, 1) * (points <= last_at)
-    values = crossing[~tied].T @ (points > last_above[~tied])
-    if tied.any():
-        on_step = np.where((points >= last_above) & (points <= last_at), earned, -np.inf)[tied]
-        best = np.maximum.accumulate(np.where(points >= points[:, None], on_step[:, None], -np.inf), axis=2)
-        values += np.where(np.isfinite(best) & (points > last_above[tied])[:, None], best, 0).sum(0)
+    is_tied = last_at > last_above
+
+    # A demand that crosses the level does so at one point, and counts if first <= that point < last.
+    at_crossing = np.take_along_axis(earned, last_above[:, :, None], 2) * ~is_tied[:, :, None]
+    crossed_before = (at_crossing * (last_above[:, :, None] < points)).sum(1)
+    values = crossed_before[:, None] - crossed_before[:, :, None]
+
+    # A demand that runs along the level ends at the best point that it shares with the step.
+    start, end = last_above[is_tied][:, None], last_at[is_tied][:, None]
+    shared = np.where((points >= start) & (points <= end), earned[is_tied], -np.inf)
+    best = np.maximum.accumulate(np.where(points >= points[:, None], shared[:, None], -np.inf), axis=2)
+    best[(points > end)[:, :, None] | (points <= start)[:, None] | (points <= points[:, None])] = 0
+    of_level = 1.0 * (np.nonzero(is_tied)[0] == np.arange(len(levels))[:, None])
+    values += np.tensordot(of_level, best, 1)
     return np.where(points > points[:, None], values, -np.inf)
 
 
@@ -50,7 +59,7 @@ def best_staircase(
     on_riser = probability[:, None] * (np.where(np.isfinite(price), price, 0) * volume + other)
     below = np.einsum("wj,kwj->kj", on_riser, price < levels[:, None, None])
     up_to = np.einsum("wj,kwj->kj", on_riser, price <= levels[:, None, None])
-    steps = np.array([_step_values(volume, price, other, probability, level) for level in levels])
+    steps = _step_values(volume, price, other, probability, levels)
     reached = np.full(below.shape, -np.inf)  # [level, point]: the best value with which a step can start there
     reached[:, 0] = 0
     best = (float(on_riser[:, 0].sum() + total_value[0]), -1, 0, 0)
@@ -61,7 +70,7 @@ def best_staircase(
         history.append((starts, ended))
         whole = ended + on_riser.sum(0) + total_value
         level, point = np.unravel_index(whole.argmax(), whole.shape)
-        if whole[level, point] > best[0] + 1e-7:
+        if whole[level, point] > best[0] + SOLVER:
             best = (float(whole[level, point]), segment, int(level), int(point))
         reached = np.vstack([np.full(len(volume), -np.inf), np.maximum.accumulate(ended)[:-1]]) + below
     value, last, level, point = best

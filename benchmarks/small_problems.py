@@ -1,0 +1,88 @@
+"""How near the large-scale path comes to the optimum of small random problems, and how many of them close quickly.
+
+python benchmarks/small_problems.py [shortfall] [closing] [--seeds 100] [--first 0] [--optima FILE.json]
+"""
+
+import argparse
+import json
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import hpcrun
+from hpcrun.bidding.anytime import Anytime
+from hpcrun.bidding.network import likely_zones
+from hpcrun.bidding.record import Record
+from hpcrun.lp.solver import Solver
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.schema import Problem
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from tests.random_problems import random_problem
+
+CLOSING_SECONDS = 5
+
+
+def searched_profit(problem: Problem, optimum: float) -> float:
+    """The search alone, without the price taker's bids or the bound's hints, until it rests or meets the optimum."""
+    record = Record(wanted_gap=1e-4)
+    record.offer_bound(optimum)
+    solver = Solver(stop=record.stop)
+    anytime = Anytime(likely_zones(to_arrays(problem), solver), record)
+    anytime.open(solver)
+    anytime.search_alone(solver)
+    return record.profit
+
+
+def shortfall(seeds: range, cache: Path | None) -> None:
+    """1-2 periods and 1-2 scenarios. Odd seeds have the rarer limits too."""
+    optima = json.loads(cache.read_text()) if cache and cache.exists() else {}
+    shortfalls, started = {}, time.process_time()
+    for seed in seeds:
+        problem = random_problem(seed, rare_limits=seed % 2 == 1)
+        if str(seed) not in optima:
+            exact = hpcrun.solve(problem, method="exact", time_limit=60, threads=1)
+            optima[str(seed)] = [exact["status"].item(), exact["expected_profit"].item()]
+            if cache:
+                cache.write_text(json.dumps(optima))
+        status, optimum = optima[str(seed)]
+        if status != "optimal":
+            print(f"seed {seed}: `exact` ends with {status}")
+        if np.isfinite(optimum):
+            shortfalls[seed] = np.clip((optimum - searched_profit(problem, optimum)) / max(abs(optimum), 1), 0, 1)
+    values, worst = np.array(list(shortfalls.values())), sorted(shortfalls, key=lambda seed: -shortfalls[seed])[:5]
+    print(f"Shortfall on {len(values)} problems: mean {values.mean():.2%}, worst {values.max():.2%}")
+    print("The worst seeds:", ", ".join(f"{seed} ({shortfalls[seed]:.2%})" for seed in worst))
+    print(f"{time.process_time() - started:.0f} s of processor time")
+
+
+def closing(seeds: range) -> None:
+    gaps = []
+    for seed in seeds:
+        problem = random_problem(seed, periods=3 + seed % 2, scenarios=1 + seed % 3)
+        result = hpcrun.solve(problem, time_limit=CLOSING_SECONDS)
+        gaps.append(0.0 if result["status"].item() == "optimal" else np.nan_to_num(result["gap"].item(), nan=np.inf))
+    closed, near = np.mean(np.equal(gaps, 0)), np.mean(np.less(gaps, 0.01))
+    print(f"3-4 periods, 1-3 scenarios, {CLOSING_SECONDS} s: {closed:.0%} of {len(gaps)} close, {near:.0%} to 1%")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["shortfall", "closing"], help="shortfall, closing, or both")
+    parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--optima", type=Path, help="a file that keeps the exact optima from run to run")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - {"shortfall", "closing"}:
+        parser.error(f"unknown part {unknown.pop()!r}")
+    seeds = range(arguments.first, arguments.first + arguments.seeds)
+    if "shortfall" in arguments.parts:
+        shortfall(seeds, arguments.optima)
+    if "closing" in arguments.parts:
+        closing(seeds)
+
+
+if __name__ == "__main__":
+    main()
