@@ -23,7 +23,7 @@ from hpcrun.results.files import load_result, stored_problem
 
 
 def warm_up() -> None:
-    for name in ("highspy", "pyomo.environ", "netCDF4"):
+    for name in ("highspy", "netCDF4"):
         import_module(name)
 
 

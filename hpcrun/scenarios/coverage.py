@@ -1,7 +1,7 @@
 """Finds the whole days that a history has, which of them are suspect, and the series that the case must supply."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -16,6 +16,7 @@ from hpcrun.scenarios.case import Case
 from hpcrun.scenarios.settings import CURVES, Drawing
 
 WATER_SERIES = ("reservoir_level", "inflow")
+_MANY_GAPS = 0.1  # as a share of the days
 
 
 @dataclass(frozen=True)
@@ -75,11 +76,26 @@ def cut_year(history: xr.Dataset, case: Case, year: int) -> WholeDays:
         dates = pd.date_range(f"{year}-01-01", f"{year}-12-31").date.tolist()
         days = whole_days(history, case, needed, dates, horizon, f"of {year}")
     if days is not None:
-        return days
+        lead = history[next(iter(days.series))]
+        return replace(days, warnings=(*_thin_year(lead, days, int(year)), *days.warnings))
     if history.attrs.get("synthetic"):
         advice = "For other years give history=FILE.nc"
         raise InputError(f"year: the synthetic history has no {year}; {span(history)}. {advice}")
     raise InputError(f"year: the history has no whole day of {_leading(case, needed)} in {year}; {span(history)}")
+
+
+def _thin_year(lead: xr.DataArray, days: WholeDays, year: int) -> Iterator[str]:
+    """Says so if the series that sets the days loses many to gaps, or if the draw sees little of the year."""
+    values = lead.to_series()
+    values = values.loc[values.first_valid_index() : values.last_valid_index()]
+    local = pd.DatetimeIndex(values.index).tz_localize("UTC").tz_convert(days.horizon.time_zone)
+    has_gap = values.isna().groupby(local.date).any()
+    has_gap = has_gap[[day.year == year for day in has_gap.index]]
+    if has_gap.mean() > _MANY_GAPS:
+        yield f"gaps in the history's {lead.name} cost {has_gap.sum()} of its {len(has_gap)} days of {year}"
+    length = date(year, 12, 31).timetuple().tm_yday
+    if 2 * len(days.dates) < length:
+        yield f"the history covers {len(days.dates)} of {length} days of {year}, which is little to draw from"
 
 
 def whole_days(
@@ -109,7 +125,7 @@ def whole_days(
         if 2 * shared < so_far:
             warnings.append(f"the history's {name} covers {shared} of {so_far} days {when}, so the case's is used")
             continue
-        if shared < 0.9 * so_far:
+        if shared < (1 - _MANY_GAPS) * so_far:
             warnings.append(f"gaps in the history's {name} leave {shared} of {so_far} days {when} to draw from")
         used.append(name)
         usable = usable & whole[name]

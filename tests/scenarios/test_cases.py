@@ -12,6 +12,7 @@ from hpcrun import load_problem, solve
 from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.market.feasibility import check_feasible
 from hpcrun.scenarios.study import build_problem
+from tests.judge import reference_problem
 from tests.scenarios.drawing import CONF, history_of, shipped
 
 NST, TH = 1, 2  # positions among the units
@@ -30,9 +31,9 @@ def solved(name, /, **overrides):
 @pytest.mark.parametrize("name", ["case1", "case2"])
 @pytest.mark.parametrize("demand", ["low", "medium", "high"])
 @pytest.mark.parametrize("fcr", [False, True])
-def test_cases_1_and_2_are_the_benchmark_problems(bench_dir, name, demand, fcr):
+def test_cases_1_and_2_are_the_benchmark_problems(name, demand, fcr):
     built = listed(name, demand=demand, fcr=fcr)
-    expected = load_problem(bench_dir / "paper" / f"{name}_{demand}{'_fcr' if fcr else ''}.yaml")
+    expected = reference_problem(f"{name}_{demand}{'_fcr' if fcr else ''}")
     assert built.problem.model_dump(exclude={"name"}) == expected.model_dump(exclude={"name"})
     assert built.deterministic
 

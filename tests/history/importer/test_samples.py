@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import hpcrun
 from hpcrun.cli.main import main
 from hpcrun.history.files import load_history
 
@@ -54,3 +55,18 @@ def test_consumption_with_a_minus_sign_is_flipped_aloud(run, tmp_path, capsys):
 def test_days_with_a_gap_are_counted(run, capsys):
     assert run("run_a03_days_lost.csv") == 0
     assert "days with a gap: 1 (2022-06-15)" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("run_fcr_above_cap.csv", ["FCR-N costs of nst, th lie above the FCR-N cap of 100"]),
+        ("run_intraday_above_cap.csv", ["beyond the day-ahead floor or cap (0 to 200)", "covers 1 of 365 days"]),
+        ("run_a03_days_lost.csv", ["gaps in the history's da_price cost 1 of its 2 days"]),
+    ],
+)
+def test_a_run_warns_of_what_the_history_does_to_its_scenarios(run, tmp_path, name, expected):
+    assert run(name) == 0
+    built = hpcrun.build_case("case4", tmp_path / "h.nc", year=2022, scenarios={"count": 1})
+    said = "\n".join([*built.warnings, hpcrun.solve(built.problem, method="price_taker").attrs["warnings"]])
+    assert [text for text in expected if text not in said] == []
