@@ -6,8 +6,6 @@ defaults:
 
 scenarios:
   count: 5
-sampler:
-  bus: se2
 time_limit: 25
 gap: 0.01
 

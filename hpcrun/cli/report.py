@@ -12,7 +12,9 @@ def _parser() -> argparse.ArgumentParser:
         prog="hpcrun report",
         description="Write one self-contained page on whatever a sweep has finished, and its figures as files.",
     )
-    parser.add_argument("source", metavar="DIR", type=Path, help="a sweep's output_dir, or one result file")
+    parser.add_argument(
+        "source", metavar="DIR", type=Path, help="the output_dir of a sweep or a rolling backtest, or one result"
+    )
     parser.add_argument("-o", "--output", metavar="FILE.html", type=Path, help="default: DIR/report.html")
     parser.add_argument(
         "--figures",
@@ -40,11 +42,19 @@ def main(argv: list[str]) -> int:
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: -o takes the name of an .html file")
 
-    from hpcrun.report.page import write_report
+    from hpcrun.backtest.rolling.schema import FILE_NAME, ROLLING
+    from hpcrun.report.page import write_report, write_rolling_report
     from hpcrun.results.cube import RunRecord
     from hpcrun.results.files import load_result
+    from hpcrun.storage.stamped import format_of
     from hpcrun.sweep.store import list_runs
 
+    formats = [kind for kind in dict.fromkeys(arguments.figures or ["svg"]) if kind != "none"]
+    rolling = source if source.is_file() else source / FILE_NAME
+    if not (source / "runs").is_dir() and format_of(rolling) == ROLLING.name:
+        write_rolling_report(rolling, path, arguments.title or rolling.resolve().parent.name, formats)
+        print(path)
+        return 0
     if source.is_file():
         if source.name == "results.nc" and (source.parent / "runs").is_dir():
             raise InputError(f"{source}: give the sweep's folder instead: hpcrun report {source.parent}")
@@ -52,7 +62,6 @@ def main(argv: list[str]) -> int:
         records, sweep = [RunRecord({"case": name}, source, "done")], None
     else:
         records, sweep, name = list_runs(source), source, source.resolve().name
-    formats = [kind for kind in dict.fromkeys(arguments.figures or ["svg"]) if kind != "none"]
     write_report(records, path, arguments.title or name, sweep, formats, dict(t.split("=", 1) for t in arguments.run))
     print(path)
     return 0

@@ -61,7 +61,8 @@ def _market_fit(
     prices, bus = cell.arrays[f"{market}_price"].values, ""
     if market == "da":
         require_bus(settings.bus, cell.labels["bus"], problem["name"])
-        bus = settings.bus or problem["units"][cell.labels["strategic_unit"][0]]["bus"]
+        bidder, is_portfolio = cell.labels["strategic_unit"][0], problem.get("bidding") == "per_bus"
+        bus = settings.bus or (bidder if is_portfolio else problem["units"][bidder]["bus"])
         prices = prices[:, cell.labels["bus"].index(bus)]
     synthetic = bool(cell.attrs.get("synthetic", 0))
     lacking = int(np.isnan(prices).any(axis=1).sum())
