@@ -1,6 +1,6 @@
 """Out-of-sample profit of `ljungan` on real history, by the number of scenarios. Prints Markdown tables.
 
-It runs the three commands that docs/backtest.md shows, and takes about 10 minutes on 2 cores.
+It runs the three commands that docs/backtest.md shows, and with its defaults takes about 10 minutes on 2 cores.
 """
 
 import argparse

@@ -72,6 +72,9 @@ def foresee_day(packed: bytes, time_limit: float, output: Path) -> None:
     if time_limit:
         best = api.solve(day, time_limit=time_limit, gap=1e-3, threads=int(os.environ.get("OMP_NUM_THREADS", 1)))
         record["foresight_bound"] = best["profit_bound"].item()
-        if best["verified"].item():
-            record["perfect_foresight"] = _totals(best, day.period_hours)
+        # A solve that ran out of time may not even have reached the price taker's bids.
+        found = [best] if best["verified"].item() else []
+        found += [] if taken["undeliverable"].any() else [taken]
+        if found:
+            record["perfect_foresight"] = _totals(max(found, key=lambda one: one["profit"].item()), day.period_hours)
     write_record(output, record)

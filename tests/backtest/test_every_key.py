@@ -1,5 +1,7 @@
 """Random problems with every key of format 2, through the steps of the backtests and the export."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from hpcrun.backtest import work
 from hpcrun.backtest.days import DayBook, DayChoice
 from hpcrun.backtest.mean import mean_problem
 from hpcrun.problem.arrays import to_arrays
+from tests.backtest.markets import market
 from tests.wide_problems import wide_data
 
 
@@ -25,3 +28,8 @@ def test_a_problem_has_a_mean_and_test_days_of_its_own_kind(seed):
         problem.values_water_by_owner,
     )
     assert work._unpack(work.pack(day)).model_dump() == day.model_dump()
+
+
+def test_foresight_without_time_to_find_bids_still_earns_what_the_price_taker_does(tmp_path):
+    work.foresee_day(work.pack(hpcrun.parse_problem(market(200))), 1e-9, tmp_path / "day.json")
+    assert json.loads((tmp_path / "day.json").read_text())["perfect_foresight"]["profit"] == pytest.approx(100 * 30)
