@@ -139,7 +139,9 @@ def test_bad_input_is_refused_before_any_work(words, message, capsys):
 
 def test_a_submitted_job_has_its_own_copies_of_the_case_and_the_history(monkeypatch):
     scripts = []
-    monkeypatch.setattr(submission.slurm, "submit", lambda script: scripts.append(script) or "7")
+    monkeypatch.setattr(
+        submission.slurm, "submit", lambda script: scripts.append(script) or submission.slurm.Job("7", None)
+    )
     assert main(["submit", "rolling", "--config-dir", "mine", *SETTINGS, "date=2019-03-05,2019-03-12", "days=1"]) == 0
     shutil.rmtree("mine")
     Path("h.nc").unlink()
