@@ -82,20 +82,23 @@ class Anytime:
         if self.record.suggested_bids:
             search.try_bids(self.record.suggested_bids.pop(), solver)
 
-    def _first_bids(self, solver: Solver) -> None:
+    def _first_bids(self, has_start: bool, solver: Solver) -> None:
         search, count = self.search, periods_to_join(self.system)
         self._take_in(solver)
-        if count > 1 and search.best is None:
+        if has_start and search.best is not None:
+            return
+        if count > 1 and search.is_large:
             hourly = Search(joined(search.system, count), lambda _: None)
             hourly.open(solver)
-            if hourly.best is not None:
-                search.try_bids(repeated(search.system, hourly.best.bids, count), solver)
-        if search.best is None or (self.adopted is not None and self.adopted is self.record.price_taker):
-            search.open(solver)
+            guess = hourly.best and repeated(search.system, hourly.best, count)
+            if guess and search.try_bids(guess.bids, solver, guess.outcomes, refinements=1, parents=[guess]):
+                return
+        search.open(solver)
 
     def open(self, solver: Solver, rounds: int = 0) -> None:
-        """First bids, and some rounds after them, on all cores."""
-        self._guarded(self._first_bids, solver)
+        """First bids, unless the record has better ones than a price taker's, and some rounds; on all cores."""
+        best = self.record.best
+        self._guarded(partial(self._first_bids, best is not None and best is not self.record.price_taker), solver)
         for _ in range(rounds):
             self._guarded(self._round, solver)
 
@@ -178,11 +181,11 @@ class Anytime:
             profits = [one.profit_beside(outcome) for one, outcome in zip(self.foresight, best.outcomes, strict=True)]
             self.record.figures["perfect_information_profit"] = float(self.system.probability @ profits)
 
-    def search_job(self) -> Job:
+    def _search_job(self, threads: int) -> Job:
         def share() -> float:
-            """Beside the bound's 1. It is halved by four idle rounds, and so on."""
+            """Beside the bound's 1 for each thread. Four idle rounds halve it."""
             if self.idle_rounds < IDLE_ROUNDS:
-                return 1 / (1 + self.idle_rounds / 4)
+                return threads / (1 + self.idle_rounds / 4)
             return 1.0 if self.record.suggested_bids else 0.0
 
         return Job(partial(self._guarded, self._round), share)
@@ -190,10 +193,10 @@ class Anytime:
     def search_alone(self, solver: Solver) -> None:
         """Until the search rests or time is up."""
         with contextlib.suppress(OutOfTime):
-            share_cores([self.search_job()], solver)
+            share_cores([self._search_job(solver.threads)], solver)
 
     def run(self, solver: Solver, other_jobs: Sequence[Job] = ()) -> None:
         """Returns before the deadline only when neither the search nor the bound has anything left to try."""
         bound = ExpectedBound(self.system, self.record, solver)
         self.open(solver)
-        share_cores([*other_jobs, self.search_job(), *bound.jobs(self._follow_hint)], solver)
+        share_cores([*other_jobs, self._search_job(solver.threads), *bound.jobs(self._follow_hint)], solver)

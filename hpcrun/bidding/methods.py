@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from functools import partial
 
 from hpcrun.bidding.anytime import Anytime
 from hpcrun.bidding.given_market.method import faces_offers, solve_given_market
@@ -29,7 +30,8 @@ def _binary_count(system: System) -> int:
 
 
 def _take_prices(zones: Zones, record: Record, solver: Solver) -> None:
-    """Leaves the price taker's solution in the record, unless it is there."""
+    """Leaves the price taker's solution in the record, unless it is there. A closed gap does not stop it."""
+    solver = replace(solver, stop=record.abort)
 
     def work(zones: Zones) -> Solution | None:
         found = price_taker(markets_of(zones.system), solver)[1]
@@ -49,7 +51,7 @@ def run_method(method: str, system: System, record: Record, solver: Solver) -> N
         will_do = solve_given_market(system, record, solver)
         if record.is_closed or (will_do and _binary_count(system) > LARGEST_MODEL):
             return None
-    zones = likely_zones(system, solver)
+    zones = likely_zones(system, replace(solver, stop=record.abort))
     if method == "paper":
         from hpcrun.bidding.kkt.methods import solve_paper
 
@@ -59,10 +61,13 @@ def run_method(method: str, system: System, record: Record, solver: Solver) -> N
         return _offer_price_taker(zones, record, solver)
     anytime, binaries = Anytime(zones, record), _binary_count(zones.system)
     if method == "auto" and binaries > LARGEST_MODEL:
-        # The price taker can take longer than the first bids, so it runs beside the search. A gap that closes
-        # in the meantime does not stop it.
-        price_taker_job = once(lambda one: _offer_price_taker(zones, record, replace(one, stop=record.abort)))
-        anytime.run(solver, [price_taker_job])
+        # The price taker can take longer than the first bids, so it runs beside the search.
+        try:
+            anytime.run(solver, [once(partial(_offer_price_taker, zones, record))])
+        except OutOfTime:
+            if not record.is_closed:
+                raise
+            _take_prices(zones, record, solver)
         if record.best is not None:
             return None
     else:

@@ -51,7 +51,7 @@ def settle_all(
 
 def with_best_fcr_prices(markets: Sequence[DayAhead], found: Solution, solver: Solver, quick: bool = True) -> Solution:
     """The same bids and day-ahead prices, with each scenario's FCR-N prices chosen anew."""
-    system, (gap, seconds) = markets[0].system, fcr_effort(quick)
+    system, (gap, seconds) = markets[0].system, fcr_effort(markets[0].system.periods, quick)
 
     def choose(index: int) -> Outcome:
         market, before = markets[index], found.outcomes[index]

@@ -22,13 +22,13 @@ from hpcrun.market.volumes import best_volumes
 _GUESSES = 10
 _ASCENTS = 4
 _GAP = 1e-4
-# A quick settlement chooses its FCR-N prices to within this gap, or for these seconds.
+# A quick settlement chooses its FCR-N prices to within this gap, or for these seconds in 24 periods.
 QUICK_GAP, QUICK_SECONDS = 3e-3, 0.25
 
 
-def fcr_effort(quick: bool) -> tuple[float, float]:
+def fcr_effort(periods: int, quick: bool) -> tuple[float, float]:
     """The gap, and the seconds after which any solution will do."""
-    return (QUICK_GAP, QUICK_SECONDS) if quick else (_GAP, np.inf)
+    return (QUICK_GAP, QUICK_SECONDS * max(periods / 24, 1)) if quick else (_GAP, np.inf)
 
 
 def candidate_duals(
@@ -115,7 +115,7 @@ def settle_afresh(market: DayAhead, bids: Bids, solver: Solver, quick: bool = Fa
     system, offered, clearing = market.system, bids.da_volume.sum(1), Clearing(market)
     shares = (0, 0.5, 1) if system.feeds_rivals else (0,)
     releases = [clearing.release_for(bids, share * offered, solver) for share in shares]
-    gap, seconds = fcr_effort(quick)
+    gap, seconds = fcr_effort(system.periods, quick)
     found = filter(None, (settle_for(market, bids, solver, release, None, gap, seconds) for release in releases))
     return max(found, key=lambda one: (one.keeps_limits, profit(system, market.scenario, one)), default=None)
 

@@ -199,6 +199,7 @@ class Solve:
             zip(("progress_seconds", "progress_profit", "progress_bound"), record.progress(profit), strict=True)
         )
         known |= record.figures | {"profit_bound": bound, "gap": gap, "status": status}
+        known["price_taker_profit"] = self.start.price_taker_profit
         if record.price_taker is not None:
             known["price_taker_profit"] = record.price_taker.profit
         if self.verified_ready is not None and self.verified_ready.won is solution:

@@ -30,6 +30,7 @@ class Start:
     ties_lost_profit: float = -np.inf
     bound: float = np.inf
     perfect_information_bound: float = np.inf
+    price_taker_profit: float = np.nan
 
 
 def stored_rounding(result: xr.Dataset) -> Rounding | None:
@@ -54,9 +55,12 @@ def read_start(result: xr.Dataset, problem: Problem, system: System) -> Start:
     bound, with_foresight = (value if is_current and np.isfinite(value) else np.inf for value in bounds)
     bids = stored_bids(result, system) if has_bids else None
     clearing = None if bids is None else solution(system, bids, stored_outcomes(result, problem, system))
+    yardstick = float(result["price_taker_profit"]) if is_current else np.nan
     rounding = stored_rounding(result) if is_current else None
     ties_lost_profit = float(result["ties_lost_profit"]) if rounding and has_bids else -np.inf
-    return Start(bids, clearing, result.attrs.get("method"), rounding, ties_lost_profit, bound, with_foresight)
+    return Start(
+        bids, clearing, result.attrs.get("method"), rounding, ties_lost_profit, bound, with_foresight, yardstick
+    )
 
 
 def _whole(result: xr.Dataset) -> xr.Dataset:

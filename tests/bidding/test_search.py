@@ -101,5 +101,6 @@ def test_quarter_hours_that_repeat_an_hour_earn_what_the_joined_problem_does():
     assert periods_to_join(system) == 4
     hourly = Search(joined(system, 4), lambda _: None)
     hourly.open(solver)
-    found = Search(system, lambda _: None).try_bids(repeated(system, hourly.best.bids, 4), solver)
+    guess = repeated(system, hourly.best, 4)
+    found = Search(system, lambda _: None).try_bids(guess.bids, solver, guess.outcomes, parents=[guess])
     assert hourly.profit > 0 and found.profit >= 0.999 * hourly.profit

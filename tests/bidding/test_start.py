@@ -19,6 +19,7 @@ def test_a_start_keeps_its_profit_and_its_bound_however_short_the_time(solved, t
     )
     assert again["expected_profit"].item() == pytest.approx(solved["expected_profit"].item())
     assert again["profit_bound"].item() == pytest.approx(solved["profit_bound"].item())
+    assert again["price_taker_profit"].item() == pytest.approx(solved["price_taker_profit"].item())
     assert again["status"].item() == "optimal" and hpcrun.verify(again).ok
 
 

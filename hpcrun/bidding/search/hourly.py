@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from dataclasses import astuple, fields, replace
+from typing import Any
 
 import numpy as np
 
 from hpcrun.bidding.plants import trimmed
 from hpcrun.lp.tolerances import EQUAL
 from hpcrun.market.bids import Bids, within_limits
+from hpcrun.market.outcome import Outcome, Solution
 from hpcrun.problem.system import Rules, Scenario, System
 from hpcrun.problem.waterways import Arc, Waterways, lags_and_shares
 
@@ -75,7 +77,14 @@ def joined(system: System, count: int) -> System:
     )
 
 
-def repeated(system: System, bids: Bids, count: int) -> Bids:
-    """The joined problem's bids, for each of the system's own periods."""
-    each = Bids(*(np.repeat(part, count, -1) for part in astuple(bids)))
-    return trimmed(system, within_limits(system, each), system.most_capacity)
+def _repeated_outcome(outcome: Outcome, count: int) -> Outcome:
+    arrays = {name: value for name, value in vars(outcome).items() if isinstance(value, np.ndarray)}
+    repeats: dict[str, Any] = {name: np.repeat(value, count, -1) for name, value in arrays.items()}
+    return replace(outcome, **repeats)
+
+
+def repeated(system: System, found: Solution, count: int) -> Solution:
+    """The joined problem's bids for each of the system's own periods. The outcomes are only guesses there."""
+    each = Bids(*(np.repeat(part, count, -1) for part in astuple(found.bids)))
+    bids = trimmed(system, within_limits(system, each), system.most_capacity)
+    return Solution(bids, tuple(_repeated_outcome(outcome, count) for outcome in found.outcomes), found.profit)

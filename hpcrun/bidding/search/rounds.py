@@ -113,7 +113,7 @@ class Search:
     ) -> Solution | None:
         found = self.settle(bids, solver, near)
         if found is not None and parents:
-            found = with_inherited_prices(self.markets, found, parents, solver)
+            found = self.keep(with_inherited_prices(self.markets, found, parents, solver))
         return found and self.refine(found, solver, refinements)
 
     def answer(self, bids: Bids, solver: Solver) -> Bids | None:
