@@ -50,7 +50,7 @@ def test_a_price_taker_has_no_market_power_but_may_be_pivotal():
 def test_water_that_is_held_back_keeps_its_value_for_the_whole_river():
     """Each m3/s gives 1 MW at both stations, now or at 10 EUR/MWh later. The rival's has no reservoir."""
     data = hand_data(
-        own=STATION | {"capacity_mw": 30, "downstream": "below", "max_spill_m3s": 0},
+        own=STATION | {"capacity_mw": 30, "downstream": "below"},
         gas={"capacity_mw": 30},
         day={"future_price": 10, "initial_hm3": {"own": 3, "below": 0}},
         format_version=2,
@@ -70,8 +70,8 @@ def test_offers_count_at_their_prices_in_both_markets():
     reserve = [{"price": 2, "volume_mw": 4}, {"price": 8, "volume_mw": 20}]
     day = {"da_offers": {"town": steps}, "fcr_offers": reserve, "fcr_demand_mw": 10}
     result = solved(hand_problem(own={"cost": 10}, gas={"capacity_mw": 0}, day=day, fcr={}))
-    assert_measures(result, competitive_fcr_price=0, competitive_reserve=10, fcr_price_rise=8, withheld_reserve=4)
-    assert_measures(result, da_consumer_cost=2400, fcr_consumer_cost=80, consumer_cost=2480, fcr_lerner_index=1)
+    assert_measures(result, competitive_fcr_price=2, competitive_reserve=10, fcr_price_rise=6, withheld_reserve=4)
+    assert_measures(result, da_consumer_cost=2400, fcr_consumer_cost=60, consumer_cost=2460, fcr_lerner_index=0.75)
     assert_measures(result, welfare_loss=20 * (20 - 10) + 4 * 2)
     assert_measures(result, residual_supply_index=90 / 80, fcr_residual_supply_index=2.4, fcr_pivotal_periods=0)
 

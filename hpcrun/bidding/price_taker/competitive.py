@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import Solver
+from hpcrun.lp.tolerances import CHECKED_MW, TIE
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.producer import Producer, add_producer, offers_of_sale
 
@@ -20,6 +21,8 @@ class Competitive:
     sale: np.ndarray  # bidder, period
     reserve: np.ndarray  # bidder, period
     release: np.ndarray  # own station, outlet, period
+    rival_sets_price: np.ndarray  # bidder, period: whether some other seller at its price could give way
+    rivals_have_reserve: np.ndarray  # period: whether they have FCR-N to offer beyond their droop minimums
 
 
 def _least_cost_program(market: DayAhead) -> tuple[Program, Producer]:
@@ -79,4 +82,15 @@ def competitive_clearing(market: DayAhead, solver: Solver) -> Competitive | None
     duals[market.bus_balance] = -price
     if len(system.rival_stations) and (water := rivals_water_duals(market, price, release, solver)) is not None:
         duals[market.reservoir_balance] = water
-    return Competitive(duals, fcr_price, answer.values[market.sale], answer.values[producer.reserve], release)
+    x, scenario = answer.values[: len(market.gain)], market.scenario
+    dispatch = market.seller_dispatch(x)
+    could_give_way = (dispatch > market.seller_dispatch(market.best_responses(duals)[0]) + CHECKED_MW) & ~system.is_own[
+        :, None
+    ]
+    at_same_price = np.abs(price[system.bus[system.own], None] - price[system.bus]) <= TIE
+    spare = (scenario.reserve_room(dispatch) - scenario.droop_minimum) * (scenario.fcr_cost < system.fcr.cap)
+    return Competitive(
+        *(duals, fcr_price, x[market.sale], answer.values[producer.reserve], release),
+        rival_sets_price=(at_same_price & could_give_way).any(1),
+        rivals_have_reserve=(spare[system.reserve_rivals] > CHECKED_MW).any(0),
+    )

@@ -8,13 +8,13 @@ import numpy as np
 
 from hpcrun.bidding.easing import with_eased_prices
 from hpcrun.bidding.plants import valid_reserve
-from hpcrun.bidding.price_taker.competitive import Competitive, competitive_clearing
-from hpcrun.bidding.price_taker.curves import Curves, add_curves, fewer_steps, limit_steps, step_at_every_price
-from hpcrun.bidding.price_taker.plan import Plan, add_own_river
+from hpcrun.bidding.price_taker.competitive import competitive_clearing
+from hpcrun.bidding.price_taker.plan import add_own_river
+from hpcrun.bidding.price_taker.planned import planned_bids
 from hpcrun.bidding.realise import Guess, keeps_limits, realise
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
-from hpcrun.lp.tolerances import TIE
+from hpcrun.lp.tolerances import CHECKED_EUR, TIE
 from hpcrun.market.bids import Bids, no_bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.feasibility import may_have_to_run
@@ -24,70 +24,8 @@ from hpcrun.problem.system import System
 
 log = logging.getLogger(__name__)
 
-# Up to so many possible steps, a MILP picks those to use.
-_FEW_STEPS = 60
-# EUR/MWh that make an indifferent producer offer rather than withhold, and first of all its competitive volume.
-_RATHER_OFFER, _RATHER_AS_COMPETITIVE = 1e-6, 1e-5
-# MW. An offer of exactly what the market takes would lift the price to the next seller's, which is market power.
-_BEYOND_DEMAND = 20 * TIE
-
-
-class _AtGivenPrices:
-    """The plan, paid the competitive prices. Pairs are of the day-ahead and the FCR-N market."""
-
-    def __init__(self, markets: Sequence[DayAhead], clearings: Sequence[Competitive], hold_rivals: bool) -> None:
-        self.markets, self.clearings, self.hold_rivals = markets, clearings, hold_rivals
-        system = self.system = markets[0].system
-        da_price = np.array([-one.duals[markets[0].bus_balance[system.bus[system.own]]] for one in clearings])
-        fcr_price = np.array([one.fcr_price for one in clearings])[:, None] + 0 * da_price
-        self.prices = [da_price, fcr_price][: 1 + system.has_fcr]
-        self.rules = [system.day_ahead, system.fcr][: 1 + system.has_fcr]
-
-    def _plan(self, step_prices: Sequence[np.ndarray]) -> tuple[Plan, list[Curves]]:
-        plan = Plan(self.markets, [one.duals for one in self.clearings] if self.hold_rivals else None, _BEYOND_DEMAND)
-        program, curves = plan.program, []
-        competitive = [np.array([getattr(one, name) for one in self.clearings]) for name in ("sale", "reserve")]
-        sold, offered = (plan.sale, plan.reserve), (plan.offers.da[0], plan.offers.fcr[0])
-        # Stations that bid apart could not pass their water on if the market took only some of their extra offers.
-        beyond_competitive = _RATHER_OFFER if len(self.system.own) == 1 else -_RATHER_OFFER
-        for at, rules in enumerate(self.rules):
-            program.reward(sold[at], plan.weight * self.prices[at] + beyond_competitive)
-            curves.append(add_curves(program, rules, step_prices[at], self.prices[at], sold[at], offered[at]))
-            # competitive part <= sold
-            most = competitive[at].clip(0) + _BEYOND_DEMAND
-            part = program.variables("competitive_part", most.shape, 0, most, _RATHER_AS_COMPETITIVE)
-            program.at_most("competitive_part", part.shape, 0, (1, part), (-1, sold[at]))
-        return plan, curves
-
-    def best_bids(self, solver: Solver) -> tuple[Bids, list[Guess]] | None:
-        """First with a step at every price, and then with no more steps than are allowed."""
-        plan, curves = self._plan([step_at_every_price(*pair) for pair in zip(self.prices, self.rules, strict=True)])
-        if sum(curve.step_price.size for curve in curves) <= _FEW_STEPS:
-            for curve in curves:
-                limit_steps(plan.program, curve, self.system.most_capacity)
-        values = plan.solve(solver).values
-        if values is not None and any(curve.has_too_many_steps(values) for curve in curves):
-            finest, finest_values = curves, values
-            for may_start_late in (True, False):
-                plan, curves = self._plan([fewer_steps(curve, finest_values, may_start_late) for curve in finest])
-                if (values := plan.solve(solver).values) is not None:
-                    break
-        if values is None:
-            return None
-        empty = no_bids(self.system)
-        fcr = curves[1].offered(values) if self.system.has_fcr else (empty.fcr_price, empty.fcr_volume)
-        guesses = [Guess(plan.release(values, index), one.duals) for index, one in enumerate(self.clearings)]
-        return Bids(*curves[0].offered(values), *fcr), guesses
-
-
-def _planned_bids(markets: Sequence[DayAhead], solver: Solver) -> tuple[Bids, list[Guess]] | None:
-    """Rivals above the producer respond to the prices; only if that leaves no plan do they just keep their limits."""
-    clearings = [one for one in solver.map(partial(competitive_clearing, solver=solver), markets) if one is not None]
-    if len(clearings) < len(markets):
-        return None
-    return _AtGivenPrices(markets, clearings, True).best_bids(solver) or _AtGivenPrices(
-        markets, clearings, False
-    ).best_bids(solver)
+# If a true clearing pays this much less than the plan promised, the plan has moved the prices.
+_DISAPPOINTING = 0.02
 
 
 def _most_without_offers(system: System) -> float:
@@ -162,15 +100,22 @@ def price_taker(markets: Sequence[DayAhead], solver: Solver) -> tuple[Bids, Solu
         else:
             broken.append(found[1])
 
-    planned = _planned_bids(markets, solver)
+    clearings = [one for one in solver.map(partial(competitive_clearing, solver=solver), markets) if one is not None]
+    planned = planned_bids(markets, clearings, solver) if len(clearings) == len(markets) else None
     if planned is not None:
-        settle(*planned)
+        settle(planned.bids, planned.guesses)
+        if not solutions or solutions[0].profit < planned.profit - _DISAPPOINTING * abs(planned.profit) - CHECKED_EUR:
+            if system.feeds_rivals:
+                # Holding the competitive prices can cost the producer water that only its rivals need.
+                settle(planned.bids, [Guess(guess.release) for guess in planned.guesses])
+            if (cautious := planned_bids(markets, clearings, solver, cautious=True)) is not None:
+                settle(cautious.bids, cautious.guesses)
     must_run = must_run_bids(markets, solver)
     if not solutions or must_run.da_volume.any() or solutions[0].profit < _most_without_offers(system):
         settle(must_run, None)
     if not solutions:
         if broken:
             _warn_of_breach(system, broken[0])
-        return (must_run if planned is None else planned[0]), None
+        return (must_run if planned is None else planned.bids), None
     best = with_eased_prices(system, max(solutions, key=lambda one: round(one.profit, 4)))
     return best.bids, best

@@ -62,7 +62,10 @@ class Plan:
     """Arrays of columns are by scenario, bidder and period. The objective is in EUR an hour x the scenarios' count."""
 
     def __init__(
-        self, markets: Sequence[DayAhead], duals: Sequence[np.ndarray] | None = None, beyond_demand: float = 0.0
+        self,
+        markets: Sequence[DayAhead],
+        duals: Sequence[np.ndarray] | None = None,
+        beyond_demand: np.ndarray | float = 0.0,
     ) -> None:
         self.markets, self.program, self.system = markets, Program(), markets[0].system
         self.weight = len(markets) * self.system.probability[:, None, None]
