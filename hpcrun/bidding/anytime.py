@@ -131,9 +131,9 @@ class Anytime:
         is_alone = len(system.scenarios) == 1
         moves: dict[str, Move] = {"dive": self._dive} if is_alone else {}
         moves["answer again"] = search.answer_again
+        if search.profit > self.settled_again:
+            moves["settle again"] = self._settle_again
         if self.idle_rounds >= 1:
-            if search.profit > self.settled_again:
-                moves["settle again"] = self._settle_again
             moves["dive"] = self._dive
         moves["trusting step"] = partial(self._step, 1.0)
         moves["wary step"] = partial(self._step, max(search.rng.uniform(-0.5, 0.7), 0))
