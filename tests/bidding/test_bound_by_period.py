@@ -15,7 +15,7 @@ from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import bound_slack
 from hpcrun.market.day_ahead import markets_of
 from hpcrun.problem.arrays import to_arrays
-from tests.random_problems import random_problem
+from tests.random_problems import random_problem, wide_problem
 
 # The loops are compiled on their first use, which takes seconds.
 pytestmark = pytest.mark.slow
@@ -60,9 +60,9 @@ def test_the_longest_path_is_never_below_the_best_curve_and_equals_it_with_two_l
 
 @pytest.mark.parametrize("seed", range(24))
 def test_it_is_never_below_the_optimum(seed):
-    problem = random_problem(seed, periods=1 + seed % 2, scenarios=2 + (seed % 4 == 0), rare_limits=seed % 3 == 0)
-    if (bound := shared_curve_bound(problem)) is not None:
-        profit = hpcrun.solve(problem, method="exact", time_limit=20, threads=1).expected_profit.item()
+    problem = wide_problem(seed, scenarios=2)
+    if (bound := shared_curve_bound(problem, tasks=120)) is not None:
+        profit = hpcrun.solve(problem, method="exact", time_limit=4, threads=1).expected_profit.item()
         assert profit - bound_slack(profit) <= bound < np.inf
 
 

@@ -13,11 +13,10 @@ from scipy.sparse.csgraph import connected_components
 
 from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import OutOfTime, Solver
+from hpcrun.lp.tolerances import CHECKED_MW, TIE
 from hpcrun.market.day_ahead import markets_of
 from hpcrun.market.zones import Zones, refine
 from hpcrun.problem.system import System
-
-_SLACK_MW = 1e-4
 
 
 def _least_capacity(system: System) -> np.ndarray:
@@ -39,9 +38,11 @@ def _separating_set(
     )
     for sign in (1, -1):
         ends = (sign, inside[system.line_from]), (-sign, inside[system.line_to])
+        # crosses >= |inside at one end - inside at the other|
         program.at_least("line_crosses", len(capacity), 0, (1, crosses), *ends)
-    program.at_most("import_is_needed", (), _SLACK_MW, Sum(capacity, crosses), Sum(-need, inside))
-    program.at_most("export_is_spare", (), spare.sum() + _SLACK_MW, Sum(capacity, crosses), Sum(spare, inside))
+    # capacity of the crossing lines <= need inside, and <= spare supply outside
+    program.at_most("import_is_needed", (), CHECKED_MW, Sum(capacity, crosses), Sum(-need, inside))
+    program.at_most("export_is_spare", (), spare.sum() + CHECKED_MW, Sum(capacity, crosses), Sum(spare, inside))
     strength = np.bincount(np.r_[system.line_from, system.line_to], np.tile(capacity, 2), system.bus_count) + 1
     for label, side in product(np.flatnonzero(np.bincount(zone) > 1), (0, 1)):
         # The zone's hub is on one side, and as many of its buses as possible are pulled to the other.
@@ -56,11 +57,11 @@ def _separating_set(
             answer = solver.run(session, presolve=False)
             if answer.status == "stopped":
                 raise OutOfTime
-            if answer.values is None or np.abs(answer.values[inside] - side)[members].sum() < 1 - 1e-4:
+            if answer.values is None or np.abs(answer.values[inside] - side)[members].sum() < 1 - 100 * TIE:
                 continue
             share = answer.values[inside]
             undecided = np.minimum(share, 1 - share)
-            if undecided.max() < 1e-6:
+            if undecided.max() < TIE:
                 return share > 0.5
             bus = int(np.argmax(strength * np.sqrt(undecided.clip(0))))
             pending += [fixed | {bus: side}, fixed | {bus: 1 - side}]
@@ -96,7 +97,7 @@ def proven_zones(system: System, solver: Solver) -> Zones:
             found = _separating_set(system, zone, group.max(0) - running, supply - group.min(0), solver)
             if found is None:
                 continue
-            lines = capacity[found[system.line_from] != found[system.line_to]].sum() - 2 * _SLACK_MW
+            lines = capacity[found[system.line_from] != found[system.line_to]].sum() - 2 * CHECKED_MW
             if len(group) == 1 or (np.minimum((group - running) @ found, (supply - group) @ ~found) >= lines).any():
                 zone = _connected(system, refine(zone, found))
                 groups.append(group)

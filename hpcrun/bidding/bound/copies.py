@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from hpcrun.bidding.bound.modes import Modes
 from hpcrun.bidding.bound.spells import HIGH, LOW
 from hpcrun.lp.program import Program, Sum
-from hpcrun.lp.tolerances import NARROW
+from hpcrun.lp.tolerances import EQUAL, NARROW
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Copies:
 
     def per_weight(self, values: np.ndarray) -> np.ndarray:
         extra = np.where(self.extra >= 0, values[self.extra], 0)
-        return self.box[..., LOW] + extra / np.maximum(values[self.weight], 1e-9)[:, None]
+        return self.box[..., LOW] + extra / np.maximum(values[self.weight], EQUAL)[:, None]
 
 
 def add_copies(program: Program, box: np.ndarray, weight: np.ndarray) -> Copies:
@@ -37,6 +37,7 @@ def add_copies(program: Program, box: np.ndarray, weight: np.ndarray) -> Copies:
     free = width > NARROW
     box, extra = np.where(free[..., None], box, box[..., HIGH, None]), np.full(free.shape, -1)
     extra[free] = program.variables("above_low_end", int(free.sum()), 0, width[free])
+    # above the low end <= width x weight
     program.at_most("within_box", int(free.sum()), 0, (1, extra[free]), (-width[free], weight[np.nonzero(free)[0]]))
     return Copies(box, weight, extra)
 
@@ -65,6 +66,7 @@ class Batch:
         )
         shape, varying = product[both_vary].shape, power.extra[both_vary]
         below = (-1, product[both_vary])
+        # product <= price width x extra power, and <= power width x extra price
         program.at_least(
             "envelope_by_power", shape, 0, below, Sum((varying >= 0).T * price_width[both_vary], varying.T)
         )

@@ -29,6 +29,8 @@ from hpcrun.problem.system import System
 _KEPT_PROGRAMS = 24
 # The loops of the bound with shared curves may have to be compiled, which cannot be interrupted.
 _COMPILE_SECONDS = 10.0
+# With more zones its modes are slow to build, and say little.
+_MOST_ZONES = 24
 # The share of the time for the kind of bound that lags behind the other.
 _LAGGING_SHARE = 0.05
 # By about this factor a scenario's relaxation can still fall after its first LP.
@@ -149,10 +151,10 @@ class ExpectedBound:
         self.record.suggested_bids.append(bids)
 
     def _can_share_curves(self, zonal: System) -> bool:
-        has_time = (
-            self.deadline - time.monotonic() > _COMPILE_SECONDS or f"{__package__}.by_period.rounds" in sys.modules
-        )
-        return len(zonal.scenarios) > 1 and len(set(zonal.bus[zonal.own])) == 1 and has_time
+        is_loaded = f"{__package__}.by_period.rounds" in sys.modules
+        has_time = is_loaded or self.deadline - time.monotonic() > _COMPILE_SECONDS
+        has_one_price = len(set(zonal.bus[zonal.own])) == 1
+        return len(zonal.scenarios) > 1 and has_one_price and zonal.bus_count <= _MOST_ZONES and has_time
 
     def _with_spill_limit(self, slack: float, numbered: tuple[int, Ranges], solver: Solver) -> Ranges:
         """Bids that earn the least profit lose at most `slack` against top prices, so they cannot flood a lake."""

@@ -9,6 +9,7 @@ import numpy as np
 from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges, Spells
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
+from hpcrun.lp.tolerances import CHECKED_MW
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.water_prices import longest_path, water_price_limits
 
@@ -16,7 +17,9 @@ _PASSES = 15
 # A pass that narrows the water prices by less than this share is the last.
 _SETTLED = 0.03
 _THRESHOLDS = np.linspace(0, 1, 11)[:-1] ** 2
-_EXTRA_MW = 1e-3
+# A little more or less demand picks the highest or the lowest price where several clear.
+_EXTRA_MW = 10 * CHECKED_MW
+# Stands for an infinite limit when progress is measured.
 _FAR = 1e7
 
 

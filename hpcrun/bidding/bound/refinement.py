@@ -9,9 +9,10 @@ from hpcrun.bidding.bound.regimes import Regimes
 from hpcrun.bidding.bound.relaxation import Usage
 from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
 from hpcrun.bidding.bound.turbines import segment_ends
-from hpcrun.lp.tolerances import JUST_BELOW
+from hpcrun.lp.tolerances import CHECKED_MW, JUST_BELOW
 
-_MW = 1e-3
+# Less than this is not worth a cut.
+_NOTICEABLE_MW = 10 * CHECKED_MW
 _FIRST_COLUMNS = 40_000
 
 
@@ -79,7 +80,9 @@ def _price_cuts(ranges: Ranges, usage: Usage, water: np.ndarray) -> list[Cut]:
     at_stake = (box[..., HIGH] - cost) * (sold + held_back * np.maximum(system.fcr.cap / width, 0.1))
     # Cuts near the middle of a range say most.
     central = np.sqrt(np.clip((cost - box[..., LOW]) / width, 0, 1))
-    return _best("price", bus, cost, np.where(_inside(box, cost) & (held_back > _MW), at_stake * central + 1e-2, 0))
+    return _best(
+        "price", bus, cost, np.where(_inside(box, cost) & (held_back > _NOTICEABLE_MW), at_stake * central + 1e-2, 0)
+    )
 
 
 def _line_cuts(ranges: Ranges, usage: Usage) -> list[Cut]:
@@ -87,7 +90,9 @@ def _line_cuts(ranges: Ranges, usage: Usage) -> list[Cut]:
     modes, system, scenario = usage.modes, ranges.market.system, ranges.market.scenario
     flow, sold = usage.flow, usage.power[:, system.own].sum(1)
     start, end = np.r_[system.line_from, system.line_to], np.r_[system.line_to, system.line_from]
-    has_room = np.hstack([flow, -flow]) < np.vstack([scenario.line_max, -scenario.line_min]).T[modes.period] - _MW
+    has_room = (
+        np.hstack([flow, -flow]) < np.vstack([scenario.line_max, -scenario.line_min]).T[modes.period] - _NOTICEABLE_MW
+    )
     at_start, at_end = modes.price[:, start], modes.price[:, end]
     cuts = []
     for bus, box, other, side in ((end, at_end, at_start, HIGH), (start, at_start, at_end, LOW)):
@@ -112,7 +117,7 @@ def _reserve_cuts(ranges: Ranges, usage: Usage) -> list[Cut]:
     by_level = np.minimum(np.minimum(true_room, excess) * box[..., HIGH], (box[..., HIGH] - cost) * sold[:, None])
     return [
         *_best("fcr_price", 0 * units, cost, by_level * _inside(box, cost)),
-        *_best("power", units, capacity / 2, np.minimum(missed, excess) * box[..., HIGH] * (missed > _MW)),
+        *_best("power", units, capacity / 2, np.minimum(missed, excess) * box[..., HIGH] * (missed > _NOTICEABLE_MW)),
     ]
 
 

@@ -59,7 +59,9 @@ class Regimes:
         edges = np.unique([low, *inner, high])
         self.limits = np.column_stack([edges[:-1], edges[1:]])
         self.weight = program.variables("regime_weight", (len(self.limits), self.system.periods), 0, 1)
+        # a regime's weight = the sum of its shares of the modes
         self.total_weight = program.equal("regime_of_modes", self.weight.shape, 0, (-1, self.weight))
+        # storage before + inflow x weight + arrivals = discharge + spill + storage after
         balance = program.equal(
             "regime_water_balance", self.weight.shape, 0, (self.scenario.inflow[station], self.weight)
         )
@@ -80,17 +82,21 @@ class Regimes:
         flow, power = (program.variables(name, weight.shape) for name in ("regime_discharge", "regime_power"))
         spill = program.variables("regime_spill", weight.shape, 0, most_spill)
         within_weight = (1, spill[may_spill]), (-most_spill[may_spill], weight[may_spill])
+        # spill <= largest release x weight, and only where water may be worth no more than below
         program.at_most("regime_spill_limit", int(may_spill.sum()), 0, *within_weight)
         program.add_sum(balance, np.array([flow, spill]), -1)
         yields, periods, market = system.outlet_yield[station], np.arange(system.periods), self.ranges.market
         for part, outlets in ((flow, yields > 0), (spill, yields <= 0)):
+            # the regimes' flows add up to the station's
             program.equal(
                 "outflow_of_regimes", system.periods, 0, Sum(1, part), Sum(-1, self.outflow[station, outlets])
             )
         for rate, end in zip(yields[yields > 0], segment_ends(market, station, periods).T, strict=True):
             intercept = flow_for(market, station, periods, end).sum(-1) - end / rate
+            # discharge >= intercept x weight + power / yield
             program.at_least("flow_above_segment", weight.shape, 0, (1, flow), (-intercept, weight), (-1 / rate, power))
         self.total_power = program.equal("regime_power_of_modes", weight.shape, 0, (-1, power))
+        # discharge <= sum over the modes of the chord of flow against power
         self.below_chords = program.at_least("regime_flow_below_chords", weight.shape, 0, (-1, flow))
 
     def _add_storage(self, balance: np.ndarray) -> np.ndarray:
@@ -101,11 +107,14 @@ class Regimes:
             scenario.rivals_terminal_value[station],
         )
         before, after = stored = program.variables("regime_storage", (2, *weight.shape), 0, size)
+        # storage <= size x weight
         program.at_most("regime_storage_limit", stored.shape, 0, (1, stored), (-size, weight))
         program.add(balance, before)
         program.add(balance, after, -1)
+        # storage at the start = initial storage x weight
         program.equal("regime_start", len(weight), 0, (1, before[:, 0]), (scenario.storage_min[station], weight[:, 0]))
         rises, falls = program.variables("regime_change", (2, *weight[1:, 1:].shape), 0, 1)
+        # weight changes by what rises and falls, and what rises takes a full reservoir with it
         moves = program.equal("regime_weight_moves", weight[:, 1:].shape, 0, (1, weight[:, :-1]), (-1, weight[:, 1:]))
         water = program.equal("regime_water_moves", moves.shape, 0, (1, after[:, :-1]), (-1, before[:, 1:]))
         for rows, change, amount in ((moves, rises, 1), (moves, falls, -1), (water, rises, size)):
@@ -127,6 +136,7 @@ class Regimes:
         for (part, most), outlets in zip(self.arrivals[above], (useful, ~useful), strict=True):
             program.add(balance[:, delay:], part)
             program.equal("arrival_of_regimes", count, 0, Sum(1, part), Sum(-1, self.outflow[above, outlets, :count]))
+            # arrivals <= their largest x weight
             program.at_most("regime_arrival_limit", weight.shape, 0, (1, part), (-most, weight))
         # A mode knows a bidder's output, which is the station's only if it bids alone.
         bids_alone = (system.plant_bidder == system.station_seller[above]).sum() == 1
@@ -157,6 +167,7 @@ class Regimes:
             program.variables("mode_in_regime", len(group), 0, 1),
         )
         part = add_copies(program, box[:, None], share).of(0)
+        # the shares' weights and powers add up to the modes'
         weights, powers = program.equal("mode_of_regimes", (2, len(sample)), 0)
         program.add(weights[group], share)
         program.add(weights[group_of.ravel()], batch.weight, -1)

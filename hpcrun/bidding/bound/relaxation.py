@@ -20,6 +20,9 @@ from hpcrun.lp.tolerances import EQUAL, TIE
 from hpcrun.market.bids import Bids
 from hpcrun.market.producer import add_producer, fixed_offers, offers_of_sale
 
+# A mode with less weight counts as unused.
+_LEAST_WEIGHT = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Usage:
@@ -90,6 +93,7 @@ class Relaxation:
             outlets = self.columns[market.outflow[station]]
             program.upper[outlets[-1, ranges.water[LOW, station] > ranges.below(HIGH)[station, -1] + EQUAL]] = 0
             useful = outlets[system.outlet_yield[station] > 0]
+            # discharge <= sum over the modes of the chord of flow against power
             self.turbine_flows[station] = program.at_least("flow_below_chords", system.periods, 0, Sum(-1, useful))
         self.batches: list[tuple[Batch, list[list[Sales]]]] = []
 
@@ -145,10 +149,10 @@ class Relaxation:
         values, modes, parts = answer.values, [], []
         for batch, sales in self.batches:
             weight = values[batch.weight]
-            if not (used := np.flatnonzero(weight > 1e-5)).size:
+            if not (used := np.flatnonzero(weight > _LEAST_WEIGHT)).size:
                 continue
             price, power, flow = (copies.per_weight(values) for copies in (batch.price, batch.power, batch.flow))
-            scale, overclaimed = np.maximum(weight, 1e-9), np.zeros_like(price)
+            scale, overclaimed = np.maximum(weight, EQUAL), np.zeros_like(price)
             for river, of_river in zip(self.rivers, sales, strict=True):
                 assert answer.duals is not None
                 for bus, claimed in zip(river.units_by_bus, of_river, strict=True):
@@ -173,6 +177,7 @@ class Relaxation:
     def _add_balance(self, modes: Modes, power: Copies, flow: Copies) -> None:
         program, market, system = self.program, self.ranges.market, self.ranges.market.system
         demand = market.scenario.demand.T[modes.period]
+        # dispatch + shortage + net import = demand x weight
         balance = program.equal("mode_bus_balance", demand.shape, 0, (-demand, power.weight[:, None]))
         power.add_to(program, balance[:, system.bus])
         add_copies(program, modes.shortage, power.weight).add_to(program, balance)
@@ -190,12 +195,14 @@ class Relaxation:
         if self.bids is not None:
             accepted = _accepted(self.bids.fcr_price, self.bids.fcr_volume, modes.period, modes.fcr_price)
             least = np.minimum(accepted[..., LOW], modes.power[:, system.own, LOW])
+            # min(offered below the price, least sale) x weight <= reserve <= offered within the price x weight
             program.at_least("mode_reserve_below_price", reserve.shape, 0, (1, reserve), (-least, weight))
             program.at_most("mode_reserve_within_offer", reserve.shape, 0, (1, reserve), (-accepted[..., HIGH], weight))
         start, slope = least_room(self.ranges, modes)
         all_room, minimum = sells_all_room(self.ranges, modes), scenario.droop_minimum.T[modes.period] * ~system.is_own
         left = scenario.fcr_demand[modes.period] - np.where(all_room, start, minimum).sum(1)
         rivals = Sum((slope * all_room * (power.extra >= 0)).T, power.extra.T)
+        # reserve + the cheaper rivals' chords + the others' droop minimums <= FCR-N demand x weight
         program.at_most("mode_fcr_balance", len(modes), 0, Sum(1, reserve.T), (-left, power.weight), rivals)
         return reserve
 
@@ -210,13 +217,16 @@ class Relaxation:
         # Rows that the box of the sale makes redundant are left out.
         most, limit = program.upper[reserve], system.intraday_limit
         low, high = sold.box[..., LOW] - limit < most, sold.box[..., HIGH] + limit + most > capacity
+        # reserve <= output <= capacity x weight - reserve
         program.at_least("mode_downward_headroom", int(low.sum()), 0, (1, output[low]), (-1, reserve[low]))
         headroom = (1, output[high]), (1, reserve[high]), (-capacity[high], weight[high])
         program.at_most("mode_upward_headroom", int(high.sum()), 0, *headroom)
         low = sold.box[..., LOW] < most
+        # reserve <= sale
         rows = program.at_least("mode_reserve_within_sale", int(low.sum()), 0, (-1, reserve[low]))
         Copies(sold.box[low], weight[low], sold.extra[low]).add_to(program, rows)
         for sign in (1, -1):
+            # |output - sale| <= intraday limit x weight
             rows = program.at_least("mode_intraday_limit", shape, 0, (-sign, output), (limit, weight))
             sold.add_to(program, rows, sign)
         return output

@@ -21,6 +21,8 @@ _MOST_CELLS = 96
 _FINEST_CELL = 2e-4
 # Of a period's bound: a fault that is worth less is left alone.
 _WORTHWHILE = 1e-4
+# Times what is at stake in a box: a cell that hides more is split with it, and cells that hide more in its place.
+_CHEAP_CELL, _DEAR_CELLS = 0.03, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +101,10 @@ class Period:
             key=lambda split: split[0],
         )
         hidden, worthwhile = self._hidden_in_cells(node, margin), _WORTHWHILE * abs(node.bound)
-        # Cells are split along with the box, or in its place if they hide far more.
-        wide = np.flatnonzero(hidden > max(worthwhile, stake / 4, hidden.max() / 4))
+        wide = np.flatnonzero(hidden > max(worthwhile, _CHEAP_CELL * stake, hidden.max() / 10))
         if stake <= worthwhile and not len(wide):
             return None
-        if len(wide) and (stake <= worthwhile or hidden.sum() > 2 * stake):
+        if len(wide) and (stake <= worthwhile or hidden.sum() > _DEAR_CELLS * stake):
             boxes = [node.box]
         edges = np.union1d(node.edges, (node.edges[wide] + node.edges[wide + 1]) / 2)
         return [part for box in boxes if (part := self.solve(gains, box, edges, node.bound))]
