@@ -108,7 +108,7 @@ class Anytime:
         search.step(solver, search.best, search.best.outcomes, trust, min(search.rng.uniform(0.2, 1.2), 1))
 
     def _settle_again(self, solver: Solver) -> None:
-        settle_again(self.search, solver)
+        settle_again(self.search, solver, from_other_guesses=not self.search.is_large or self.idle_rounds >= 2)
         self.settled_again = self.search.profit
 
     def _dive(self, solver: Solver) -> None:

@@ -26,13 +26,13 @@ def _with_better_clearings(
     return search.refine(search.keep(solution(system, start.bids, outcomes)), solver)
 
 
-def settle_again(search: Search, solver: Solver) -> None:
-    """Settles the best bids as a backtest does: with full effort on FCR-N, and from several first guesses."""
+def settle_again(search: Search, solver: Solver, from_other_guesses: bool) -> None:
+    """Settles the best bids as a backtest does: with full effort on FCR-N, and perhaps from other first guesses."""
     if search.best is None:
         return
     best = search.keep(with_best_fcr_prices(search.markets, search.best, solver, quick=False))
     best = search.keep(polish(search.markets, best, solver))
-    if search.system.feeds_rivals:
+    if from_other_guesses and search.system.feeds_rivals:
         afresh = solver.map(lambda market: settle_afresh(market, best.bids, solver, quick=True), search.markets)
         _with_better_clearings(search, best, solver, [afresh])
 
