@@ -31,6 +31,12 @@ def test_it_saves_scarce_water_for_the_dearest_period():
     assert result.expected_profit == pytest.approx(50 * (70 - 10))
 
 
+def test_it_does_not_withhold_in_a_tie_to_lift_the_fcr_price():
+    """80 MW at the thermal plant's 15, and 20 MW of FCR-N at its 30. Withholding would pay 2,300."""
+    result = hpcrun.solve(hpcrun.load_problem(path_of("case1_high_fcr")), method="price_taker")
+    assert result.expected_profit == pytest.approx(80 * 15 + 20 * 30)
+
+
 def test_it_does_not_withhold():
     problem = hand_problem(own={"cost": 10, "capacity_mw": 60}, gas={"capacity_mw": 50})
     assert hpcrun.solve(problem, method="price_taker").expected_profit == pytest.approx(60 * (40 - 10))
