@@ -6,6 +6,7 @@ from functools import partial
 
 from hpcrun.bidding.anytime import Anytime
 from hpcrun.bidding.given_market.method import faces_offers, solve_given_market
+from hpcrun.bidding.kkt.methods import solve_exact, solve_paper
 from hpcrun.bidding.network import in_full_network, likely_zones, on_zones
 from hpcrun.bidding.price_taker.method import price_taker
 from hpcrun.bidding.record import Record
@@ -53,8 +54,6 @@ def run_method(method: str, system: System, record: Record, solver: Solver) -> N
             return None
     zones = likely_zones(system, replace(solver, stop=record.abort))
     if method == "paper":
-        from hpcrun.bidding.kkt.methods import solve_paper
-
         _take_prices(zones, record, solver)
         return solve_paper(markets_of(system), record, solver)
     if method == "price_taker":
@@ -77,9 +76,6 @@ def run_method(method: str, system: System, record: Record, solver: Solver) -> N
         else:
             with contextlib.suppress(OutOfTime):
                 anytime.run(solver.within(solver.seconds_left * (1 if binaries > 2 * SMALL_MODEL else 0.5)))
-
-    # Pyomo takes a second to import, which large problems need not wait for.
-    from hpcrun.bidding.kkt.methods import solve_exact
 
     solver.check_time()
     return solve_exact(markets_of(system), record, solver)
