@@ -12,6 +12,7 @@ import sys
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,8 @@ def seed_range(text: str) -> range:
 
 def timed_check(seed: int, seconds: float) -> tuple[Findings, float]:
     logging.getLogger("hpcrun").propagate = False
+    # A short solve leaves the bound with shared curves out, unless that is compiled already.
+    import_module("hpcrun.bidding.bound.by_period.rounds")
     started = time.process_time()
     return check_seed(seed, seconds), time.process_time() - started
 

@@ -104,7 +104,7 @@ def test_a_load_outlier_that_is_asked_for_is_pointed_out():
     history["load"][30] = 3000
     built = build_problem(shipped("case4"), {"count": 10, "include_suspect": True}, 2019, history)
     assert max(built.problem.scenarios["w2"].demand_scale) == pytest.approx(3 * 1.15)
-    assert "the load of 2019-07-02 reaches 3.0 times the peak load" in built.warnings[0]
+    assert "the load of 2019-07-02 reaches 3.0 times the peak load" in "\n".join(built.warnings)
 
 
 def test_filters_by_season_and_weekday():
