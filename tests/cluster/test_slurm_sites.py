@@ -1,6 +1,7 @@
 """Sites that differ from the default: a real SLURM behind the wrappers and variables that sites have."""
 
 import subprocess
+import time
 from datetime import datetime, timedelta
 
 import pytest
@@ -201,6 +202,13 @@ def test_a_requeued_driver_keeps_its_log(tmp_path):
     wait_until(lambda: log.exists() and "begun" in log.read_text(), "the first start")
     subprocess.run(["scontrol", "requeue", job], check=True)
     wait_until(lambda: "JobState=PENDING" in shown(job), "the requeue")
-    subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"], check=True)
-    wait_until(lambda: log.read_text().count("begun") == 2, "the second start", 30)
+
+    def has_begun_again():
+        # SLURM delays a requeued job by two minutes, and again if it is started before its old credential is revoked.
+        time.sleep(2)
+        subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"], capture_output=True)
+        subprocess.run(["scontrol", "release", job], capture_output=True)
+        return log.read_text().count("begun") >= 2
+
+    wait_until(has_begun_again, "the second start", 200)
     scancel(job)
