@@ -1,9 +1,8 @@
 """Bounds the profit with one LP, and then holds that LP to curves that an exchange would take."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -63,7 +62,9 @@ class _GivenMarket:
         self.is_price_taker = not self.rivals_respond and _moves_no_price(system, best)
 
     def _take_prices(self) -> None:
-        if not self.is_price_taker and (found := price_taker(self.markets, self.solver)[1]) is not None:
+        """A gap that closes in the meantime does not stop it."""
+        solver = replace(self.solver, stop=self.record.abort)
+        if not self.is_price_taker and (found := price_taker(self.markets, solver)[1]) is not None:
             self.record.price_taker = found
             self.record.offer(found)
 
@@ -79,8 +80,7 @@ class _GivenMarket:
             values[plan.reserve[group]] = found[of_group.reserve]
         return sum(bound for bound, _, _ in solved), self.bidding.nearest_solution(values, self.solver)
 
-    def _quick_starts(self) -> bool:
-        """Returns whether they close the gap. That stops the solve, so the price taker's bids must come before it."""
+    def _quick_starts(self) -> None:
         system, record, count = self.system, self.record, len(self.markets)
         size = count * system.periods * len(system.own_stations)
         for groups in [count] * (count > 1 and size > _SLOW_PLAN) + [2] * (count > 2 and size > _VERY_SLOW_PLAN):
@@ -89,31 +89,32 @@ class _GivenMarket:
                 found = self_schedule(self.markets, self.solver)
             if groups == count and np.isfinite(bound):
                 record.figures["perfect_information_bound"] = bound
-            profit = max(record.profit, -np.inf if found is None else found.profit)
-            if np.isfinite(profit) and relative_gap(profit, min(bound, record.bound)) <= record.wanted_gap:
-                self._take_prices()
             record.offer_bound(bound)
             if found is not None:
                 record.offer(found)
             if record.is_closed:
-                return True
-        return False
+                return
 
-    def run(self) -> None:
+    def _bound_and_bids(self) -> None:
         record, solver = self.record, self.solver
-        if self._quick_starts():
+        if record.is_closed:
             return
-        tasks: list[Callable[[], Any]] = [self._take_prices, partial(self.bidding.solve, solver)]
-        bound, values = solver.map(lambda task: task(), tasks)[1]
+        bound, values = self.bidding.solve(solver)
         if values is not None:
             record.offer_bound(bound)
             if not record.is_closed and (found := self.bidding.nearest_solution(values, solver)) is not None:
                 record.offer(found)
-        if self.rivals_respond and record.best is not None:
-            self._improve_beside_rivals()
-        else:
+        if not self.rivals_respond:
             self.bidding.improve(record, solver)
-            self._polish()
+
+    def run(self) -> None:
+        self._quick_starts()
+        self.solver.map(lambda task: task(), [self._take_prices, self._bound_and_bids])
+        if not self.rivals_respond:
+            return self._polish()
+        if self.record.best is None:
+            self.bidding.improve(self.record, self.solver)
+        self._improve_beside_rivals()
 
     def _polish(self) -> None:
         best = self.record.best
