@@ -67,7 +67,7 @@ def table(folder, method):
     yield f"| `{method}` | {' | '.join(COLUMNS)} |"
     yield "|---|" + "--:|" * len(COLUMNS)
     for name, limit, aim, _ in RUNS:
-        if (path := result_path(folder, name, limit, method)).exists():
+        if (path := result_path(folder, name, limit, method)).with_suffix(".json").exists():
             result, measured = hpcrun.load_result(path), json.loads(path.with_suffix(".json").read_text())
             first = result.progress_seconds.where(result.progress_profit.notnull()).min()
             figures = [cell(result[name], ",.0f") for name in ("expected_profit", "price_taker_profit", "profit_bound")]
