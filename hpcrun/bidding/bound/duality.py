@@ -3,6 +3,7 @@
 So water that a rival keeps back at a high price has to earn as much elsewhere.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,7 +68,7 @@ class RiverDuality:
         columns: np.ndarray,
         price: np.ndarray,
         stretch: Stretch,
-        regimes: dict[int, Regimes],
+        regimes: Mapping[int, Regimes],
     ) -> None:
         self.program, self.market, self.stretch = program, ranges.market, stretch
         system = ranges.market.system
@@ -103,7 +104,7 @@ class RiverDuality:
         capacity = scenario.capacity[self.market.system.station_seller[stations]].sum()
         return float(2 * NARROW * (capacity + scenario.outlet_max[stations, :-1].sum()))
 
-    def _add_producers_water(self, columns: np.ndarray, regimes: dict[int, Regimes]) -> None:
+    def _add_producers_water(self, columns: np.ndarray, regimes: Mapping[int, Regimes]) -> None:
         """The dual objective also holds the producer's release x the premium, which is at least its lowest."""
         market, system, uncertain = self.market, self.market.system, self.stretch.uncertain
         for arc in system.waterways.between(system.own_stations, uncertain):

@@ -1,5 +1,6 @@
 """Splits the modes that a relaxed solution uses to do what no true clearing would."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -147,7 +148,7 @@ def _water_cuts(ranges: Ranges, usage: Usage, station: int, regimes: Regimes, we
 
 
 def refine(
-    ranges: Ranges, usage: Usage, regimes: dict[int, Regimes], values: np.ndarray, worthwhile: float
+    ranges: Ranges, usage: Usage, regimes: Mapping[int, Regimes], values: np.ndarray, worthwhile: float
 ) -> tuple[np.ndarray, Modes]:
     """Applies to each mode in use the two cuts that gain most, if they gain more than `worthwhile`.
 

@@ -6,10 +6,8 @@ holds back at high prices has to run dry later, with all that the producer has s
 
 import numpy as np
 
-from hpcrun.bidding.bound.copies import Batch, add_copies
-from hpcrun.bidding.bound.modes import intersect, is_empty, station_power
 from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
-from hpcrun.bidding.bound.turbines import add_flow_chord, flow_for, segment_ends, uses_best_first
+from hpcrun.bidding.bound.turbines import uses_best_first
 from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.tolerances import EQUAL, JUST_BELOW
 from hpcrun.market.rivers import rivals_value_below
@@ -47,25 +45,30 @@ def _thresholds(ranges: Ranges, station: int) -> list[float]:
     return [value[station] - JUST_BELOW, value[station], *thresholds[:_MOST_THRESHOLDS]]
 
 
-class Regimes:
-    """One station's regimes. Arrays of columns and rows are by regime and period."""
+def regime_limits(ranges: Ranges, station: int) -> np.ndarray:
+    """By regime: its range of the water price, open below."""
+    low, high = ranges.water[LOW, station].min() - JUST_BELOW, ranges.water[HIGH, station].max()
+    inner = [value for value in _thresholds(ranges, station) if low + EQUAL < value < high - EQUAL]
+    edges = np.unique([low, *inner, high])
+    return np.column_stack([edges[:-1], edges[1:]])
 
-    def __init__(self, program: Program, ranges: Ranges, columns: np.ndarray, station: int) -> None:
-        self.program, self.ranges, self.station = program, ranges, station
+
+class Regimes:
+    """One station's water, by regime. Arrays of columns and rows are by regime and period.
+
+    `outflow` are the columns of all stations. What the station does in a regime is left to the caller.
+    """
+
+    def __init__(self, program: Program, ranges: Ranges, outflow: np.ndarray, station: int) -> None:
+        self.program, self.ranges, self.outflow, self.station = program, ranges, outflow, station
         self.system, self.scenario = ranges.market.system, ranges.market.scenario
-        self.outflow = columns[ranges.market.outflow]
-        low, high = ranges.water[LOW, station].min() - JUST_BELOW, ranges.water[HIGH, station].max()
-        inner = [value for value in _thresholds(ranges, station) if low + EQUAL < value < high - EQUAL]
-        edges = np.unique([low, *inner, high])
-        self.limits = np.column_stack([edges[:-1], edges[1:]])
+        self.limits = regime_limits(ranges, station)
         self.weight = program.variables("regime_weight", (len(self.limits), self.system.periods), 0, 1)
-        # a regime's weight = the sum of its shares of the modes
-        self.total_weight = program.equal("regime_of_modes", self.weight.shape, 0, (-1, self.weight))
         # storage before + inflow x weight + arrivals = discharge + spill + storage after
         balance = program.equal(
             "regime_water_balance", self.weight.shape, 0, (self.scenario.inflow[station], self.weight)
         )
-        self._add_outflow(balance)
+        self.flow = self._add_outflow(balance)
         falls = self._add_storage(balance)
         # By station above: the columns of its turbined and of its spilled water as it arrives, and of each the most.
         self.arrivals: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
@@ -74,30 +77,24 @@ class Regimes:
             if arc.lag < self.system.periods:
                 self._add_arrivals(arc.source, arc.lag, balance, falls)
 
-    def _add_outflow(self, balance: np.ndarray) -> None:
-        """Flow is convex in power: it lies above the line of each segment, and below the chord of each mode."""
+    def _add_outflow(self, balance: np.ndarray) -> np.ndarray:
+        """Returns the discharge."""
         program, system, station, weight = self.program, self.system, self.station, self.weight
         may_spill = self.limits[:, LOW, None] < self.ranges.below(HIGH)[station, -1] - EQUAL
         most_spill = may_spill * largest_release(system, self.scenario)[station]
-        flow, power = (program.variables(name, weight.shape) for name in ("regime_discharge", "regime_power"))
+        flow = program.variables("regime_discharge", weight.shape)
         spill = program.variables("regime_spill", weight.shape, 0, most_spill)
         within_weight = (1, spill[may_spill]), (-most_spill[may_spill], weight[may_spill])
         # spill <= largest release x weight, and only where water may be worth no more than below
         program.at_most("regime_spill_limit", int(may_spill.sum()), 0, *within_weight)
         program.add_sum(balance, np.array([flow, spill]), -1)
-        yields, periods, market = system.outlet_yield[station], np.arange(system.periods), self.ranges.market
+        yields = system.outlet_yield[station]
         for part, outlets in ((flow, yields > 0), (spill, yields <= 0)):
             # the regimes' flows add up to the station's
             program.equal(
                 "outflow_of_regimes", system.periods, 0, Sum(1, part), Sum(-1, self.outflow[station, outlets])
             )
-        for rate, end in zip(yields[yields > 0], segment_ends(market, station, periods).T, strict=True):
-            intercept = flow_for(market, station, periods, end).sum(-1) - end / rate
-            # discharge >= intercept x weight + power / yield
-            program.at_least("flow_above_segment", weight.shape, 0, (1, flow), (-intercept, weight), (-1 / rate, power))
-        self.total_power = program.equal("regime_power_of_modes", weight.shape, 0, (-1, power))
-        # discharge <= sum over the modes of the chord of flow against power
-        self.below_chords = program.at_least("regime_flow_below_chords", weight.shape, 0, (-1, flow))
+        return flow
 
     def _add_storage(self, balance: np.ndarray) -> np.ndarray:
         """Returns the weight that falls from each regime but the first to the one below, after each period."""
@@ -106,14 +103,14 @@ class Regimes:
             scenario.storage_max[station] - scenario.storage_min[station],
             scenario.rivals_terminal_value[station],
         )
-        before, after = stored = program.variables("regime_storage", (2, *weight.shape), 0, size)
+        before, after = stored = self.storage = program.variables("regime_storage", (2, *weight.shape), 0, size)
         # storage <= size x weight
         program.at_most("regime_storage_limit", stored.shape, 0, (1, stored), (-size, weight))
         program.add(balance, before)
         program.add(balance, after, -1)
         # storage at the start = initial storage x weight
         program.equal("regime_start", len(weight), 0, (1, before[:, 0]), (scenario.storage_min[station], weight[:, 0]))
-        rises, falls = program.variables("regime_change", (2, *weight[1:, 1:].shape), 0, 1)
+        rises, falls = self.changes = program.variables("regime_change", (2, *weight[1:, 1:].shape), 0, 1)
         # weight changes by what rises and falls, and what rises takes a full reservoir with it
         moves = program.equal("regime_weight_moves", weight[:, 1:].shape, 0, (1, weight[:, :-1]), (-1, weight[:, 1:]))
         water = program.equal("regime_water_moves", moves.shape, 0, (1, after[:, :-1]), (-1, before[:, 1:]))
@@ -138,47 +135,11 @@ class Regimes:
             program.equal("arrival_of_regimes", count, 0, Sum(1, part), Sum(-1, self.outflow[above, outlets, :count]))
             # arrivals <= their largest x weight
             program.at_most("regime_arrival_limit", weight.shape, 0, (1, part), (-most, weight))
-        # A mode knows a bidder's output, which is the station's only if it bids alone.
-        bids_alone = (system.plant_bidder == system.station_seller[above]).sum() == 1
-        if bids_alone and useful.any():
-            # What the producer turbines in a mode with dear water arrives in a dear regime, unless the price fell.
+        if above in system.own_stations and useful.any():
+            # What the producer turbines while water is dear arrives in a dear regime, unless the price fell.
+            # The caller subtracts what is sent.
             rows = self.sent_dear[above] = program.at_least("sent_dear_arrives_dear", (len(weight) - 1, count), 0)
             for regime, part in enumerate(self.arrivals[above][0][0]):
                 program.add(rows[:regime], part)
             for lag in range(delay):
                 program.add(rows, falls[:, lag : lag + count], largest[0])
-
-    def add(self, batch: Batch) -> None:
-        """Shares each mode among the regimes that it allows."""
-        program, system, station, modes = self.program, self.system, self.station, batch.modes
-        unit, period = system.station_seller[station], modes.period[:, None]
-        water = intersect(modes.water[:, None, station], self.limits)
-        power = station_power(self.ranges, station, period, modes.price[:, None, system.bus[unit]], water)
-        power = intersect(power, modes.power[:, None, unit])
-        allowed = (water[..., HIGH] > water[..., LOW] + EQUAL) & ~is_empty(power)
-        power = np.where(allowed[..., None], np.sort(power), -1)
-        # Modes that look the same to this station share their variables.
-        keys = np.column_stack([period, power.reshape(len(modes), -1)])
-        _, sample, group_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        group, regime = np.nonzero(allowed[sample])
-        box, when, share = (
-            power[sample][group, regime],
-            modes.period[sample][group],
-            program.variables("mode_in_regime", len(group), 0, 1),
-        )
-        part = add_copies(program, box[:, None], share).of(0)
-        # the shares' weights and powers add up to the modes'
-        weights, powers = program.equal("mode_of_regimes", (2, len(sample)), 0)
-        program.add(weights[group], share)
-        program.add(weights[group_of.ravel()], batch.weight, -1)
-        part.add_to(program, powers[group])
-        batch.power.of(unit).add_to(program, powers[group_of.ravel()], -1.0)
-        program.add(self.total_weight[regime, when], share)
-        part.add_to(program, self.total_power[regime, when])
-        add_flow_chord(program, self.below_chords[regime, when], self.ranges.market, station, when, part)
-
-        for above, rows in self.sent_dear.items():
-            dear = modes.water[:, station, LOW, None] >= self.limits[1:, LOW] - EQUAL
-            mode, regime = np.nonzero(dear & (period < rows.shape[1]))
-            output = batch.output[mode, system.station_seller[above]]
-            program.add(rows[regime, modes.period[mode]], output, -1 / system.outlet_yield[above].max())

@@ -10,9 +10,10 @@ import numpy as np
 
 from hpcrun.bidding.bound.copies import Batch, Copies, Sales, add_copies
 from hpcrun.bidding.bound.duality import RiverDuality, uncertain_stretches
+from hpcrun.bidding.bound.mode_regimes import ModeRegimes
 from hpcrun.bidding.bound.modes import Modes, intersect, joined, least_room, sells_all_room, tighten
-from hpcrun.bidding.bound.regimes import Regimes
 from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
+from hpcrun.bidding.bound.spill import add_spill_limits
 from hpcrun.bidding.bound.turbines import add_flow_chord, uses_best_first
 from hpcrun.lp.answer import Answer
 from hpcrun.lp.program import Program, Sum
@@ -81,7 +82,9 @@ class Relaxation:
         traded = (-1, self.sold), (-1, self.producer.sell), (1, self.producer.buy)
         self.total_output = program.equal("output_of_modes", self.sold.shape, 0, *traded)
 
-        self.regimes = {station: Regimes(program, ranges, self.columns, station) for station in with_regimes}
+        outflow = self.columns[market.outflow]
+        add_spill_limits(program, ranges, outflow)
+        self.regimes = {station: ModeRegimes(program, ranges, outflow, station) for station in with_regimes}
         self.rivers = [
             RiverDuality(program, ranges, self.columns, price, stretch, self.regimes)
             for stretch in uncertain_stretches(ranges)
@@ -90,9 +93,7 @@ class Relaxation:
         ]
         self.turbine_flows = {}
         for station in (s for s in system.rival_stations if uses_best_first(market, s) and s not in with_regimes):
-            outlets = self.columns[market.outflow[station]]
-            program.upper[outlets[-1, ranges.water[LOW, station] > ranges.below(HIGH)[station, -1] + EQUAL]] = 0
-            useful = outlets[system.outlet_yield[station] > 0]
+            useful = outflow[station, system.outlet_yield[station] > 0]
             # discharge <= sum over the modes of the chord of flow against power
             self.turbine_flows[station] = program.at_least("flow_below_chords", system.periods, 0, Sum(-1, useful))
         self.batches: list[tuple[Batch, list[list[Sales]]]] = []

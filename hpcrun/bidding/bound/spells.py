@@ -6,7 +6,6 @@ least inflow and the most outflow at such a water price leave water behind. A sp
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -51,11 +50,13 @@ def _window_sums(series: np.ndarray) -> np.ndarray:
 class Spells:
     """Tests spells beyond each of the thresholds, on one side. Series are by threshold and period."""
 
-    def __init__(self, ranges: Ranges, side: int, thresholds: np.ndarray) -> None:
+    def __init__(self, ranges: Ranges, side: int, thresholds: np.ndarray, assumed: np.ndarray | None = None) -> None:
+        """The water prices on this side are taken to stay within `assumed`, by station and period."""
         self.ranges, self.side, self.threshold = ranges, side, thresholds[:, None]
+        self.limit = ranges.water[side] if assumed is None else assumed
         self.system, self.scenario, self.sign = ranges.market.system, ranges.market.scenario, 1 if side == HIGH else -1
         self.waterways, self.bus = self.system.waterways, self.system.bus[self.system.station_seller]
-        self.below = cache(ranges.below)
+        self.limit_below = rivals_value_below(self.system, self.scenario, self.limit)
         is_unlimited = np.isinf(self.scenario.outlet_max)
         self.spills_freely = is_unlimited[:, -1].any(1)
         # Free spill is counted apart, as a total.
@@ -75,8 +76,10 @@ class Spells:
         It is negative if the limit is reached only with free spill, out of the station (high) or into it (low).
         """
         spare = self._room_to_limit(station) - self._least_moved_away(station)
-        is_within_range = self.sign * (self.ranges.water[self.side, station] - self.threshold) > 0
-        return np.where(self.is_window & (_window_sums(1 * ~is_within_range) == 0), spare, -np.inf)
+        return np.where(self.is_window & (_window_sums(1 * ~self._is_within_range(station)) == 0), spare, -np.inf)
+
+    def _is_within_range(self, station: int) -> np.ndarray:
+        return self.sign * (self.limit[station] - self.threshold) > 0
 
     def _room_to_limit(self, station: int) -> np.ndarray:
         """By first and last period: how far storage may move away from the spell's end. It is negative as a rule."""
@@ -88,7 +91,7 @@ class Spells:
     def _least_moved_away(self, station: int) -> np.ndarray:
         """By threshold, first and last period: the least that storage rises in a high spell, or falls in a low one."""
         side, sign = self.side, self.sign
-        cost = self.threshold[:, None] - self.below(side)[station]
+        cost = self.threshold[:, None] - self.limit_below[station]
         leaving = self._release(station, self.ranges.price[side, self.bus[station]], cost, in_tie=side == LOW)
         net_inflow, at_one_price = self.scenario.inflow[station] - leaving, np.zeros(())
         for arc in self.waterways.into(station):
@@ -105,7 +108,7 @@ class Spells:
         return above in self.system.rival_stations and self.waterways.is_plain(above)
 
     def _cost_above(self, above: int) -> np.ndarray:
-        return (self.ranges.water[self.side, above] - self.threshold)[:, None]
+        return (self.limit[above] - self.threshold)[:, None]
 
     def _sent(self, arc: Arc) -> np.ndarray:
         """The least that is sent into a high spell, or the most into a low one, without free spill."""
@@ -131,7 +134,8 @@ class Spells:
         """A rival's release, if water costs it `cost` by threshold, outlet and period."""
         earned = price[..., None, :] * self.system.outlet_yield[station, :, None]
         runs = earned >= cost if in_tie else earned > cost
-        return np.where(runs, self.outlet_max[station], self.scenario.outlet_min[station]).sum(-2)
+        least = self.scenario.outlet_min[station]
+        return least.sum(0) + np.einsum("...op,op->...p", runs, self.outlet_max[station] - least)
 
     def _telling_prices(self, costs: dict[int, np.ndarray]) -> np.ndarray:
         """Prices in the range, at and on both sides of each at which one of these stations changes its release."""
@@ -158,7 +162,7 @@ class Spells:
         return budget
 
     def _may_spill(self, station: int, least_water_price: np.ndarray, margin: float) -> np.ndarray:
-        return least_water_price < self.below(HIGH)[station, -1] + margin
+        return least_water_price < self.ranges.below(HIGH)[station, -1] + margin
 
     def _spill_out_of(self, station: int) -> np.ndarray:
         arcs = self.waterways.out_of(station)
@@ -168,11 +172,16 @@ class Spells:
         # A spell lies strictly above its threshold, so a tie is no reason to spill.
         return np.where(self._may_spill(station, self.threshold, -EQUAL).any(1), _ANY_AMOUNT, 0.0)
 
-    def _total_spare(self, station: int) -> np.ndarray:
-        """The most that separate spells of the station can have to spare together."""
-        spare, budget = self._spare(station), self._spill_budget(station)
+    def spare_of_all(self, station: int) -> np.ndarray:
+        """By threshold: the most that one or more separate spells can have to spare together, without free spill."""
+        spare = self._spare(station)
         best = np.zeros((len(spare), self.system.periods + 1))
         for period in range(self.system.periods):
             best[:, period + 1] = np.maximum(best[:, period], (best[:, :-1] + spare[:, :, period]).max(1))
         largest = spare.max((1, 2))
-        return np.maximum(np.where(largest > 0, best[:, -1], largest) + budget, 0)
+        return np.where(largest > 0, best[:, -1], largest)
+
+    def _total_spare(self, station: int) -> np.ndarray:
+        if not self._is_within_range(station).any():
+            return np.zeros(len(self.threshold))
+        return np.maximum(self.spare_of_all(station) + self._spill_budget(station), 0)

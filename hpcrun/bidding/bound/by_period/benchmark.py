@@ -7,13 +7,13 @@ The bound adds this surplus, times a weight >= 0. Holding water back at a high p
 
 import numpy as np
 
-from hpcrun.bidding.bound.by_period.layers import rival_segments
+from hpcrun.bidding.bound.by_period.pieces import rival_segments
 from hpcrun.bidding.bound.duality import Stretch, uncertain_stretches
 from hpcrun.bidding.bound.spells import LOW, Ranges
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 
-_FIRST_WEIGHT = 4.0
+_FIRST_WEIGHT = 20.0
 # Below the producer the benchmark is poor, as it lacks the producer's water.
 _FIRST_WEIGHT_IF_FED = 0.2
 
@@ -24,8 +24,8 @@ class Benchmark:
     def __init__(self, ranges: Ranges, stretch: Stretch, solver: Solver) -> None:
         market, system = ranges.market, ranges.market.system
         self.market, self.stretch = market, stretch
-        is_fed = system.waterways.between(system.own_stations, stretch.uncertain)
-        self.weight = _FIRST_WEIGHT_IF_FED if is_fed else _FIRST_WEIGHT
+        self.is_fed = bool(system.waterways.between(system.own_stations, stretch.uncertain))
+        self.weight = _FIRST_WEIGHT_IF_FED if self.is_fed else _FIRST_WEIGHT
         self.has_piece = np.isin(rival_segments(system)[0], stretch.stations)
         bus = system.bus[system.station_seller[rival_segments(system)[0]]]
         self.pieces_by_bus = self.has_piece & (bus == np.arange(system.bus_count)[:, None])
@@ -74,6 +74,8 @@ class Benchmark:
         self.aim_at(self.price, step, solver)
 
 
-def benchmarks(ranges: Ranges, solver: Solver) -> list[Benchmark]:
-    found = (Benchmark(ranges, stretch, solver) for stretch in uncertain_stretches(ranges))
+def benchmarks(ranges: Ranges, followed: int | None, solver: Solver) -> list[Benchmark]:
+    """Regimes say all about the `followed` station."""
+    stretches = [stretch for stretch in uncertain_stretches(ranges) if followed not in stretch.stations]
+    found = (Benchmark(ranges, stretch, solver) for stretch in stretches)
     return [one for one in found if one.exists]

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcrun.bidding.bound.by_period.layers import ModeBoxes, producers_bus, rival_segments
+from hpcrun.bidding.bound.by_period.layers import ModeBoxes, producers_bus
+from hpcrun.bidding.bound.by_period.pieces import rival_segments
 from hpcrun.bidding.bound.by_period.values import RivalGains
 from hpcrun.bidding.bound.by_period.water import Charges
 from hpcrun.bidding.bound.spells import HIGH, LOW
@@ -15,9 +16,9 @@ from hpcrun.problem.system import System
 @dataclass(frozen=True, eq=False)
 class Gains:
     rivals: RivalGains
-    own_cost: np.ndarray  # per MW, by scenario and piece
-    benchmark: np.ndarray  # scenario, bus: weighted MW
-    weight: np.ndarray  # scenario, rivals' turbine segment
+    own_cost: np.ndarray  # per MW, by case and piece
+    benchmark: np.ndarray  # case, bus: weighted MW
+    weight: np.ndarray  # case, rivals' turbine segment
 
 
 def _weighted_output(system: System, weight: np.ndarray, power: np.ndarray) -> np.ndarray:
@@ -32,15 +33,16 @@ def gains_of(system: System, period: int, boxes: ModeBoxes, running_cost: np.nda
     The producer's price is tried at both ends of its range. At buses not tied to it, the larger of the terms at both
     ends is convex in the output, and so at most its chord.
     """
-    weight = np.array([one.weight for one in charges])
-    benchmark = np.array([one.benchmark[:, period] for one in charges])
-    rivals, own = np.split(np.array([one.per_mw[:, period] for one in charges]), [weight.shape[1]], axis=1)
+    weight = np.array([one.weight for one in charges for _ in one.per_case])
+    benchmark = np.array([one.benchmark[:, period] for one in charges for _ in one.per_case])
+    rivals, own = np.split(np.vstack([one.per_mw[..., period] for one in charges]), [weight.shape[1]], axis=1)
+    per_case = np.concatenate([one.per_case[:, period] for one in charges])
     own_cost = running_cost.copy()
     own_cost[:, : own.shape[1]] -= own
 
-    in_mode, price = weight[boxes.scenario], boxes.price
+    in_mode, price = weight[boxes.case], boxes.price
     least, most = (_weighted_output(system, in_mode, power) for power in (boxes.least_power, boxes.most_power))
-    surplus = np.array([least, most]) - benchmark[boxes.scenario]
+    surplus = np.array([least, most]) - benchmark[boxes.case]
     at_ends = np.maximum(price[..., LOW] * surplus, price[..., HIGH] * surplus)
     slope = np.where(most > least + EQUAL, (at_ends[HIGH] - at_ends[LOW]) / np.maximum(most - least, EQUAL), 0.0)
     # By mode, end and bus.
@@ -48,10 +50,11 @@ def gains_of(system: System, period: int, boxes: ModeBoxes, running_cost: np.nda
     slope = np.where(is_tied, own_price, slope[:, None])
     at_least = np.where(is_tied, own_price * surplus[LOW, :, None], at_ends[LOW, :, None])
 
-    bus, per_mw = system.bus[system.station_seller[rival_segments(system)[0]]], rivals[boxes.scenario]
+    bus, per_mw = system.bus[system.station_seller[rival_segments(system)[0]]], rivals[boxes.case]
     per_extra_mw = np.zeros((len(price), 2, boxes.least_power.shape[1]))
     per_extra_mw[..., : len(bus)] = per_mw[:, None] + in_mode[:, None] * slope[..., bus]
     fixed = at_least.sum(2) + (per_mw * boxes.least_power[:, : len(bus)]).sum(1, keepdims=True)
+    fixed += per_case[boxes.case, None]
     # The lowest price can only be best where the rivals may fall short of their benchmark.
     fixed[(surplus[LOW] * boxes.is_tied).sum(1) >= 0, 1] = -np.inf
     return Gains(RivalGains(fixed, per_extra_mw), own_cost, benchmark, weight)
@@ -60,7 +63,7 @@ def gains_of(system: System, period: int, boxes: ModeBoxes, running_cost: np.nda
 def prices_used(
     system: System, gains: Gains, boxes: ModeBoxes, mode: np.ndarray, power: np.ndarray, own_price: np.ndarray
 ) -> np.ndarray:
-    """By scenario and bus: the prices that the bound puts on the benchmarks, in these modes and with these MW."""
+    """By case and bus: the prices that the bound puts on the benchmarks, in these modes and with these MW."""
     least, most, actual = (
         _weighted_output(system, gains.weight, part)
         for part in (boxes.least_power[mode], boxes.most_power[mode], power)

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcrun.bidding.bound.by_period.cases import followed_station
+from hpcrun.bidding.bound.by_period.pieces import rival_segments
 from hpcrun.bidding.bound.by_period.values import PeriodModes
-from hpcrun.bidding.bound.modes import Modes, least_room, segment_costs, tighten, whole_periods
-from hpcrun.bidding.bound.ranges import Ranges
-from hpcrun.bidding.bound.spells import HIGH, LOW
+from hpcrun.bidding.bound.modes import Modes, intersect, least_room, segment_costs, tighten, whole_periods
+from hpcrun.bidding.bound.regimes import regime_limits
+from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
 from hpcrun.bidding.bound.turbines import flow_for
 from hpcrun.lp.tolerances import EQUAL, JUST_BELOW, TIE
 from hpcrun.problem.system import System
@@ -21,7 +23,7 @@ _NEARLY_KNOWN = 0.1
 class ModeBoxes(NamedTuple):
     """More about the modes of `PeriodModes`."""
 
-    scenario: np.ndarray
+    case: np.ndarray
     price: np.ndarray  # mode, bus, 2
     is_tied: np.ndarray  # mode, bus: whether it must have the producer's price
     least_power: np.ndarray  # mode, piece
@@ -67,8 +69,23 @@ def layer_tops(all_ranges: list[Ranges], count: int) -> list[np.ndarray]:
     return tops
 
 
-def _modes_in_layers(ranges: Ranges, following: np.ndarray, tops: list[np.ndarray]) -> tuple[Modes, np.ndarray]:
-    """Cuts the producer's price at the layers' tops and at each known cost. Also returns a layer for each mode."""
+def _in_regimes(ranges: Ranges, modes: Modes, station: int) -> Modes:
+    """Each mode in each regime, with the station's price cut where it or a seller with a cost starts to run."""
+    system, limits = ranges.market.system, regime_limits(ranges, station)
+    bus, regime = system.bus[system.station_seller[station]], np.tile(np.arange(len(limits)), len(modes))
+    modes = modes.take(np.repeat(np.arange(len(modes)), len(limits)))
+    modes.water[:, station] = water = intersect(modes.water[:, station], limits[regime])
+    modes = modes.take(np.flatnonzero(water[:, HIGH] > water[:, LOW] + EQUAL))
+    of_station = segment_costs(ranges, station, modes.period, modes.water[:, station]).reshape(len(modes), -1)
+    costs = np.hstack([ranges.market.scenario.cost[system.is_priced].T[modes.period], of_station])
+    for cut in range(costs.shape[1]):
+        modes, parent = modes.split("price", bus, costs[:, cut])
+        costs = costs[parent]
+    return modes
+
+
+def _modes_in_layers(ranges: Ranges, following: np.ndarray, tops: list[np.ndarray], followed: int | None) -> Modes:
+    """Cuts the producer's price at the layers' tops and at each known cost."""
     system, whole = ranges.market.system, whole_periods(ranges)
     bus, (cost, size), edges = producers_bus(system), known_costs(ranges), []
     for period, (low, high) in enumerate(whole.price[:, bus]):
@@ -82,25 +99,22 @@ def _modes_in_layers(ranges: Ranges, following: np.ndarray, tops: list[np.ndarra
     modes.price[..., HIGH] = np.minimum(modes.price[..., HIGH], np.maximum(high[:, None], follows_down_to))
     modes.price[:, bus] = np.column_stack([low, high])
     modes = tighten(ranges, modes)
+    if followed is not None:
+        modes = tighten(ranges, _in_regimes(ranges, modes, followed))
     for _ in range(_ROOM_SPLITS * system.has_fcr):
         half = ranges.market.scenario.capacity.T[modes.period] / 2
         peak = np.minimum(half - modes.power[..., LOW], modes.power[..., HIGH] - half) * system.sells_reserve
         seller = peak.argmax(1)
         modes = tighten(ranges, modes.split("power", seller, half[np.arange(len(modes)), seller])[0])
+    return modes
+
+
+def _layers_of(modes: Modes, bus: int, tops: list[np.ndarray]) -> np.ndarray:
     layer = np.zeros(len(modes), int)
     for period, of_period in enumerate(tops):
-        layer[modes.period == period] = np.searchsorted(
-            of_period, modes.price[modes.period == period, bus, HIGH] - EQUAL
-        )
-    return modes, layer
-
-
-def rival_segments(system: System) -> tuple[np.ndarray, np.ndarray]:
-    """The station and the outlet of the first pieces, best first. Sellers with a cost follow, and last the shortage."""
-    station, outlet = np.nonzero(system.outlet_yield[system.rival_stations] > 0)
-    station = system.rival_stations[station]
-    order = np.lexsort((-system.outlet_yield[station, outlet], station))
-    return station[order], outlet[order]
+        chosen = modes.period == period
+        layer[chosen] = np.searchsorted(of_period, modes.price[chosen, bus, HIGH] - EQUAL)
+    return layer
 
 
 def _piece_boxes(ranges: Ranges, modes: Modes) -> np.ndarray:
@@ -151,19 +165,22 @@ def _fcr_terms(ranges: Ranges, modes: Modes, least: np.ndarray, width: np.ndarra
 
 
 def scenario_modes(
-    index: int, ranges: Ranges, following: np.ndarray, tops: list[np.ndarray]
+    first_case: int, ranges: Ranges, following: np.ndarray, tops: list[np.ndarray]
 ) -> list[tuple[PeriodModes, ModeBoxes]]:
-    """By period: the modes of the scenario with this number."""
-    system = ranges.market.system
-    modes, layer = _modes_in_layers(ranges, following, tops)
+    """By period: the modes of a scenario, whose cases are numbered from `first_case`."""
+    system, followed = ranges.market.system, followed_station(ranges)
+    modes = _modes_in_layers(ranges, following, tops, followed)
+    case = np.full(len(modes), first_case)
+    if followed is not None:
+        case += np.searchsorted(regime_limits(ranges, followed)[:, HIGH], modes.water[:, followed, HIGH])
     box, sale = _piece_boxes(ranges, modes), modes.power[:, system.own].sum(1)
     least, width = box[..., LOW], np.maximum(box[..., HIGH] - box[..., LOW], 0)
     unserved = ranges.market.scenario.demand.sum(0)[modes.period] - least.sum(1)
     slope, is_next, rank, fcr_left = _fcr_terms(ranges, modes, least, width)
     piece = np.argsort(width <= EQUAL, axis=1, kind="stable")
     everything = PeriodModes(
-        scenario=np.full(len(modes), index),
-        layer=layer,
+        case=case,
+        layer=_layers_of(modes, producers_bus(system), tops),
         price=modes.price[:, producers_bus(system), ::-1],
         least_sale=np.maximum(sale[:, LOW], unserved - width.sum(1)),
         most_sale=np.minimum(sale[:, HIGH], unserved),
@@ -180,7 +197,7 @@ def scenario_modes(
     high, low = everything.price.T[:, :, None]
     is_tied = (follows_up_to >= high) & (follows_down_to <= np.maximum(low, system.day_ahead.floor))
     is_tied[:, producers_bus(system)] = True
-    boxes = ModeBoxes(everything.scenario, modes.price, is_tied, least, least + width)
+    boxes = ModeBoxes(case, modes.price, is_tied, least, least + width)
     return [
         (PeriodModes(*(part[chosen] for part in everything)), ModeBoxes(*(part[chosen] for part in boxes)))
         for chosen in modes.period == np.arange(system.periods)[:, None]

@@ -50,11 +50,12 @@ class Conduct:
     """By scenario: what the producer does in a relaxed solution."""
 
     probability: np.ndarray
+    capacity: np.ndarray
+    intraday: np.ndarray
     price: np.ndarray
     sale: np.ndarray
     reserve: np.ndarray
     fcr_price: np.ndarray
-    intraday: np.ndarray
 
 
 Split = tuple[float, list[OfferBox]]  # roughly the EUR an hour that is at stake, and the parts
@@ -78,12 +79,12 @@ def crossing_reserves(box: OfferBox, conduct: Conduct) -> Split:
     return float(stake.max()), box.split_reserve(prices[price, 0, 0], volumes[volume, 0])
 
 
-def excess_offers(box: OfferBox, conduct: Conduct, capacity: np.ndarray, leeway: float, margin: float) -> Split:
+def excess_offers(box: OfferBox, conduct: Conduct, leeway: float, margin: float) -> Split:
     """FCR-N offered <= day-ahead offered + intraday <= capacity - FCR-N offered, with the totals of all scenarios.
 
     `leeway` is the intraday limit, and `margin` what a MW of it is roughly worth.
     """
-    least_reserve, least_energy = box.reserve[LOW, -1], box.energy[LOW]
+    least_reserve, least_energy, capacity = box.reserve[LOW, -1], box.energy[LOW], conduct.capacity
     reserve, energy = max(conduct.reserve.max(), least_reserve), max(conduct.sale.max(), least_energy)
     excess = np.maximum(energy + conduct.intraday + reserve - capacity, 0)
     beyond_leeway = max(energy + reserve - leeway - capacity.min(), 0)

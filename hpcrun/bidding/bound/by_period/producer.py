@@ -3,6 +3,7 @@
 import numpy as np
 
 from hpcrun.bidding.bound.by_period.offers import OfferBox
+from hpcrun.bidding.bound.by_period.pieces import own_segments
 from hpcrun.bidding.bound.by_period.values import FcrLevels, OwnCells
 from hpcrun.bidding.bound.spells import HIGH, LOW
 from hpcrun.lp.tolerances import TIE
@@ -10,18 +11,12 @@ from hpcrun.market.bids import fill_cheapest_first
 from hpcrun.problem.system import System
 
 
-def own_segments(system: System) -> tuple[np.ndarray, np.ndarray]:
-    """The station and the outlet of the producer's first pieces. Its plants without water follow."""
-    station, outlet = np.nonzero(system.outlet_yield[system.own_stations] > 0)
-    return system.own_stations[station], outlet
-
-
 class Producer:
-    """Arrays are by scenario first."""
+    """Arrays are by case first."""
 
-    def __init__(self, system: System, period: int) -> None:
+    def __init__(self, system: System, period: int, scenario_of: np.ndarray) -> None:
         def table(name: str) -> np.ndarray:
-            return np.array([getattr(scenario, name)[..., period] for scenario in system.scenarios])
+            return np.array([getattr(scenario, name)[..., period] for scenario in system.scenarios])[scenario_of]
 
         self.system, (station, outlet), dry = system, own_segments(system), system.plant_station < 0
         least, most = (
@@ -40,7 +35,7 @@ class Producer:
         self.leeway = float(system.intraday_limit.sum())
 
     def power(self, cost: np.ndarray, output: np.ndarray) -> np.ndarray:
-        """By scenario and piece: the cheapest way to give `output`."""
+        """By case and piece: the cheapest way to give `output`."""
         return self.least_power + fill_cheapest_first(cost.T, self.width.T, output - self.least_power.sum(1)).T
 
     def _cost_lines(self, cost: np.ndarray, output: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +55,7 @@ class Producer:
         return np.fmin(system.intraday_limit, by_share).sum(1)
 
     def cells(self, cost: np.ndarray, box: OfferBox, edges: np.ndarray) -> OwnCells:
-        """`cost` is per MW, by scenario and piece."""
+        """`cost` is per MW, by case and piece."""
         low, high, capacity = edges[:-1], edges[1:], self.capacity[:, None]
         intercept, slope = self._cost_lines(cost, (low + high) / 2)
         limit, reserve_offered = self._intraday_limit(high), box.reserve[LOW, -1]

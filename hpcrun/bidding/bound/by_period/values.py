@@ -1,4 +1,4 @@
-"""The most that a scenario can earn in one period, if its price lies in a layer and its sale in a cell.
+"""The most that a case can earn in one period, if its price lies in a layer and its sale in a cell.
 
 In a mode this is an LP with two rows. The day-ahead balance is met by filling the rivals' pieces in order of merit.
 The FCR-N balance, reserve <= what the rivals leave, is priced: each price >= 0 gives a bound, and a few are tried.
@@ -26,9 +26,9 @@ _Reserve = tuple[float, float, float, float, float]
 
 
 class PeriodModes(NamedTuple):
-    """The modes of all scenarios in one period. A *piece* is a rival's turbine segment or unit, or the shortage."""
+    """The modes of all cases in one period. A *piece* is a rival's turbine segment or unit, or the shortage."""
 
-    scenario: np.ndarray
+    case: np.ndarray
     layer: np.ndarray
     price: np.ndarray  # mode, 2: the highest and the lowest at the producer's bus
     least_sale: np.ndarray
@@ -51,7 +51,7 @@ class RivalGains(NamedTuple):
 
 
 class OwnCells(NamedTuple):
-    """By scenario and cell: without revenue, the producer earns at most
+    """By case and cell: without revenue, the producer earns at most
 
     base - marginal_cost x sale - reserve_cost x (reserve - free_reserve)+.
     """
@@ -65,13 +65,13 @@ class OwnCells(NamedTuple):
 
 
 class FcrLevels(NamedTuple):
-    """By scenario and level: a range of FCR-N prices up to `price`, and what the producer's curve can sell in it."""
+    """By case and level: a range of FCR-N prices up to `price`, and what the producer's curve can sell in it."""
 
     price: np.ndarray  # ascending; NaN where there is no such level
     cheaper_sellers: np.ndarray
     least_reserve: np.ndarray  # unless the sale is less
     most_reserve: np.ndarray
-    droop_minimum: np.ndarray  # by scenario
+    droop_minimum: np.ndarray  # by case
 
 
 class Terms(NamedTuple):
@@ -83,7 +83,7 @@ class Terms(NamedTuple):
 
 
 def cell_values(terms: Terms, layers: int) -> tuple[np.ndarray, np.ndarray]:
-    """By scenario, layer and cell: the value, and the mode that gives it."""
+    """By case, layer and cell: the value, and the mode that gives it."""
     from_the_top = np.arange(len(terms.modes.layer))[::-1]
     spans = np.column_stack([from_the_top, np.tile([0, len(terms.edges) - 1], (len(from_the_top), 1))])
     values, best_mode, _ = _evaluate(terms, layers, spans, 0)
@@ -91,13 +91,13 @@ def cell_values(terms: Terms, layers: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def outcomes(terms: Terms, layers: int, mode: np.ndarray, cell: np.ndarray) -> np.ndarray:
-    """By scenario: what happens in its given mode and cell."""
-    return _evaluate(terms, layers, np.column_stack([mode, cell, cell + 1]), len(mode))[2]
+    """By case: what happens in the given modes and cells, of which each case has at most one."""
+    return _evaluate(terms, layers, np.column_stack([mode, cell, cell + 1]), len(terms.own.base))[2]
 
 
 def _evaluate(terms: Terms, layers: int, spans: np.ndarray, described: int) -> tuple[np.ndarray, ...]:
-    scenarios, pieces = len(terms.own.base), terms.modes.piece.shape[1]
-    shape = scenarios, layers, len(terms.edges) - 1
+    cases, pieces = len(terms.own.base), terms.modes.piece.shape[1]
+    shape = cases, layers, len(terms.edges) - 1
     results = np.full(shape, -np.inf), np.zeros(shape, int), np.zeros((described, PIECES + pieces))
     scratch = np.zeros((_SPARE + 1, pieces)), np.zeros((2, pieces), int), np.zeros(len(terms.edges))
     _raise_values(*terms, spans, *scratch, *results)
@@ -126,7 +126,7 @@ def _raise_values(
         mode, first_cell, end_cell = spans[at, 0], spans[at, 1], spans[at, 2]
         if gains.fixed[mode, end] == -np.inf:
             continue
-        scenario, layer, price = modes.scenario[mode], modes.layer[mode], modes.price[mode, end]
+        case, layer, price = modes.case[mode], modes.layer[mode], modes.price[mode, end]
         count, unserved = modes.free_count[mode], modes.unserved[mode]
         least_sale, most_sale = modes.least_sale[mode], modes.most_sale[mode]
         while first_cell < end_cell and edges[first_cell + 1] < least_sale - TIE:
@@ -144,19 +144,19 @@ def _raise_values(
             has_room, last_prices = False, (0.0, 0.0, np.inf)
             for cell in range(first_cell, end_cell):
                 least, most = max(edges[cell], least_sale), min(edges[cell + 1], most_sale)
-                margin = price - own.marginal_cost[scenario, cell]
-                fixed = gains.fixed[mode, end] + own.base[scenario, cell] + margin * unserved
+                margin = price - own.marginal_cost[case, cell]
+                fixed = gains.fixed[mode, end] + own.base[case, cell] + margin * unserved
                 energy = (margin, unserved - most, unserved - least)
                 if level == fcr.price.shape[1]:
                     without_reserve[cell] = fixed + _fill(table, orders[1], count, energy)
                     continue
-                paid, sellers = fcr.price[scenario, level], fcr.cheaper_sellers[scenario, level]
-                low = max(min(fcr.least_reserve[scenario, level], least), fcr.droop_minimum[scenario])
-                high = min(fcr.most_reserve[scenario, level], own.most_reserve[scenario, cell], most)
-                best = values[scenario, layer, cell]
+                paid, sellers = fcr.price[case, level], fcr.cheaper_sellers[case, level]
+                low = max(min(fcr.least_reserve[case, level], least), fcr.droop_minimum[case])
+                high = min(fcr.most_reserve[case, level], own.most_reserve[case, cell], most)
+                best = values[case, layer, cell]
                 if np.isnan(paid) or low > high + TIE or without_reserve[cell] + max(paid, 0.0) * high <= best:
                     continue
-                limits = (paid, low, high, own.free_reserve[scenario, cell], own.reserve_cost[scenario, cell])
+                limits = (paid, low, high, own.free_reserve[case, cell], own.reserve_cost[case, cell])
                 if _at_prices(last_prices, energy, limits) <= best - fixed:
                     continue
                 for free in range(0 if has_room else count):
@@ -165,13 +165,13 @@ def _raise_values(
                 value, reserve, room_price = _with_reserve(table, orders, count, energy, limits, left, best - fixed)
                 last_prices = _prices_of(table, count, room_price, left)
                 if value > best - fixed:
-                    values[scenario, layer, cell], best_mode[scenario, layer, cell] = fixed + value, mode
+                    values[case, layer, cell], best_mode[case, layer, cell] = fixed + value, mode
                     if len(found):
-                        found[scenario, PRICE], found[scenario, SALE] = price, unserved
-                        found[scenario, RESERVE], found[scenario, FCR_PRICE] = reserve, paid
+                        found[case, PRICE], found[case, SALE] = price, unserved
+                        found[case, RESERVE], found[case, FCR_PRICE] = reserve, paid
                         for free in range(count):
-                            found[scenario, PIECES + modes.piece[mode, free]] = table[_LATEST, free]
-                            found[scenario, SALE] -= table[_LATEST, free]
+                            found[case, PIECES + modes.piece[mode, free]] = table[_LATEST, free]
+                            found[case, SALE] -= table[_LATEST, free]
 
 
 @inner
