@@ -16,11 +16,12 @@ from hpcrun.bidding.record import Record
 from hpcrun.bidding.search.dive import affordable_effort
 from hpcrun.bidding.search.foresight import Foresight
 from hpcrun.bidding.search.hourly import joined, periods_to_join, repeated
-from hpcrun.bidding.search.regimes import deepen, settle_again, take_up
+from hpcrun.bidding.search.regimes import deepen, lean_towards, settle_again, take_up
 from hpcrun.bidding.search.rounds import Search
 from hpcrun.lp.jobs import Job, share_cores
 from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.lp.tolerances import bound_slack
+from hpcrun.market.bids import Bids
 from hpcrun.market.outcome import Solution
 from hpcrun.market.zones import Zones
 
@@ -49,6 +50,7 @@ class Anytime:
         self.news: set[int] = set()  # scenarios with better foresight than the search has seen
         self.seconds_used: dict[str, float] = defaultdict(float)  # by move
         self.adopted: Solution | None = None
+        self.other_regime: Bids | None = None  # the latest suggestion, if it earned far less than the best bids
         self._use(zones)
 
     def _use(self, zones: Zones) -> None:
@@ -80,7 +82,9 @@ class Anytime:
             self.adopted = best
             search.try_bids(best.bids, solver, best.outcomes)
         if self.record.suggested_bids:
-            search.try_bids(self.record.suggested_bids.pop(), solver)
+            # Later suggestions rest on more work.
+            suggestion, self.record.suggested_bids[:] = self.record.suggested_bids[-1], []
+            self.other_regime = None if search.follow(suggestion, solver) else suggestion
 
     def _first_bids(self, has_start: bool, solver: Solver) -> None:
         search, count = self.search, periods_to_join(self.system)
@@ -130,6 +134,8 @@ class Anytime:
             return {"restart": search.restart}
         is_alone = len(system.scenarios) == 1
         moves: dict[str, Move] = {"dive": self._dive} if is_alone else {}
+        if self.other_regime is not None:
+            moves["lean"] = partial(lean_towards, search, self.other_regime)
         moves["answer again"] = search.answer_again
         if search.profit > self.settled_again:
             moves["settle again"] = self._settle_again

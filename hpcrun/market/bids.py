@@ -70,3 +70,13 @@ def packed(price: np.ndarray, volume: np.ndarray) -> tuple[np.ndarray, np.ndarra
                 new_price[bidder, last, period], new_volume[bidder, last, period] = step_price, 0.0
             new_volume[bidder, last, period] += step_volume
     return new_price, new_volume
+
+
+def enter_curve(prices: np.ndarray, ends: np.ndarray, bid_price: np.ndarray, bid_volume: np.ndarray) -> None:
+    """Fills empty segments with a curve, given by the volume up to each price. Its smallest steps join a dearer one."""
+    steps = np.diff(ends, prepend=0)
+    if len(bid_price) and (steps > 0).any():
+        last = np.flatnonzero(steps > 0)[-1]
+        largest = np.argsort(-steps[:last])[: min(len(bid_price), (steps > 0).sum()) - 1]
+        kept = np.sort([*largest, last]).astype(int)
+        bid_price[: len(kept)], bid_volume[: len(kept)] = prices[kept], np.diff(ends[kept], prepend=0)

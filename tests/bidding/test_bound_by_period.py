@@ -53,7 +53,7 @@ def test_the_longest_path_is_never_below_the_best_curve_and_equals_it_with_two_l
     values = rng.normal(size=(3, layers, 5))
     if layers > 2:
         values[rng.random(values.shape) < 0.3] = -np.inf
-    length, best = best_staircase(values, np.ones(layers, bool), steps)[0], best_by_brute_force(values, steps)
+    length, best = best_staircase(values, np.ones(3), np.ones(layers, bool), steps)[0], best_by_brute_force(values, steps)
     assert length >= best - 1e-9
     assert layers > 2 or length == pytest.approx(best)
 

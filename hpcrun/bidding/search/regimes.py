@@ -9,10 +9,16 @@ from hpcrun.bidding.polish import polish
 from hpcrun.bidding.realise import with_best_fcr_prices
 from hpcrun.bidding.search.dive import affordable_effort, dive
 from hpcrun.bidding.search.rounds import Search
-from hpcrun.bidding.search.starts import all_at
+from hpcrun.bidding.search.starts import all_at, blended
 from hpcrun.lp.solver import Solver
+from hpcrun.market.bids import Bids
 from hpcrun.market.outcome import Outcome, Solution, profit, solution
 from hpcrun.market.settlement import settle_afresh
+
+# Shares of the way to other bids.
+_LEANING = 0.05, 0.2
+# Of the profit: bids that fall short by less may only lack a better clearing.
+_NEAR_MISS = 0.03
 
 
 def _with_better_clearings(
@@ -68,3 +74,12 @@ def take_up(search: Search, foresight: Sequence[Outcome], solver: Solver) -> Non
     ):
         if found is not None:
             deepen(search, found, solver, foresight, search.best.outcomes)
+
+
+def lean_towards(search: Search, other: Bids, solver: Solver) -> None:
+    """Goes a part of the way to bids made for another regime, so that only the scenarios that suit it change over."""
+    assert search.best is not None
+    best, share = search.best, search.rng.uniform(*_LEANING)
+    found = search.try_bids(blended(search.system, best.bids, other, share), solver, best.outcomes)
+    if found is not None and found.profit > best.profit - _NEAR_MISS * abs(best.profit):
+        deepen(search, found, solver, best.outcomes)

@@ -91,7 +91,7 @@ class Search:
 
     def refine(self, found: Solution, solver: Solver, refinements: int = _REFINEMENTS) -> Solution:
         """Chooses the FCR-N prices anew and polishes, by turns, for as long as that may lead past the best."""
-        if self.is_large and found.profit < self.profit - _HOPELESS * abs(self.profit):
+        if self._is_hopeless(found):
             return found
         for turn in range(refinements):
             before, found = found.profit, self.keep(with_best_fcr_prices(self.markets, found, solver))
@@ -140,6 +140,16 @@ class Search:
         bids = self_schedule(self.system, self.rng.uniform(-0.2, 1.2, shape).clip(0, 1))
         if (found := self.try_bids(self.answer(bids, solver), solver)) is not None:
             self._mix_into_best(found, solver)
+
+    def follow(self, suggestion: Bids, solver: Solver) -> bool:
+        """Tries the suggestion, and its best periods. False if it leads to another and worse regime."""
+        best = self.best
+        if (found := self.try_bids(suggestion, solver, best and best.outcomes)) is not None:
+            self._mix_into_best(found, solver, best)
+        return found is not None and not self._is_hopeless(found)
+
+    def _is_hopeless(self, found: Solution) -> bool:
+        return self.is_large and found.profit < self.profit - _HOPELESS * abs(self.profit)
 
     def shake(self, solver: Solver) -> None:
         """Random changes to the best bids, each of which is settled and refined."""

@@ -6,7 +6,7 @@ from dataclasses import astuple
 import numpy as np
 
 from hpcrun.bidding.plants import largest_output, must_run, trimmed, valid_reserve
-from hpcrun.market.bids import Bids, no_bids, within_limits
+from hpcrun.market.bids import Bids, enter_curve, no_bids, within_limits
 from hpcrun.market.outcome import Outcome
 from hpcrun.problem.system import System
 
@@ -33,6 +33,20 @@ def mixed(system: System, takes_first: np.ndarray, first: Bids, second: Bids) ->
     """The curves of `first` in the periods that are marked, and those of `second` in the others."""
     parts = zip(astuple(first), astuple(second), strict=True)
     return within_limits(system, Bids(*(np.where(takes_first, new, old) for new, old in parts)))
+
+
+def blended(system: System, bids: Bids, other: Bids, share: float) -> Bids:
+    """Curves that lie a `share` of the way from `bids` to `other`, in the volume offered up to each price."""
+    new = no_bids(system)
+    for price, volume in (("da_price", "da_volume"), ("fcr_price", "fcr_volume")):
+        prices = np.hstack([getattr(bids, price), getattr(other, price)])
+        volumes = np.hstack([(1 - share) * getattr(bids, volume), share * getattr(other, volume)])
+        for bidder, period in np.ndindex(len(system.own), system.periods):
+            curve = bidder, slice(None), period
+            levels, level = np.unique(prices[curve], return_inverse=True)
+            ends = np.bincount(level, volumes[curve]).cumsum()
+            enter_curve(levels, ends, getattr(new, price)[curve], getattr(new, volume)[curve])
+    return trimmed(system, within_limits(system, new), system.most_capacity)
 
 
 def _likely_prices(system: System, outcomes: Sequence[Outcome], bidder: int, period: int) -> list[np.ndarray]:

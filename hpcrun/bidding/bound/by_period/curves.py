@@ -5,18 +5,8 @@ import numpy as np
 from hpcrun.bidding.bound.by_period.period import Node, Period
 from hpcrun.bidding.bound.spells import HIGH, LOW
 from hpcrun.bidding.plants import largest_output, trimmed
-from hpcrun.market.bids import Bids, no_bids, within_limits
+from hpcrun.market.bids import Bids, enter_curve, no_bids, within_limits
 from hpcrun.problem.system import System
-
-
-def _enter(prices: np.ndarray, ends: np.ndarray, bid_price: np.ndarray, bid_volume: np.ndarray) -> None:
-    """Enters a curve, given by the volume up to each price. Its smallest steps join the next dearer one."""
-    steps = np.diff(ends, prepend=0)
-    if len(bid_price) and (steps > 0).any():
-        last = np.flatnonzero(steps > 0)[-1]
-        largest = np.argsort(-steps[:last])[: min(len(bid_price), (steps > 0).sum()) - 1]
-        kept = np.sort([*largest, last]).astype(int)
-        bid_price[: len(kept)], bid_volume[: len(kept)] = prices[kept], np.diff(ends[kept], prepend=0)
 
 
 def suggested_bids(system: System, periods: list[Period], nodes: list[Node]) -> Bids:
@@ -25,10 +15,10 @@ def suggested_bids(system: System, periods: list[Period], nodes: list[Node]) -> 
     for index, (period, node) in enumerate(zip(periods, nodes, strict=True)):
         box, conduct = node.box, node.conduct
         energy = np.minimum((node.edges[node.curve] + node.edges[node.curve + 1]) / 2, conduct.sale.max())
-        _enter(period.tops, energy, bids.da_price[0, :, index], bids.da_volume[0, :, index])
+        enter_curve(period.tops, energy, bids.da_price[0, :, index], bids.da_volume[0, :, index])
         sold = (conduct.reserve * (conduct.fcr_price <= box.prices[:, None])).max(1)
         sold[-1] = conduct.reserve.max()
         room = period.producer.capacity.min() - energy[-1] + period.producer.leeway
         reserve = np.minimum(np.clip(sold, box.reserve[LOW], box.reserve[HIGH]), room)
-        _enter(box.prices, reserve, bids.fcr_price[0, :, index], bids.fcr_volume[0, :, index])
+        enter_curve(box.prices, reserve, bids.fcr_price[0, :, index], bids.fcr_volume[0, :, index])
     return trimmed(system, within_limits(system, bids), largest_output(system))

@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcrun.bidding.bound.by_period.layers import ModeBoxes, producers_bus
 from hpcrun.bidding.bound.by_period.pieces import rival_segments
+from hpcrun.bidding.bound.by_period.producer import OwnCost, Producer
 from hpcrun.bidding.bound.by_period.values import RivalGains
 from hpcrun.bidding.bound.by_period.water import Charges
 from hpcrun.bidding.bound.spells import HIGH, LOW
@@ -16,7 +17,7 @@ from hpcrun.problem.system import System
 @dataclass(frozen=True, eq=False)
 class Gains:
     rivals: RivalGains
-    own_cost: np.ndarray  # per MW, by case and piece
+    own_cost: OwnCost
     benchmark: np.ndarray  # case, bus: weighted MW
     weight: np.ndarray  # case, rivals' turbine segment
 
@@ -27,7 +28,7 @@ def _weighted_output(system: System, weight: np.ndarray, power: np.ndarray) -> n
     return (weight * power[:, : len(bus)]) @ (bus[:, None] == np.arange(system.bus_count))
 
 
-def gains_of(system: System, period: int, boxes: ModeBoxes, running_cost: np.ndarray, charges: list[Charges]) -> Gains:
+def gains_of(system: System, period: int, boxes: ModeBoxes, producer: Producer, charges: list[Charges]) -> Gains:
     """At each bus the bound gains price x (weighted output - benchmark).
 
     The producer's price is tried at both ends of its range. At buses not tied to it, the larger of the terms at both
@@ -37,7 +38,7 @@ def gains_of(system: System, period: int, boxes: ModeBoxes, running_cost: np.nda
     benchmark = np.array([one.benchmark[:, period] for one in charges for _ in one.per_case])
     rivals, own = np.split(np.vstack([one.per_mw[..., period] for one in charges]), [weight.shape[1]], axis=1)
     per_case = np.concatenate([one.per_case[:, period] for one in charges])
-    own_cost = running_cost.copy()
+    own_cost = producer.running_cost.copy()
     own_cost[:, : own.shape[1]] -= own
 
     in_mode, price = weight[boxes.case], boxes.price
@@ -57,7 +58,7 @@ def gains_of(system: System, period: int, boxes: ModeBoxes, running_cost: np.nda
     fixed += per_case[boxes.case, None]
     # The lowest price can only be best where the rivals may fall short of their benchmark.
     fixed[(surplus[LOW] * boxes.is_tied).sum(1) >= 0, 1] = -np.inf
-    return Gains(RivalGains(fixed, per_extra_mw), own_cost, benchmark, weight)
+    return Gains(RivalGains(fixed, per_extra_mw), producer.cost_of(own_cost), benchmark, weight)
 
 
 def prices_used(

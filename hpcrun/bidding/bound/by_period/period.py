@@ -10,7 +10,7 @@ from hpcrun.bidding.bound.by_period.layers import ModeBoxes
 from hpcrun.bidding.bound.by_period.offers import Conduct, OfferBox, all_offers
 from hpcrun.bidding.bound.by_period.pieces import own_segments, rival_segments
 from hpcrun.bidding.bound.by_period.producer import Producer
-from hpcrun.bidding.bound.by_period.staircase import best_staircase
+from hpcrun.bidding.bound.by_period.staircase import best_staircase, on_curve
 from hpcrun.bidding.bound.by_period.values import PIECES, PRICE, SALE, PeriodModes, Terms, cell_values, outcomes
 from hpcrun.bidding.bound.by_period.water import Charges, Response
 from hpcrun.bidding.bound.spells import HIGH, LOW
@@ -67,7 +67,7 @@ class Period:
         return np.r_[0.0, np.linspace(0, self.all_offers.energy[HIGH], cells + 1)]
 
     def gains(self, charges: list[Charges]) -> Gains:
-        return gains_of(self.system, self.period, self.boxes, self.producer.running_cost, charges)
+        return gains_of(self.system, self.period, self.boxes, self.producer, charges)
 
     def _relax(self, gains: Gains, box: OfferBox, edges: np.ndarray) -> _Relaxed | None:
         """None if no offers in the box suit all scenarios."""
@@ -79,10 +79,9 @@ class Period:
         own = producer.cells(gains.own_cost, box, edges)
         terms = Terms(self.modes, gains.rivals, own, producer.fcr_levels(box), edges)
         by_case, best_mode = cell_values(terms, len(self.tops))
-        has_regimes = len(by_case) > len(self.first_cases)
-        values = np.maximum.reduceat(by_case, self.first_cases) if has_regimes else by_case.copy()
-        np.multiply(values, system.probability[:, None, None], out=values, where=values > -np.inf)
-        bound, curve = best_staircase(values, self.may_step, system.day_ahead.segments * len(system.own))
+        values = np.maximum.reduceat(by_case, self.first_cases) if len(by_case) > len(self.first_cases) else by_case
+        steps = system.day_ahead.segments * len(system.own)
+        bound, curve = best_staircase(values, system.probability, self.may_step, steps)
         if bound == -np.inf:
             return None
         value, layer, cell = self._best_on_curve(by_case, curve)
@@ -93,12 +92,14 @@ class Period:
 
     def _best_on_curve(self, values: np.ndarray, curve: np.ndarray) -> tuple[np.ndarray, ...]:
         """By case: the best value, layer and cell on the curve; or of all, if the curve misses its scenario."""
-        cells = np.arange(values.shape[2])
-        on_curve = (cells >= np.append(0, curve[:-1])[:, None]) & (cells <= curve[:, None])
-        touched = np.where(on_curve, values, -np.inf).reshape(len(values), -1)
-        is_missed = self._best_of_scenario(touched.max(1)) == -np.inf
-        touched[is_missed] = values.reshape(len(values), -1)[is_missed]
-        return touched.max(1), *np.unravel_index(touched.argmax(1), on_curve.shape)
+        layer, cell = on_curve(curve)
+        touched = values[:, layer, cell]
+        best = touched.argmax(1)
+        value, layer, cell = touched.max(1), layer[best], cell[best]
+        for case in np.flatnonzero(self._best_of_scenario(value) == -np.inf):
+            layer[case], cell[case] = np.unravel_index(values[case].argmax(), values.shape[1:])
+            value[case] = values[case].max()
+        return value, layer, cell
 
     def solve(self, gains: Gains, box: OfferBox, edges: np.ndarray, known_bound: float = np.inf) -> Node | None:
         if (relaxed := self._relax(gains, box, edges)) is None:
@@ -121,7 +122,7 @@ class Period:
         found = outcomes(relaxed.terms, len(self.tops), relaxed.mode[weight > 0], relaxed.cell[weight > 0])
         rivals = self.boxes.least_power[relaxed.mode] + found[:, PIECES:]
         intraday = relaxed.terms.own.intraday[np.arange(len(weight)), relaxed.cell]
-        own = self.producer.power(gains.own_cost, found[:, SALE] + intraday)
+        own = self.producer.power(gains.own_cost.per_mw, found[:, SALE] + intraday)
         rival_count, own_count = (len(segments(system)[0]) for segments in (rival_segments, own_segments))
         price = prices_used(system, gains, self.boxes, relaxed.mode, rivals, found[:, PRICE])
         return Response(weight, price, np.hstack([rivals[:, :rival_count], own[:, :own_count]]))

@@ -1,7 +1,10 @@
 """The producer's side of one period: its bidders as one, with its water at given prices."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from hpcrun.bidding.bound.by_period.compiled import compiled
 from hpcrun.bidding.bound.by_period.offers import OfferBox
 from hpcrun.bidding.bound.by_period.pieces import own_segments
 from hpcrun.bidding.bound.by_period.values import FcrLevels, OwnCells
@@ -9,6 +12,27 @@ from hpcrun.bidding.bound.spells import HIGH, LOW
 from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import fill_cheapest_first
 from hpcrun.problem.system import System
+
+
+class OwnCost(NamedTuple):
+    """The cost of output is convex, so it lies above the line of each piece. Arrays are by case and piece."""
+
+    per_mw: np.ndarray
+    # These are in merit order.
+    end: np.ndarray
+    intercept: np.ndarray
+    slope: np.ndarray
+
+
+class _Limits(NamedTuple):
+    """By case."""
+
+    capacity: np.ndarray
+    least_output: np.ndarray
+    most_output: np.ndarray
+    sell_price: np.ndarray
+    buy_price: np.ndarray
+    fcr_demand: np.ndarray
 
 
 class Producer:
@@ -28,64 +52,84 @@ class Producer:
         plant = np.r_[[np.flatnonzero(system.plant_station == one)[0] for one in station], np.flatnonzero(dry)]
         self.running_cost = table("plant_cost")[:, plant.astype(int)]
         self.capacity = table("capacity")[:, system.own].sum(1)
-        self.sell_price, self.buy_price = table("sell_price")[:, None], table("buy_price")[:, None]
-        self.droop_minimum, self.fcr_demand = table("plant_droop_minimum").sum(1), table("fcr_demand")
+        outputs = self.least_power.sum(1), self.least_power.sum(1) + self.width.sum(1)
+        self.limits = _Limits(self.capacity, *outputs, table("sell_price"), table("buy_price"), table("fcr_demand"))
+        self.droop_minimum = table("plant_droop_minimum").sum(1)
         self.rivals_fcr_cost = table("fcr_cost")[:, system.reserve_rivals]
         self.distinct_fcr_cost = np.unique(self.rivals_fcr_cost, axis=1)
+        self._levels: dict[bytes, tuple[np.ndarray, ...]] = {}  # by the prices of a box
         self.leeway = float(system.intraday_limit.sum())
 
     def power(self, cost: np.ndarray, output: np.ndarray) -> np.ndarray:
         """By case and piece: the cheapest way to give `output`."""
         return self.least_power + fill_cheapest_first(cost.T, self.width.T, output - self.least_power.sum(1)).T
 
-    def _cost_lines(self, cost: np.ndarray, output: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The cost of output is convex, so it lies above its tangents at these outputs: intercepts and slopes."""
-        if not cost.shape[1]:
-            return np.zeros((2, len(cost), len(output)))  # type: ignore[return-value]
-        order = np.argsort(cost, axis=1)
-        ends = self.least_power.sum(1, keepdims=True) + np.take_along_axis(self.width, order, 1).cumsum(1)
-        marginal = (ends[:, None, :-1] < output[:, None]).sum(2)
-        slope = np.take_along_axis(np.take_along_axis(cost, order, 1), marginal, 1)
-        extra = cost[:, None] - slope[..., None]
-        return (extra * self.least_power[:, None] + np.minimum(extra, 0) * self.width[:, None]).sum(2), slope
+    def cost_of(self, per_mw: np.ndarray) -> OwnCost:
+        order = np.argsort(per_mw, axis=1)
+        end = self.limits.least_output[:, None] + np.take_along_axis(self.width, order, 1).cumsum(1)
+        slope = np.take_along_axis(per_mw, order, 1)
+        extra = per_mw[:, None] - slope[..., None]
+        intercept = (extra * self.least_power[:, None] + np.minimum(extra, 0) * self.width[:, None]).sum(2)
+        return OwnCost(*map(np.ascontiguousarray, (per_mw, end, intercept, slope)))
 
-    def _intraday_limit(self, sale: np.ndarray) -> np.ndarray:
-        system = self.system
-        by_share = system.intraday_base + system.intraday_share * sale[:, None]
-        return np.fmin(system.intraday_limit, by_share).sum(1)
+    def cells(self, cost: OwnCost, box: OfferBox, edges: np.ndarray) -> OwnCells:
+        system, cells = self.system, OwnCells(*np.empty((len(OwnCells._fields), len(self.capacity), len(edges) - 1)))
+        by_share = system.intraday_base + system.intraday_share * edges[1:, None]
+        intraday_limit = np.fmin(system.intraday_limit, by_share).sum(1)
+        offered = float(box.reserve[LOW, -1]), float(box.energy[LOW]), float(box.energy[HIGH])
+        _fill_cells(self.limits, cost, edges, intraday_limit, offered, cells)
+        return cells
 
-    def cells(self, cost: np.ndarray, box: OfferBox, edges: np.ndarray) -> OwnCells:
-        """`cost` is per MW, by case and piece."""
-        low, high, capacity = edges[:-1], edges[1:], self.capacity[:, None]
-        intercept, slope = self._cost_lines(cost, (low + high) / 2)
-        limit, reserve_offered = self._intraday_limit(high), box.reserve[LOW, -1]
-        headroom = capacity - np.maximum(low, box.energy[LOW])
-        least_output = self.least_power.sum(1, keepdims=True)
-        most_output = least_output + self.width.sum(1, keepdims=True)
-        # FCR-N offered <= day-ahead offered + net intraday sale <= capacity - FCR-N offered
-        most = np.minimum(np.minimum(limit, most_output - low), headroom - reserve_offered)
-        least = np.maximum(np.maximum(-limit, least_output - high), reserve_offered - box.energy[HIGH])
-
-        # Selling and buying at once pays if the prices are crossed. What remains is concave in the net sale.
-        crossed = np.maximum(self.sell_price - self.buy_price, 0)
-        by_selling, by_buying = self.sell_price - crossed - slope, slope - self.buy_price - crossed
-        net = np.clip(np.where(by_selling > 0, limit, np.where(by_buying > 0, -limit, 0.0)), least, most)
-        traded = crossed * limit + np.where(net > 0, by_selling * net, -by_buying * net)
-        # reserve <= output <= capacity - reserve
-        reserve_cost = np.maximum(np.where(net > 0, by_selling, by_buying), 0) * (net != 0)
-        free_reserve = np.where(net > 0, headroom - net, high + net)
-        most_reserve = np.minimum(np.minimum(headroom - least, high + most), self.fcr_demand[:, None])
-        base = np.where(least <= most + TIE, traded - intercept, -np.inf)
-        parts = base, slope, reserve_cost, free_reserve, most_reserve, net
-        return OwnCells(*map(np.ascontiguousarray, parts))
-
-    def fcr_levels(self, box: OfferBox) -> FcrLevels:
+    def _price_levels(self, box_prices: np.ndarray) -> tuple[np.ndarray, ...]:
+        """By case and level: its top, the top of the level below, and the number of rivals that are cheaper."""
         rules, cost = self.system.fcr, self.rivals_fcr_cost
-        shared = np.append(box.prices, rules.cap)[None].repeat(len(cost), 0)
+        shared = np.append(box_prices, rules.cap)[None].repeat(len(cost), 0)
         price = np.sort(np.hstack([self.distinct_fcr_cost, shared]).clip(rules.floor, rules.cap), axis=1)
         below = np.hstack([np.full((len(price), 1), -np.inf), price[:, :-1]])
+        return np.where(price > below, price, np.nan), below, (cost[:, None] <= below[..., None]).sum(2)
+
+    def fcr_levels(self, box: OfferBox) -> FcrLevels:
+        if (key := box.prices.tobytes()) not in self._levels:
+            self._levels[key] = self._price_levels(box.prices)
+        price, below, cheaper = self._levels[key]
         # Each bidder sells min(offered below the price, its sale). For several, that says nothing about the sums.
         least = box.least_up_to(below) * (len(self.system.own) == 1)
-        cheaper = (cost[:, None] <= below[..., None]).sum(2)
-        most = box.most_up_to(price)
-        return FcrLevels(np.where(price > below, price, np.nan), cheaper, least, most, self.droop_minimum)
+        return FcrLevels(price, cheaper, least, box.most_up_to(price), self.droop_minimum)
+
+
+@compiled
+def _fill_cells(
+    limits: _Limits,
+    cost: OwnCost,
+    edges: np.ndarray,
+    intraday_limit: np.ndarray,
+    offered: tuple[float, float, float],
+    cells: OwnCells,
+) -> None:
+    """`offered` are the least FCR-N, and the least and the most day-ahead."""
+    reserve_offered, least_offered, most_offered = offered
+    for case in range(len(limits.capacity)):
+        sell_price, buy_price, piece = limits.sell_price[case], limits.buy_price[case], 0
+        for cell in range(len(intraday_limit)):
+            low, high, limit = edges[cell], edges[cell + 1], intraday_limit[cell]
+            while piece < cost.end.shape[1] - 1 and cost.end[case, piece] < (low + high) / 2:
+                piece += 1
+            intercept = slope = 0.0
+            if cost.end.shape[1]:
+                intercept, slope = cost.intercept[case, piece], cost.slope[case, piece]
+            headroom = limits.capacity[case] - max(low, least_offered)
+            # FCR-N offered <= day-ahead offered + net intraday sale <= capacity - FCR-N offered
+            most = min(limit, limits.most_output[case] - low, headroom - reserve_offered)
+            least = max(-limit, limits.least_output[case] - high, reserve_offered - most_offered)
+
+            # Selling and buying at once pays if the prices are crossed. What remains is concave in the net sale.
+            crossed = max(sell_price - buy_price, 0.0)
+            by_selling, by_buying = sell_price - crossed - slope, slope - buy_price - crossed
+            net = min(max(limit if by_selling > 0 else -limit if by_buying > 0 else 0.0, least), most)
+            margin = by_selling if net > 0 else by_buying
+            cells.base[case, cell] = crossed * limit + margin * abs(net) - intercept if least <= most + TIE else -np.inf
+            cells.marginal_cost[case, cell], cells.intraday[case, cell] = slope, net
+            # reserve <= output <= capacity - reserve
+            cells.reserve_cost[case, cell] = max(margin, 0.0) if net else 0.0
+            cells.free_reserve[case, cell] = headroom - net if net > 0 else high + net
+            cells.most_reserve[case, cell] = min(headroom - least, high + most, limits.fcr_demand[case])

@@ -26,18 +26,23 @@ class _Scratch(NamedTuple):
     origin: np.ndarray  # steps, cell: where that entered the layer below
 
 
-def best_staircase(values: np.ndarray, may_step: np.ndarray, steps: int) -> tuple[float, np.ndarray]:
-    """No curve's sum over the scenarios exceeds the first result. The second is the best curve's cell in each layer.
+def on_curve(curve: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The layers and the cells that a curve passes."""
+    cells = np.arange(curve[-1] + 1)
+    return np.nonzero((cells >= np.append(0, curve[:-1])[:, None]) & (cells <= curve[:, None]))
+
+
+def best_staircase(
+    values: np.ndarray, probability: np.ndarray, may_step: np.ndarray, steps: int
+) -> tuple[float, np.ndarray]:
+    """No curve's expected value exceeds the first result. The second is the best curve's cell in each layer.
 
     `values` are by scenario, layer and cell, and -inf where the scenario cannot clear. Cell 0 is a volume of 0.
     """
-    (scenarios, layers, cells), possible = values.shape, values > -np.inf
-    least = values.min((1, 2), where=possible, initial=np.inf)
-    if np.isinf(least).any():
+    scenarios, layers, cells = values.shape
+    shifted, (first, last) = np.empty_like(values), np.empty((2, scenarios, layers), int)
+    if (least := _shift(values, probability, shifted, first, last)) == -np.inf:
         return -np.inf, np.zeros(layers, int)
-    reached = possible.any(2)
-    first = np.where(reached, possible.argmax(2), cells)
-    last = np.where(reached, cells - 1 - possible[..., ::-1].argmax(2), -1)
 
     # A state is the number of steps so far, and the cells at which the path enters and leaves a layer.
     counts = steps + 1 if steps <= _MOST_COUNTED_STEPS else 1
@@ -45,14 +50,39 @@ def best_staircase(values: np.ndarray, may_step: np.ndarray, steps: int) -> tupl
     length[0, 0, 0, 0] = 0.0
     by_steps = np.empty((counts, cells)), np.empty((counts, cells), np.int16)
     scratch = _Scratch(*np.empty((2, scenarios, cells)), *np.empty((2, cells)), *by_steps)  # type: ignore[call-arg]
-    _extend_paths(np.maximum(values - least[:, None, None], 0), first, last, may_step, length, came_from, scratch)
+    _extend_paths(shifted, first, last, may_step, length, came_from, scratch)
 
     final, path = length[layers % 2], np.empty(layers, int)
     end, count, start = map(int, np.unravel_index(final.argmax(), final.shape))
     for layer in reversed(range(layers)):
         path[layer] = end
         count, start, end = count - (counts > 1 and end > start), int(came_from[layer, count, start, end]), start
-    return float(final.max() + least.sum()), path
+    return float(final.max() + least), path
+
+
+@compiled
+def _shift(values: np.ndarray, weight: np.ndarray, shifted: np.ndarray, first: np.ndarray, last: np.ndarray) -> float:
+    """Weights each scenario's values above its least, and notes the first and the last possible cell of each layer.
+
+    Returns the weighted sum of the least values, or -inf if a scenario cannot clear at all.
+    """
+    scenarios, layers, cells = values.shape
+    total = 0.0
+    for scenario in range(scenarios):
+        least = np.inf
+        for layer in range(layers):
+            first[scenario, layer], last[scenario, layer] = cells, -1
+            for cell in range(cells):
+                if values[scenario, layer, cell] > -np.inf:
+                    first[scenario, layer], last[scenario, layer] = min(first[scenario, layer], cell), cell
+                    least = min(least, values[scenario, layer, cell])
+        if least == np.inf:
+            return -np.inf
+        total += weight[scenario] * least
+        for layer in range(layers):
+            for cell in range(cells):
+                shifted[scenario, layer, cell] = weight[scenario] * max(values[scenario, layer, cell] - least, 0.0)
+    return total
 
 
 @compiled

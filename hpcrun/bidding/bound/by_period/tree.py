@@ -55,7 +55,8 @@ class Tree:
         """The node with finer cells, or as two boxes, or both. None if nothing would help."""
         gains, producer, conduct = self.gains, self.period.producer, node.conduct
         # Roughly what a MW of output is worth to the producer.
-        margin = float(np.abs(producer.buy_price - gains.own_cost[:, :1]).sum()) / len(producer.capacity)
+        margin = float(np.abs(producer.limits.buy_price[:, None] - gains.own_cost.per_mw[:, :1]).sum())
+        margin /= len(producer.capacity)
         stake, boxes = max(
             crossing_reserves(node.box, conduct),
             excess_offers(node.box, conduct, producer.leeway, margin),
@@ -74,11 +75,9 @@ class Tree:
         """By cell: roughly the EUR an hour that the scenarios gain from its width."""
         conduct, width = node.conduct, np.diff(node.edges)
         per_mw = np.abs(conduct.fcr_price) + margin
-        at_a_step = np.isin(node.cell, node.curve) * width[node.cell] / 2
-        beyond_limits = np.maximum(
-            conduct.reserve - conduct.sale,
-            conduct.sale + conduct.reserve - conduct.capacity - self.period.producer.leeway,
-        )
+        at_a_step = (node.cell[:, None] == node.curve).any(1) * width[node.cell] / 2
+        beyond_capacity = conduct.sale + conduct.reserve - conduct.capacity - self.period.producer.leeway
+        beyond_limits = np.maximum(conduct.reserve - conduct.sale, beyond_capacity)
         stake = conduct.probability * per_mw * np.maximum(at_a_step, beyond_limits)
         can_split = (width > _FINEST_CELL * self.period.all_offers.energy[HIGH]) & (len(width) < _MOST_CELLS)
         return np.bincount(node.cell, stake, len(width)) * can_split

@@ -39,7 +39,7 @@ class Charges:
 
 
 class Response(NamedTuple):
-    """What the periods do in one scenario of a relaxed solution. The case is the first axis, and the period the last."""
+    """One scenario of a relaxed solution. The case is the first axis, and the period the last."""
 
     weight: np.ndarray
     price: np.ndarray  # bus
