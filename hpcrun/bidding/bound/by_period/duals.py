@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 from hpcrun.lp.program import Program
 from hpcrun.lp.tolerances import EQUAL, SOLVER
 
-_ITERATIONS = 15
+_ITERATIONS = 12
 
 
 class Duals:

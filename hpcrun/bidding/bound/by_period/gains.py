@@ -28,19 +28,14 @@ def _weighted_output(system: System, weight: np.ndarray, power: np.ndarray) -> n
     return (weight * power[:, : len(bus)]) @ (bus[:, None] == np.arange(system.bus_count))
 
 
-def gains_of(system: System, period: int, boxes: ModeBoxes, producer: Producer, charges: list[Charges]) -> Gains:
-    """At each bus the bound gains price x (weighted output - benchmark).
+def _of_benchmarks(
+    system: System, boxes: ModeBoxes, weight: np.ndarray, benchmark: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """At each bus the bound gains price x (weighted output - benchmark): by mode and end, and per MW of each segment.
 
     The producer's price is tried at both ends of its range. At buses not tied to it, the larger of the terms at both
     ends is convex in the output, and so at most its chord.
     """
-    weight = np.array([one.weight for one in charges for _ in one.per_case])
-    benchmark = np.array([one.benchmark[:, period] for one in charges for _ in one.per_case])
-    rivals, own = np.split(np.vstack([one.per_mw[..., period] for one in charges]), [weight.shape[1]], axis=1)
-    per_case = np.concatenate([one.per_case[:, period] for one in charges])
-    own_cost = producer.running_cost.copy()
-    own_cost[:, : own.shape[1]] -= own
-
     in_mode, price = weight[boxes.case], boxes.price
     least, most = (_weighted_output(system, in_mode, power) for power in (boxes.least_power, boxes.most_power))
     surplus = np.array([least, most]) - benchmark[boxes.case]
@@ -49,15 +44,26 @@ def gains_of(system: System, period: int, boxes: ModeBoxes, producer: Producer, 
     # By mode, end and bus.
     own_price, is_tied = price[:, producers_bus(system), ::-1, None], boxes.is_tied[:, None]
     slope = np.where(is_tied, own_price, slope[:, None])
-    at_least = np.where(is_tied, own_price * surplus[LOW, :, None], at_ends[LOW, :, None])
-
-    bus, per_mw = system.bus[system.station_seller[rival_segments(system)[0]]], rivals[boxes.case]
-    per_extra_mw = np.zeros((len(price), 2, boxes.least_power.shape[1]))
-    per_extra_mw[..., : len(bus)] = per_mw[:, None] + in_mode[:, None] * slope[..., bus]
-    fixed = at_least.sum(2) + (per_mw * boxes.least_power[:, : len(bus)]).sum(1, keepdims=True)
-    fixed += per_case[boxes.case, None]
+    fixed = np.where(is_tied, own_price * surplus[LOW, :, None], at_ends[LOW, :, None]).sum(2)
     # The lowest price can only be best where the rivals may fall short of their benchmark.
     fixed[(surplus[LOW] * boxes.is_tied).sum(1) >= 0, 1] = -np.inf
+    return fixed, in_mode[:, None] * slope[..., system.bus[system.station_seller[rival_segments(system)[0]]]]
+
+
+def gains_of(system: System, period: int, boxes: ModeBoxes, producer: Producer, charges: list[Charges]) -> Gains:
+    case_counts = [len(one.per_case) for one in charges]
+    weight = np.repeat([one.weight for one in charges], case_counts, axis=0)
+    benchmark = np.repeat([one.benchmark[:, period] for one in charges], case_counts, axis=0)
+    per_case, segments = np.concatenate([one.per_case[:, period] for one in charges]), weight.shape[1]
+    rivals, own = np.split(np.vstack([one.per_mw[..., period] for one in charges]), [segments], axis=1)
+    own_cost = producer.running_cost.copy()
+    own_cost[:, : own.shape[1]] -= own
+
+    only_the_top = np.array([0.0, -np.inf]), np.zeros(())
+    fixed, per_mw = _of_benchmarks(system, boxes, weight, benchmark) if weight.any() else only_the_top
+    fixed = fixed + (per_case[boxes.case] + (rivals[boxes.case] * boxes.least_power[:, :segments]).sum(1))[:, None]
+    per_extra_mw = np.zeros((len(fixed), 2, boxes.least_power.shape[1]))
+    per_extra_mw[..., :segments] = rivals[boxes.case, None] + per_mw
     return Gains(RivalGains(fixed, per_extra_mw), producer.cost_of(own_cost), benchmark, weight)
 
 

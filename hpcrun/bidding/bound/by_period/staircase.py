@@ -12,7 +12,7 @@ import numpy as np
 from hpcrun.bidding.bound.by_period.compiled import compiled, inner
 
 # A limit of more steps than this costs more time than it gains, and is left out.
-_MOST_COUNTED_STEPS = 6
+_MOST_COUNTED_STEPS = 3
 
 
 class _Scratch(NamedTuple):

@@ -20,7 +20,7 @@ _FINEST_CELL = 2e-4
 # Of a period's bound: a fault that is worth less is left alone.
 _WORTHWHILE = 1e-4
 # Times what is at stake in a box: a cell that hides more is split with it, and cells that hide more in its place.
-_CHEAP_CELL, _DEAR_CELLS = 0.03, 4.0
+_CHEAP_CELL, _DEAR_CELLS = 0.15, 2.5
 # A tree holds a core for about so long at a time.
 _SLICE_SECONDS = 0.03
 
