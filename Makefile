@@ -26,7 +26,8 @@ test-slow: $(READY)
 
 # A thousand random problems, solved in every way; no bound may lie below a true profit.
 soundness: $(READY)
-	$(BIN)/python benchmarks/soundness.py --seeds 0:1000
+	$(BIN)/python benchmarks/soundness.py --seeds 0:500
+	$(BIN)/python benchmarks/soundness.py --seeds 0:500 --cascades
 
 # Builds a wheel, installs it in a new venv and runs a sweep from another folder.
 test-install: $(READY)

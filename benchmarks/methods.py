@@ -39,23 +39,31 @@ RUNS = [
     ("bus118_t24_w20_quarters", 60, None, 0.05),
 ]
 PLOTTED = {("skellefte_two_buses", 120), ("bus118_t24_w20_lakes", 60), ("bus3_t24_w20", 120), ("bus118_t24_w20", 600)}
-COLUMNS = ["Limit, s", "Profit", "Price taker", "Bound", "Gap", "Aim", "First bids, s", "Wall, s", "On one core", "MB"]
+COLUMNS = ["Limit, s", "Profit", "Price taker", "Bound", "Gap", "Aim", "First bids, s", "Wall, s", "On one core"]
+COLUMNS += ["Stolen", "MB"]
 
 
 def result_path(folder, name, limit, method):
     return folder / f"{name}-{limit}s-{method}.nc"
 
 
+def stolen_seconds():
+    """The processor time that the host of a virtual machine has withheld since it started."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def solve(problem, limit, gap, method, path):
     path.unlink(missing_ok=True)
     command = [sys.executable, "-m", "hpcrun", "solve", str(problem), "-o", str(path)]
-    started = time.monotonic()
+    started, stolen = time.monotonic(), stolen_seconds()
     process = subprocess.Popen([*command, f"method={method}", f"time_limit={limit}", f"gap={gap}"], stdout=sys.stderr)
     usage = os.wait4(process.pid, 0)[2]
     seconds, cores = time.monotonic() - started, len(os.sched_getaffinity(0))
+    stolen = stolen_seconds() - stolen
     # As if the solve kept either one core or all of them busy.
-    on_one_core = (cores - (usage.ru_utime + usage.ru_stime) / seconds) / max(cores - 1, 1)
+    on_one_core = (cores - (usage.ru_utime + usage.ru_stime + stolen) / seconds) / max(cores - 1, 1)
     measured = {"seconds": seconds, "megabytes": usage.ru_maxrss / 1024, "on_one_core": min(max(on_one_core, 0), 1)}
+    measured["stolen"] = stolen / cores / seconds
     path.with_suffix(".json").write_text(json.dumps(measured))
 
 
@@ -71,8 +79,10 @@ def table(folder, method):
             result, measured = hpcrun.load_result(path), json.loads(path.with_suffix(".json").read_text())
             first = result.progress_seconds.where(result.progress_profit.notnull()).min()
             figures = [cell(result[name], ",.0f") for name in ("expected_profit", "price_taker_profit", "profit_bound")]
-            figures += [cell(result.gap, ".1%"), cell(aim, ".1%"), cell(first, ".1f"), cell(measured["seconds"], ".0f")]
-            figures += [cell(measured["on_one_core"], ".0%"), cell(measured["megabytes"], ",.0f")]
+            gap = "over 100%" if result.gap > 1 else cell(result.gap, ".1%")
+            figures += [gap, cell(aim, ".1%"), cell(first, ".1f"), cell(measured["seconds"], ".0f")]
+            figures += [cell(measured["on_one_core"], ".0%"), cell(measured["stolen"], ".0%")]
+            figures += [cell(measured["megabytes"], ",.0f")]
             yield f"| `{name}` | {limit} | {' | '.join(figures)} |"
 
 

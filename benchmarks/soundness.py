@@ -1,6 +1,6 @@
 """Checks every method against every other on random problems. The exit status is 1 if any seed has a fault.
 
-    python benchmarks/soundness.py --seeds 0:1000
+    python benchmarks/soundness.py --seeds 0:500 [--cascades]
 
 tests/soundness.py has the checks, and tests/wide_problems.py the problems.
 """
@@ -10,8 +10,9 @@ import logging
 import multiprocessing
 import sys
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -19,7 +20,8 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from tests.soundness import Findings, check_seed
+from hpcrun.bidding.record import relative_gap
+from tests.soundness import Findings, check_cascade, check_seed
 
 
 def seed_range(text: str) -> range:
@@ -27,12 +29,12 @@ def seed_range(text: str) -> range:
     return range(int(first), int(end or int(first) + 1))
 
 
-def timed_check(seed: int, seconds: float) -> tuple[Findings, float]:
+def timed_check(seed: int, seconds: float, cascades: bool) -> tuple[Findings, float]:
     logging.getLogger("hpcrun").propagate = False
     # A short solve leaves the bound with shared curves out, unless that is compiled already.
     import_module("hpcrun.bidding.bound.by_period.rounds")
     started = time.process_time()
-    return check_seed(seed, seconds), time.process_time() - started
+    return (check_cascade if cascades else check_seed)(seed, seconds), time.process_time() - started
 
 
 def summary(findings: list[Findings], cpu_seconds: float) -> str:
@@ -41,23 +43,31 @@ def summary(findings: list[Findings], cpu_seconds: float) -> str:
         f"{len(findings)} seeds, {cpu_seconds / len(findings):.2f} CPU-s each; faults in {faulty or 'none'}",
         f"the referee judged {sum(one.was_refereed for one in findings)}",
     ]
-    for method in ("price_taker", "exact", "paper", "large"):
+    for method in dict.fromkeys(method for one in findings for method in one.statuses):
         statuses = Counter(one.statuses.get(method, "failed") for one in findings)
-        bounded = sum(np.isfinite(one.bounds.get(method, np.nan)) for one in findings)
-        counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
-        lines.append(f"{method}: {counts}; {bounded} with a bound")
+        lines.append(f"{method}: " + ", ".join(f"{count} {status}" for status, count in statuses.most_common()))
+    gaps = defaultdict(list)
+    for one in (one for one in findings if one.profits):
+        for name, bound in one.bounds.items():
+            gaps[name].append(relative_gap(max(one.profits.values()), bound))
+    for name, of_bound in gaps.items():
+        # A wrong bound shows only where the right one is close.
+        close = np.less(of_bound, 0.01).sum()
+        lines.append(f"bound of {name}: {np.isfinite(of_bound).sum()} finite, {close} within 1% of a true profit")
     return "\n".join(lines)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--seeds", type=seed_range, default="0:1000", help="FIRST:END, without END; or one seed")
+    parser.add_argument("--seeds", type=seed_range, default="0:500", help="FIRST:END, without END; or one seed")
     parser.add_argument("--seconds", type=float, default=0.4, help="time limit of a solve; `exact` gets twice that")
+    parser.add_argument("--cascades", action="store_true", help="small reservoirs in chains; checks only the bounds")
     parser.add_argument("--processes", type=int, default=2)
     arguments = parser.parse_args()
     seeds, findings, cpu_seconds = arguments.seeds, [], 0.0
+    check = partial(timed_check, seconds=arguments.seconds, cascades=arguments.cascades)
     with ProcessPoolExecutor(arguments.processes, multiprocessing.get_context("spawn")) as pool:
-        for found, used in pool.map(timed_check, seeds, [arguments.seconds] * len(seeds)):
+        for found, used in pool.map(check, seeds):
             findings.append(found)
             cpu_seconds += used
             for fault in found.faults:

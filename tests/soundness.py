@@ -6,7 +6,7 @@ The checks hold at any time limit, so a slow machine makes them weaker but never
 import logging
 import traceback
 import warnings
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +21,7 @@ from hpcrun.market.day_ahead import markets_of
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.dataset import stored_bids
 from hpcrun.results.verification import check_result
+from tests.bound_checks import shared_curve_bound, true_clearings_ruled_out
 from tests.judge import referee_faults, referee_knows, solve_as_large, wall_seconds
 from tests.wide_problems import wide_data
 
@@ -51,8 +52,8 @@ class _DroppedBids(logging.Handler):
 
 
 class _Check:
-    def __init__(self, seed, seconds):
-        self.data, self.seconds, self.found = wide_data(seed), seconds, Findings(seed)
+    def __init__(self, seed, seconds, shape):
+        self.data, self.seconds, self.found = wide_data(seed, shape), seconds, Findings(seed)
         self.problem = hpcrun.parse_problem(self.data)
         self.system = to_arrays(self.problem)
         self.results = {}
@@ -131,6 +132,23 @@ class _Check:
         for name in (name for name, status in self.found.statuses.items() if status == "infeasible"):
             self.fault(name, f"calls the problem infeasible, but {best} has bids")
 
+    def run_bounds(self):
+        self.solve("large", solve_as_large, time_limit=2 * self.seconds)
+        if self.found.profits:
+            with self.watching("shared curves"):
+                self.found.bounds["shared curves"] = shared_curve_bound(self.system, stages=70)
+                self.check_ranges()
+            self.check_bounds()
+        return self.found
+
+    def check_ranges(self):
+        """On a longer day, where reservoirs fill and empty more than once."""
+        data = wide_data(self.found.seed, "cascade", periods=12, scenarios=1)
+        with suppress(hpcrun.InputError):
+            market = markets_of(to_arrays(hpcrun.parse_problem(data)))[0]
+            for fault in true_clearings_ruled_out(market, np.random.default_rng(self.found.seed)):
+                self.fault("ranges", fault)
+
     def run(self):
         self.solve("price_taker", hpcrun.solve, method="price_taker")
         self.solve("exact", hpcrun.solve, method="exact", time_limit=2 * self.seconds)
@@ -146,4 +164,9 @@ class _Check:
 
 def check_seed(seed, seconds):
     """`paper` and the large-scale path get about `seconds` of CPU time each, and `exact` twice that."""
-    return _Check(seed, wall_seconds(seconds)).run()
+    return _Check(seed, wall_seconds(seconds), None).run()
+
+
+def check_cascade(seed, seconds):
+    """Only the bounds, on a problem with several scenarios and small reservoirs."""
+    return _Check(seed, wall_seconds(seconds), "cascade").run_bounds()

@@ -10,8 +10,10 @@ from hpcrun.problem.system import HM3_PER_M3S_HOUR
 # lakes: reservoirs so large that the periods separate.
 # portfolio: one bus and one owner, which faces only `da_offers` and `fcr_offers`.
 # shared_river: a portfolio with rivals' stations on its river.
+# cascade, only on request: one plant, several scenarios, and a chain of small rivals' reservoirs, mostly below it.
 SHAPES = ("network", "portfolio", "network", "lakes", "shared_river")
 SIZES = ((1, 1), (1, 2), (2, 1), (1, 3), (2, 1), (2, 2), (3, 1), (1, 2), (4, 1), (2, 2), (3, 2), (2, 3))
+CASCADE_SIZES = ((2, 2), (3, 2), (3, 3), (4, 2), (6, 2))
 
 
 def wide_data(seed, shape=None, periods=None, scenarios=None, steps=None, ordered=None, rare_keys=None, segments=None):
@@ -28,7 +30,8 @@ class _Draw:
         self.seed, self.rng = seed, np.random.default_rng([2, seed])
         self.shape = shape or SHAPES[seed % len(SHAPES)]
         self.faces_offers = self.shape in ("portfolio", "shared_river")
-        size = self.pick(*SIZES)
+        self.is_cascade = self.shape == "cascade"
+        size = self.pick(*CASCADE_SIZES) if self.is_cascade else self.pick(*SIZES)
         self.periods, self.scenarios = periods or size[0], scenarios or size[1]
         drawn = self.pick(1, 1, 2, 3, 3, 8), self.chance(0.5), self.chance(0.6), self.pick(1, 1, 2, 3)
         given = steps, ordered, rare_keys, segments
@@ -37,6 +40,7 @@ class _Draw:
         )
         self.hours, self.has_fcr = self.pick(1.0, 1.0, 0.25, 2.0), self.chance(0.6)
         self.buses = [f"b{index}" for index in range(1 if self.faces_offers else self.pick(1, 2, 3, 3, 4))]
+        self.buses = self.buses[: self.pick(1, 1, 2) if self.is_cascade else None]
         self.per_bus = self.faces_offers or self.chance(0.4)
 
     def pick(self, *choices):
@@ -68,6 +72,9 @@ class _Draw:
         self.add_rare_limits(data["markets"])
         self.capacity = sum(unit["capacity_mw"] for unit in self.units.values())
         share = self.capacity / len(self.buses) * (2 if self.faces_offers else 0.7)
+        if self.is_cascade:
+            # Prices seldom reach the cap, so the bounds come closer.
+            share = sum(unit["capacity_mw"] for unit in self.units.values() if "cost" in unit) / len(self.buses)
         data["buses"] = {bus: {"demand_mw": self.series(0.6 * share, 1.2 * share)} for bus in self.buses}
         self.lines = data["lines"] = self.grid()
         self.first_offers = self.offers()
@@ -94,15 +101,17 @@ class _Draw:
     def fleet(self):
         own_stations = self.pick(1, 2, 3) if self.faces_offers else self.pick(1, 1, 2)
         rival_stations = 0 if self.shape == "portfolio" else self.pick(1, 1, 2)
+        if self.is_cascade:
+            own_stations, rival_stations = 1, self.pick(1, 1, 1, 2, 3, 4)
         units = {f"own{index}": self.station() | {"strategic": True} for index in range(own_stations)}
         # The referee cannot tell what a unit without water makes in a portfolio.
-        if self.chance(0.2) and (self.rare_keys or not self.per_bus):
+        if self.chance(0.2) and (self.rare_keys or not self.per_bus) and not self.is_cascade:
             units["own_thermal"] = self.thermal() | {"strategic": True}
         for unit in units.values():
             unit["intraday_limit_mw"] = self.pick(0, 0, 5)
         units |= {f"rival{index}": self.station() for index in range(rival_stations)}
         if not self.faces_offers:
-            units |= {f"thermal{index}": self.thermal() for index in range(self.pick(1, 1, 2))}
+            units |= {f"thermal{index}": self.thermal() for index in range(self.pick(1, 1, 2) + 2 * self.is_cascade)}
         return units
 
     def thermal(self):
@@ -115,6 +124,8 @@ class _Draw:
         flow = capacity / yields.sum() * self.number(0.9, 1.1)
         turbine = [{"max_m3s": round(float(flow), 1), "mw_per_m3s": round(float(rate), 3)} for rate in yields]
         horizons_of_flow = 200 if self.shape == "lakes" else self.pick(0, 0.3, 1, 1, 5)
+        if self.is_cascade:
+            horizons_of_flow = self.pick(0.1, 0.3, 0.3, 0.6, 1, 3)
         size = round(float(HM3_PER_M3S_HOUR * self.hours * self.periods * flow * count * horizons_of_flow), 4)
         unit = {"kind": "hydro", "bus": self.pick(*self.buses), "capacity_mw": capacity, "turbine": turbine}
         unit["reservoir"] = {"max_hm3": size} | ({"min_hm3": round(size / 20, 5)} if self.chance(0.2) else {})
@@ -126,6 +137,10 @@ class _Draw:
     def lay_rivers(self):
         """Each station may run into any later one, which gives chains and confluences."""
         order = [self.stations[index] for index in self.rng.permutation(len(self.stations))]
+        if self.is_cascade and self.chance(0.8):
+            for name, below in pairwise(self.stations[self.chance(0.2) :]):
+                self.units[name] |= {"downstream": below, "delay_h": self.hours * self.pick(0, 0, 1, 1, 2)}
+            return
         for place, name in enumerate(order[:-1]):
             unit, below = self.units[name], order[place + 1 :]
             if self.chance(0.85):

@@ -21,11 +21,10 @@ from hpcrun.storage.digest import file_digest
 def _can_be_read(path: Path) -> bool:
     if path.suffix != ".nc":
         return True
-    import xarray as xr
+    from hpcrun.storage.netcdf import read_through
 
     try:
-        with xr.open_datatree(path, engine="netcdf4") as tree:
-            tree.load()
+        read_through(path)
     except (OSError, RuntimeError, ValueError):
         return False
     return True

@@ -14,6 +14,7 @@ from hpcrun.results.cube import lay_out, load_scalars, write_cube
 from hpcrun.results.cube.axes import Axis
 from hpcrun.results.cube.cells import RunRecord, read_cell
 from hpcrun.results.plots.profit import run_label, value_text
+from hpcrun.storage.netcdf import open_netcdf
 
 MAX_SUMMARY_ROWS = 14
 UNFINISHED = ("running", "waiting")
@@ -72,7 +73,7 @@ class Study:
         return read_cell(run["records"], self.cube.parent).to_dataset()
 
     def open_case(self, case: str) -> xr.Dataset:
-        return xr.open_dataset(self.cube, group=self.scalars["group"].sel(case=case).item())
+        return open_netcdf(self.cube, group=self.scalars["group"].sel(case=case).item())
 
     def matching(self, wanted: Mapping[str, str]) -> pd.DataFrame:
         """The finished runs with the given axis values, each as it is typed in an override."""

@@ -45,6 +45,16 @@ def load_netcdf(path: str | Path, group: str | None = None) -> xr.Dataset:
         return dataset.load()
 
 
+def read_through(path: str | Path) -> None:
+    """Reads every variable of every group, which raises an error if the file is damaged."""
+    with open_root(path) as root:
+        groups = [root]
+        for group in groups:
+            groups += group.groups.values()
+            for variable in group.variables.values():
+                variable[...]
+
+
 def write_netcdf(dataset: xr.Dataset, path: str | Path, encoding: Mapping[Any, Any] | None = None) -> None:
     with _replacing(path) as temporary:
         dataset.to_netcdf(temporary, engine="netcdf4", encoding=encoding)

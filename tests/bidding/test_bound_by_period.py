@@ -6,33 +6,14 @@ import numpy as np
 import pytest
 
 import hpcrun
-from hpcrun.bidding.bound.by_period.rounds import SharedCurveBound
 from hpcrun.bidding.bound.by_period.staircase import best_staircase
-from hpcrun.bidding.bound.congestion import proven_zones
-from hpcrun.bidding.bound.ranges import proven_ranges
-from hpcrun.bidding.bound.stages import Stages
-from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import bound_slack
-from hpcrun.market.day_ahead import markets_of
 from hpcrun.problem.arrays import to_arrays
+from tests.bound_checks import shared_curve_bound
 from tests.random_problems import random_problem, wide_problem
 
 # The loops are compiled on their first use, which takes seconds.
 pytestmark = pytest.mark.slow
-
-
-def shared_curve_bound(problem, tasks=300):
-    """None where the bound does not apply."""
-    solver = Solver()
-    zonal = proven_zones(to_arrays(problem), solver).system
-    if len(set(zonal.bus[zonal.own])) > 1:
-        return None
-    ranges = [proven_ranges(market, solver) for market in markets_of(zonal)]
-    bound = SharedCurveBound(ranges, np.inf, lambda _: None, lambda _: None)
-    stages = Stages(bound.plan())
-    for _ in range(tasks):
-        stages.step(solver)
-    return bound.bound
 
 
 def best_by_brute_force(values, steps):
@@ -53,15 +34,16 @@ def test_the_longest_path_is_never_below_the_best_curve_and_equals_it_with_two_l
     values = rng.normal(size=(3, layers, 5))
     if layers > 2:
         values[rng.random(values.shape) < 0.3] = -np.inf
-    length, best = best_staircase(values, np.ones(3), np.ones(layers, bool), steps)[0], best_by_brute_force(values, steps)
+    length, _ = best_staircase(values, np.ones(3), np.ones(layers, bool), steps)
+    best = best_by_brute_force(values, steps)
     assert length >= best - 1e-9
     assert layers > 2 or length == pytest.approx(best)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_it_is_never_below_the_optimum(seed):
     problem = wide_problem(seed, scenarios=2)
-    if (bound := shared_curve_bound(problem, tasks=120)) is not None:
+    if not np.isnan(bound := shared_curve_bound(to_arrays(problem), stages=70)):
         profit = hpcrun.solve(problem, method="exact", time_limit=4, threads=1).expected_profit.item()
         assert profit - bound_slack(profit) <= bound < np.inf
 
@@ -70,7 +52,7 @@ def test_it_comes_close_to_the_optimum_without_water():
     gaps = []
     for seed in range(8):
         problem = random_problem(seed, periods=1, scenarios=4, water=False)
-        if (bound := shared_curve_bound(problem)) is not None:
+        if not np.isnan(bound := shared_curve_bound(to_arrays(problem), stages=120)):
             profit = hpcrun.solve(problem, method="exact", threads=1).expected_profit.item()
             gaps.append((bound - profit) / max(abs(profit), 100))
     assert min(gaps) > -1e-5

@@ -37,16 +37,17 @@ def _moves_no_price(system: System, residuals: Sequence[Residual]) -> bool:
     )
 
 
-def _relaxation(markets: Sequence[DayAhead]) -> Bidding:
-    """Its optimum is a bound, in EUR weighted by these scenarios' probabilities."""
+def _relaxation(markets: Sequence[DayAhead]) -> tuple[Bidding, Sequence[Residual]]:
+    """Its optimum is a bound, in EUR weighted by these scenarios' probabilities. Also returns its residual demands."""
     best, worst = (residuals_if_rivals_give(markets, most=side) for side in (False, True))
     bidding = Bidding(markets, best)
     bidding.sales[0].order_where_proven(worst[0])
-    return bidding
+    return bidding, best
 
 
 def _solve_group(system: System, solver: Solver, group: np.ndarray) -> tuple[float, Plan, np.ndarray | None]:
-    bidding = _relaxation(markets_of(replace(system, scenarios=tuple(system.scenarios[index] for index in group))))
+    scenarios = tuple(system.scenarios[index] for index in group)
+    bidding, _ = _relaxation(markets_of(replace(system, scenarios=scenarios)))
     bound, values = bidding.solve(solver)
     return bound, bidding.plan, values
 
@@ -54,7 +55,7 @@ def _solve_group(system: System, solver: Solver, group: np.ndarray) -> tuple[flo
 class _GivenMarket:
     def __init__(self, system: System, record: Record, solver: Solver) -> None:
         self.system, self.record, self.solver, self.markets = system, record, solver, markets_of(system)
-        self.bidding, best = _relaxation(self.markets), residuals_if_rivals_give(self.markets, most=False)
+        self.bidding, best = _relaxation(self.markets)
         self.by_price = np.argsort(best[0].mean_price.mean(1))
         has_rival_reserve = system.has_fcr and (system.role == Role.RIVAL_AT_COST).any()
         self.rivals_respond = bool(len(system.rival_stations) or has_rival_reserve)

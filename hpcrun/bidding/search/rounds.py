@@ -144,7 +144,7 @@ class Search:
     def follow(self, suggestion: Bids, solver: Solver) -> bool:
         """Tries the suggestion, and its best periods. False if it leads to another and worse regime."""
         best = self.best
-        if (found := self.try_bids(suggestion, solver, best and best.outcomes)) is not None:
+        if (found := self.try_bids(suggestion, solver, None if best is None else best.outcomes)) is not None:
             self._mix_into_best(found, solver, best)
         return found is not None and not self._is_hopeless(found)
 

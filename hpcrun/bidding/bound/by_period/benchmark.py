@@ -13,7 +13,7 @@ from hpcrun.bidding.bound.spells import LOW, Ranges
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 
-_FIRST_WEIGHT = 20.0
+_FIRST_WEIGHT, _MOST_WEIGHT = 15.0, 60.0
 # Below the producer the benchmark is poor, as it lacks the producer's water.
 _FIRST_WEIGHT_IF_FED = 0.2
 
@@ -43,7 +43,9 @@ class Benchmark:
         own = market.outflow[system.own_stations].ravel()
         self.gain[own] = self.of_water[:, own].T @ stretch.premium[LOW].ravel()
         self.price = ranges.price.mean(0)
-        self.values, self.premium = np.zeros(len(columns)), np.zeros(stretch.balance.size)
+        self.values = np.zeros(len(columns))
+        # The duals of its water. They stay 0 below the producer, where they would mislead.
+        self.premium = np.zeros(stretch.balance.size)
         self.exists = self.aim_at(self.price, 1.0, solver)
 
     def aim_at(self, price: np.ndarray, share: float, solver: Solver) -> bool:
@@ -53,7 +55,8 @@ class Benchmark:
         if answer.status != "optimal" or answer.values is None or answer.duals is None:
             return False
         self.values = self.values + share * (answer.values - self.values)
-        self.premium = self.premium + share * (answer.duals - self.premium)
+        if not self.is_fed:
+            self.premium = self.premium + share * (answer.duals - self.premium)
         return True
 
     @property
@@ -69,8 +72,10 @@ class Benchmark:
         sold = self.pieces_by_bus @ power[: len(self.has_piece)]
         self.price = self.price + max(step, 0.3) * (price - self.price)
         surplus = (price * (sold - self.power)).sum() + self.gain @ schedule + self.constant
+        # The charges on water grow with the weight too, so water that the periods did not have counts at its premium.
+        surplus -= self.premium @ (self.of_water @ schedule - self.market.rhs[self.stretch.balance.ravel()])
         usual = 0.01 * (np.abs(price) * np.maximum(sold, self.power)).sum() + 1
-        self.weight *= np.exp(-step * np.clip(surplus / usual, -1, 1))
+        self.weight = min(self.weight * np.exp(-step * np.clip(surplus / usual, -1, 1)), _MOST_WEIGHT)
         self.aim_at(self.price, step, solver)
 
 

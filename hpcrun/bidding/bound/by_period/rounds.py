@@ -31,6 +31,8 @@ _SOFTNESS = 0.1
 _GROWTH, _LEARNING_SHARE = 3, 0.6
 # Learning ends once a round of it lowers the bound by less than this share.
 _LEARNED = 3e-3
+# A search has stalled if twice its sweeps have lowered the bound by less than this share.
+_STALL = 5e-4
 
 
 def _mixed(old: Charges, new: Charges, share: float) -> Charges:
@@ -123,14 +125,18 @@ class SharedCurveBound:
 
     def _search(self, forest: Forest, seconds: float, sweeps: int = 0) -> Plan[None]:
         """For `seconds`, and until the forest has had `sweeps`."""
-        ends = time.monotonic() + seconds
+        ends, earlier = time.monotonic() + seconds, np.inf
         while True:
             self.bound = min(self.bound, forest.bound)
             self.publish(forest.bound)
             if not np.isfinite(forest.bound):
                 return
-            is_over = forest.is_final or (time.monotonic() > ends and forest.sweeps >= sweeps)
-            if is_over or forest.sweeps.bit_count() == 1:
+            is_milestone = forest.sweeps.bit_count() == 1
+            # While there is still something to learn, a search that stalls leaves its time to that.
+            has_stalled = is_milestone and seconds < np.inf and forest.bound > earlier - _STALL * abs(forest.bound)
+            is_over = forest.is_final or ((has_stalled or time.monotonic() > ends) and forest.sweeps >= sweeps)
+            earlier = forest.bound if is_milestone else earlier
+            if is_over or is_milestone:
                 log.debug("shared curves: %.2f after %d lessons, %d sweeps", forest.bound, self.lessons, forest.sweeps)
                 if len(self.system.own) == 1 and (is_over or forest.sweeps >= 8):
                     self.suggest(suggested_bids(self.system, self.periods, forest.best_nodes))

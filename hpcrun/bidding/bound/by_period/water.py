@@ -99,9 +99,9 @@ class Rivers:
         return gain
 
     def _reduced_gain(self) -> np.ndarray:
-        """By column and slack. A benchmark's own duals are a good start, unless it lacks the producer's water."""
+        """By column and slack. The benchmarks' own duals are a good start, which `duals` only correct."""
         start, periods = np.zeros(self.program.row_count), self.market.system.periods
-        for one in (one for one in self.benchmarks if not one.is_fed):
+        for one in self.benchmarks:
             start[(one.stretch.uncertain[:, None] * periods + np.arange(periods)).ravel()] += one.weight * one.premium
         return self.duals.reduced(self._gain(), start)
 
