@@ -21,7 +21,9 @@ from hpcrun.problem.system import Role, System
 
 _ROUNDS_WITH_RIVALS = 3
 # Plans of more station-periods are worth solving scenario by scenario first, and then in two halves.
-_SLOW_PLAN, _VERY_SLOW_PLAN = 5_000, 20_000
+_SLOW_PLAN, _VERY_SLOW_PLAN = 12_000, 20_000
+# Station-periods for each second left, beyond which the whole plan may not be solved in time.
+_PLAN_PER_SECOND = 800
 # Within this gap, the general search and bound have been of no further use.
 _NEAR_ENOUGH = 0.01
 
@@ -84,7 +86,8 @@ class _GivenMarket:
     def _quick_starts(self) -> None:
         system, record, count = self.system, self.record, len(self.markets)
         size = count * system.periods * len(system.own_stations)
-        for groups in [count] * (count > 1 and size > _SLOW_PLAN) + [2] * (count > 2 and size > _VERY_SLOW_PLAN):
+        is_slow = size > min(_SLOW_PLAN, _PLAN_PER_SECOND * self.solver.seconds_left)
+        for groups in [count] * (count > 1 and is_slow) + [2] * (count > 2 and size > _VERY_SLOW_PLAN):
             bound, found = self._in_groups(groups)
             if found is None and record.best is None:
                 found = self_schedule(self.markets, self.solver)
