@@ -67,7 +67,9 @@ def _rivers_allow(ranges, outflow, water_price):
 
 def true_clearings_ruled_out(market, rng, trials=4):
     """What the proven ranges, and the rivers' program built on them, wrongly exclude."""
-    ranges, widest, rivals = proven_ranges(market, Solver()), widest_ranges(market), market.system.rival_stations
+    # With little time left, the ranges are narrowed in larger steps.
+    ranges = proven_ranges(market, Solver().within(rng.choice([5.9, np.inf])))
+    widest, rivals = widest_ranges(market), market.system.rival_stations
     faults = set()
     for x, duals in _random_clearings(market, rng, trials):
         price, water = -duals[market.bus_balance], duals[market.reservoir_balance]

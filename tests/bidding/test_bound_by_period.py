@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 
 import hpcrun
+from hpcrun.bidding.bound.by_period.duals import Duals
 from hpcrun.bidding.bound.by_period.staircase import best_staircase
+from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.tolerances import bound_slack
 from hpcrun.problem.arrays import to_arrays
 from tests.bound_checks import shared_curve_bound
+from tests.judge import reference_problem
 from tests.random_problems import random_problem, wide_problem
+from tests.wide_problems import wide_data
 
 # The loops are compiled on their first use, which takes seconds.
 pytestmark = pytest.mark.slow
@@ -57,3 +61,28 @@ def test_it_comes_close_to_the_optimum_without_water():
             gaps.append((bound - profit) / max(abs(profit), 100))
     assert min(gaps) > -1e-5
     assert np.median(gaps) < 0.01
+
+
+def test_regimes_keep_a_rival_from_holding_water_back_for_free():
+    known_profit = 61_925
+    assert (
+        known_profit < shared_curve_bound(to_arrays(reference_problem("bus3_t24_w5")), stages=90) < 1.3 * known_profit
+    )
+
+
+@pytest.mark.parametrize("seed", [10, 12])
+def test_learning_does_not_run_away_where_water_prices_are_wide(seed):
+    system = to_arrays(hpcrun.parse_problem(wide_data(seed, "cascade")))
+    assert shared_curve_bound(system, stages=60) < 100_000
+
+
+def test_the_duals_find_the_price_at_which_a_buyer_takes_what_there_is():
+    program = Program()
+    taken = program.variables("taken", 2, 0, 10)
+    program.at_most("supply", (), 6, Sum(1, taken))
+    duals = Duals(program, taken, np.ones(2))
+    for lesson in range(200):
+        reduced = duals.reduced(np.zeros(2), np.zeros(1))
+        # The buyer values the two at 5 and 3.
+        duals.move(reduced, 10.0 * (np.array([5, 3]) + reduced[taken] > 0), 0.5 / np.sqrt(1 + lesson))
+    assert duals.values == pytest.approx([5], abs=0.3)

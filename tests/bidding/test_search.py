@@ -14,7 +14,7 @@ from hpcrun.bidding.search.hourly import joined, periods_to_join, repeated
 from hpcrun.bidding.search.proposal import sales_path
 from hpcrun.bidding.search.residual import reference_of, residual_demand
 from hpcrun.bidding.search.rounds import Search
-from hpcrun.bidding.search.starts import all_at
+from hpcrun.bidding.search.starts import all_at, blended
 from hpcrun.lp.solver import Solver
 from hpcrun.market.day_ahead import markets_of
 from hpcrun.market.outcome import profit
@@ -22,6 +22,7 @@ from hpcrun.market.verification import Faults, check_bids, check_outcome
 from hpcrun.market.zones import Zones
 from hpcrun.problem.arrays import to_arrays
 from tests.hand_problems import hand_problem
+from tests.judge import reference_problem
 from tests.random_problems import random_data, random_problem, wide_problem
 
 
@@ -104,3 +105,12 @@ def test_quarter_hours_that_repeat_an_hour_earn_what_the_joined_problem_does():
     guess = repeated(system, hourly.best, 4)
     found = Search(system, lambda _: None).try_bids(guess.bids, solver, guess.outcomes, parents=[guess])
     assert hourly.profit > 0 and found.profit >= 0.999 * hourly.profit
+
+
+def test_a_blend_offers_a_share_of_the_other_curve_and_keeps_the_number_of_steps():
+    system = to_arrays(reference_problem("bus3_t24_w1"))
+    withheld, other = all_at(system, 200), all_at(system, 48)
+    blend = blended(system, withheld, other, 0.1)
+    assert (blend.da_price[0].T == [48, 200]).all()
+    assert blend.da_volume[0] == pytest.approx(np.outer([0.1, 0.9], withheld.da_volume[0, 0]))
+    assert blended(system, blend, all_at(system, 30), 0.01).da_volume.sum(1) == pytest.approx(blend.da_volume.sum(1))

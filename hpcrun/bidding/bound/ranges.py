@@ -6,18 +6,19 @@ full or empty their reservoirs can get.
 
 import numpy as np
 
-from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges, Spells
+from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges
+from hpcrun.bidding.bound.water_ranges import narrow_singly, narrow_together, raise_to_worth_of_spill
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
-from hpcrun.lp.tolerances import CHECKED_MW, JUST_BELOW
+from hpcrun.lp.tolerances import CHECKED_MW
 from hpcrun.market.day_ahead import DayAhead
-from hpcrun.market.water_prices import linked_stations, longest_path, water_price_limits
+from hpcrun.market.water_prices import water_price_limits
 
-_SIGN = {LOW: -1, HIGH: 1}
 _PASSES = 15
 # A pass that narrows the water prices by less than this share is the last.
 _SETTLED = 0.1
-_THRESHOLDS = np.linspace(0, 1, 11)[:-1] ** 2
+# With more seconds left for each scenario, water prices are narrowed in small steps.
+_TIME_FOR_CARE = 6.0
 # A little more or less demand picks the highest or the lowest price where several clear.
 _EXTRA_MW = 10 * CHECKED_MW
 # Stands for an infinite limit when progress is measured.
@@ -64,63 +65,6 @@ def following_prices(ranges: Ranges, bus: int, solver: Solver) -> np.ndarray:
     return np.array([_extreme_prices(ranges, side, solver, bus) for side in (LOW, HIGH)])
 
 
-def _thresholds(ranges: Ranges, side: int) -> dict[int, np.ndarray]:
-    """For each rival whose water price may lie beyond its terminal value: thresholds from there towards its limit."""
-    system, scenario = ranges.market.system, ranges.market.scenario
-    sign, value, rivals = _SIGN[side], scenario.rivals_terminal_value, system.rival_stations
-    # Where no limit is known yet, thresholds are tried up to the river's largest likely price.
-    reach = np.minimum((sign * (ranges.water[side] - value[:, None])).max(1), longest_path(system, scenario, rivals))
-    stations = [station for station in system.waterways.upstream_first if station in rivals and reach[station] > 0]
-    return {station: value[station] + sign * reach[station] * _THRESHOLDS for station in stations}
-
-
-def _nearest(side: int, thresholds: np.ndarray, holds: np.ndarray, proven: np.ndarray) -> np.ndarray:
-    """By period: the tightest of the proven limit and the thresholds that hold."""
-    sign = _SIGN[side]
-    return sign * np.minimum(sign * proven, np.where(holds, sign * thresholds[:, None], np.inf).min(0))
-
-
-def _narrow_singly(ranges: Ranges, side: int) -> None:
-    """Each station's limit, given the others'."""
-    proven = ranges.water[side]
-    for station, thresholds in reversed(_thresholds(ranges, side).items()):
-        possible = Spells(ranges, side, thresholds).possible_periods(station)
-        proven[station] = _nearest(side, thresholds, ~possible, proven[station])
-
-
-def _narrow_together(ranges: Ranges, side: int) -> None:
-    """Assumes that all water prices keep to their terminal values, and widens that until no spell can touch a limit.
-
-    Limits that prove each other like this hold. Taken singly, neighbours can keep each other's limits wide.
-    """
-    system, sign, proven = ranges.market.system, _SIGN[side], ranges.water[side]
-    river = linked_stations(system, system.waterways.between(system.rival_stations, system.rival_stations))
-    left, assumed = _thresholds(ranges, side), proven.copy()
-    for station, thresholds in left.items():
-        assumed[station] = _nearest(side, thresholds[:1], np.array(True), proven[station])
-    pending = list(left)
-    while pending:
-        station = pending.pop(0)
-        thresholds = left[station][(sign * left[station][:, None] >= sign * assumed[station]).any(1)]
-        if not len(thresholds):
-            continue
-        touches = Spells(ranges, side, thresholds - sign * JUST_BELOW, assumed).possible_periods(station)
-        holds = ~touches & (sign * thresholds[:, None] >= sign * assumed[station])
-        limit = _nearest(side, thresholds, holds, proven[station])
-        if (limit != assumed[station]).any():
-            assumed[station] = limit
-            pending += [other for other in left if river[other] == river[station] and other not in pending]
-    proven[:] = assumed
-
-
-def _raise_to_worth_of_spill(ranges: Ranges) -> None:
-    """Where spilling is always possible, water is worth no less than it is below."""
-    system, lowest = ranges.market.system, ranges.water[LOW]
-    for station in reversed(system.waterways.upstream_first):
-        if station in system.rival_stations and np.isinf(ranges.market.scenario.outlet_max[station, -1]).all():
-            np.maximum(lowest[station], ranges.below(LOW)[station, -1], out=lowest[station])
-
-
 def widest_ranges(market: DayAhead) -> Ranges:
     """What follows from the price limits alone."""
     system, scenario, rules = market.system, market.scenario, market.system.day_ahead
@@ -136,6 +80,7 @@ def proven_ranges(market: DayAhead, solver: Solver, known: Ranges | None = None)
     ranges = widest_ranges(market)
     if known is not None:
         ranges = Ranges(market, ranges.price, known.water.copy(), known.own_spill)
+    has_time = solver.seconds_left > _TIME_FOR_CARE * len(market.system.scenarios)
     for number in range(_PASSES):
         before = ranges.water.clip(-_FAR, _FAR)
         for side in (LOW, HIGH):
@@ -143,10 +88,10 @@ def proven_ranges(market: DayAhead, solver: Solver, known: Ranges | None = None)
         for side in (LOW, HIGH):
             # The first prices are too wide for this to be worth its time.
             if number:
-                _narrow_together(ranges, side)
-            _narrow_singly(ranges, side)
-        _raise_to_worth_of_spill(ranges)
+                narrow_together(ranges, side, in_small_steps=has_time)
+            narrow_singly(ranges, side)
+        raise_to_worth_of_spill(ranges)
         width = (before[HIGH] - before[LOW]).sum()
-        if np.abs(ranges.water.clip(-_FAR, _FAR) - before).sum() <= _SETTLED * width:
+        if number and np.abs(ranges.water.clip(-_FAR, _FAR) - before).sum() <= _SETTLED * width:
             break
     return ranges
