@@ -64,10 +64,8 @@ def test_it_comes_close_to_the_optimum_without_water():
 
 
 def test_regimes_keep_a_rival_from_holding_water_back_for_free():
-    known_profit = 61_925
-    assert (
-        known_profit < shared_curve_bound(to_arrays(reference_problem("bus3_t24_w5")), stages=90) < 1.3 * known_profit
-    )
+    system, known_profit = to_arrays(reference_problem("bus3_t24_w5")), 62_015
+    assert known_profit < shared_curve_bound(system, stages=90) < 1.3 * known_profit
 
 
 @pytest.mark.parametrize("seed", [10, 12])

@@ -58,7 +58,7 @@ def test_the_papers_bound_lies_above_the_optimum_and_its_bids_below(seed):
 def test_the_large_scale_path_bounds_the_optimum_and_its_bids_come_close():
     shortfalls = []
     for seed in SEEDS:
-        result, optimum = solve_as_large(problem_of(seed), time_limit=wall_seconds(2), threads=1), exact(seed)
+        result, optimum = solve_as_large(problem_of(seed), time_limit=wall_seconds(1.2), threads=1), exact(seed)
         assert result.profit_bound >= optimum.expected_profit - CENT, seed
         assert result.expected_profit <= optimum.profit_bound + CENT, seed
         shortfalls.append(1 - result.expected_profit.item() / optimum.expected_profit.item())

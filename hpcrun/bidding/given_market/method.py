@@ -61,6 +61,7 @@ class _GivenMarket:
         self.by_price = np.argsort(best[0].mean_price.mean(1))
         has_rival_reserve = system.has_fcr and (system.role == Role.RIVAL_AT_COST).any()
         self.rivals_respond = bool(len(system.rival_stations) or has_rival_reserve)
+        self.moves_energy_price = len(best[0].end) > 1
         # Then its best bids are the price taker's, and need not be found twice.
         self.is_price_taker = not self.rivals_respond and _moves_no_price(system, best)
 
@@ -86,7 +87,8 @@ class _GivenMarket:
     def _quick_starts(self) -> None:
         system, record, count = self.system, self.record, len(self.markets)
         size = count * system.periods * len(system.own_stations)
-        is_slow = size > min(_SLOW_PLAN, _PLAN_PER_SECOND * self.solver.seconds_left)
+        # Steps in the price make the plan about twice as slow.
+        is_slow = size * (1 + self.moves_energy_price) > min(_SLOW_PLAN, _PLAN_PER_SECOND * self.solver.seconds_left)
         for groups in [count] * (count > 1 and is_slow) + [2] * (count > 2 and size > _VERY_SLOW_PLAN):
             bound, found = self._in_groups(groups)
             if found is None and record.best is None:
