@@ -50,7 +50,7 @@ def summary(findings: list[Findings], cpu_seconds: float) -> str:
     for one in (one for one in findings if one.profits):
         for name, bound in one.bounds.items():
             gaps[name].append(relative_gap(max(one.profits.values()), bound))
-    for name, of_bound in gaps.items():
+    for name, of_bound in (item for item in gaps.items() if np.isfinite(item[1]).any()):
         # A wrong bound shows only where the right one is close.
         close = np.less(of_bound, 0.01).sum()
         lines.append(f"bound of {name}: {np.isfinite(of_bound).sum()} finite, {close} within 1% of a true profit")

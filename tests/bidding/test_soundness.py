@@ -7,7 +7,8 @@ from tests.problem_keys import KEYS_OF_THE_MODEL, keys_in
 from tests.soundness import check_cascade, check_seed
 from tests.wide_problems import wide_data
 
-QUICK, SLOW = range(12), range(12, 24)
+# 134 sells less FCR-N into a given market than its minimum offer.
+QUICK, SLOW = (*range(12), 134), range(12, 24)
 
 
 @pytest.mark.parametrize("seed", [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW)])

@@ -99,7 +99,11 @@ class Bidding:
     def _bids(self, patterns: list[Pattern], sold: list[np.ndarray]) -> Bids:
         curves = list(map(curve_of, [sales.rules for sales in self.sales], patterns, sold))
         empty = no_bids(self.system)
-        return Bids(*curves[0], *(curves[1] if self.system.has_fcr else (empty.fcr_price, empty.fcr_volume)))
+        bids = Bids(*curves[0], *(curves[1] if self.system.has_fcr else (empty.fcr_price, empty.fcr_volume)))
+        # The curves offer only what is sold, which may be less than the minimum offer.
+        offered = bids.fcr_volume.sum(1, keepdims=True)
+        bids.fcr_volume[:, -1:] += (offered > TIE) * np.maximum(self.system.min_fcr_offer[:, None, None] - offered, 0)
+        return bids
 
     def _guesses(self, patterns: list[Pattern], values: np.ndarray, solver: Solver) -> list[Guess]:
         prices = self.sales[0].by_scenario(patterns[0].price)
