@@ -27,8 +27,8 @@ from hpcrun.market.zones import Zones
 
 log = logging.getLogger(__name__)
 
-# The search rests after this many rounds in a row without a gain.
-IDLE_ROUNDS = 40
+# The search rests after this many rounds in a row without a gain. With few curves, random changes go on finding some.
+_IDLE_ROUNDS, _IDLE_ROUNDS_WITH_FEW_CURVES = 40, 150
 # Of the profit: a round that gains less is idle.
 _GAIN = 2e-4
 # The time of a move that gains counts with this factor, so that it comes again sooner.
@@ -51,6 +51,8 @@ class Anytime:
         self.seconds_used: dict[str, float] = defaultdict(float)  # by move
         self.adopted: Solution | None = None
         self.other_regime: Bids | None = None  # the latest suggestion, if it earned far less than the best bids
+        self.has_few_curves = len(self.system.own) * self.system.periods <= _FEW_CURVES
+        self.patience = _IDLE_ROUNDS_WITH_FEW_CURVES if self.has_few_curves else _IDLE_ROUNDS
         self._use(zones)
 
     def _use(self, zones: Zones) -> None:
@@ -145,7 +147,7 @@ class Anytime:
         moves["wary step"] = partial(self._step, max(search.rng.uniform(-0.5, 0.7), 0))
         if self.idle_rounds >= 2:
             moves["restart"] = search.restart
-        if self.idle_rounds >= 2 and len(system.own) * system.periods <= _FEW_CURVES:
+        if self.idle_rounds >= 2 and self.has_few_curves:
             moves["shake"] = search.shake
         return moves
 
@@ -168,7 +170,7 @@ class Anytime:
         foresight, best = self.foresight[index], self.search.best
         foresight.hint = hint
         if len(self.foresight) == 1 or best is None:
-            self.idle_rounds = min(self.idle_rounds, IDLE_ROUNDS - 2)
+            self.idle_rounds = min(self.idle_rounds, self.patience - 2)
             return
         self.foresight_credit[index] += _FORESIGHT_SHARE * seconds
         if self.foresight_credit[index] > 0:
@@ -190,7 +192,7 @@ class Anytime:
     def _search_job(self, threads: int) -> Job:
         def share() -> float:
             """Beside the bound's 1 for each thread. Four idle rounds halve it."""
-            if self.idle_rounds < IDLE_ROUNDS:
+            if self.idle_rounds < self.patience:
                 return threads / (1 + self.idle_rounds / 4)
             return 1.0 if self.record.suggested_bids else 0.0
 
