@@ -16,6 +16,7 @@ from hpcrun.market.water_prices import total_supply
 from hpcrun.problem.waterways import TURBINE, Arc
 
 LOW, HIGH = 0, 1
+SIGN = {LOW: -1, HIGH: 1}
 # More water than any river has. Infinity would not add to the -inf of a spell that is ruled out.
 _ANY_AMOUNT = 1e30
 
@@ -54,7 +55,7 @@ class Spells:
         """The water prices on this side are taken to stay within `assumed`, by station and period."""
         self.ranges, self.side, self.threshold = ranges, side, thresholds[:, None]
         self.limit = ranges.water[side] if assumed is None else assumed
-        self.system, self.scenario, self.sign = ranges.market.system, ranges.market.scenario, 1 if side == HIGH else -1
+        self.system, self.scenario, self.sign = ranges.market.system, ranges.market.scenario, SIGN[side]
         self.waterways, self.bus = self.system.waterways, self.system.bus[self.system.station_seller]
         self.limit_below = rivals_value_below(self.system, self.scenario, self.limit)
         is_unlimited = np.isinf(self.scenario.outlet_max)

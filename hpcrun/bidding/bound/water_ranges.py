@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from hpcrun.bidding.bound.spells import HIGH, LOW, Ranges, Spells
+from hpcrun.bidding.bound.spells import LOW, SIGN, Ranges, Spells
 from hpcrun.lp.tolerances import JUST_BELOW
 from hpcrun.market.water_prices import linked_stations, longest_path
 
-_SIGN = {LOW: -1, HIGH: 1}
 # Shares of the way from the terminal value to the limit so far.
 _THRESHOLDS = np.linspace(0, 1, 13)[:-1] ** 2
 
@@ -14,7 +13,7 @@ _THRESHOLDS = np.linspace(0, 1, 13)[:-1] ** 2
 def _thresholds(ranges: Ranges, side: int) -> dict[int, np.ndarray]:
     """For each rival whose water price may lie beyond its terminal value: thresholds from there towards its limit."""
     system, scenario = ranges.market.system, ranges.market.scenario
-    sign, value, rivals = _SIGN[side], scenario.rivals_terminal_value, system.rival_stations
+    sign, value, rivals = SIGN[side], scenario.rivals_terminal_value, system.rival_stations
     # Where no limit is known yet, thresholds are tried up to the river's largest likely price.
     reach = np.minimum((sign * (ranges.water[side] - value[:, None])).max(1), longest_path(system, scenario, rivals))
     stations = [station for station in system.waterways.upstream_first if station in rivals and reach[station] > 0]
@@ -23,7 +22,7 @@ def _thresholds(ranges: Ranges, side: int) -> dict[int, np.ndarray]:
 
 def _nearest(side: int, thresholds: np.ndarray, holds: np.ndarray, proven: np.ndarray) -> np.ndarray:
     """By period: the tightest of the proven limit and the thresholds that hold."""
-    sign = _SIGN[side]
+    sign = SIGN[side]
     return sign * np.minimum(sign * proven, np.where(holds, sign * thresholds[:, None], np.inf).min(0))
 
 
@@ -41,7 +40,7 @@ def narrow_together(ranges: Ranges, side: int, in_small_steps: bool) -> None:
     Limits that prove each other like this hold. Taken singly, neighbours can keep each other's limits wide.
     Small steps, in which a station's own limit is assumed too, take twice the time and can end narrower.
     """
-    system, sign, proven = ranges.market.system, _SIGN[side], ranges.water[side]
+    system, sign, proven = ranges.market.system, SIGN[side], ranges.water[side]
     river = linked_stations(system, system.waterways.between(system.rival_stations, system.rival_stations))
     left, assumed = _thresholds(ranges, side), proven.copy()
     for station, thresholds in left.items():

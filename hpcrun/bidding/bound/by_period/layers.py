@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcrun.bidding.bound.by_period.cases import followed_station
 from hpcrun.bidding.bound.by_period.pieces import rival_segments
 from hpcrun.bidding.bound.by_period.values import PeriodModes
 from hpcrun.bidding.bound.modes import Modes, intersect, least_room, segment_costs, tighten, whole_periods
@@ -165,10 +164,10 @@ def _fcr_terms(ranges: Ranges, modes: Modes, least: np.ndarray, width: np.ndarra
 
 
 def scenario_modes(
-    first_case: int, ranges: Ranges, following: np.ndarray, tops: list[np.ndarray]
+    first_case: int, ranges: Ranges, following: np.ndarray, tops: list[np.ndarray], followed: int | None
 ) -> list[tuple[PeriodModes, ModeBoxes]]:
     """By period: the modes of a scenario, whose cases are numbered from `first_case`."""
-    system, followed = ranges.market.system, followed_station(ranges)
+    system = ranges.market.system
     modes = _modes_in_layers(ranges, following, tops, followed)
     case = np.full(len(modes), first_case)
     if followed is not None:

@@ -89,7 +89,8 @@ class SharedCurveBound:
 
         def modes_of(index: int, solver: Solver) -> list[tuple[PeriodModes, ModeBoxes]]:
             following = following_prices(all_ranges[index], producers_bus(system), solver)
-            return scenario_modes(self.first_cases[index], all_ranges[index], following, tops)
+            followed = self.rivers[index].followed
+            return scenario_modes(self.first_cases[index], all_ranges[index], following, tops, followed)
 
         modes = yield from each(modes_of, range(len(all_ranges)))
         for at in range(system.periods):

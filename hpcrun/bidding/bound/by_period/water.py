@@ -51,7 +51,7 @@ class Rivers:
 
     def __init__(self, ranges: Ranges, solver: Solver) -> None:
         market, system = ranges.market, ranges.market.system
-        followed = followed_station(ranges)
+        self.followed = followed = followed_station(ranges)
         self.market, self.benchmarks = market, benchmarks(ranges, followed, solver)
         self.binds = bool(self.benchmarks) or followed is not None  # whether the charges have had to change
         self.price_spread = float(np.ptp(ranges.price[:, system.bus[system.own[0]]], axis=0).mean()) + 1
