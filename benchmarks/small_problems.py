@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 
 import hpcrun
-from hpcrun.bidding.anytime import Anytime
-from hpcrun.bidding.network import likely_zones
-from hpcrun.bidding.record import Record
 from hpcrun.lp.solver import Solver
+from hpcrun.methods.bilevel.anytime import Anytime
+from hpcrun.methods.record import Record
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
+from hpcrun.settlement.network import likely_zones
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.random_problems import random_problem

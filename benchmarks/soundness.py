@@ -20,7 +20,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from hpcrun.bidding.record import relative_gap
+from hpcrun.methods.record import relative_gap
 from tests.soundness import Findings, check_cascade, check_seed
 
 
@@ -32,7 +32,7 @@ def seed_range(text: str) -> range:
 def timed_check(seed: int, seconds: float, cascades: bool) -> tuple[Findings, float]:
     logging.getLogger("hpcrun").propagate = False
     # A short solve leaves the bound with shared curves out, unless that is compiled already.
-    import_module("hpcrun.bidding.bound.by_period.rounds")
+    import_module("hpcrun.methods.bilevel.bound.by_period.rounds")
     started = time.process_time()
     return (check_cascade if cascades else check_seed)(seed, seconds), time.process_time() - started
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from hpcrun.bidding.rounding import Rounding
-from hpcrun.bidding.settings import checked_settings
+from hpcrun.methods.settings import checked_settings
 from hpcrun.problem.schema import Problem
 from hpcrun.results.verification import verify
+from hpcrun.settlement.rounding import Rounding
 from hpcrun.solving.settle import price_taker_bids, settle
 from hpcrun.solving.solve import Solve
 

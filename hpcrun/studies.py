@@ -13,7 +13,6 @@ from hpcrun.backtest.days import DayChoice
 from hpcrun.backtest.rolling.plan import Plan, Request, plan_rolling
 from hpcrun.backtest.rolling.work import Study
 from hpcrun.backtest.rolling.workflow import run_rolling
-from hpcrun.bidding.settings import checked_settings
 from hpcrun.cluster.settings import ClusterSettings, cluster_settings
 from hpcrun.cluster.tasks import TaskFailure
 from hpcrun.config.validation import checked
@@ -21,6 +20,7 @@ from hpcrun.errors import InputError
 from hpcrun.exchange.ready import Rounding
 from hpcrun.exchange.workflow import Runs
 from hpcrun.exchange.workflow import export_bids as export_runs
+from hpcrun.methods.settings import checked_settings
 from hpcrun.scenarios.dates import to_date
 from hpcrun.sweep.api import File, Overrides, as_words, folder_text
 from hpcrun.sweep.folder import check_folder, output_folder

@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from hpcrun.bidding.bound.congestion import proven_zones
-from hpcrun.bidding.bound.ranges import proven_ranges, widest_ranges
-from hpcrun.bidding.bound.spells import HIGH, LOW
-from hpcrun.bidding.bound.stages import Stages
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_MW, CHECKED_PRICE, SOLVER
 from hpcrun.market.bids import no_bids
-from hpcrun.market.clearing import Clearing
+from hpcrun.market.congestion import proven_zones
 from hpcrun.market.day_ahead import markets_of
-from hpcrun.market.prices import clearing_duals
+from hpcrun.methods.bilevel.bound.ranges import proven_ranges, widest_ranges
+from hpcrun.methods.bilevel.bound.spells import HIGH, LOW
+from hpcrun.methods.bilevel.bound.stages import Stages
+from hpcrun.settlement.clearing import Clearing
+from hpcrun.settlement.prices import clearing_duals
 
 
 def shared_curve_bound(system, stages=40):
     """After about so many stages; a lesson takes two. NaN where the bound does not apply."""
     # numba takes a second to import.
-    from hpcrun.bidding.bound.by_period.rounds import SharedCurveBound
+    from hpcrun.methods.bilevel.bound.by_period.rounds import SharedCurveBound
 
     solver = Solver()
     zonal = proven_zones(system, solver).system
@@ -48,7 +48,7 @@ def _random_clearings(market, rng, trials):
 
 def _rivers_allow(ranges, outflow, water_price):
     """Whether the rivers' program of the bound with shared curves has this schedule, in the regimes that it has."""
-    from hpcrun.bidding.bound.by_period.water import Rivers
+    from hpcrun.methods.bilevel.bound.by_period.water import Rivers
 
     rivers, solver = Rivers(ranges, Solver()), Solver()
     program, columns, regimes = rivers.program, np.arange(outflow.size), rivers.regimes

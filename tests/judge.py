@@ -9,7 +9,7 @@ from unittest import mock
 import yaml
 
 import hpcrun
-from hpcrun.bidding import methods
+from hpcrun.methods import dispatch
 from tests.reference import problem as referees_problem
 from tests.reference.referee import Referee
 
@@ -57,7 +57,7 @@ def referee_faults(problem, result):
 
 def solve_as_large(problem, **settings):
     """`auto` as on a problem too large for the exact MILP."""
-    with mock.patch.multiple(methods, SMALL_MODEL=-1, LARGEST_MODEL=-1):
+    with mock.patch.multiple(dispatch, SMALL_MODEL=-1, LARGEST_MODEL=-1):
         return hpcrun.solve(problem, **settings)
 
 

@@ -13,11 +13,11 @@ import numpy as np
 
 import hpcrun
 from hpcrun.api import settle
-from hpcrun.bidding.price_taker.method import must_run_bids
 from hpcrun.errors import BoundRefuted
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import bound_slack
 from hpcrun.market.day_ahead import markets_of
+from hpcrun.methods.price_taker.method import must_run_bids
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.dataset import stored_bids
 from hpcrun.results.verification import check_result

@@ -75,7 +75,7 @@ def main(argv: list[str]) -> int:
     arguments = _parse(argv)
     output = arguments.output or Path("outputs") / f"{arguments.problem.stem}.nc"
 
-    from hpcrun.bidding.settings import checked_settings
+    from hpcrun.methods.settings import checked_settings
     from hpcrun.problem.reader import load_problem
     from hpcrun.results.files import load_bids_result, save_result
 

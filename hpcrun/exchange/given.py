@@ -11,7 +11,7 @@ from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.lp.tolerances import CHECKED_PRICE
 from hpcrun.market.bids import Bids, no_bids
-from hpcrun.market.feasibility import check_feasible
+from hpcrun.position.feasibility import check_feasible
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import Rules, System

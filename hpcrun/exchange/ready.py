@@ -2,8 +2,6 @@
 
 import xarray as xr
 
-from hpcrun.bidding.rounding import Rounding, check_tick
-from hpcrun.bidding.ties import made_ready
 from hpcrun.errors import SolverError
 from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids
@@ -12,6 +10,8 @@ from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.dataset import stored_bids, stored_outcomes
 from hpcrun.results.files import stored_problem
 from hpcrun.results.migration import migrated
+from hpcrun.settlement.ready import made_ready
+from hpcrun.settlement.rounding import Rounding, check_tick
 from hpcrun.solving.start import stored_rounding
 
 __all__ = ["Rounding", "check_tick", "exchange_ready"]

@@ -1,1 +1,1 @@
-"""The two clearings, the rivers, and verification."""
+"""Offer curves, the clearings and residual demand. Of the producer it knows only offers and releases."""

@@ -11,8 +11,8 @@ from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import Bids
-from hpcrun.market.outcome import Outcome
 from hpcrun.market.rivers import add_reservoir_balance, rivals_value_below
+from hpcrun.position.outcome import Outcome
 from hpcrun.problem.system import Scenario, System
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_MW, NEGLIGIBLE, TIE
-from hpcrun.market.outcome import Outcome
+from hpcrun.position.outcome import Outcome
 from hpcrun.problem.system import Scenario, System
 
 _SPREADS = 8

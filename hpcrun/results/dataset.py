@@ -8,7 +8,7 @@ import xarray as xr
 
 from hpcrun import __version__
 from hpcrun.market.bids import Bids, packed
-from hpcrun.market.outcome import Outcome, profit_parts
+from hpcrun.position.outcome import Outcome, profit_parts
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System

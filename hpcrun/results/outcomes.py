@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hpcrun.market.bids import fill_cheapest_first
-from hpcrun.market.outcome import Outcome
+from hpcrun.position.outcome import Outcome
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import HM3_PER_M3S_HOUR, Role, Scenario, System
 

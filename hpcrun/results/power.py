@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from hpcrun.market.outcome import Outcome, Solution
-from hpcrun.market.power import Clearings, Measures, clearings_of, comparison, structure
+from hpcrun.position.outcome import Outcome, Solution
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System
 from hpcrun.results.dataset import stored_values
 from hpcrun.results.outcomes import OutcomeLayout
+from hpcrun.settlement.power import Clearings, Measures, clearings_of, comparison, structure
 
 
 def _measures(system: System, outcomes: Sequence[Outcome], competitive: Clearings | None) -> Measures:

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from hpcrun.bidding.record import relative_gap
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_EUR, EQUAL, SOLVER
-from hpcrun.market.power import Measures
-from hpcrun.market.verification import Faults, check_bids, check_outcome
+from hpcrun.methods.record import relative_gap
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System
@@ -25,6 +23,8 @@ from hpcrun.results.files import stored_problem
 from hpcrun.results.migration import migrated
 from hpcrun.results.power import recomputed_power
 from hpcrun.results.schema import VARIABLES
+from hpcrun.settlement.power import Measures
+from hpcrun.settlement.verification import Faults, check_bids, check_outcome
 
 _CHECKED_MEASURE = 1e-4  # of a price, an energy or an index: below the last digit that is shown
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcrun.market.outcome import Solution
+from hpcrun.position.outcome import Solution
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.stations import counted_yields, future_yield, river_from
 from hpcrun.problem.system import System

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hpcrun.bidding.kkt.cells import ABSENT, Place
-from hpcrun.bidding.kkt.day_ahead import SCHEDULE_AXES
-from hpcrun.bidding.kkt.model import Part
 from hpcrun.lp.program import Family
 from hpcrun.lp.pyomo_bridge import Index
+from hpcrun.methods.bilevel.kkt.cells import ABSENT, Place
+from hpcrun.methods.bilevel.kkt.day_ahead import SCHEDULE_AXES
+from hpcrun.methods.bilevel.kkt.model import Part
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import Scenario, System
 

@@ -8,16 +8,16 @@ import numpy as np
 import pyomo.environ as pyo
 import xarray as xr
 
-from hpcrun.bidding.bound.ranges import widest_ranges
-from hpcrun.bidding.kkt.cells import ABSENT, Place
-from hpcrun.bidding.kkt.methods import settled
-from hpcrun.bidding.kkt.model import KktModel, build
 from hpcrun.errors import InputError, SolverError
 from hpcrun.lp.pyomo_bridge import PyomoCopy
 from hpcrun.lp.solver import Solver
 from hpcrun.market.day_ahead import DayAhead, markets_of
-from hpcrun.market.feasibility import check_feasible
-from hpcrun.market.outcome import Outcome, Solution, solution
+from hpcrun.methods.bilevel.bound.ranges import widest_ranges
+from hpcrun.methods.bilevel.kkt.cells import ABSENT, Place
+from hpcrun.methods.bilevel.kkt.methods import settled
+from hpcrun.methods.bilevel.kkt.model import KktModel, build
+from hpcrun.position.feasibility import check_feasible
+from hpcrun.position.outcome import Outcome, Solution, solution
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import HM3_PER_M3S_HOUR, System

@@ -5,16 +5,16 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from hpcrun.bidding.price_taker.method import price_taker
 from hpcrun.errors import SolverError
 from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import build_day_ahead, markets_of
-from hpcrun.market.lost_ties import settle_against
-from hpcrun.market.settlement import settle_afresh
+from hpcrun.methods.price_taker.method import price_taker
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import result_dataset
+from hpcrun.settlement.lost_ties import settle_against
+from hpcrun.settlement.won_ties import settle_afresh
 
 
 def price_taker_bids(problem: Problem) -> Bids:

@@ -11,22 +11,22 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from hpcrun.bidding.methods import run_method
-from hpcrun.bidding.record import Ready, Record, relative_gap
-from hpcrun.bidding.rounding import check_tick
-from hpcrun.bidding.search.against import bid_against_ties
-from hpcrun.bidding.settings import Settings
 from hpcrun.errors import BoundRefuted
 from hpcrun.lp.gurobi import start_environment
 from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.lp.tolerances import SOLVER, bound_slack
-from hpcrun.market.feasibility import check_feasible
-from hpcrun.market.outcome import Solution
+from hpcrun.methods.bilevel.search.against import bid_against_ties
+from hpcrun.methods.dispatch import run_method
+from hpcrun.methods.record import Ready, Record, relative_gap
+from hpcrun.methods.settings import Settings
+from hpcrun.position.feasibility import check_feasible
+from hpcrun.position.outcome import Solution
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import result_dataset
 from hpcrun.results.power import power_values
 from hpcrun.results.verification import check_result
+from hpcrun.settlement.rounding import check_tick
 from hpcrun.solving.cautions import problem_cautions, solution_cautions
 from hpcrun.solving.revision import MODEL_REVISION
 from hpcrun.solving.start import Start, read_start

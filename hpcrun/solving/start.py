@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from hpcrun.bidding.plants import trimmed
-from hpcrun.bidding.rounding import Rounding
 from hpcrun.errors import InputError
 from hpcrun.market.bids import Bids, no_bids, step_volumes, within_limits
-from hpcrun.market.outcome import Solution, solution
+from hpcrun.position.capability import trimmed
+from hpcrun.position.outcome import Solution, solution
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System
@@ -17,6 +16,7 @@ from hpcrun.results.dataset import stored_bids, stored_outcomes
 from hpcrun.results.files import stored_problem
 from hpcrun.results.migration import migrated
 from hpcrun.results.schema import FORMAT, VARIABLES
+from hpcrun.settlement.rounding import Rounding
 from hpcrun.solving.revision import MODEL_REVISION
 
 

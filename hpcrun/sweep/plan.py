@@ -14,7 +14,6 @@ from hydra.core.config_loader import ConfigLoader
 from omegaconf import DictConfig
 from tqdm import tqdm
 
-from hpcrun.bidding.settings import Settings
 from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.progress import BAR
 from hpcrun.cluster.settings import ClusterSettings, SlurmSettings, cluster_settings, slurm_seconds
@@ -22,6 +21,7 @@ from hpcrun.cluster.tasks import Task
 from hpcrun.config.validation import checked
 from hpcrun.density.settings import sampler_settings
 from hpcrun.errors import InputError
+from hpcrun.methods.settings import Settings
 from hpcrun.sweep.folder import check_folder, output_folder
 from hpcrun.sweep.frozen import frozen_inputs, model_folders
 from hpcrun.sweep.hydra.grid import Point, compose_points, too_large

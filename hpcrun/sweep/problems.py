@@ -88,7 +88,7 @@ class ProblemBook:
 
     def build(self, recipe: str, config: dict[str, Any], case_file: Path | None = None) -> Built:
         from hpcrun.history.files import load_history
-        from hpcrun.market.feasibility import check_feasible
+        from hpcrun.position.feasibility import check_feasible
         from hpcrun.scenarios.study import build_problem
 
         config = with_files(config, lambda key, name: str(self.files.locate(key, name, case_file)))

@@ -40,7 +40,7 @@ def _versions() -> str:
 
 def warm_up() -> None:
     """Does once what every run would do first. It must not solve: HiGHS starts threads, and those do not fork."""
-    methods = [module.name for module in pkgutil.walk_packages(bidding.__path__, "hpcrun.bidding.")]
+    methods = [module.name for module in pkgutil.walk_packages(bidding.__path__, "hpcrun.methods.")]
     for name in ("highspy", "netCDF4", *methods):
         import_module(name)
     _versions()

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from hpcrun.bidding.rounding import Rounding
 from hpcrun.config.fields import Amount, Frozen, Positive, Whole, shown
+from hpcrun.settlement.rounding import Rounding
 
 DEFAULT_MAX_RUNS = 10_000
 

@@ -4,13 +4,13 @@ import highspy
 import numpy as np
 import pytest
 
-from hpcrun.bidding.bound.ranges import widest_ranges
-from hpcrun.bidding.kkt.model import build
 from hpcrun.lp import tolerances
 from hpcrun.lp.lp_file import write_lp
 from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import Solver
 from hpcrun.market.day_ahead import markets_of
+from hpcrun.methods.bilevel.bound.ranges import widest_ranges
+from hpcrun.methods.bilevel.kkt.model import build
 from hpcrun.problem.arrays import to_arrays
 from tests.judge import reference_problem
 

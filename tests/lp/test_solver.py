@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import hpcrun
-from hpcrun.bidding.record import Record
 from hpcrun.lp.gurobi import start_environment
 from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import Solver
+from hpcrun.methods.record import Record
 from tests.hand_problems import hand_problem
 from tests.judge import reference_problem
 

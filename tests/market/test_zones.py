@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import hpcrun
-from hpcrun.bidding import methods
-from hpcrun.bidding.bound.congestion import proven_zones
-from hpcrun.bidding.network import likely_zones
 from hpcrun.lp.solver import Solver
+from hpcrun.market.congestion import proven_zones
+from hpcrun.methods import dispatch
 from hpcrun.problem.arrays import to_arrays
+from hpcrun.settlement.network import likely_zones
 from tests.hand_problems import hand_data
 
 
@@ -25,8 +25,8 @@ def test_zones_end_at_lines_that_can_bind(find, narrow_mw, sizes):
 
 
 def test_the_large_scale_path_exploits_a_narrow_line(monkeypatch):
-    monkeypatch.setattr(methods, "SMALL_MODEL", 0)
-    monkeypatch.setattr(methods, "LARGEST_MODEL", 0)
+    monkeypatch.setattr(dispatch, "SMALL_MODEL", 0)
+    monkeypatch.setattr(dispatch, "LARGEST_MODEL", 0)
     result = hpcrun.solve(chain(20))
     assert result.status == "optimal"
     assert result.expected_profit == pytest.approx(30 * 200)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from hpcrun import parse_problem, solve, verify
-from hpcrun.market.power import da_residual_supply
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.schema import MARKET_POWER
+from hpcrun.settlement.power import da_residual_supply
 from tests.hand_problems import STATION, hand_data, hand_problem
 
 

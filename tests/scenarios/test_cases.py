@@ -10,7 +10,7 @@ from omegaconf import OmegaConf
 
 from hpcrun import load_problem, solve
 from hpcrun.config.yaml_reader import read_yaml
-from hpcrun.market.feasibility import check_feasible
+from hpcrun.position.feasibility import check_feasible
 from hpcrun.scenarios.study import build_problem
 from tests.judge import reference_problem
 from tests.scenarios.drawing import CONF, history_of, shipped

@@ -4,8 +4,8 @@ import pytest
 import yaml
 
 import hpcrun
-from hpcrun.bidding.record import Record
 from hpcrun.errors import BoundRefuted
+from hpcrun.methods.record import Record
 from hpcrun.solving import solve
 from tests.hand_problems import STATION, hand_data, hand_problem
 from tests.judge import path_of

@@ -16,7 +16,7 @@ from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.exchange.ready import check_tick
 from hpcrun.history.files import load_history
-from hpcrun.market.feasibility import check_feasible
+from hpcrun.position.feasibility import check_feasible
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.scenarios.case import parse_case
 from hpcrun.scenarios.study import BuiltProblem, build_problem, real_day_problem

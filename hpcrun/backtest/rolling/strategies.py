@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.backtest.mean import mean_problem
-from hpcrun.bidding.settings import checked_settings
 from hpcrun.errors import SolverError
 from hpcrun.exchange.ready import Rounding, exchange_ready
 from hpcrun.market.bids import Bids, no_bids
+from hpcrun.methods.settings import checked_settings
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import result_dataset, stored_outcomes

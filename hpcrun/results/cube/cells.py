@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
-from hpcrun.market.power import lerner_index
 from hpcrun.results.cube.axes import natural_order
 from hpcrun.results.files import RESULT, historical_prices
 from hpcrun.results.migration import migrated
 from hpcrun.results.schema import FORMAT_VERSION, MARKET_POWER, VARIABLES, Variable
+from hpcrun.settlement.power import lerner_index
 
 PROFIT_PARTS = ("day_ahead", "fcr", "intraday", "fuel", "water")
 

@@ -1,1 +1,0 @@
-"""The methods that choose bids, and the solver interface."""

@@ -1,0 +1,38 @@
+"""The simplest bound: the producer is paid the highest possible prices for whatever it chooses to sell."""
+
+import numpy as np
+
+from hpcrun.lp.program import Program, Sum
+from hpcrun.lp.solver import Solver
+from hpcrun.methods.bilevel.bound.spells import HIGH, Ranges
+from hpcrun.position.model import add_producer, offers_of_sale
+
+
+def _at_top_prices(ranges: Ranges) -> tuple[Program, np.ndarray]:
+    """Also returns the columns of the producer's spill."""
+    market, system, program = ranges.market, ranges.market.system, Program()
+    columns, _ = market.embed(program)
+    sold = columns[market.sale]
+    producer = add_producer(program, market, columns, offers_of_sale(sold))
+    program.reward(sold, ranges.price[HIGH, system.bus[system.own]])
+    program.reward(producer.reserve, system.fcr.cap)
+    # the producer's reserve <= FCR-N demand
+    program.at_most("reserve_within_demand", system.periods, market.scenario.fcr_demand, Sum(1, producer.reserve))
+    return program, columns[market.outflow[system.own_stations, -1]]
+
+
+def bound_at_top_prices(ranges: Ranges, solver: Solver) -> float:
+    answer = solver.solve(_at_top_prices(ranges)[0])
+    return ranges.market.system.hours * answer.bound if answer.status == "optimal" else np.inf
+
+
+def most_own_spill(ranges: Ranges, least_profit: float, solver: Solver) -> float:
+    """The most that the producer can spill in all, if it is to earn `least_profit` in this scenario."""
+    program, spill = _at_top_prices(ranges)
+    # profit at top prices >= least profit
+    profit = Sum(program.gain.copy(), np.arange(program.column_count))
+    program.at_least("earns_enough", (), least_profit / ranges.market.system.hours, profit)
+    program.gain[:] = 0
+    program.reward(spill, 1)
+    answer = solver.solve(program)
+    return answer.bound if answer.status == "optimal" else np.inf

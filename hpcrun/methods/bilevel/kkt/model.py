@@ -1,0 +1,95 @@
+"""Puts the producer's problem and the optimality conditions of every clearing into one MILP."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcrun.lp.program import Family, Program
+from hpcrun.market.bids import Bids
+from hpcrun.market.water_prices import longest_path
+from hpcrun.methods.bilevel.bound.spells import Ranges
+from hpcrun.methods.bilevel.kkt import reserve
+from hpcrun.methods.bilevel.kkt.cells import Cells, Place
+from hpcrun.methods.bilevel.kkt.complementarity import Curves
+from hpcrun.methods.bilevel.kkt.day_ahead import Breakpoints, Clearing, add_clearing
+from hpcrun.position.model import add_producer, free_offers
+from hpcrun.problem.system import Rules
+
+
+class Part(NamedTuple):
+    """The families of the bids, or of one scenario. `places` has those of the optimality conditions."""
+
+    columns: list[Family]
+    rows: list[Family]
+    places: dict[str, Place]
+
+
+@dataclass(frozen=True, eq=False)
+class KktModel:
+    """The MILP, whose objective is in EUR, and the columns that a solution is read from."""
+
+    program: Program
+    day_ahead_curves: Curves
+    fcr_curves: Curves
+    clearings: list[Clearing]
+    parts: list[Part]  # the bids first, then each scenario
+    is_proven: bool  # whether every big-M is, so that the MILP's bound is one
+
+    def bids_in(self, values: np.ndarray) -> Bids:
+        arrays = []
+        for price, volume in (self.day_ahead_curves, self.fcr_curves):
+            arrays += [np.maximum.accumulate(values[price]), values[volume].clip(0)]
+        return Bids(*(array.swapaxes(0, 1) for array in arrays))
+
+
+def _add_bid_prices(cells: Cells, market: str, rules: Rules, price_range: np.ndarray) -> np.ndarray:
+    """By segment, bidder and period. A bid beyond the range of the prices does no more than one at its end."""
+    low, high = np.clip(price_range, rules.min_bid, rules.max_bid)
+    starts = np.isin(np.arange(low.shape[1]), rules.block_starts)
+    blocks = cells.over("strategic_unit period", low.shape).only(starts)
+    price = blocks.each("segment", rules.segments).variables(f"{market}_offer_price", low, high)
+    # price <= price of the next step
+    blocks.each("segment", len(price[1:])).at_most(f"{market}_prices_ascend", 0, (1, price[:-1]), (-1, price[1:]))
+    return price[..., rules.block_starts[rules.block]]
+
+
+def _finite(ranges: Ranges) -> Ranges:
+    """Where no limit on a water price is proven, assumes that of a river with whole flow times."""
+    assumed = longest_path(ranges.market.system, ranges.market.scenario, ranges.market.system.rival_stations)
+    return replace(ranges, water=np.nan_to_num(ranges.water, posinf=assumed, neginf=-assumed))
+
+
+def _next_part(cells: Cells, parts: list[Part]) -> Part:
+    """The families that are in none of the parts so far."""
+    columns, rows = sum(len(part.columns) for part in parts), sum(len(part.rows) for part in parts)
+    return Part(cells.program.column_families[columns:], cells.program.row_families[rows:], cells.places)
+
+
+def build(
+    ranges: Sequence[Ranges], check_time: Callable[[], None], breakpoints: Sequence[Breakpoints] | None
+) -> KktModel:
+    """The paper's model, or with `breakpoints` one whose FCR-N revenue is exact. Both are relaxations."""
+    system, program = ranges[0].market.system, Program()
+    cells, offers = Cells(program, {}), free_offers(program, system)
+    prices = np.array([one.price[:, system.bus[system.own]] for one in ranges])
+    da_range = np.array([prices[:, 0].min(0), prices[:, 1].max(0)])
+    fcr_range = np.array([system.fcr.min_bid, system.fcr.max_bid])
+    da_curves = Curves(_add_bid_prices(cells, "da", system.day_ahead, da_range), offers.da)
+    fcr_curves = Curves(_add_bid_prices(cells, "fcr", system.fcr, fcr_range), offers.fcr)
+    parts, clearings = [_next_part(cells, [])], []
+    for index, of_scenario in enumerate(ranges):
+        check_time()
+        market, cells = of_scenario.market, Cells(program, {})
+        weight, schedule = system.hours * market.scenario.probability, market.embed(program)[0]
+        producer = add_producer(program, market, schedule, offers, weight)
+        points = None if breakpoints is None else breakpoints[index]
+        clearings.append(add_clearing(cells, _finite(of_scenario), schedule, da_curves, points))
+        program.reward(clearings[-1].revenue, weight)
+        if system.has_fcr:
+            exact = breakpoints is not None
+            program.reward(reserve.add_optimality(cells, market, schedule, producer.reserve, fcr_curves, exact), weight)
+        parts.append(_next_part(cells, parts))
+    is_proven = all(np.isfinite(of_scenario.water).all() for of_scenario in ranges)
+    return KktModel(program, da_curves, fcr_curves, clearings, parts, is_proven)

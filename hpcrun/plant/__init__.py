@@ -1,0 +1,1 @@
+"""The producer's plants and rivers, with a file for each feature. It knows no market, price or rival."""

@@ -1,0 +1,146 @@
+"""Measures of market power, as docs/market-power.md defines them. Each is keyed by its name in a result.
+
+Structural measures ask whether the market could do without the producer. The others compare a clearing with the
+competitive one, in which the producer bids as a price taker.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcrun.lp.tolerances import EQUAL
+from hpcrun.position.outcome import Outcome
+from hpcrun.problem.system import Scenario, System
+
+Measures = dict[str, np.ndarray | float]
+# An index of 1 that is rounded down does not make the producer pivotal.
+PIVOTAL_BELOW = 1 - 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Clearings:
+    """What the measures compare. Each array has the scenario as its first axis."""
+
+    da_price: np.ndarray  # bus, period
+    fcr_price: np.ndarray  # period
+    output: np.ndarray  # period: the producer's
+    reserve: np.ndarray  # period: the producer's
+    true_cost: np.ndarray
+
+
+def clearings_of(system: System, outcomes: Sequence[Outcome]) -> Clearings:
+    return Clearings(
+        da_price=np.array([outcome.da_price for outcome in outcomes]),
+        fcr_price=np.array([outcome.fcr_price for outcome in outcomes]),
+        output=np.array([outcome.plant_output.sum(0) for outcome in outcomes]),
+        reserve=np.array([outcome.fcr_dispatch[system.own].sum(0) for outcome in outcomes]),
+        true_cost=np.array([true_cost(system, *pair) for pair in zip(system.scenarios, outcomes, strict=True)]),
+    )
+
+
+def true_cost(system: System, scenario: Scenario, outcome: Outcome) -> float:
+    """EUR that it costs everyone together to meet demand. Payments between them cancel out.
+
+    Water is worth what all stations below will make of it, whoever owns them. Unmet demand costs the cap.
+    """
+    water_value = scenario.own_terminal_value + scenario.rivals_terminal_value
+    on_arrival = system.waterways.value_on_arrival(water_value[:, None], water_value, system.outlet_yield.shape[1])
+    rivals = system.reserve_rivals
+    hourly = (
+        (water_value[:, None, None] - on_arrival) * outcome.outflow,
+        scenario.plant_cost * outcome.plant_output,
+        scenario.cost * outcome.da_dispatch,
+        scenario.fcr_cost[rivals] * outcome.fcr_dispatch[rivals],
+        scenario.buy_price * outcome.buy - scenario.sell_price * outcome.sell,
+        system.day_ahead.cap * outcome.da_shortage,
+        system.fcr.cap * outcome.fcr_shortage,
+    )
+    return system.hours * float(sum(cost.sum() for cost in hourly))
+
+
+def lerner_index(price_rise: float, mean_price: float) -> float:
+    """(price - marginal cost) / price, with the competitive price as the marginal cost."""
+    return price_rise / mean_price if mean_price > EQUAL else np.nan
+
+
+def _mean_price(system: System, price: np.ndarray, demand: np.ndarray) -> float:
+    """The expectation of each scenario's mean, weighted by demand if it has any."""
+    means = [np.average(one, weights=mw if mw.any() else None) for one, mw in zip(price, demand, strict=True)]
+    return float(system.probability @ means)
+
+
+def _expected_total(system: System, hourly: np.ndarray) -> float:
+    return system.hours * float(system.probability @ hourly.reshape(len(hourly), -1).sum(1))
+
+
+def comparison(system: System, actual: Clearings, competitive: Clearings) -> Measures:
+    """Expected values over the scenarios. Demand does not respond to price, so consumers pay the rise on all of it."""
+    markets = [("da", "", actual.da_price, competitive.da_price, [one.demand for one in system.scenarios])]
+    withheld = competitive.output - actual.output
+    measures: Measures = {
+        "welfare_loss": float(system.probability @ (actual.true_cost - competitive.true_cost)),
+        "withheld_output": _expected_total(system, withheld.clip(0)),
+        "net_withheld_output": _expected_total(system, withheld),
+    }
+    if system.has_fcr:
+        wanted = [one.fcr_demand for one in system.scenarios]
+        markets.append(("fcr", "fcr_", actual.fcr_price, competitive.fcr_price, wanted))
+        measures["withheld_reserve"] = _expected_total(system, (competitive.reserve - actual.reserve).clip(0))
+    costs = []
+    for market, prefix, price, competitive_price, demands in markets:
+        demand = np.array(demands)
+        mean, rise = _mean_price(system, price, demand), _mean_price(system, price - competitive_price, demand)
+        costs.append(_expected_total(system, (price - competitive_price) * demand))
+        measures |= {
+            f"mean_{market}_price": mean,
+            f"{market}_price_rise": rise,
+            f"{market}_consumer_cost": costs[-1],
+            f"{prefix}lerner_index": lerner_index(rise, mean),
+        }
+    return measures | {"consumer_cost": sum(costs)}
+
+
+def _areas(system: System) -> np.ndarray:
+    """By area and bus: the whole network, the producer's buses together, and each of them alone."""
+    alone = np.unique(system.bus[system.own])[:, None] == np.arange(system.bus_count)
+    return np.vstack([np.ones(system.bus_count, bool), alone.any(0), alone])
+
+
+def _ratio(supply: np.ndarray, demand: np.ndarray) -> np.ndarray:
+    return supply / np.where(demand > EQUAL, demand, np.nan)
+
+
+def da_residual_supply(system: System, scenario: Scenario) -> np.ndarray:
+    """By period: (the others' capacity + import capacity) / demand, in the area where that is least."""
+    is_offered = system.is_priced[:, None] & (scenario.cost <= system.day_ahead.cap)
+    capacity = (scenario.capacity - scenario.droop_minimum) * is_offered
+    capacity[system.station_seller[system.rival_stations]] = system.power(scenario.outlet_max)[system.rival_stations]
+    areas = _areas(system)
+    has_start, has_end = areas[:, system.line_from], areas[:, system.line_to]
+    imports = (has_end & ~has_start) @ scenario.line_max - (has_start & ~has_end) @ scenario.line_min
+    return np.fmin.reduce(_ratio(areas[:, system.bus] @ capacity + imports, areas @ scenario.demand))
+
+
+def fcr_residual_supply(system: System, scenario: Scenario, outcome: Outcome) -> np.ndarray:
+    """By period: the reserve that the others can hold after the day-ahead clearing / demand."""
+    room = scenario.reserve_room(outcome.da_dispatch)
+    offered = np.where(scenario.fcr_cost <= system.fcr.cap, room, scenario.droop_minimum)
+    return _ratio(offered[system.reserve_rivals].sum(0), scenario.fcr_demand)
+
+
+def structure(system: System, outcomes: Sequence[Outcome]) -> Measures:
+    """The residual supply index of each period, and the expectations of its lowest and of the periods below 1."""
+    indices = {("da", ""): [da_residual_supply(system, scenario) for scenario in system.scenarios]}
+    if system.has_fcr:
+        pairs = zip(system.scenarios, outcomes, strict=True)
+        indices["fcr", "fcr_"] = [fcr_residual_supply(system, *pair) for pair in pairs]
+    measures: Measures = {}
+    for (market, prefix), by_scenario in indices.items():
+        index = np.array(by_scenario)
+        measures |= {
+            f"{market}_residual_supply": index,
+            f"{prefix}residual_supply_index": float(system.probability @ np.fmin.reduce(index, axis=1)),
+            f"{prefix}pivotal_periods": float(system.probability @ (index < PIVOTAL_BELOW).sum(1)),
+        }
+    return measures

@@ -1,0 +1,124 @@
+"""One bidder against offers: the hull, the order, the chain, and the whole path against known optima."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+import hpcrun
+from hpcrun.lp.solver import Solver
+from hpcrun.methods.planner import method
+from hpcrun.methods.planner.chain import best_pattern, pays_more
+from hpcrun.methods.planner.method import faces_offers, solve_given_market
+from hpcrun.methods.planner.residual import Residual
+from hpcrun.methods.record import Record
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.system import Rules
+from tests.hand_problems import hand_data
+from tests.judge import referee_faults
+
+
+def falling(rng, steps, *shape):
+    price = -np.sort(-rng.integers(-5, 12, (steps, *shape)), axis=0).astype(float)
+    return Residual(price, rng.integers(1, 4, (steps, *shape)).cumsum(0).astype(float))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_hull_is_concave_and_touches_the_revenue_from_above(seed):
+    residual = falling(np.random.default_rng(seed), 5, 1)
+    slope, width = (part[:, 0] for part in residual.hull())
+    volume = np.linspace(0, residual.end[-1, 0], 200)
+    hull = np.interp(volume, np.r_[0, width.cumsum()], np.r_[0, (slope * width).cumsum()])
+    assert (hull >= volume * residual.price_of(volume[:, None])[:, 0] - 1e-9).all()
+    assert (np.diff(slope[width > 0]) <= 1e-9).all()
+    assert (slope * width).cumsum().max() == pytest.approx((residual.price * residual.end).max())
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_an_order_is_claimed_just_where_every_volume_pays_more(seed):
+    rng = np.random.default_rng(seed)
+    low, high = falling(rng, 2, 1), falling(rng, 3, 1)
+    high = Residual(high.price + 6, high.end)
+    volume = np.arange(0.5, low.end[-1, 0])[:, None]
+    expected = high.end[-1, 0] >= low.end[-1, 0] and (high.price_of(volume) > low.price_of(volume)).all()
+    assert pays_more(high, low).item() == expected
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_the_chain_is_the_best_of_all_curves_with_so_many_steps(seed):
+    rng, steps = np.random.default_rng(seed), 1 + seed % 2
+    rules = Rules(-20, 50, steps, np.array([[-20.0]]), np.array([[50.0]]), np.zeros(1, int))
+    price = np.sort(rng.uniform(0, 4, 4))[None, :, None] - np.arange(3.0)[:, None, None]
+    residual, volumes = Residual(price, np.tile([1.0, 2, 3], (4, 1)).T[:, :, None]), np.arange(4.0)[:, None]
+    value = rng.uniform(0, 1, (4, 4, 1))
+    # The first step's price also holds at 0, so its range holds two candidates; the lesser is made worthless.
+    value[0] = -9
+
+    def worth(chain):
+        paid = [price[volume - 1, point, 0] for point, volume in enumerate(chain)]
+        is_curve = (np.diff(chain) >= 0).all() and (np.diff(paid)[np.diff(chain) > 0] >= 0).all()
+        return value[chain, range(4), 0].sum() if is_curve and len(set(chain)) <= steps else -np.inf
+
+    found = best_pattern(rules, residual, volumes, value).most[:, 0].astype(int)
+    assert worth(found) == pytest.approx(max(map(worth, product((1, 2, 3), repeat=4))))
+
+
+def against(scenarios, steps=1, own=None, **top):
+    """100 MW at a cost of 20, in a market of 200 MW."""
+    data = hand_data(own={"cost": 20} | (own or {}), buses={"town": {"demand_mw": 200}}, format_version=2, **top)
+    del data["units"]["gas"]
+    data["markets"]["day_ahead"]["bid_segments"] = steps
+    data["scenarios"] = {
+        f"w{index}": {"da_offers": {"town": [{"price": price, "volume_mw": volume} for price, volume in offers]}}
+        for index, offers in enumerate(scenarios)
+    }
+    return data
+
+
+def path_alone(data):
+    system, record = to_arrays(hpcrun.parse_problem(data)), Record(1e-9)
+    assert faces_offers(system)
+    solve_given_market(system, record, Solver())
+    return record
+
+
+def test_the_producer_withholds_up_to_the_dear_offer():
+    """50 MW at 80 earn 3,000, and 100 MW at 30 earn 1,000."""
+    record = path_alone(against([[(30, 150), (80, 100)]]))
+    assert (record.profit, record.bound) == pytest.approx((3000, 3000))
+    assert record.price_taker.profit == pytest.approx(1000)
+
+
+def test_a_dearer_scenario_cannot_sell_less():
+    """Alone, the dear one would sell 50 MW at 80, and the cheap one 100 MW at 39: (3,000 + 1,900) / 2."""
+    record = path_alone(against([[(39, 250)], [(40, 150), (80, 100)]], steps=2))
+    assert (record.profit, record.bound) == pytest.approx(((3000 + 950) / 2, (3000 + 950) / 2))
+
+
+def test_groups_of_scenarios_give_valid_bounds_on_the_way(monkeypatch):
+    """With foresight the three earn 1,900, 3,000 and 3,100; with one curve the first sells no more than the others."""
+    monkeypatch.setattr(method, "_SLOW_PLAN", -1)
+    monkeypatch.setattr(method, "_VERY_SLOW_PLAN", -1)
+    record = path_alone(against([[(39, 250)], [(40, 150), (80, 100)], [(41, 150), (82, 100)]], steps=3))
+    assert record.figures["perfect_information_bound"] == pytest.approx((1900 + 3000 + 3100) / 3)
+    assert (record.profit, record.lowest_bound) == pytest.approx([(950 + 3000 + 3100) / 3] * 2)
+
+
+def test_given_prices_are_those_of_the_price_taker_and_steps_lie_between_them():
+    result = hpcrun.solve(hpcrun.parse_problem(against([[(10, 300)], [(40, 300)], [(60, 300)]])))
+    assert result.expected_profit == result.price_taker_profit == pytest.approx((2000 + 4000) / 3)
+    assert (result.da_bid_price.item(), result.da_bid_volume.item()) == pytest.approx((25, 100))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("week", 188_094.49), ("day", 78_556.22), ("fcr", 199_203.06), ("impact", None)]
+)
+def test_the_skellefte_river_reaches_its_optima(name, optimum, bench_dir):
+    path = bench_dir / "real" / f"skellefte_{name}.yaml"
+    result = hpcrun.solve(hpcrun.load_problem(path), gap=1e-3 if optimum else 1e-2)
+    assert result.status == "optimal"
+    assert referee_faults(path, result) == []
+    if optimum:
+        assert result.expected_profit == pytest.approx(optimum, rel=1e-3)
+        assert result.profit_bound >= optimum - 0.01
