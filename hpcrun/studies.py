@@ -8,11 +8,10 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from hpcrun.backtest import workflow
+from hpcrun.backtest import held_out, rolling
 from hpcrun.backtest.days import DayChoice
-from hpcrun.backtest.rolling.plan import Plan, Request, plan_rolling
-from hpcrun.backtest.rolling.work import Study
-from hpcrun.backtest.rolling.workflow import run_rolling
+from hpcrun.backtest.plan import Plan, Study
+from hpcrun.backtest.workflow import run_plan
 from hpcrun.cluster.settings import ClusterSettings, cluster_settings
 from hpcrun.cluster.tasks import TaskFailure
 from hpcrun.config.validation import checked
@@ -64,7 +63,7 @@ def run_backtest(
     }
     if faults := [fault for fault, is_kept in limits.items() if not is_kept]:
         raise InputError(*faults)
-    request = workflow.Request(
+    request = held_out.Request(
         DayChoice(days, seed, year, _path(history), _path(case), include_suspect),
         _rounding(price_tick, volume_lot),
         float(time_limit),
@@ -72,9 +71,9 @@ def run_backtest(
         _path(output) or default_output(Path(source), "backtest.nc"),
     )
     settings = chosen_cluster(as_words(cluster), folder_text(config_dir))
-    plans = workflow.plan_backtest(finished_runs(Path(source)), request)
-    backtest, failures = workflow.run_backtest(plans, request, settings)
-    _warn([f"{plan.label}: {note}" for plan in plans for note in plan.notes], failures)
+    plan = held_out.plan_held_out(finished_runs(Path(source)), request)
+    backtest, failures = run_plan(plan, settings)
+    _warn(plan.notes, failures)
     return backtest
 
 
@@ -89,9 +88,10 @@ def run_rolling_backtest(
     """Bids and clears so many days from each `date`, as `hpcrun rolling` does with these overrides."""
     starts = [date] if isinstance(date, str | datetime.date) else list(date)
     names = [strategies] if isinstance(strategies, str) else strategies
-    rolling, failures = run_rolling(*rolling_plan(as_words(overrides), folder_text(config_dir), starts, days, names))
+    plan, cluster = rolling_plan(as_words(overrides), folder_text(config_dir), starts, days, names)
+    backtest, failures = run_plan(plan, cluster)
     _warn([], failures)
-    return rolling
+    return backtest
 
 
 def export_bids(
@@ -124,16 +124,16 @@ def rolling_plan(
     case_file = Path(config_dir, "case", f"{point.choices.get('case')}.yaml") if config_dir else None
     case_file = case_file if case_file and case_file.exists() else None
     config = with_files(point.config, lambda key, name: str(InputFiles().locate(key, name, case_file).resolve()))
-    settings, cluster = checked(RunSettings, config), cluster_settings(config.get("cluster"))
-    checked_settings(settings.solve_options)
+    settings = checked(RunSettings, config)
+    cluster = cluster_settings(config.get("cluster"))
     if settings.scenario_table:
         raise InputError("scenario_table: holds one day's scenarios, but a rolling backtest draws each day's own")
     check_folder(folder := output_folder([point]), cluster)
-    history, state = _path(settings.history), _path(settings.state)
-    rounding = Rounding(settings.price_tick, settings.volume_lot)
-    study = Study(settings.case, settings.scenarios, history, settings.solve_options, rounding, state)
-    first_days = [to_date(day) for day in starts or ([settings.date] if settings.date else [])]
-    return plan_rolling(Request(study, first_days, days, strategies, folder, case_file)), cluster
+    study = Study(settings.case, settings.scenarios, _path(settings.history), _path(settings.state))
+    first_days = sorted({to_date(day) for day in starts or ([settings.date] if settings.date else [])})
+    options = {**settings.solve_options, "price_tick": settings.price_tick, "volume_lot": settings.volume_lot}
+    request = rolling.Request(study, options, first_days, days, strategies, folder, case_file)
+    return rolling.plan_rolling(request), cluster
 
 
 def _only_point(app: Application) -> Point:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import hpcrun
-from hpcrun.backtest.rolling import schema as rolling
+from hpcrun.backtest.schema import ROLLING_DERIVED, ROLLING_RECORDED
 from hpcrun.results.schema import VARIABLES
 
 ROOT = Path(__file__).parents[1]
@@ -46,7 +46,7 @@ def test_the_reference_has_every_public_name_with_its_arguments():
 
 def test_every_variable_of_a_rolling_backtest_is_described():
     text = (ROOT / "docs/rolling.md").read_text()
-    assert [name for name in rolling.RECORDED | rolling.DERIVED | rolling.ESTIMATES if f"`{name}`" not in text] == []
+    assert [name for name in ROLLING_RECORDED | ROLLING_DERIVED if f"`{name}`" not in text] == []
 
 
 def test_every_variable_is_described():

@@ -1,1 +1,1 @@
-"""Clears stored bids on days that they were not built from. See docs/backtest.md."""
+"""Settles strategies' bids on days that they did not know. See docs/backtest.md and docs/rolling.md."""

@@ -1,82 +1,123 @@
-"""Turns stored results into the tasks of a backtest. A task is named by a hash of all that decides its outcome."""
+"""The plan of any backtest: strategies' days, each a task that is named by a hash of all that decides its outcome."""
 
-from collections.abc import Mapping
+import datetime
+import zlib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from hpcrun import __version__
-from hpcrun.backtest import work
-from hpcrun.backtest.days import DayBook
+from hpcrun.backtest.dataset import Place, Records
+from hpcrun.backtest.strategies import Strategy
 from hpcrun.cluster.tasks import Task
-from hpcrun.exchange.ready import Rounding, check_tick
-from hpcrun.problem.arrays import to_arrays
-from hpcrun.results.files import stored_problem
+from hpcrun.history.files import load_history
+from hpcrun.methods.settings import Settings
+from hpcrun.problem.schema import Problem
+from hpcrun.scenarios.study import BuiltProblem, build_problem, real_day_problem
 from hpcrun.solving.revision import MODEL_REVISION
 from hpcrun.storage.digest import digest, file_digest
 
-# Far more than a clearing takes; a task that needs longer has hung.
+# Rounding and settling follow the solve. They take seconds, so a task that reaches the deadline has hung.
+_USUAL_SECONDS = 60.0
 _DEADLINE_SECONDS = 1800.0
-_USUAL_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
-class DayTasks:
-    name: str
-    settle: Task
-    foresee: Task
+class Study:
+    """What the days of a history are built from."""
+
+    case: Mapping[str, Any]
+    scenarios: Mapping[str, Any]
+    history: Path | None
+    state: Path | None  # at the start of each chain
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.case, self.scenarios, [path and file_digest(path) for path in (self.history, self.state)])
 
 
 @dataclass(frozen=True)
-class RunPlan:
+class HistoryDay:
+    """A day that is built from its date, and from the water that the day before left."""
+
+    study: Study
+    date: datetime.date
+
+    @property
+    def key(self) -> str:
+        return digest(self.study.key, self.date)
+
+    def problems(self, state: Any, with_forecast: bool) -> tuple[BuiltProblem, BuiltProblem]:
+        """The real day, and what is known when bidding for it."""
+        study = self.study
+        history = load_history(study.history) if study.history else None
+        state = state or study.state
+        real = real_day_problem(study.case, study.scenarios, history, date=self.date, state=state)
+        if not with_forecast:
+            return real, real
+        return real, build_problem(study.case, study.scenarios, self.date.year, history, date=self.date, state=state)
+
+
+class GivenDay:
+    """A day with its own water and no forecast. It is compressed, as a plan may hold very many."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._compressed = zlib.compress(problem.model_dump_json(exclude_defaults=True).encode(), 1)
+        self.key = digest(self._compressed)
+
+    def problem(self) -> Problem:
+        return Problem.model_validate_json(zlib.decompress(self._compressed))
+
+
+@dataclass(frozen=True)
+class StrategyDay:
+    place: Place
     label: str
-    axes: Mapping[str, Any]
-    in_sample_profit: float
-    # Whether the bids were built on synthetic data, or are tested on it.
-    synthetic: bool
-    notes: list[str]
-    # Must be done before the days' `settle`.
-    prepare: Task
-    days: list[DayTasks]
+    strategy: Strategy
+    settings: Settings
+    day: GivenDay | HistoryDay
+    # The task that makes one set of bids for all days. None bids anew.
+    fixed_bids: Task | None = None
+
+    def task(self, state: Any, folder: Path) -> Task:
+        """The state is part of the key, so a day that is done again takes those after it along if it changes."""
+        inputs = [self.day.key, self.fixed_bids and self.fixed_bids.key, state]
+        key = task_key(self.strategy, self.settings, inputs)
+        output = folder.resolve() / "days" / f"{key}.json"
+        solves = None if self.fixed_bids else self.settings
+        return make_task("run_day", (self, state), output, self.label, solves)
 
 
 @dataclass(frozen=True)
-class Planner:
-    book: DayBook
-    rounding: Rounding
-    time_limit: float
-    folder: Path
+class Plan:
+    # Each day of a chain starts from the water that the one before it left. A separate day is a chain of one.
+    chains: Sequence[Sequence[StrategyDay]]
+    summarise: Callable[[Records], xr.Dataset]
+    notes: Sequence[str]
+    output: Path
+    folder: Path  # of the days, logs and state
 
-    def plan(self, axes: Mapping[str, Any], path: Path, result: xr.Dataset, config: Mapping[str, Any]) -> RunPlan:
-        problem = stored_problem(result)
-        check_tick(to_arrays(problem), self.rounding.price_tick)
-        label = " ".join(f"{key}={value}" for key, value in axes.items()) or problem.name
-        held_out = self.book.days_for(problem, config)
-        arguments: tuple[Any, ...] = (path.resolve(), self.rounding)
-        prepare = self._task("prepare_bids", f"{label}, bids", arguments, file_digest(path), self.rounding)
-        days = []
-        for name, day in held_out.problems.items():
-            packed = work.pack(day)
-            day_digest = digest(packed)
-            settle = self._task("settle_day", f"{label}, {name}", (packed, prepare.output), day_digest, prepare.key)
-            arguments = (packed, self.time_limit)
-            foresee = self._task(
-                "foresee_day", f"{day.name}, {name}, foresight", arguments, day_digest, self.time_limit
-            )
-            days.append(DayTasks(name, settle, foresee))
-        synthetic = held_out.synthetic or bool(result.attrs.get("synthetic"))
-        return RunPlan(label, axes, result["expected_profit"].item(), synthetic, held_out.notes, prepare, days)
 
-    def _task(self, function: str, label: str, arguments: tuple[Any, ...], *identity: object) -> Task:
-        key = digest(__version__, MODEL_REVISION, function, *identity)
-        return Task(
-            key,
-            f"{work.__name__}:{function}",
-            arguments,
-            self.folder.resolve() / "days" / f"{key}.json",
-            label,
-            deadline_seconds=_DEADLINE_SECONDS + 2 * self.time_limit,
-            needs_seconds=_USUAL_SECONDS + self.time_limit,
-        )
+def task_key(strategy: Strategy, settings: Settings, inputs: Any) -> str:
+    return digest(__version__, MODEL_REVISION, strategy, settings.model_dump(), inputs)
+
+
+def make_task(function: str, arguments: tuple[Any, ...], output: Path, label: str, solves: Settings | None) -> Task:
+    """A call of a function in `work`. The output is named after the key."""
+    seconds = solves.time_limit if solves else 0.0
+    # A price taker's solve ends long before its limit, so it does not ask a worker for that much walltime.
+    usual_seconds = 0.0 if solves and solves.method == "price_taker" else seconds
+    return Task(
+        output.stem,
+        f"hpcrun.backtest.work:{function}",
+        arguments,
+        output,
+        label,
+        deadline_seconds=_DEADLINE_SECONDS + 1.1 * seconds,
+        needs_seconds=_USUAL_SECONDS + usual_seconds,
+        needs_licence=solves is not None and solves.solver == "gurobi",
+    )

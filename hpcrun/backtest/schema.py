@@ -1,28 +1,82 @@
-"""The names in backtest.nc. docs/backtest.md describes the file."""
+"""The names in backtest.nc and rolling.nc. docs/backtest.md and docs/rolling.md describe the files."""
+
+from hpcrun.backtest.dataset import Variable
+from hpcrun.storage.stamped import StoredFormat
 
 FORMAT = "hpcrun backtest"
 FORMAT_VERSION = 1
+HELD_OUT = StoredFormat(FORMAT, FORMAT_VERSION, "a backtest")
+ROLLING = StoredFormat("hpcrun rolling backtest", 1, "a rolling backtest")
+ROLLING_FILE = "rolling.nc"
 
-CONFIDENCE = 0.95
 QUANTILES = (0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0)
-
-STRATEGIES = {
-    "bids": "stored bids",
-    "exchange_ready": "exchange-ready bids",
-    "price_taker": "price taker",
-    "daily_price_taker": "price taker who knows the day",
-    "perfect_foresight": "perfect foresight (found)",
+VOLUMES = ("da_shortage", "fcr_shortage", "undeliverable")
+PROFIT_PARTS = {
+    "profit_day_ahead": "day-ahead",
+    "profit_fcr": "FCR-N",
+    "profit_intraday": "intraday",
+    "profit_undeliverable": "undeliverable",
+    "profit_fuel": "fuel",
+    "profit_water": "water",
 }
 
-# By run, strategy and day: units and long name.
-DAILY = {
-    "profit": ("EUR", "profit, the sum of its five parts"),
-    "profit_day_ahead": ("EUR", "day-ahead revenue"),
-    "profit_fcr": ("EUR", "FCR-N revenue"),
-    "profit_intraday": ("EUR", "intraday sales less purchases, and the charge for undeliverable volume"),
-    "profit_fuel": ("EUR", "fuel cost, with a minus sign"),
-    "profit_water": ("EUR", "change in the value of the producer's water"),
-    "da_shortage": ("MWh", "day-ahead demand not met"),
-    "fcr_shortage": ("MW h", "FCR-N demand not met"),
-    "undeliverable": ("MWh", "volume sold that the producer could not deliver"),
+_DAY = ("strategy", "day")
+_RUN_DAY = ("run", *_DAY)
+_PERIOD = (*_DAY, "period")
+_STATION = (*_DAY, "station", "period")
+
+# The sums of a settlement's variables, as backtest.nc has them.
+TOTALS = {
+    "profit": Variable(_RUN_DAY, "EUR", "profit, the sum of its five parts"),
+    "profit_day_ahead": Variable(_RUN_DAY, "EUR", "day-ahead revenue"),
+    "profit_fcr": Variable(_RUN_DAY, "EUR", "FCR-N revenue, less the charge for reserve that was sold but not held"),
+    "profit_intraday": Variable(
+        _RUN_DAY, "EUR", "intraday sales less purchases, and the charge for undeliverable volume"
+    ),
+    "profit_fuel": Variable(_RUN_DAY, "EUR", "fuel cost, with a minus sign"),
+    "profit_water": Variable(_RUN_DAY, "EUR", "change in the value of the producer's water"),
+    "da_shortage": Variable(_RUN_DAY, "MWh", "day-ahead demand not met"),
+    "fcr_shortage": Variable(_RUN_DAY, "MW h", "FCR-N demand not met"),
+    "undeliverable": Variable(_RUN_DAY, "MWh", "volume sold that the producer could not deliver"),
+}
+
+_IN_BOTH = ("profit_day_ahead", "profit_fcr", "profit_fuel", "undeliverable")
+ROLLING_RECORDED = {
+    **{name: TOTALS[name]._replace(dims=_DAY) for name in _IN_BOTH},
+    "profit_intraday": Variable(_DAY, "EUR", "intraday sales less purchases"),
+    "profit_undeliverable": Variable(_DAY, "EUR", "the charge for undeliverable energy, with a minus sign"),
+    "water_used": Variable(_DAY, "MWh", "what the day's releases take from the producer's stored energy"),
+    "stored_energy": Variable(_DAY, "MWh", "the producer's water at the end of the day, with that in transit"),
+    "future_price": Variable(_DAY, "EUR/MWh", "the value of water by which the day was bid and run"),
+    "expected_profit": Variable(_DAY, "EUR", "what the solve expected, at that value of water"),
+    "gap": Variable(_DAY, "1", "the solve's proven gap; NaN if its method proves none"),
+    "da_price": Variable(_PERIOD, "EUR/MWh", "day-ahead price, as a mean over the producer's bidders"),
+    "fcr_price": Variable(_PERIOD, "EUR/MW/h", "FCR-N price"),
+    "da_sale": Variable(_PERIOD, "MW", "the producer's day-ahead sale"),
+    "fcr_sale": Variable(_PERIOD, "MW", "the producer's FCR-N sale"),
+    "output": Variable(_PERIOD, "MW", "the producer's output"),
+    "discharge": Variable(_STATION, "m3/s", "turbine discharge"),
+    "spill": Variable(_STATION, "m3/s", "spill"),
+    "storage": Variable(_STATION, "hm3", "stored water at the end of the period"),
+}
+
+ROLLING_DERIVED = {
+    "profit": Variable(_DAY, "EUR", "profit, the sum of its six parts"),
+    "profit_water": Variable(_DAY, "EUR", "water used at the spell's water price, with a minus sign"),
+    "water_price": Variable(("day",), "EUR/MWh", "the one price at which all water of the day's spell is counted"),
+    "suspect": Variable(("day",), "1", "why the day's data looks wrong; empty if it does not"),
+    "counted": Variable(("day",), "1", "1 if the day is in the means: cleared by every strategy, and not left out"),
+    "max_storage": Variable(("station",), "hm3", "the reservoir's size"),
+}
+
+HELD_OUT_DERIVED = {
+    "axes": Variable(("run",), "1", "place in the sweep, as JSON"),
+    "in_sample_profit": Variable(("run",), "EUR", "expected profit as solved"),
+    "synthetic": Variable(("run",), "1", "1 if built or tested on synthetic data"),
+    "days": Variable(("run",), "1", "days that were cleared"),
+    "warnings": Variable(("run",), "1", "those of the solves and settlements behind the days, one to a line"),
+    "date": Variable(("run", "day"), "1", "local date of the day, or the name of a listed scenario"),
+    "foresight_bound": Variable(("run", "day"), "EUR", "proven upper bound on the day's profit"),
+    "mean_foresight_bound": Variable(("run",), "EUR", "mean of the proven bounds"),
+    "profit_quantile": Variable(("run", "strategy", "quantile"), "EUR", "quantile of the daily profit"),
 }

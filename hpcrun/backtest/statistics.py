@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from hpcrun.backtest.schema import CONFIDENCE
+CONFIDENCE = 0.95
 
 
 class Estimate(NamedTuple):

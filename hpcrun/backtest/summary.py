@@ -1,96 +1,118 @@
-"""Gathers the finished days of a backtest into one dataset, with its statistics."""
+"""Completes the datasets of backtest.nc and rolling.nc from the days' records, and compares the strategies."""
 
-import json
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import Any
+from itertools import product
 
 import numpy as np
 import xarray as xr
 
-from hpcrun import __version__
-from hpcrun.backtest import statistics
-from hpcrun.backtest.plan import DayTasks, RunPlan
-from hpcrun.backtest.schema import CONFIDENCE, DAILY, FORMAT, FORMAT_VERSION, QUANTILES, STRATEGIES
-from hpcrun.backtest.statistics import Estimate
+from hpcrun.backtest import schema
+from hpcrun.backtest.dataset import Records, Variable, add_estimates, add_records, warning_lines
+from hpcrun.backtest.statistics import Estimate, cvar, mean, mean_of_blocks
+from hpcrun.backtest.strategies import COMPARISONS, HELD_OUT_STRATEGIES
+from hpcrun.results.files import stored_warnings
 
-_RUN, _STRATEGY, _DAY = ("run",), ("run", "strategy"), ("run", "day")
-
-
-def gather(plans: Sequence[RunPlan], failed: Collection[str], cvar_share: float, attrs: dict[str, Any]) -> xr.Dataset:
-    """`failed` has the keys of tasks without an outcome. Their days are NaN for every strategy alike."""
-    length = max(len(plan.days) for plan in plans)
-    records = [[_outcome(day, failed) for day in plan.days] + [{}] * (length - len(plan.days)) for plan in plans]
-    backtest = xr.Dataset(
-        coords={"run": [plan.label for plan in plans], "strategy": list(STRATEGIES), "day": np.arange(1, length + 1)},
-        attrs={
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "hpcrun_version": __version__,
-            "confidence": CONFIDENCE,
-            "cvar_share": cvar_share,
-            "synthetic": int(any(plan.synthetic for plan in plans)),
-            **attrs,
-        },
-    ).assign_coords(strategy_label=("strategy", list(STRATEGIES.values())), quantile=list(QUANTILES))
-
-    def put(name: str, dims: tuple[str, ...], values: Any, units: str, long_name: str) -> None:
-        backtest[name] = dims, np.asarray(values), {"units": units, "long_name": long_name}
-
-    put("axes", _RUN, [json.dumps(dict(plan.axes)) for plan in plans], "1", "place in the sweep, as JSON")
-    put("in_sample_profit", _RUN, [plan.in_sample_profit for plan in plans], "EUR", "expected profit as solved")
-    put("synthetic", _RUN, [int(plan.synthetic) for plan in plans], "1", "1 if built or tested on synthetic data")
-    put("days", _RUN, [sum(map(bool, days)) for days in records], "1", "days that were cleared")
-    dates = [[day.name for day in plan.days] + [""] * (length - len(plan.days)) for plan in plans]
-    put("date", _DAY, dates, "1", "local date of the day, or the name of a listed scenario")
-    bounds = np.array([[record.get("foresight_bound", np.nan) for record in days] for days in records])
-    put("foresight_bound", _DAY, bounds, "EUR", "proven upper bound on the day's profit")
-    for name, (units, long_name) in DAILY.items():
-        daily = [[[day.get(key, {}).get(name, np.nan) for day in days] for key in STRATEGIES] for days in records]
-        put(name, ("run", "strategy", "day"), daily, units, long_name)
-
-    cleared = backtest["profit"].sel(strategy="bids").notnull().values
-    means = [statistics.mean(row[days]).value for row, days in zip(bounds, cleared, strict=True)]
-    put("mean_foresight_bound", _RUN, means, "EUR", "mean of the proven bounds")
-    for name, (values, estimator, units, long_name) in _estimators(backtest, cvar_share).items():
-        table = np.array([[estimator(row[days]) for row in rows] for rows, days in zip(values, cleared, strict=True)])
-        table[np.isnan(table[..., 0])] = np.nan
-        if name.endswith(("shortage", "undeliverable")):
-            table = np.maximum(table, 0)
-        put(name, _STRATEGY, table[..., 0], units, long_name)
-        for index, side in enumerate(("low", "high"), 1):
-            put(f"{name}_{side}", _STRATEGY, table[..., index], units, f"{long_name}: {side} end of the interval")
-    quantiles = [
-        [np.quantile(row[days] if days.any() else np.nan, QUANTILES) for row in rows]
-        for rows, days in zip(backtest["profit"].values, cleared, strict=True)
-    ]
-    put("profit_quantile", (*_STRATEGY, "quantile"), quantiles, "EUR", "quantile of the daily profit")
-    return backtest
+# Neighbouring days share their weather and their water, so a rolling interval rests on blocks of so many days.
+BLOCK_DAYS = 7
 
 
-def _outcome(day: DayTasks, failed: Collection[str]) -> dict[str, Any]:
-    if day.settle.key in failed or day.foresee.key in failed:
-        return {}
-    return _read(day.settle.output) | _read(day.foresee.output)
+def summarise_held_out(frame: xr.Dataset, records: Records) -> xr.Dataset:
+    """A day on which a strategy failed is NaN for all of them."""
+    backtest = frame.assign_coords(quantile=list(schema.QUANTILES))
+    is_settled = np.zeros([backtest.sizes[dim] for dim in ("run", "strategy", "day")], bool)
+    for place in records:
+        is_settled[place] = True
+    is_skipped = (backtest["strategy"].values == "perfect_foresight") & (not backtest.attrs["time_limit"])
+    counted = is_settled[:, ~is_skipped].all(axis=1)
+    records = _with_fallbacks({place: record for place, record in records.items() if counted[place[0], place[2]]})
+    add_records(backtest, schema.TOTALS | {"profit_bound": schema.TOTALS["profit"]}, records)
 
+    def estimates(daily: xr.DataArray, estimator: Callable[[np.ndarray], Estimate]) -> np.ndarray:
+        by_run = zip(daily.values, counted, strict=True)
+        table = np.array([[estimator(row[days]) for row in rows] for rows, days in by_run])
+        return np.where(np.isnan(table[..., :1]), np.nan, table)
 
-def _read(path: Path) -> dict[str, Any]:
-    return dict(json.loads(path.read_text(encoding="utf-8")))
-
-
-def _estimators(
-    backtest: xr.Dataset, cvar_share: float
-) -> dict[str, tuple[np.ndarray, Callable[[np.ndarray], Estimate], str, str]]:
+    dims = ("run", "strategy")
     profit = backtest["profit"]
     gain = profit - profit.sel(strategy="price_taker", drop=True)
-    worst = f"mean profit of the worst {cvar_share * 100:g}% of days"
-    estimators: dict[str, tuple[np.ndarray, Callable[[np.ndarray], Estimate], str, str]] = {
-        "mean_profit": (profit.values, statistics.mean, "EUR", "mean daily profit"),
-        "gain": (gain.values, statistics.mean, "EUR", "mean daily gain over the price taker"),
-        "cvar": (profit.values, partial(statistics.cvar, share=cvar_share), "EUR", worst),
+    share = backtest.attrs["cvar_share"]
+    for name, long_name, table in (
+        ("mean_profit", "mean daily profit", estimates(profit, mean)),
+        ("gain", "mean daily gain over the price taker", estimates(gain, mean)),
+        ("cvar", f"mean profit of the worst {share * 100:g}% of days", estimates(profit, partial(cvar, share=share))),
+    ):
+        add_estimates(backtest, name, Variable(dims, "EUR", long_name), table)
+    for name in schema.VOLUMES:
+        variable = Variable(dims, schema.TOTALS[name].units, f"daily mean of the {schema.TOTALS[name].long_name}")
+        add_estimates(backtest, f"mean_{name}", variable, np.maximum(estimates(backtest[name], mean), 0))
+
+    bounds = backtest["profit_bound"].sel(strategy="perfect_foresight").values
+    derived = {
+        "days": counted.sum(axis=1),
+        "foresight_bound": bounds,
+        "mean_foresight_bound": [mean(row[days]).value for row, days in zip(bounds, counted, strict=True)],
+        "profit_quantile": [
+            [np.quantile(row[days] if days.any() else np.nan, schema.QUANTILES) for row in rows]
+            for rows, days in zip(profit.values, counted, strict=True)
+        ],
+        "warnings": ["\n".join(_warnings(backtest.isel(run=run), records, (run,))) for run in range(len(counted))],
     }
-    for name in ("da_shortage", "fcr_shortage", "undeliverable"):
-        units, long_name = DAILY[name]
-        estimators[f"mean_{name}"] = (backtest[name].values, statistics.mean, units, f"daily mean of the {long_name}")
-    return estimators
+    for name, values in derived.items():
+        backtest[name] = schema.HELD_OUT_DERIVED[name].holding(values)
+    return backtest.drop_vars("profit_bound")
+
+
+def _with_fallbacks(records: Records) -> Records:
+    """A solve that ran out of time may not even have reached the price taker's bids."""
+    names = list(HELD_OUT_STRATEGIES)
+    chosen = dict(records)
+    for (run, column, day), record in records.items():
+        if fallback := HELD_OUT_STRATEGIES[names[column]].fallback:
+            other = records[run, names.index(fallback), day]
+            if not other["undeliverable"] and other["profit"] > record.get("profit", -np.inf):
+                chosen[run, column, day] = record | {name: other[name] for name in schema.TOTALS}
+            if "profit" not in record:
+                record["warnings"].append("no bids were found in time; raise --time-limit")
+    return chosen
+
+
+def summarise_rolling(frame: xr.Dataset, records: Records, spell_days: int, include_suspect: bool) -> xr.Dataset:
+    """All water of a spell is counted at one price, and only the days that every strategy settled are compared."""
+    periods = max((len(record["da_sale"]) for record in records.values()), default=frame.sizes["period"])
+    rolling = frame.assign_coords(period=np.arange(1, periods + 1))
+    add_records(rolling, schema.ROLLING_RECORDED, records)
+    rolling["profit_intraday"].values -= rolling["profit_undeliverable"].values
+
+    suspect = {day: record["suspect"] for (_, day), record in records.items() if record["suspect"]}
+    rolling["suspect"] = "day", np.array([suspect.get(day, "") for day in range(rolling.sizes["day"])], str)
+    trusted = (rolling["suspect"] == "") | include_suspect
+    rolling["counted"] = (rolling["water_used"].notnull().all("strategy") & trusted).astype("int8")
+    rolling["water_price"] = "day", _last_of_each_spell(rolling["future_price"].max("strategy").values, spell_days)
+    rolling["profit_water"] = 0.0 - rolling["water_used"] * rolling["water_price"]
+    rolling["profit"] = sum(rolling[name] for name in schema.PROFIT_PARTS)
+    for name, variable in schema.ROLLING_DERIVED.items():
+        rolling[name] = variable.holding(rolling[name])
+
+    spell, day = np.divmod(np.arange(rolling.sizes["day"]), spell_days)
+    counted = rolling["counted"].values.astype(bool)
+    blocks = (spell * spell_days + day // BLOCK_DAYS)[counted]
+    profit = dict(zip(rolling["strategy"].values, rolling["profit"].values[:, counted], strict=True))
+    pairs = [COMPARISONS[name] for name in rolling["comparison"].values]
+    means = [mean_of_blocks(daily, blocks) for daily in profit.values()]
+    gains = [mean_of_blocks(profit[pair.strategy] - profit[pair.baseline], blocks) for pair in pairs]
+    add_estimates(rolling, "mean_profit", Variable(("strategy",), "EUR", "mean daily profit"), means)
+    add_estimates(rolling, "gain", Variable(("comparison",), "EUR", "mean daily difference in profit"), gains)
+    return rolling.assign_attrs(warnings="\n".join(stored_warnings(frame) + _warnings(rolling, records)))
+
+
+def _last_of_each_spell(prices: np.ndarray, days: int) -> np.ndarray:
+    """The latest estimate of what the water that is left will earn."""
+    known = [spell[np.isfinite(spell)] for spell in prices.reshape(-1, days)]
+    return np.repeat([spell[-1] if len(spell) else np.nan for spell in known], days)
+
+
+def _warnings(dataset: xr.Dataset, records: Records, run: tuple[int, ...] = ()) -> list[str]:
+    cells = product(enumerate(dataset["strategy_label"].values), enumerate(dataset["date"].values))
+    days = {(*run, column, day): (label, date) for (column, label), (day, date) in cells}
+    return warning_lines((label, date, records[place]) for place, (label, date) in days.items() if place in records)

@@ -1,42 +1,73 @@
-"""A backtest as text."""
+"""Backtests as text."""
 
 import numpy as np
 import xarray as xr
 
+from hpcrun.backtest.schema import PROFIT_PARTS, VOLUMES
 from hpcrun.text import aligned
 
 
 def describe_run(run: xr.Dataset) -> list[str]:
-    """Two tables for one run: profits, then their distribution and the volumes that went wrong."""
-    strategies = [run.sel(strategy=name) for name in run["strategy"].values]
-    strategies = [one for one in strategies if one["profit"].notnull().any()]
+    """Two tables for one run of backtest.nc: profits, then their distribution and the volumes that went wrong."""
+    strategies = [one for one in _along(run, "strategy") if one["profit"].count()]
     heading = f"{run['run'].item()}: {run['days'].item()} days out of sample"
-    heading += f", {number_text(run['in_sample_profit'].item())} EUR a day in sample"
-    heading += " (synthetic data)" * run["synthetic"].item()
+    heading += f", {_number(run['in_sample_profit'].item())} EUR a day in sample"
+    if run["synthetic"]:
+        heading += " (synthetic data)"
     if not strategies:
         return [heading]
-    profits = [[f"EUR a day [{run.attrs['confidence']:.0%} interval]", "mean profit", "gain over price taker"]]
-    profits[0].append(f"CVaR (worst {run.attrs['cvar_share'] * 100:g}%)")
+    profits = [[_corner(run), "mean profit", "gain over price taker", f"CVaR (worst {run.cvar_share * 100:g}%)"]]
     spread = [["", "worst", "5%", "median", "95%", "best", "DA shortage", "FCR-N shortage", "undeliverable"]]
     for one in strategies:
         label = one["strategy_label"].item()
-        profits.append([label, *(estimate_text(one, name) for name in ("mean_profit", "gain", "cvar"))])
+        profits.append([label, *(_estimate(one, name) for name in ("mean_profit", "gain", "cvar"))])
         quantiles = one["profit_quantile"].sel(quantile=[0, 0.05, 0.5, 0.95, 1]).values
-        volumes = (one[f"mean_{name}"].item() for name in ("da_shortage", "fcr_shortage", "undeliverable"))
-        spread.append([label, *map(number_text, quantiles), *(f"{volume:,.1f} MWh" for volume in volumes)])
+        spread.append([label, *map(_number, quantiles), *(f"{one[f'mean_{name}']:,.1f} MWh" for name in VOLUMES)])
     if np.isfinite(bound := run["mean_foresight_bound"].item()):
-        profits.append(["perfect foresight (proven bound)", number_text(bound), "", ""])
-    return [heading, *table_lines(profits), "", *table_lines(spread)]
+        profits.append(["perfect foresight (proven bound)", _number(bound), "", ""])
+    return [heading, *_lines(profits), "", *_lines(spread)]
 
 
-def number_text(value: float) -> str:
+def describe_rolling(rolling: xr.Dataset) -> list[str]:
+    """The strategies' profits and their parts, then their differences: in all, and for each spell."""
+    days = rolling.isel(day=rolling["counted"].values == 1)
+    lines = [f"{rolling.attrs['name']}: {days.sizes['day']} of {rolling.sizes['day']} days counted"]
+    if rolling.attrs["synthetic"]:
+        lines[0] += " (synthetic data)"
+    if suspect := rolling["date"].values[(rolling["suspect"] != "") & (rolling["counted"] == 0)].tolist():
+        lines.append(f"left out as suspect: {', '.join(suspect)}; scenarios.include_suspect=true counts them")
+    if not days.sizes["day"]:
+        return lines
+    parts = {name: title for name, title in PROFIT_PARTS.items() if days[name].any()}
+    profits = [[_corner(rolling), "profit", *parts.values()]]
+    for one in _along(days, "strategy"):
+        means = (_number(one[name].mean().item()) for name in parts)
+        profits.append([one["strategy_label"].item(), _estimate(one, "mean_profit"), *means])
+    for one in _along(days, "comparison"):
+        profits.append([one["comparison_label"].item(), _estimate(one, "gain"), *("" for _ in parts)])
+    spells = [["EUR a day from", "water price", *days["strategy"].values]]
+    for start in dict.fromkeys(days["start"].values):
+        spell = days.isel(day=days["start"].values == start)
+        spells.append([start, f"{spell['water_price'][0]:.2f}", *map(_number, spell["profit"].mean("day").values)])
+    return [*lines, *_lines(profits), "", *_lines(spells)]
+
+
+def _corner(backtest: xr.Dataset) -> str:
+    return f"EUR a day [{backtest.attrs['confidence']:.0%} interval]"
+
+
+def _number(value: float) -> str:
     return f"{round(value):,}" if np.isfinite(value) else "-"
 
 
-def estimate_text(one: xr.Dataset, name: str) -> str:
+def _estimate(one: xr.Dataset, name: str) -> str:
     value, low, high = (one[name + suffix].item() for suffix in ("", "_low", "_high"))
-    return f"{number_text(value)} [{number_text(low)}, {number_text(high)}]" if high > low else number_text(value)
+    return f"{_number(value)} [{_number(low)}, {_number(high)}]" if high > low else _number(value)
 
 
-def table_lines(rows: list[list[str]]) -> list[str]:
+def _lines(rows: list[list[str]]) -> list[str]:
     return aligned(rows, right=range(1, len(rows[0])), indent="  ")
+
+
+def _along(dataset: xr.Dataset, dim: str) -> list[xr.Dataset]:
+    return [dataset.sel({dim: name}) for name in dataset[dim].values]

@@ -1,10 +1,8 @@
-"""The three kinds of task of a backtest, as they run in their child processes. Each writes a small JSON file."""
+"""The tasks of a backtest, as they run in their child processes."""
 
-import json
-import math
 import os
-import zlib
-from dataclasses import astuple
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,13 +11,21 @@ import numpy as np
 import xarray as xr
 
 from hpcrun import api
-from hpcrun.backtest.schema import DAILY
+from hpcrun.backtest.figures import day_totals, water_figures
+from hpcrun.backtest.mean import mean_problem
+from hpcrun.backtest.plan import HistoryDay, StrategyDay
+from hpcrun.backtest.strategies import Strategy
 from hpcrun.cluster.shared_disk import write_record
-from hpcrun.exchange.ready import Rounding, exchange_ready
-from hpcrun.market.bids import Bids
+from hpcrun.cluster.tasks import TaskError
+from hpcrun.errors import InputError, SolverError
+from hpcrun.exchange.ready import exchange_ready
+from hpcrun.lp.tolerances import EQUAL
+from hpcrun.methods.settings import Settings
+from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
-from hpcrun.results.dataset import stored_bids
-from hpcrun.results.files import load_result, stored_problem
+from hpcrun.results.dataset import stored_bids, stored_outcomes
+from hpcrun.results.files import load_result, stored_problem, stored_warnings
+from hpcrun.storage.netcdf import write_netcdf
 
 
 def warm_up() -> None:
@@ -27,54 +33,76 @@ def warm_up() -> None:
         import_module(name)
 
 
-def pack(problem: Problem) -> bytes:
-    return zlib.compress(problem.model_dump_json(exclude_defaults=True).encode(), 1)
+@contextmanager
+def _without_traceback() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, SolverError) as error:
+        raise TaskError(str(error)) from error
 
 
-def _unpack(packed: bytes) -> Problem:
-    return Problem.model_validate_json(zlib.decompress(packed))
-
-
-def _totals(cleared: xr.Dataset, period_hours: float) -> dict[str, float]:
-    """The day's figures. A solve has nothing undeliverable, and a market that does not exist has no shortage."""
-    return {
-        name: float(cleared[name].sum()) * (1 if units == "EUR" else period_hours) if name in cleared else 0.0
-        for name, (units, _) in DAILY.items()
-    }
-
-
-def prepare_bids(result_file: Path, rounding: Rounding, output: Path) -> None:
-    """The three sets of bids that are made before the day, all from the result's own scenarios."""
+@_without_traceback()
+def fix_bids(strategy: Strategy, settings: Settings, result_file: Path, output: Path) -> None:
+    """Makes one set of bids for all days from a stored result, and stores it as a result without its scenarios."""
     result = load_result(result_file)
-    prepared = {
-        "bids": stored_bids(result),
-        "exchange_ready": exchange_ready(result, rounding),
-        "price_taker": api.price_taker_bids(stored_problem(result)),
-    }
-    write_record(output, {name: [array.tolist() for array in astuple(bids)] for name, bids in prepared.items()})
+    problem = stored_problem(result)
+    if strategy.source == "stored_scenarios":
+        result = solve_for(strategy, settings, problem)
+    if strategy.exchange_ready:
+        ready = api.settle(problem, exchange_ready(result, settings.rounding), "against")
+        result = ready.assign_attrs(warnings="\n".join(_warnings(result, ready)))
+    write_netcdf(result.drop_dims("scenario"), output)
 
 
-def settle_day(packed: bytes, bids_file: Path, output: Path) -> None:
-    """What the prepared bids earn on one day."""
-    day, record = _unpack(packed), {}
-    for name, curves in json.loads(bids_file.read_text(encoding="utf-8")).items():
-        bids = Bids(*(np.reshape(curve, (len(curve), -1, day.periods)) for curve in curves))
-        cleared = api.settle(day, bids, ties="against" if name == "exchange_ready" else "producer")
-        record[name] = _totals(cleared, day.period_hours)
+@_without_traceback()
+def run_day(job: StrategyDay, state: Any, output: Path) -> None:
+    """Gets the bids, settles them on the real day, and records its figures. `state` is what the day before left."""
+    strategy = job.strategy
+    if isinstance(job.day, HistoryDay):
+        built, forecast = job.day.problems(state, with_forecast=strategy.source != "real_day")
+        real = built.problem
+        known = forecast.problem
+    else:
+        real = known = job.day.problem()
+    result = xr.load_dataset(job.fixed_bids.output) if job.fixed_bids else solve_for(strategy, job.settings, known)
+    record = {name: result[name].item() for name in ("expected_profit", "gap", "profit_bound")}
+    record["warnings"] = stored_warnings(result)
+    if result["status"].item() != "no_solution":
+        if strategy.exchange_ready and not job.fixed_bids:
+            bids = exchange_ready(result, job.settings.rounding)
+        else:
+            bids = stored_bids(result, to_arrays(real))
+        settled = api.settle(real, bids, "against" if strategy.exchange_ready else "producer")
+        record["warnings"] = _warnings(result, settled)
+        record |= day_totals(real, settled)
+        if isinstance(job.day, HistoryDay):
+            record |= water_figures(built, settled)
     write_record(output, record)
 
 
-def foresee_day(packed: bytes, time_limit: float, output: Path) -> None:
-    """What bids made for this very day earn. Runs that are tested on the same day share this task."""
-    day = _unpack(packed)
-    taken = api.settle(day, api.price_taker_bids(day), ties="producer")
-    record: dict[str, Any] = {"daily_price_taker": _totals(taken, day.period_hours), "foresight_bound": math.nan}
-    if time_limit:
-        best = api.solve(day, time_limit=time_limit, gap=1e-3, threads=int(os.environ.get("OMP_NUM_THREADS", 1)))
-        record["foresight_bound"] = best["profit_bound"].item()
-        # A solve that ran out of time may not even have reached the price taker's bids.
-        found = [best] if best["verified"].item() else []
-        found += [] if taken["undeliverable"].any() else [taken]
-        if found:
-            record["perfect_foresight"] = _totals(max(found, key=lambda one: one["profit"].item()), day.period_hours)
-    write_record(output, record)
+def solve_for(strategy: Strategy, settings: Settings, known: Problem) -> xr.Dataset:
+    """The result of a strategy that knows these scenarios. It lacks bids only if the strategy has a fallback."""
+    problem = mean_problem(known) if strategy.source == "mean_forecast" else known
+    options = settings.model_dump() | {"threads": int(os.environ.get("OMP_NUM_THREADS", 1))}
+    result = api.solve(problem, **options)
+    if result["status"].item() == "no_solution" and not strategy.fallback:
+        raise SolverError("no bids were found; see the log, or give a longer time_limit")
+    return _as_schedule(problem, result) if strategy.source == "mean_forecast" else result
+
+
+def _as_schedule(problem: Problem, result: xr.Dataset) -> xr.Dataset:
+    """The result with other bids: what its one scenario sells in each market, at the lowest price allowed."""
+    system = to_arrays(problem)
+    [outcome] = stored_outcomes(result, problem, system)
+    schedule = result.assign_attrs(ties="producer")  # these bids are not yet ready for an exchange
+    markets = {"da": (system.day_ahead, outcome.da_dispatch), "fcr": (system.fcr, outcome.fcr_dispatch)}
+    for market, (rules, dispatch) in markets.items():
+        sold = rules.over_blocks(np.minimum, dispatch[system.own])
+        for name, first_step in ((f"{market}_bid_price", rules.min_bid), (f"{market}_bid_volume", sold)):
+            schedule[name] = xr.full_like(result[name], np.nan)
+            schedule[name][{"segment": 0}] = np.where(sold > EQUAL, first_step, np.nan)
+    return schedule
+
+
+def _warnings(result: xr.Dataset, settled: xr.Dataset) -> list[str]:
+    return list(dict.fromkeys(stored_warnings(result) + stored_warnings(settled)))

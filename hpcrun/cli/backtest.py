@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from hpcrun.cli.arguments import add_bids_arguments, number_within, parse
 
 if TYPE_CHECKING:
-    from hpcrun.backtest.workflow import Request
+    from hpcrun.backtest.held_out import Request
 
 MAX_RUNS_SHOWN = 20
 
@@ -49,7 +49,7 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
 
 def _request(arguments: argparse.Namespace) -> "Request":
     from hpcrun.backtest.days import DayChoice
-    from hpcrun.backtest.workflow import Request
+    from hpcrun.backtest.held_out import Request
     from hpcrun.exchange.ready import Rounding
     from hpcrun.sweep.sources import default_output
 
@@ -66,32 +66,34 @@ def _request(arguments: argparse.Namespace) -> "Request":
 
 def check_submission(arguments: argparse.Namespace) -> Path:
     """For `hpcrun submit`: checks the input on the first run, and returns the folder of the job's logs."""
-    from hpcrun.backtest.workflow import plan_backtest
+    from hpcrun.backtest.held_out import plan_held_out
     from hpcrun.sweep.sources import finished_runs
 
-    request = _request(arguments)
-    plan_backtest(finished_runs(arguments.source)[:1], request)
-    return request.folder
+    return plan_held_out(finished_runs(arguments.source)[:1], _request(arguments)).folder
 
 
 def main(argv: list[str]) -> int:
     arguments = parse_arguments(argv)
 
+    from hpcrun.backtest.held_out import plan_held_out
     from hpcrun.backtest.table import describe_run
-    from hpcrun.backtest.workflow import plan_backtest, run_backtest
+    from hpcrun.backtest.workflow import run_plan
     from hpcrun.sweep.hydra.groups import chosen_cluster
     from hpcrun.sweep.sources import finished_runs
 
-    request, cluster = _request(arguments), chosen_cluster(arguments.overrides, arguments.config_dir)
-    plans = plan_backtest(finished_runs(arguments.source), request)
-    for plan in plans:
-        for note in plan.notes:
-            print(f"note: {plan.label}: {note}", file=sys.stderr)
-    backtest, failures = run_backtest(plans, request, cluster)
-    for index in range(min(len(plans), MAX_RUNS_SHOWN)):
-        print("\n".join(describe_run(backtest.isel(run=index))), end="\n\n")
-    hidden = f", with {len(plans) - MAX_RUNS_SHOWN} more runs" * (len(plans) > MAX_RUNS_SHOWN)
-    print(f"wrote {request.output}{hidden}")
+    cluster = chosen_cluster(arguments.overrides, arguments.config_dir)
+    plan = plan_held_out(finished_runs(arguments.source), _request(arguments))
+    for note in plan.notes:
+        print(f"note: {note}", file=sys.stderr)
+    backtest, failures = run_plan(plan, cluster)
+    runs = backtest.sizes["run"]
+    for index in range(min(runs, MAX_RUNS_SHOWN)):
+        run = backtest.isel(run=index)
+        print("\n".join(describe_run(run)), end="\n\n")
+        for warning in run["warnings"].item().splitlines():
+            print(f"warning: {run['run'].item()}: {warning}", file=sys.stderr)
+    hidden = f", with {runs - MAX_RUNS_SHOWN} more runs" if runs > MAX_RUNS_SHOWN else ""
+    print(f"wrote {plan.output}{hidden}")
     for failure in failures:
         print(f"failed: {failure}", file=sys.stderr)
     return 1 if failures else 0

@@ -42,7 +42,7 @@ def main(argv: list[str]) -> int:
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: -o takes the name of an .html file")
 
-    from hpcrun.backtest.rolling.schema import FILE_NAME, ROLLING
+    from hpcrun.backtest.schema import ROLLING, ROLLING_FILE
     from hpcrun.report.page import write_report, write_rolling_report
     from hpcrun.results.cube import RunRecord
     from hpcrun.results.files import load_result
@@ -50,7 +50,7 @@ def main(argv: list[str]) -> int:
     from hpcrun.sweep.store import list_runs
 
     formats = [kind for kind in dict.fromkeys(arguments.figures or ["svg"]) if kind != "none"]
-    rolling = source if source.is_file() else source / FILE_NAME
+    rolling = source if source.is_file() else source / ROLLING_FILE
     if not (source / "runs").is_dir() and format_of(rolling) == ROLLING.name:
         write_rolling_report(rolling, path, arguments.title or rolling.resolve().parent.name, formats)
         print(path)

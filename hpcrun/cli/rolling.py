@@ -5,10 +5,11 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hpcrun.backtest.strategies import ROLLING_STRATEGIES
 from hpcrun.cli.arguments import number_within, parse
 
 if TYPE_CHECKING:
-    from hpcrun.backtest.rolling.plan import Plan
+    from hpcrun.backtest.plan import Plan
     from hpcrun.cluster.settings import ClusterSettings
 
 EXAMPLE = """example:
@@ -33,7 +34,7 @@ def parser() -> argparse.ArgumentParser:
     add("--days", type=number_within(1, kind=int), default=7, metavar="N", help="in each spell (default: %(default)s)")
     add("--history", type=Path, metavar="FILE.nc", help="from `hpcrun history import` (default: the synthetic one)")
     add("--state", type=Path, metavar="FILE", help="of the river at the start of each spell (default: the case's)")
-    names = "stochastic, mean_forecast, day_ahead_only, perfect_foresight"
+    names = ", ".join(ROLLING_STRATEGIES)
     add("--strategies", type=_items, default=[], metavar="NAME,...", help=f"some of {names} (default: all)")
     return command
 
@@ -46,25 +47,28 @@ def _planned(arguments: argparse.Namespace) -> "tuple[Plan, ClusterSettings]":
     from hpcrun.studies import rolling_plan
 
     files = [f"{key}={path}" for key in ("history", "state") if (path := getattr(arguments, key))]
-    spells = arguments.date, arguments.days, arguments.strategies
-    return rolling_plan([*arguments.overrides, *files], arguments.config_dir, *spells)
+    overrides = [*arguments.overrides, *files]
+    return rolling_plan(overrides, arguments.config_dir, arguments.date, arguments.days, arguments.strategies)
 
 
 def check_submission(arguments: argparse.Namespace) -> Path:
     """For `hpcrun submit`: checks the input, and returns the folder of the job's logs."""
-    return _planned(arguments)[0].request.work_folder
+    return _planned(arguments)[0].folder
 
 
 def main(argv: list[str]) -> int:
     plan, cluster = _planned(parse_arguments(argv))
 
-    from hpcrun.backtest.rolling.table import describe
-    from hpcrun.backtest.rolling.workflow import run_rolling
+    from hpcrun.backtest.table import describe_rolling
+    from hpcrun.backtest.workflow import run_plan
 
     for note in plan.notes:
         print(f"note: {note}", file=sys.stderr)
-    rolling, failures = run_rolling(plan, cluster)
-    print(*describe(rolling), f"wrote {plan.request.output}", sep="\n")
+    rolling, failures = run_plan(plan, cluster)
+    print(*describe_rolling(rolling), f"wrote {plan.output}", sep="\n")
+    for warning in rolling.attrs["warnings"].splitlines():
+        if warning not in plan.notes:
+            print(f"warning: {warning}", file=sys.stderr)
     for failure in failures:
         print(f"failed, and ends its spell: {failure}", file=sys.stderr)
     return 1 if failures else 0

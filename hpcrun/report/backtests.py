@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from hpcrun.report.blocks import Block, Column, Heading, Note, Table, counted, number, short
+from hpcrun.report.blocks import Block, Column, Heading, Note, Table, counted, number, sentence, short
 from hpcrun.report.cases import CaseSection
 from hpcrun.report.intervals import interval, interval_columns
 from hpcrun.results import plots
-from hpcrun.results.plots.backtest import strategy_name
+from hpcrun.results.plots.backtest import capitalised
 
 MAX_RUNS_LISTED = 200
 
@@ -38,6 +38,8 @@ def backtest_blocks(backtest: xr.Dataset, section: CaseSection) -> Iterator[Bloc
         f"built from. They earn {number(float(shown['mean_profit'].sel(strategy='bids')))} EUR a day there, against "
         f"{number(float(shown['in_sample_profit']))} EUR in sample."
     )
+    if "warnings" in shown:  # files of earlier releases have none
+        yield from (Note(sentence(line), "warn", "Warning.") for line in shown["warnings"].item().splitlines())
     caption = "A curve further right earns more. Gains are paired by day."
     yield section.picture(plots.backtest_profit, shown, "Out-of-sample profit.", caption)
     yield _strategy_table(shown)
@@ -54,7 +56,7 @@ def _strategy_table(run: xr.Dataset) -> Table:
     ]
     rows = [
         [
-            strategy_name(strategy),
+            capitalised(strategy["strategy_label"]),
             *interval(strategy, "mean_profit"),
             *interval(strategy, "cvar"),
             *(short(float(strategy[f"mean_{name}"])) for name in ("da_shortage", "fcr_shortage", "undeliverable")),

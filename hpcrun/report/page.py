@@ -13,7 +13,6 @@ from markupsafe import Markup
 
 from hpcrun import __version__
 from hpcrun.backtest import schema as backtest_schema
-from hpcrun.backtest.rolling import schema as rolling_schema
 from hpcrun.density import schema as density_schema
 from hpcrun.errors import InputError
 from hpcrun.report import answer, listing
@@ -79,7 +78,7 @@ def write_report(
 
 def write_rolling_report(source: Path, path: Path, title: str, formats: Sequence[str] = ("svg",)) -> None:
     """The page of a rolling backtest that has no sweep beside it. `source` is its file."""
-    rolling = rolling_schema.ROLLING.load(source)
+    rolling = backtest_schema.ROLLING.load(source)
     path.parent.mkdir(parents=True, exist_ok=True)
     blocks = rolling_blocks(rolling, Gallery(path.parent / "figures", formats))
     sentences, tiles = rolling_answer(rolling)
@@ -88,10 +87,10 @@ def write_rolling_report(source: Path, path: Path, title: str, formats: Sequence
 
 
 def _rolling_section(sweep: Path | None, gallery: Gallery, notes: list[Block]) -> list[Section]:
-    if sweep is None or not (source := sweep / rolling_schema.FILE_NAME).exists():
+    if sweep is None or not (source := sweep / backtest_schema.ROLLING_FILE).exists():
         return []
     try:
-        rolling = rolling_schema.ROLLING.load(source)
+        rolling = backtest_schema.ROLLING.load(source)
     except InputError as error:
         notes.append(_left_out(source, error))
         return []

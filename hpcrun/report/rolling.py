@@ -4,20 +4,12 @@ import math
 
 import xarray as xr
 
+from hpcrun.backtest.schema import PROFIT_PARTS
 from hpcrun.report.blocks import Block, Column, Gallery, Note, Table, Tile, counted, number, proven_gap, sentence
 from hpcrun.report.intervals import interval, interval_columns
 from hpcrun.results import plots
 from hpcrun.results.files import stored_warnings
-from hpcrun.results.plots.rolling import capitalised
-
-_PARTS = {
-    "profit_day_ahead": "Day-ahead",
-    "profit_fcr": "FCR-N",
-    "profit_intraday": "Intraday",
-    "profit_undeliverable": "Undeliverable",
-    "profit_fuel": "Fuel",
-    "profit_water": "Water",
-}
+from hpcrun.results.plots.backtest import capitalised
 
 
 def _counted_days(rolling: xr.Dataset) -> xr.Dataset:
@@ -46,7 +38,8 @@ def rolling_answer(rolling: xr.Dataset) -> tuple[list[str], list[Tile]]:
     for one in _comparisons(rolling):
         gain, ends = interval(one, "gain")
         if not math.isfinite(float(one["gain_low"])):
-            doubt, ends = ", on too few days for an interval", "no interval"
+            doubt = ", on too few days for an interval"
+            ends = "no interval"
         else:
             doubt = "" if _is_shown(one) else ", which may be chance"
         text += f" {capitalised(one['comparison_label'])} {gain} EUR{doubt}."
@@ -60,7 +53,7 @@ def rolling_caveats(rolling: xr.Dataset) -> list[Block]:
         text = "The days come from the built-in synthetic history, and say nothing of a real market."
         notes.insert(0, Note(text, "warn", "Synthetic data."))
     if left_out := rolling["date"].values[rolling["counted"].values != 1].tolist():
-        listed = ", ".join(left_out[:8]) + ", ..." * (len(left_out) > 8)
+        listed = ", ".join(left_out[:8]) + (", ..." if len(left_out) > 8 else "")
         notes.append(
             Note(
                 f"{counted(len(left_out), 'day is', 'days are')} suspect or not cleared: {listed}.", "warn", "Left out."
@@ -79,11 +72,11 @@ def rolling_blocks(rolling: xr.Dataset, gallery: Gallery) -> list[Block]:
 
 
 def _strategy_table(days: xr.Dataset) -> Table:
-    parts = [name for name in _PARTS if name in days and days[name].any()]
+    parts = [name for name in PROFIT_PARTS if name in days and days[name].any()]
     columns = [
         Column("Strategy", numeric=False),
         *interval_columns(days, "Mean profit"),
-        *(Column(_PARTS[name], "Parts of the profit") for name in parts),
+        *(Column(capitalised(PROFIT_PARTS[name]), "Parts of the profit") for name in parts),
         Column("Largest gap"),
     ]
     rows = [

@@ -11,9 +11,8 @@ import pandas as pd
 import xarray as xr
 import yaml
 
-from hpcrun.backtest.rolling.summary import gather
-from hpcrun.backtest.rolling.work import roll_day
-from hpcrun.cluster.shared_disk import read_record
+from hpcrun.backtest import work
+from hpcrun.backtest.workflow import run_chains
 from hpcrun.history.files import save_history
 from hpcrun.studies import rolling_plan
 
@@ -59,15 +58,19 @@ def lay_out(prices=None, **changes):
     save_history(history() if prices is None else prices, "h.nc")
 
 
+def run_here(plan):
+    """Does the tasks in this process. Returns the dataset, and the records by their place in it."""
+
+    def run_tasks(tasks, title):
+        for task in tasks:
+            if not task.output.exists():
+                getattr(work, task.function.split(":")[1])(*task.arguments, task.output)
+        return []
+
+    records, failures = run_chains(plan, run_tasks)
+    assert not failures
+    return plan.summarise(records), records
+
+
 def rolled(start, days, strategies, *overrides):
-    """Does the tasks in this process. Returns the dataset, and the records by strategy and date."""
-    plan, _ = rolling_plan([*SETTINGS, *overrides], "mine", [start], days, strategies)
-    records, first = {}, plan.request.starts[0]
-    for strategy in plan.request.strategies:
-        state = None
-        for day in plan.request.dates(first):
-            task = plan.task(strategy, first, day, state)
-            roll_day(*task.arguments, task.output)
-            records[strategy, day] = read_record(task.output)
-            state = records[strategy, day]["state"]
-    return gather(plan, records), records
+    return run_here(rolling_plan([*SETTINGS, *overrides], "mine", [start], days, strategies)[0])

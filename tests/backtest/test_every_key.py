@@ -1,16 +1,18 @@
 """Random problems with every key of format 2, through the steps of the backtests and the export."""
 
-import json
-
 import numpy as np
 import pytest
+import yaml
 
 import hpcrun
-from hpcrun.backtest import work
 from hpcrun.backtest.days import DayBook, DayChoice
+from hpcrun.backtest.held_out import Request, plan_held_out
 from hpcrun.backtest.mean import mean_problem
+from hpcrun.backtest.plan import GivenDay
+from hpcrun.exchange.ready import Rounding
 from hpcrun.problem.arrays import to_arrays
-from tests.backtest.markets import market
+from tests.backtest.markets import market, result_with
+from tests.backtest.rivers import run_here
 from tests.wide_problems import wide_data
 
 
@@ -27,9 +29,14 @@ def test_a_problem_has_a_mean_and_test_days_of_its_own_kind(seed):
         problem.lines,
         problem.values_water_by_owner,
     )
-    assert work._unpack(work.pack(day)).model_dump() == day.model_dump()
+    assert GivenDay(day).problem().model_dump() == day.model_dump()
 
 
 def test_foresight_without_time_to_find_bids_still_earns_what_the_price_taker_does(tmp_path):
-    work.foresee_day(work.pack(hpcrun.parse_problem(market(200))), 1e-9, tmp_path / "day.json")
-    assert json.loads((tmp_path / "day.json").read_text())["perfect_foresight"]["profit"] == pytest.approx(100 * 30)
+    hpcrun.save_result(result_with(market(120), [(40, 100)]).assign_attrs(warnings="mind this"), tmp_path / "r.nc")
+    (tmp_path / "days.yaml").write_text(yaml.safe_dump(market(200), sort_keys=False))
+    request = Request(DayChoice(case_file=tmp_path / "days.yaml"), Rounding(), 1e-9, 0.1, tmp_path / "backtest.nc")
+    run = run_here(plan_held_out([({}, tmp_path / "r.nc")], request))[0].squeeze()
+    assert run["profit"].sel(strategy="perfect_foresight") == pytest.approx(100 * 30)
+    assert "stored bids, exchange-ready bids, on d200: mind this" in run["warnings"].item()
+    assert "perfect foresight (found), on d200: no bids were found in time" in run["warnings"].item()

@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 import time
-from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +12,14 @@ import xarray as xr
 
 import hpcrun
 from hpcrun.backtest.mean import mean_scenario
-from hpcrun.backtest.rolling.schema import ROLLING
-from hpcrun.backtest.rolling.strategies import offers
-from hpcrun.backtest.rolling.table import describe
+from hpcrun.backtest.schema import ROLLING
+from hpcrun.backtest.strategies import ROLLING_STRATEGIES, Strategy
+from hpcrun.backtest.table import describe_rolling as describe
+from hpcrun.backtest.work import solve_for
 from hpcrun.cli import rolling as command
 from hpcrun.cli.main import main
-from hpcrun.exchange.ready import Rounding
+from hpcrun.exchange.ready import Rounding, exchange_ready
+from hpcrun.methods.settings import Settings
 from hpcrun.sweep import submission
 from tests.backtest.markets import market
 from tests.backtest.rivers import CASE, SETTINGS, history, lay_out, rolled
@@ -56,7 +57,7 @@ def test_no_water_is_lost_between_days_even_when_the_clock_changes():
     at_start = 500 / 0.0036 * (1 + 0.5)
     assert one["stored_energy"].values == pytest.approx(at_start - 100 * np.array([24, 47, 71]))
     assert one["water_used"].values == pytest.approx([2400, 2300, 2400])
-    state = records["mean_forecast", date(2019, 4, 1)]["state"]
+    state = records[0, 2]["state"]
     assert state["lower"]["initial_hm3"] == pytest.approx(500 - 30.5 * 0.36)
     assert state["lower"]["arrivals_m3s"] == pytest.approx([100] * 30 + [50])
     assert state["upper"]["prior_discharge_m3s"] == pytest.approx(100)
@@ -101,8 +102,19 @@ def test_a_suspect_day_is_cleared_but_counted_only_if_asked_for():
     assert asked["counted"].all()
 
 
+def test_a_new_strategy_is_one_entry_and_its_days_carry_the_warnings_of_their_solves(monkeypatch):
+    oil = {"kind": "thermal", "bus": "area", "capacity_mw": 1, "cost": 900}
+    changes = {"fcr": False, "units": {**CASE["units"], "oil": oil}}
+    monkeypatch.setitem(ROLLING_STRATEGIES, "new", Strategy("new bids", "forecast", case_changes=changes))
+    rolling, records = rolled("2019-03-05", 2, ["new"])
+    assert hourly(rolling) == {"new": [0, 2000]}
+    assert all("the costs of oil lie above" in " ".join(record["warnings"]) for record in records.values())
+    assert "new bids, on 2019-03-05 and 1 more: the costs of oil lie above" in rolling.attrs["warnings"]
+
+
 def test_a_schedule_that_exactly_meets_the_demand_left_gives_up_a_lot_like_any_other_bids():
-    bids, _ = offers("mean_forecast", hpcrun.parse_problem(market(110, 130)), {"threads": 1}, Rounding())
+    schedule = solve_for(ROLLING_STRATEGIES["mean_forecast"], Settings(), hpcrun.parse_problem(market(110, 130)))
+    bids = exchange_ready(schedule, Rounding())
     assert (bids.da_price[0, 0, 0], bids.da_volume.sum()) == pytest.approx((0, 69.9))
 
 
@@ -147,7 +159,7 @@ def test_a_submitted_job_has_its_own_copies_of_the_case_and_the_history(monkeypa
     Path("h.nc").unlink()
     words = shlex.split(scripts[0].splitlines()[-1])
     plan, cluster = command._planned(command.parse_arguments(words[words.index("rolling") + 1 :]))
-    assert (cluster.kind, len(plan.request.starts), plan.request.output) == ("slurm", 2, Path.cwd() / "out/rolling.nc")
+    assert (cluster.kind, len(plan.chains), plan.output) == ("slurm", 2 * 4, Path.cwd() / "out/rolling.nc")
 
 
 @pytest.mark.slow

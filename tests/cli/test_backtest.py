@@ -86,7 +86,7 @@ def test_a_sweep_is_backtested_resumed_and_exported(tmp_path):
     assert first.attrs["synthetic"] == 1 and "(synthetic data)" in done.stdout
 
     written = {path: path.stat().st_mtime_ns for path in (tmp_path / "out/backtest_work/days").iterdir()}
-    assert len(written) == 2 + 2 * 3 + 3  # bids, settlements, and foresight that the runs share
+    assert len(written) == 3 * (2 * 3 + 2)  # the runs share the two strategies that know the day
     assert main(["backtest", str(tmp_path / "out"), "--days", "3", "--time-limit", "60"]) == 0
     assert xr.load_dataset(tmp_path / "out/backtest.nc").identical(first)
     assert written == {path: path.stat().st_mtime_ns for path in written}

@@ -1,7 +1,5 @@
 """A rolling backtest: what each way of bidding earns, day after day."""
 
-import textwrap
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -9,20 +7,10 @@ from matplotlib.figure import Figure
 
 from hpcrun.errors import InputError
 from hpcrun.results.plots import style
+from hpcrun.results.plots.backtest import capitalised, draw_gains, looks
 from hpcrun.results.plots.style import legend_below, panels, plain, plot, thousands
 
-_LOOKS = {
-    "stochastic": (style.BLUE, "-"),
-    "mean_forecast": (style.ORANGE, "--"),
-    "day_ahead_only": (style.PURPLE, "-."),
-    "perfect_foresight": (style.GREEN, ":"),
-}
 _MAX_DATES = 8
-
-
-def capitalised(label: xr.DataArray) -> str:
-    text = str(label.item())
-    return text[:1].upper() + text[1:]
 
 
 @plot
@@ -35,25 +23,27 @@ def rolling_profit(rolling: xr.Dataset) -> Figure:
         raise InputError("this plot takes rolling.nc")
     if not rolling["counted"].any():
         raise InputError("no day of this backtest has been cleared by every strategy")
-    rows = 2 + bool(rolling.sizes["comparison"])
+    rows = 3 if rolling.sizes["comparison"] else 2
     figure, grid = panels(rows, 1, 1.9 + 1.7 * rows, height_ratios=[3, 2, 1.3][:rows])
-    (profit, water), days = grid[:2, 0], np.arange(rolling.sizes["day"])
+    profit, water = grid[:2, 0]
+    days = np.arange(rolling.sizes["day"])
     spell = np.cumsum(np.append(True, rolling["start"].values[1:] != rolling["start"].values[:-1]))
-    for name in rolling["strategy"].values:
-        one, (colour, dashes) = rolling.sel(strategy=name), _LOOKS.get(name, (style.INK, "-"))
+    for name, look in looks(rolling).items():
+        one = rolling.sel(strategy=name)
         earned = np.cumsum([0, *one["profit"].where(one["counted"] == 1, 0).values])
-        profit.plot(earned, color=colour, linestyle=dashes, label=plain(capitalised(one["strategy_label"]), 50))
+        profit.plot(earned, label=plain(capitalised(one["strategy_label"]), 50), **look)
         for within in (spell == number for number in np.unique(spell)):
             # Each spell starts from its own levels, which lie far further apart than the strategies do.
             stored = (one["stored_energy"] - rolling["stored_energy"].mean("strategy")).values[within]
-            water.plot(days[within] + 1, stored, color=colour, linestyle=dashes, marker="o" * (len(stored) == 1))
+            water.plot(days[within] + 1, stored, marker="o" if len(stored) == 1 else "", **look)
     profit.set(title="Cumulative profit, with the water used counted as a cost", ylabel="EUR")
     water.set(title="Stored energy, above the mean of the strategies", ylabel="MWh")
     for axes in (profit, water):
         _label_days(axes, rolling["date"].values, np.flatnonzero(np.diff(spell, prepend=0)))
         thousands(axes.yaxis)
     if rows > 2:
-        _draw_gains(grid[2, 0], rolling)
+        draw_gains(grid[2, 0], rolling, "comparison_label", style.INK)
+        grid[2, 0].set_title("Mean differences")
     legend_below(figure, 4)
     return figure
 
@@ -65,15 +55,3 @@ def _label_days(axes: Axes, dates: np.ndarray, starts: np.ndarray) -> None:
     ticks = ticks[:: -(-len(ticks) // _MAX_DATES)]
     axes.set_xticks(ticks, dates[ticks].tolist(), size=8)
     axes.set_xlim(0, len(dates))
-
-
-def _draw_gains(axes: Axes, rolling: xr.Dataset) -> None:
-    rows = np.arange(rolling.sizes["comparison"])
-    axes.hlines(rows, rolling["gain_low"], rolling["gain_high"], color=style.INK, linewidth=2.5, alpha=0.4)
-    axes.plot(rolling["gain"], rows, "o", color=style.INK, markersize=6)
-    axes.axvline(0, color=style.GREY, linewidth=0.8)
-    axes.set_yticks(rows, [textwrap.fill(plain(capitalised(label)), 20) for label in rolling["comparison_label"]])
-    axes.set(ylim=(len(rows) - 0.4, -0.6), title="Mean differences")
-    axes.set_xlabel(f"EUR a day, with {rolling.attrs['confidence']:.0%} interval")
-    axes.tick_params(axis="y", length=0)
-    thousands(axes.xaxis)

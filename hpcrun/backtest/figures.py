@@ -1,0 +1,72 @@
+"""What is recorded of a settled day. `schema` has the units."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from hpcrun.backtest.schema import TOTALS
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.schema import Problem
+from hpcrun.problem.stations import counted_yields
+from hpcrun.problem.system import HM3_PER_M3S_HOUR
+from hpcrun.results.dataset import stored_outcomes
+from hpcrun.scenarios.state import state_after
+from hpcrun.scenarios.study import BuiltProblem
+
+
+def day_totals(problem: Problem, settled: xr.Dataset) -> dict[str, float]:
+    totals = {}
+    for name, variable in TOTALS.items():
+        total = float(settled[name].sum())
+        totals[name] = total if variable.units == "EUR" else total * problem.period_hours
+    totals["profit_undeliverable"] = 0.0 - totals["undeliverable"] * problem.markets.day_ahead.price_cap
+    return totals
+
+
+def water_figures(real: BuiltProblem, settled: xr.Dataset) -> dict[str, Any]:
+    """Where the water is carried: how the river ran, and the state that the next day starts from."""
+    problem = real.problem
+    [scenario] = problem.scenarios.values()
+    day = settled.isel(scenario=0)
+    day["discharge"] = day["discharge"].sum("turbine_segment")
+    own = day.sel(unit=[name for names in problem.bidders.values() for name in names])
+    buses = [problem.units[names[0]].bus for names in problem.bidders.values()]
+    series = {
+        **{name: day[name] for name in ("fcr_price", "discharge", "spill", "storage")},
+        "da_price": day["da_price"].sel(bus=buses).mean("bus"),
+        "da_sale": own["da_dispatch"].sum("unit"),
+        "fcr_sale": own["fcr_dispatch"].sum("unit"),
+        "output": own["output"].sum("unit"),
+    }
+
+    def by_station(values: xr.DataArray) -> dict[str, Any]:
+        return dict(zip(problem.stations, values.transpose("station", ...).to_numpy(), strict=True))
+
+    levels = by_station(day["storage"].isel(period=-1))
+    state = state_after(problem, real.in_transit, levels, by_station(day["discharge"]), by_station(day["spill"]))
+    return {
+        **{name: values.to_numpy().tolist() for name, values in series.items()},
+        "state": state,
+        "stored_energy": _stored_energy(problem, state),
+        "water_used": _water_used(problem, settled),
+        "future_price": scenario.future_price,
+        "suspect": scenario.suspect or "",
+    }
+
+
+def _stored_energy(problem: Problem, state: Mapping[str, Mapping[str, Any]]) -> float:
+    """MWh that the producer counts on from the water in the reservoirs and on its way to them."""
+    m3s_hours = [
+        state[name]["initial_hm3"] / HM3_PER_M3S_HOUR + sum(state[name]["arrivals_m3s"]) * problem.period_hours
+        for name in problem.stations
+    ]
+    return float(counted_yields(problem, own=True) @ m3s_hours)
+
+
+def _water_used(problem: Problem, settled: xr.Dataset) -> float:
+    """In MWh, which is what the releases cost at a future price of 1."""
+    scenarios = {name: scenario.model_copy(update={"future_price": 1}) for name, scenario in problem.scenarios.items()}
+    system = to_arrays(problem.model_copy(update={"scenarios": scenarios}))
+    [outcome] = stored_outcomes(settled, problem, system)
+    return float((system.scenarios[0].own_release_cost[:, :, None] * outcome.outflow).sum() * system.hours)

@@ -1,0 +1,119 @@
+"""Plans `hpcrun backtest`: fixed bids from stored results, on separate days that they were not built from."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hpcrun.backtest.dataset import empty_dataset
+from hpcrun.backtest.days import DayBook, DayChoice, source_dates
+from hpcrun.backtest.plan import GivenDay, Plan, StrategyDay, make_task, task_key
+from hpcrun.backtest.schema import HELD_OUT, HELD_OUT_DERIVED
+from hpcrun.backtest.strategies import HELD_OUT_STRATEGIES
+from hpcrun.backtest.summary import summarise_held_out
+from hpcrun.errors import InputError
+from hpcrun.exchange.ready import Rounding, check_tick
+from hpcrun.methods.settings import checked_settings
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.results.files import load_bids_result, stored_config, stored_problem
+from hpcrun.storage.digest import file_digest
+from hpcrun.storage.stamped import format_of
+
+MAX_RUN_DAYS = 200_000
+_GAP = 1e-3  # of every solve
+
+
+@dataclass(frozen=True)
+class Request:
+    days: DayChoice
+    rounding: Rounding
+    time_limit: float  # of each day's perfect foresight
+    cvar_share: float
+    output: Path
+
+    @property
+    def folder(self) -> Path:
+        return self.output.with_name(f"{self.output.stem}_work")
+
+
+def plan_held_out(runs: Sequence[tuple[Mapping[str, Any], Path]], request: Request) -> Plan:
+    """Checks all input, and writes nothing. `runs` has each result's place in its sweep, and its file."""
+    _check_output(request.output)
+    if (size := len(runs) * min(request.days.count or 366, 366)) > MAX_RUN_DAYS:
+        raise InputError(f"{len(runs):,} runs make {size:,} days, past the limit of {MAX_RUN_DAYS:,}; lower --days")
+    built_from = {date for _, path in runs for date in source_dates(stored_problem(load_bids_result(path)))}
+    book = DayBook(request.days, built_from)
+    chains: list[list[StrategyDay]] = []
+    notes: list[str] = []
+    rows: list[dict[str, Any]] = []
+    for run, (axes, path) in enumerate(runs):
+        result = load_bids_result(path)
+        try:
+            problem = stored_problem(result)
+            check_tick(to_arrays(problem), request.rounding.price_tick)
+            held_out = book.days_for(problem, stored_config(result))
+        except InputError as error:
+            raise InputError(*(f"{path}: {message}" for message in error.messages)) from error
+        label = " ".join(f"{key}={value}" for key, value in axes.items()) or problem.name
+        days = {date: GivenDay(day) for date, day in held_out.problems.items()}
+        chains += [[job] for job in _strategy_days(run, label, path, days, request)]
+        notes += [f"{label}: {note}" for note in held_out.notes]
+        rows.append(
+            {
+                "run": label,
+                "date": list(days),
+                "axes": json.dumps(dict(axes)),
+                "in_sample_profit": result["expected_profit"].item(),
+                "synthetic": int(held_out.synthetic or bool(result.attrs.get("synthetic"))),
+            }
+        )
+
+    length = max(len(row["date"]) for row in rows)
+    for row in rows:
+        row["date"] += [""] * (length - len(row["date"]))
+    frame = empty_dataset(HELD_OUT, HELD_OUT_STRATEGIES, length).assign_coords(run=[row["run"] for row in rows])
+    for name in ("date", "axes", "in_sample_profit", "synthetic"):
+        frame[name] = HELD_OUT_DERIVED[name].holding([row[name] for row in rows])
+    frame.attrs |= vars(request.rounding) | {
+        "cvar_share": request.cvar_share,
+        "synthetic": int(frame["synthetic"].any()),
+        "time_limit": request.time_limit,
+        "seed": request.days.seed,
+    }
+    return Plan(chains, partial(summarise_held_out, frame), notes, request.output, request.folder)
+
+
+def _strategy_days(
+    run: int, label: str, path: Path, days: Mapping[str, GivenDay], request: Request
+) -> Iterator[StrategyDay]:
+    """Each has only the settings that it uses, so runs and later commands share the tasks that they can."""
+    content = file_digest(path)
+    for column, (name, strategy) in enumerate(HELD_OUT_STRATEGIES.items()):
+        options = {"gap": _GAP, **strategy.solve_options}
+        if strategy.exchange_ready:
+            options |= vars(request.rounding)
+        if name == "perfect_foresight":
+            if not request.time_limit:
+                continue
+            options["time_limit"] = request.time_limit
+        settings = checked_settings(options)
+        fixed_bids = None
+        if strategy.source != "real_day":
+            output = request.folder.resolve() / "bids" / f"{task_key(strategy, settings, content)}.nc"
+            solves = settings if strategy.source == "stored_scenarios" else None
+            arguments = (strategy, settings, path.resolve())
+            fixed_bids = make_task("fix_bids", arguments, output, f"{label}, {strategy.label}", solves)
+        for index, (date, day) in enumerate(days.items()):
+            place = (run, column, index)
+            yield StrategyDay(place, f"{label}, {date}, {strategy.label}", strategy, settings, day, fixed_bids)
+
+
+def _check_output(output: Path) -> None:
+    if not output.exists() or (output.is_file() and not output.stat().st_size):
+        return
+    found = format_of(output)
+    is_damaged_backtest = found is None and output.is_file() and output.name.endswith("backtest.nc")
+    if found != HELD_OUT.name and not is_damaged_backtest:
+        raise InputError(f"{output}: exists and is not a backtest; choose another -o")

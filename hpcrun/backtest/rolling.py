@@ -1,0 +1,153 @@
+"""Plans `hpcrun rolling`: bids anew each day from the past alone, with the water carried through a spell of days."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from datetime import date, timedelta
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hpcrun.backtest.dataset import empty_dataset
+from hpcrun.backtest.plan import HistoryDay, Plan, StrategyDay, Study
+from hpcrun.backtest.schema import ROLLING, ROLLING_FILE
+from hpcrun.backtest.strategies import COMPARISONS, ROLLING_STRATEGIES, Strategy
+from hpcrun.backtest.summary import summarise_rolling
+from hpcrun.config.faults import unknown
+from hpcrun.errors import InputError
+from hpcrun.exchange.ready import check_tick
+from hpcrun.history.files import load_history
+from hpcrun.methods.settings import checked_settings
+from hpcrun.position.feasibility import check_feasible
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.scenarios.case import parse_case
+from hpcrun.scenarios.study import BuiltProblem, build_problem, real_day_problem
+from hpcrun.storage.stamped import format_of
+
+MAX_DAYS = 3660
+
+
+@dataclass(frozen=True)
+class Request:
+    study: Study
+    solve_options: Mapping[str, Any]
+    starts: Sequence[date]  # ascending
+    days: int  # of each spell
+    strategies: Sequence[str]  # none means all that the case has
+    folder: Path
+    case_file: Path | None = None  # for messages
+
+    @property
+    def output(self) -> Path:
+        return self.folder / ROLLING_FILE
+
+    def dates(self, start: date) -> list[date]:
+        return [start + timedelta(later) for later in range(self.days)]
+
+
+def plan_rolling(request: Request) -> Plan:
+    """Checks all input, and writes nothing."""
+    rounding = checked_settings(request.solve_options).rounding
+    _check_request(request)
+    forecasts = _first_forecasts(request)
+    first = forecasts[0]
+    check_tick(to_arrays(first.problem), rounding.price_tick)
+    notes = list(dict.fromkeys(warning for forecast in forecasts for warning in forecast.warnings))
+    if first.attrs["synthetic"]:
+        notes.insert(0, "the data is SYNTHETIC, not market history; give history=FILE.nc for real data")
+
+    has_fcr = first.problem.markets.fcr is not None
+    usual = [name for name, strategy in ROLLING_STRATEGIES.items() if has_fcr or "fcr" not in strategy.case_changes]
+    strategies = {name: one for name, one in ROLLING_STRATEGIES.items() if name in (request.strategies or usual)}
+    chains = []
+    for column, strategy in enumerate(strategies.values()):
+        study = replace(request.study, case={**request.study.case, **strategy.case_changes})
+        settings = checked_settings({**request.solve_options, **strategy.solve_options})
+        for spell, start in enumerate(request.starts):
+            chains.append(
+                [
+                    StrategyDay((column, index), f"{strategy.label}, {day}", strategy, settings, HistoryDay(study, day))
+                    for index, day in enumerate(request.dates(start), spell * request.days)
+                ]
+            )
+    frame = _frame(request, strategies, first).assign_attrs(vars(rounding), warnings="\n".join(notes))
+    include_suspect = bool(request.study.scenarios.get("include_suspect"))
+    summarise = partial(summarise_rolling, frame, spell_days=request.days, include_suspect=include_suspect)
+    return Plan(chains, summarise, notes, request.output, request.folder / "rolling_work")
+
+
+def _first_forecasts(request: Request) -> list[BuiltProblem]:
+    """That of each spell's first day. Builds every real day too, so that a gap does not end a spell half way."""
+    study = request.study
+    history = load_history(study.history) if study.history else None
+    given: dict[str, Any] = {"history": history, "case_file": request.case_file}
+    forecasts = []
+    faults: list[str] = []
+    for start in request.starts:
+        forecasts.append(build_problem(study.case, study.scenarios, start.year, date=start, state=study.state, **given))
+        check_feasible(forecasts[-1].problem)
+        for day in request.dates(start):
+            try:
+                real_day_problem(study.case, study.scenarios, date=day, **given)
+            except InputError as error:
+                faults += error.messages
+    if faults:
+        raise InputError(*list(dict.fromkeys(faults))[:20])
+    return forecasts
+
+
+def _frame(request: Request, strategies: Mapping[str, Strategy], first: BuiltProblem) -> xr.Dataset:
+    """What rolling.nc holds before any day is run."""
+    problem = first.problem
+    compared = {name: pair for name, pair in COMPARISONS.items() if {pair.strategy, pair.baseline} <= set(strategies)}
+    dates = [str(day) for start in request.starts for day in request.dates(start)]
+    frame = empty_dataset(ROLLING, strategies, len(dates)).assign_coords(
+        comparison=np.array(list(compared), str),
+        comparison_label=("comparison", np.array([pair.label for pair in compared.values()], str)),
+        start=("day", np.repeat(dates[:: request.days], request.days)),
+        date=("day", dates),
+        station=np.array(problem.stations, str),
+        period=np.arange(1, problem.periods + 1),
+    )
+    reservoirs = [problem.units[name].reservoir for name in problem.stations]
+    frame["max_storage"] = "station", np.array([reservoir.max_hm3 for reservoir in reservoirs if reservoir], float)
+    sources = ("data_source", "synthetic", "da_price_impact", "fcr_price_impact")
+    return frame.assign_attrs(
+        {key: first.attrs[key] for key in sources if key in first.attrs},
+        name=problem.name,
+        period_hours=problem.period_hours,
+        scenario_count=len(problem.scenarios),
+        method=request.solve_options["method"],
+        config=json.dumps(asdict(request.study) | dict(request.solve_options), default=str),
+    )
+
+
+def _check_request(request: Request) -> None:
+    strangers = [name for name in request.strategies if name not in ROLLING_STRATEGIES]
+    faults = [f"strategies: {unknown('strategy', name, ROLLING_STRATEGIES)}" for name in strangers]
+    if not request.starts:
+        faults.append("date: give the first day of each spell, as in date=2019-02-04,2019-08-05")
+    if not 1 <= request.days * max(len(request.starts), 1) <= MAX_DAYS:
+        faults.append(f"days: all spells together may have 1 to {MAX_DAYS:,} days")
+    faults += [
+        f"date: the {request.days} days from {start} run into those from {following}"
+        for start, following in pairwise(request.starts)
+        if (following - start).days < request.days
+    ]
+    if request.folder.is_file():
+        faults.append(f"output_dir: {request.folder} is a file, not a folder")
+    if request.output.exists() and format_of(request.output) not in (ROLLING.name, None):
+        faults.append(f"{request.output}: exists and is not {ROLLING.noun}; choose another output_dir")
+    case = parse_case(request.study.case, request.study.scenarios, request.case_file)
+    if not case.is_drawn:
+        faults.append(f"{case.origin.name}: lists its own scenarios, so it has no real days; add `from_history`")
+    elif abs((hours := case.system.periods * case.system.period_hours) - 24) > 1e-6:
+        faults.append(f"{case.origin.name}: its periods span {hours:g} hours, but a rolling backtest bids for 24")
+    if case.drawing.mode == "independent":
+        faults.append("scenarios.mode: a rolling backtest needs one set of bids a day, so it must be joint")
+    if faults:
+        raise InputError(*faults)

@@ -1,1 +1,0 @@
-"""Bids day after day from the past alone, clears on the real days, and carries the water forward."""

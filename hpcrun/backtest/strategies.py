@@ -1,0 +1,49 @@
+"""The ways of bidding that a backtest compares. A new one is one more entry in a table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+
+@dataclass(frozen=True)
+class Strategy:
+    label: str
+    # The bids are the stored ones, or are solved for these scenarios. `mean_forecast` offers its schedule at any price.
+    source: Literal["stored_bids", "stored_scenarios", "forecast", "mean_forecast", "real_day"]
+    # Exchange-ready bids lose every tie, and the others win them.
+    exchange_ready: bool = False
+    solve_options: Mapping[str, Any] = field(default_factory=dict)
+    case_changes: Mapping[str, Any] = field(default_factory=dict)
+    # The strategy whose figures stand in where this one finds no bids, or worse ones.
+    fallback: str | None = None
+
+
+_PRICE_TAKER = {"method": "price_taker"}
+
+HELD_OUT_STRATEGIES = {
+    "bids": Strategy("stored bids", "stored_bids"),
+    "exchange_ready": Strategy("exchange-ready bids", "stored_bids", exchange_ready=True),
+    "price_taker": Strategy("price taker", "stored_scenarios", solve_options=_PRICE_TAKER),
+    "daily_price_taker": Strategy("price taker who knows the day", "real_day", solve_options=_PRICE_TAKER),
+    "perfect_foresight": Strategy("perfect foresight (found)", "real_day", fallback="daily_price_taker"),
+}
+
+ROLLING_STRATEGIES = {
+    "stochastic": Strategy("stochastic bids", "forecast", exchange_ready=True),
+    "mean_forecast": Strategy("schedule for the mean forecast", "mean_forecast", exchange_ready=True),
+    "day_ahead_only": Strategy("day-ahead bids alone", "forecast", exchange_ready=True, case_changes={"fcr": False}),
+    "perfect_foresight": Strategy("perfect foresight of each day", "real_day", exchange_ready=True),
+}
+
+
+class Comparison(NamedTuple):
+    strategy: str
+    baseline: str
+    label: str
+
+
+COMPARISONS = {
+    "stochastic_bids": Comparison("stochastic", "mean_forecast", "stochastic bids add"),
+    "fcr": Comparison("stochastic", "day_ahead_only", "FCR-N adds"),
+    "foresight": Comparison("perfect_foresight", "stochastic", "perfect foresight would add"),
+}
