@@ -24,7 +24,7 @@ def summarise_held_out(frame: xr.Dataset, records: Records) -> xr.Dataset:
     for place in records:
         is_settled[place] = True
     is_skipped = (backtest["strategy"].values == "perfect_foresight") & (not backtest.attrs["time_limit"])
-    counted = is_settled[:, ~is_skipped].all(axis=1)
+    counted = np.asarray(is_settled[:, ~is_skipped].all(axis=1))
     records = _with_fallbacks({place: record for place, record in records.items() if counted[place[0], place[2]]})
     add_records(backtest, schema.TOTALS | {"profit_bound": schema.TOTALS["profit"]}, records)
 

@@ -83,8 +83,8 @@ def run_day(job: StrategyDay, state: Any, output: Path) -> None:
 def solve_for(strategy: Strategy, settings: Settings, known: Problem) -> xr.Dataset:
     """The result of a strategy that knows these scenarios. It lacks bids only if the strategy has a fallback."""
     problem = mean_problem(known) if strategy.source == "mean_forecast" else known
-    options = settings.model_dump() | {"threads": int(os.environ.get("OMP_NUM_THREADS", 1))}
-    result = api.solve(problem, **options)
+    threads = int(os.environ.get("OMP_NUM_THREADS", 1))
+    result = api.solve(problem, threads=threads, **settings.model_dump(exclude={"threads"}))
     if result["status"].item() == "no_solution" and not strategy.fallback:
         raise SolverError("no bids were found; see the log, or give a longer time_limit")
     return _as_schedule(problem, result) if strategy.source == "mean_forecast" else result

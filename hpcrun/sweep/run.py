@@ -16,7 +16,7 @@ from typing import Any
 
 import xarray as xr
 
-from hpcrun import __version__, api, bidding
+from hpcrun import __version__, api, methods
 from hpcrun.cluster.process.warm import host_name
 from hpcrun.cluster.shared_disk import Record
 from hpcrun.cluster.tasks import TaskError
@@ -40,8 +40,8 @@ def _versions() -> str:
 
 def warm_up() -> None:
     """Does once what every run would do first. It must not solve: HiGHS starts threads, and those do not fork."""
-    methods = [module.name for module in pkgutil.walk_packages(bidding.__path__, "hpcrun.methods.")]
-    for name in ("highspy", "netCDF4", *methods):
+    modules = [module.name for module in pkgutil.walk_packages(methods.__path__, "hpcrun.methods.")]
+    for name in ("highspy", "netCDF4", *modules):
         import_module(name)
     _versions()
     xr.backends.list_engines()
