@@ -1,4 +1,4 @@
-"""Run by the released hpcrun, in an empty folder: stores one of everything, and describes its own interface."""
+"""Run by a released hpcrun, in an empty folder: stores one of everything, and describes its own interface."""
 
 import contextlib
 import inspect
@@ -6,6 +6,7 @@ import io
 import json
 import re
 import sys
+from datetime import date
 from importlib import import_module
 from pathlib import Path
 
@@ -25,6 +26,28 @@ FUNCTIONS = [
     "hpcrun.problem.yaml_reader:read_yaml",
 ]
 QUESTION = "density sweep --above 30 --json"
+
+# What the second release added.
+RIVER = "--config-dir mine case=river history=quarters.nc state=state.csv date=2019-02-20 gap=0.01 cluster.workers=1"
+LATER_COMMANDS = {
+    "import": "history import quarters.csv -o quarters.nc --column time=Stamp --column da_price=Spot --timezone UTC",
+    "run": f"run {RIVER} scenario_table=forecast.csv ties=against density=false output_dir=tomorrow",
+    "export": "export tomorrow --form nordpool -o released_orders.csv",
+    "rolling": f"rolling {RIVER} days=2 strategies=stochastic,mean_forecast output_dir=rolled",
+}
+LATER_FUNCTIONS = [
+    "hpcrun.density:price_probability",
+    "hpcrun.density:price_sample",
+    "hpcrun.density:pymc_model",
+    "hpcrun.history.curves:residual_supply",
+    "hpcrun.history.days:suspect_days",
+    "hpcrun.history.files:load_history",
+    "hpcrun.scenarios.api:build_case",
+    "hpcrun.solving.pyomo_model:from_pyomo",
+    "hpcrun.solving.pyomo_model:to_pyomo",
+]
+# A seed for each shape of the release's random problems, which have every key of format 2.
+SEEDS = (0, 1, 3, 4)
 
 
 def printed(words):
@@ -52,6 +75,36 @@ def parameters(function):
     return [[one.name, one.kind.name, repr(one.default)] for one in inspect.signature(found).parameters.values()]
 
 
+def residual_supply_of(path):
+    from hpcrun.history.curves import residual_supply
+    from hpcrun.history.files import load_history
+
+    supply = residual_supply(load_history(path), date(2019, 2, 14), usual_mw=50, lowest_mw=0, highest_mw=100)
+    return [supply.price.tolist(), supply.volume_mw.tolist()]
+
+
+def store_later_formats():
+    import numpy as np
+
+    import hpcrun
+    from hpcrun.history.curves import NetCurve, with_curves
+    from hpcrun.history.files import load_history, save_history, time_axis
+    from tests.backtest.rivers import CASE  # the release's own tests
+    from tests.wide_problems import wide_data
+
+    Path("mine/case").mkdir(parents=True)
+    Path("mine/case/river.yaml").write_text(json.dumps(CASE))
+    for command in LATER_COMMANDS.values():
+        printed(command.split())
+    for seed in SEEDS:
+        Path(f"wide{seed}.yaml").write_text(json.dumps(wide_data(seed, periods=2, scenarios=2, rare_keys=True)))
+        hpcrun.save_result(hpcrun.solve(hpcrun.load_problem(f"wide{seed}.yaml"), gap=0.5), f"wide{seed}.nc")
+    history = load_history("history.nc").rename(fcr_price="system_price")
+    curve = NetCurve(np.array([0.0, 30, 90]), np.array([-500.0, 0, 500]))
+    save_history(with_curves(history, dict.fromkeys(time_axis(history)[0].tolist(), curve)), "curves.nc")
+    Path("supply.json").write_text(json.dumps(residual_supply_of("curves.nc")))
+
+
 def store_and_describe():
     import hpcrun
     from hpcrun.cli.main import COMMANDS as NAMES
@@ -61,6 +114,9 @@ def store_and_describe():
     for command in COMMANDS:
         printed(command.split())
     functions = FUNCTIONS + [f"{module.__name__}:{name}" for module in (hpcrun, plots) for name in module.__all__]
+    if "rolling" in NAMES:
+        store_later_formats()
+        functions += LATER_FUNCTIONS
     commands = [f"{name} import" if name in ("history", "case") else name for name in NAMES]
     interface = {
         "flags": {command: flags(command) for command in commands},

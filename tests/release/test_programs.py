@@ -1,4 +1,4 @@
-"""A program written against the release keeps working: its imports, arguments, flags and config keys."""
+"""A program written against a release keeps working: its imports, arguments, flags and config keys."""
 
 import re
 import shlex
@@ -32,10 +32,13 @@ def test_every_import_that_the_docs_taught_works(release):
 
 
 @pytest.mark.parametrize("page", ["api.md", "scenarios.md"])
-def test_the_docs_examples_run(page, release, monkeypatch):
-    monkeypatch.chdir(release)
-    [example] = python_blocks(manual(release)[page])
-    exec(example, {})
+def test_the_docs_examples_run(page, release, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(release / "conf", "conf")
+    examples = python_blocks(manual(release)[page])
+    assert examples
+    # Those that start workers are slow. Their arguments are checked below, and their commands are run on stored files.
+    exec("\n".join(example for example in examples if "hpcrun.run_" not in example), {})
 
 
 def test_every_function_takes_the_same_arguments_with_the_same_defaults(stored):
@@ -74,8 +77,8 @@ def test_a_users_copies_of_the_released_config_files_still_make_plans(release, t
     monkeypatch.chdir(tmp_path)
     for group in ("case", "scenarios", "sampler", "cluster", "method", "solver"):
         shutil.copytree(release / "conf" / group, Path("mine", group))
-    cases = ",".join(path.stem for path in Path("mine/case").iterdir())
-    assert len(plan(f"--config-dir mine -m case={cases} scenarios.count=1 cluster=slurm").runs) == 6
+    cases = [path.stem for path in Path("mine/case").iterdir()]
+    assert len(plan(f"--config-dir mine -m case={','.join(cases)} scenarios.count=1 cluster=slurm").runs) == len(cases)
 
 
 def test_the_docs_sweeps_still_make_plans(release, tmp_path, monkeypatch):
@@ -84,7 +87,9 @@ def test_the_docs_sweeps_still_make_plans(release, tmp_path, monkeypatch):
     lines = {line for line in re.findall(r"^hpcrun run (.*)", text, re.MULTILINE) if " --c" not in f" {line}"}
     assert len(lines) >= 8
     for line in lines:
-        # Their history files are the reader's own; the synthetic one stands in.
-        words = [word for word in shlex.split(line, comments=True) if not word.startswith("history=")]
+        # These files are the reader's own. The case's state stands in, and the synthetic history, which ends in 2020.
+        line = line.replace("date=2024-", "date=2019-")
+        own_files = ("history=", "state=", "scenario_table=")
+        words = [word for word in shlex.split(line, comments=True) if not word.startswith(own_files)]
         with open_application(shlex.join([*words, "history=null"])) as app:
             assert app.plan(patience=0).runs, line

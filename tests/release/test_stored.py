@@ -1,4 +1,4 @@
-"""What users stored with the release opens whole."""
+"""What users stored with a release opens whole."""
 
 import json
 from pathlib import Path
@@ -11,6 +11,7 @@ import hpcrun
 from hpcrun.history.files import load_history
 from hpcrun.results import plots
 from hpcrun.results.cube import load_run
+from hpcrun.solving.revision import MODEL_REVISION
 from tests.release.as_released import COMMANDS, QUESTION, printed
 
 pytestmark = pytest.mark.slow
@@ -84,9 +85,14 @@ def test_a_sweep_is_resumed_with_the_present_model_and_loses_nothing(stored):
     def kept():
         return {path: path.read_bytes() for folder in ("runs", "chains") for path in Path("sweep", folder).iterdir()}
 
-    before, cube = kept(), xr.load_dataset("sweep/results.nc")
+    before = kept()
+    cube = xr.load_dataset("sweep/results.nc")
+    is_same_model = load_run("sweep", {"scenarios.seed": 1}).attrs.get("model_revision") == MODEL_REVISION
     assert "2 runs: 2 done" in printed([*COMMANDS[2].split(), "density=false", "hydra/launcher=basic"])
-    assert before.items() < kept().items()
-    assert xr.load_dataset("sweep/results.earlier.nc").identical(cube)
-    assert load_run("sweep/results.earlier.nc", {"scenarios.seed": 1})["verified"]
     assert xr.load_dataset("sweep/results.nc")["verified"].all()
+    if is_same_model:
+        assert before == kept()
+    else:
+        assert before.items() < kept().items()
+        assert xr.load_dataset("sweep/results.earlier.nc").identical(cube)
+        assert load_run("sweep/results.earlier.nc", {"scenarios.seed": 1})["verified"]
