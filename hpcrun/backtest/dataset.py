@@ -1,5 +1,6 @@
 """Turns the records of a backtest's days into variables."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -56,18 +57,10 @@ def add_estimates(dataset: xr.Dataset, name: str, variable: Variable, estimates:
         dataset[f"{name}_{side}"] = end.holding(table[..., column])
 
 
-def warning_lines(days: Iterable[tuple[str, str, Mapping[str, Any]]]) -> list[str]:
-    """Each warning once, with where it arose. `days` has each record after its strategy's label and its date."""
-    found: dict[str, list[tuple[str, str]]] = {}
-    for label, date, record in days:
-        for text in record["warnings"]:
-            found.setdefault(text, []).append((label, date))
-    lines = []
-    for text, places in list(found.items())[:MAX_WARNINGS]:
-        labels = ", ".join(dict.fromkeys(label for label, _ in places))
-        dates = sorted({date for _, date in places})
-        more = f" and {len(dates) - 1} more" if len(dates) > 1 else ""
-        lines.append(f"{labels}, on {dates[0]}{more}: {text}")
-    if len(found) > MAX_WARNINGS:
-        lines.append(f"the days' records in the work folder have {len(found) - MAX_WARNINGS} more warnings")
+def warning_lines(records: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The most frequent warnings, each with the number of days that have it."""
+    counts = Counter(text for record in records for text in record["warnings"])
+    lines = [f"{text} (days: {count})" for text, count in counts.most_common(MAX_WARNINGS)]
+    if len(counts) > MAX_WARNINGS:
+        lines.append(f"the days' records in the work folder have {len(counts) - MAX_WARNINGS} more warnings")
     return lines

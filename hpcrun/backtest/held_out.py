@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from hpcrun.backtest.dataset import empty_dataset
 from hpcrun.backtest.days import DayBook, DayChoice, source_dates
 from hpcrun.backtest.plan import GivenDay, Plan, StrategyDay, make_task, task_key
@@ -47,7 +49,7 @@ def plan_held_out(runs: Sequence[tuple[Mapping[str, Any], Path]], request: Reque
     book = DayBook(request.days, built_from)
     chains: list[list[StrategyDay]] = []
     notes: list[str] = []
-    rows: list[dict[str, Any]] = []
+    frames = []
     for run, (axes, path) in enumerate(runs):
         result = load_bids_result(path)
         try:
@@ -60,22 +62,16 @@ def plan_held_out(runs: Sequence[tuple[Mapping[str, Any], Path]], request: Reque
         days = {date: GivenDay(day) for date, day in held_out.problems.items()}
         chains += [[job] for job in _strategy_days(run, label, path, days, request)]
         notes += [f"{label}: {note}" for note in held_out.notes]
-        rows.append(
-            {
-                "run": label,
-                "date": list(days),
-                "axes": json.dumps(dict(axes)),
-                "in_sample_profit": result["expected_profit"].item(),
-                "synthetic": int(held_out.synthetic or bool(result.attrs.get("synthetic"))),
-            }
-        )
+        known = {
+            "date": [list(days)],
+            "axes": [json.dumps(dict(axes))],
+            "in_sample_profit": [result["expected_profit"].item()],
+            "synthetic": [int(held_out.synthetic or bool(result.attrs.get("synthetic")))],
+        }
+        frame = empty_dataset(HELD_OUT, HELD_OUT_STRATEGIES, len(days)).assign_coords(run=[label])
+        frames.append(frame.assign({name: HELD_OUT_DERIVED[name].holding(value) for name, value in known.items()}))
 
-    length = max(len(row["date"]) for row in rows)
-    for row in rows:
-        row["date"] += [""] * (length - len(row["date"]))
-    frame = empty_dataset(HELD_OUT, HELD_OUT_STRATEGIES, length).assign_coords(run=[row["run"] for row in rows])
-    for name in ("date", "axes", "in_sample_profit", "synthetic"):
-        frame[name] = HELD_OUT_DERIVED[name].holding([row[name] for row in rows])
+    frame = xr.concat(frames, "run", join="outer", fill_value={"date": ""}, coords="minimal", compat="override")
     frame.attrs |= vars(request.rounding) | {
         "cvar_share": request.cvar_share,
         "synthetic": int(frame["synthetic"].any()),

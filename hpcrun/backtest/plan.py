@@ -3,7 +3,7 @@
 import datetime
 import zlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from hpcrun import __version__
 from hpcrun.backtest.dataset import Place, Records
 from hpcrun.backtest.strategies import Strategy
 from hpcrun.cluster.tasks import Task
+from hpcrun.errors import InputError
 from hpcrun.history.files import load_history
 from hpcrun.methods.settings import Settings
 from hpcrun.problem.schema import Problem
@@ -24,6 +25,22 @@ from hpcrun.storage.digest import digest, file_digest
 # Rounding and settling follow the solve. They take seconds, so a task that reaches the deadline has hung.
 _USUAL_SECONDS = 60.0
 _DEADLINE_SECONDS = 1800.0
+
+
+class GivenDay:
+    """A day with its own water. It is compressed, as a plan may hold very many."""
+
+    carries_water = False
+
+    def __init__(self, problem: Problem) -> None:
+        self._compressed = zlib.compress(problem.model_dump_json(exclude_defaults=True).encode(), 1)
+        self.key = digest(self._compressed)
+
+    def real(self, state: Any = None) -> BuiltProblem:
+        return BuiltProblem(Problem.model_validate_json(zlib.decompress(self._compressed)), True, {})
+
+    def forecast(self, state: Any) -> BuiltProblem:
+        raise InputError("only the days of a rolling backtest have a forecast")
 
 
 @dataclass(frozen=True)
@@ -40,37 +57,25 @@ class Study:
         return digest(self.case, self.scenarios, [path and file_digest(path) for path in (self.history, self.state)])
 
 
-@dataclass(frozen=True)
 class HistoryDay:
     """A day that is built from its date, and from the water that the day before left."""
 
-    study: Study
-    date: datetime.date
+    carries_water = True
 
-    @property
-    def key(self) -> str:
-        return digest(self.study.key, self.date)
+    def __init__(self, study: Study, date: datetime.date) -> None:
+        self.study = study
+        self.date = date
+        self.key = digest(study.key, date)
 
-    def problems(self, state: Any, with_forecast: bool) -> tuple[BuiltProblem, BuiltProblem]:
-        """The real day, and what is known when bidding for it."""
-        study = self.study
-        history = load_history(study.history) if study.history else None
-        state = state or study.state
-        real = real_day_problem(study.case, study.scenarios, history, date=self.date, state=state)
-        if not with_forecast:
-            return real, real
-        return real, build_problem(study.case, study.scenarios, self.date.year, history, date=self.date, state=state)
+    def real(self, state: Any) -> BuiltProblem:
+        return real_day_problem(**self._inputs(state))
 
+    def forecast(self, state: Any) -> BuiltProblem:
+        return build_problem(year=self.date.year, **self._inputs(state))
 
-class GivenDay:
-    """A day with its own water and no forecast. It is compressed, as a plan may hold very many."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._compressed = zlib.compress(problem.model_dump_json(exclude_defaults=True).encode(), 1)
-        self.key = digest(self._compressed)
-
-    def problem(self) -> Problem:
-        return Problem.model_validate_json(zlib.decompress(self._compressed))
+    def _inputs(self, state: Any) -> dict[str, Any]:
+        history = load_history(self.study.history) if self.study.history else None
+        return asdict(self.study) | {"history": history, "date": self.date, "state": state or self.study.state}
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ class Strategy:
     exchange_ready: bool = False
     solve_options: Mapping[str, Any] = field(default_factory=dict)
     case_changes: Mapping[str, Any] = field(default_factory=dict)
-    # The strategy whose figures stand in where this one finds no bids, or worse ones.
-    fallback: str | None = None
+    # The method whose bids the solve starts from, and so has however short its time.
+    start_method: str | None = None
 
 
 _PRICE_TAKER = {"method": "price_taker"}
@@ -25,7 +25,7 @@ HELD_OUT_STRATEGIES = {
     "exchange_ready": Strategy("exchange-ready bids", "stored_bids", exchange_ready=True),
     "price_taker": Strategy("price taker", "stored_scenarios", solve_options=_PRICE_TAKER),
     "daily_price_taker": Strategy("price taker who knows the day", "real_day", solve_options=_PRICE_TAKER),
-    "perfect_foresight": Strategy("perfect foresight (found)", "real_day", fallback="daily_price_taker"),
+    "perfect_foresight": Strategy("perfect foresight (found)", "real_day", start_method="price_taker"),
 }
 
 ROLLING_STRATEGIES = {

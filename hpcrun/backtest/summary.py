@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ import xarray as xr
 from hpcrun.backtest import schema
 from hpcrun.backtest.dataset import Records, Variable, add_estimates, add_records, warning_lines
 from hpcrun.backtest.statistics import Estimate, cvar, mean, mean_of_blocks
-from hpcrun.backtest.strategies import COMPARISONS, HELD_OUT_STRATEGIES
+from hpcrun.backtest.strategies import COMPARISONS
 from hpcrun.results.files import stored_warnings
 
 # Neighbouring days share their weather and their water, so a rolling interval rests on blocks of so many days.
@@ -20,61 +20,46 @@ BLOCK_DAYS = 7
 def summarise_held_out(frame: xr.Dataset, records: Records) -> xr.Dataset:
     """A day on which a strategy failed is NaN for all of them."""
     backtest = frame.assign_coords(quantile=list(schema.QUANTILES))
-    is_settled = np.zeros([backtest.sizes[dim] for dim in ("run", "strategy", "day")], bool)
-    for place in records:
-        is_settled[place] = True
-    is_skipped = (backtest["strategy"].values == "perfect_foresight") & (not backtest.attrs["time_limit"])
-    counted = np.asarray(is_settled[:, ~is_skipped].all(axis=1))
-    records = _with_fallbacks({place: record for place, record in records.items() if counted[place[0], place[2]]})
-    add_records(backtest, schema.TOTALS | {"profit_bound": schema.TOTALS["profit"]}, records)
+    recorded = schema.TOTALS | {"profit_bound": schema.TOTALS["profit"]}
+    add_records(backtest, recorded, records)
+    skipped = [] if backtest.attrs["time_limit"] else ["perfect_foresight"]
+    counted = backtest["profit"].drop_sel(strategy=skipped).notnull().all("strategy")
+    backtest.update(backtest[list(recorded)].where(counted))
 
-    def estimates(daily: xr.DataArray, estimator: Callable[[np.ndarray], Estimate]) -> np.ndarray:
-        by_run = zip(daily.values, counted, strict=True)
-        table = np.array([[estimator(row[days]) for row in rows] for rows, days in by_run])
-        return np.where(np.isnan(table[..., :1]), np.nan, table)
+    def estimate(name: str, daily: xr.DataArray, estimator: Callable[[np.ndarray], Estimate], long_name: str) -> None:
+        table = _over_days(estimator, daily)
+        if name.removeprefix("mean_") in schema.VOLUMES:
+            table = np.maximum(table, 0)
+        add_estimates(backtest, name, Variable(("run", "strategy"), daily.units, long_name), table)
 
-    dims = ("run", "strategy")
     profit = backtest["profit"]
-    gain = profit - profit.sel(strategy="price_taker", drop=True)
+    gain = profit.copy(data=profit - profit.sel(strategy="price_taker"))
     share = backtest.attrs["cvar_share"]
-    for name, long_name, table in (
-        ("mean_profit", "mean daily profit", estimates(profit, mean)),
-        ("gain", "mean daily gain over the price taker", estimates(gain, mean)),
-        ("cvar", f"mean profit of the worst {share * 100:g}% of days", estimates(profit, partial(cvar, share=share))),
-    ):
-        add_estimates(backtest, name, Variable(dims, "EUR", long_name), table)
+    estimate("mean_profit", profit, mean, "mean daily profit")
+    estimate("gain", gain, mean, "mean daily gain over the price taker")
+    estimate("cvar", profit, partial(cvar, share=share), f"mean profit of the worst {share * 100:g}% of days")
     for name in schema.VOLUMES:
-        variable = Variable(dims, schema.TOTALS[name].units, f"daily mean of the {schema.TOTALS[name].long_name}")
-        add_estimates(backtest, f"mean_{name}", variable, np.maximum(estimates(backtest[name], mean), 0))
+        estimate(f"mean_{name}", backtest[name], mean, f"daily mean of the {backtest[name].long_name}")
 
-    bounds = backtest["profit_bound"].sel(strategy="perfect_foresight").values
+    by_run: list[list[dict[str, Any]]] = [[] for _ in backtest["run"]]
+    for place, record in records.items():
+        by_run[place[0]].append(record)
+    bounds = backtest["profit_bound"].sel(strategy="perfect_foresight")
     derived = {
-        "days": counted.sum(axis=1),
+        "days": counted.sum("day"),
         "foresight_bound": bounds,
-        "mean_foresight_bound": [mean(row[days]).value for row, days in zip(bounds, counted, strict=True)],
-        "profit_quantile": [
-            [np.quantile(row[days] if days.any() else np.nan, schema.QUANTILES) for row in rows]
-            for rows, days in zip(profit.values, counted, strict=True)
-        ],
-        "warnings": ["\n".join(_warnings(backtest.isel(run=run), records, (run,))) for run in range(len(counted))],
+        # A day without a bound leaves the mean without one.
+        "mean_foresight_bound": bounds.where(counted, 0).sum("day", skipna=False) / counted.sum("day"),
+        "profit_quantile": _over_days(lambda row: np.quantile(row if len(row) else np.nan, schema.QUANTILES), profit),
+        "warnings": ["\n".join(warning_lines(of_run)) for of_run in by_run],
     }
     for name, values in derived.items():
         backtest[name] = schema.HELD_OUT_DERIVED[name].holding(values)
     return backtest.drop_vars("profit_bound")
 
 
-def _with_fallbacks(records: Records) -> Records:
-    """A solve that ran out of time may not even have reached the price taker's bids."""
-    names = list(HELD_OUT_STRATEGIES)
-    chosen = dict(records)
-    for (run, column, day), record in records.items():
-        if fallback := HELD_OUT_STRATEGIES[names[column]].fallback:
-            other = records[run, names.index(fallback), day]
-            if not other["undeliverable"] and other["profit"] > record.get("profit", -np.inf):
-                chosen[run, column, day] = record | {name: other[name] for name in schema.TOTALS}
-            if "profit" not in record:
-                record["warnings"].append("no bids were found in time; raise --time-limit")
-    return chosen
+def _over_days(statistic: Callable[[np.ndarray], Any], daily: xr.DataArray) -> np.ndarray:
+    return np.apply_along_axis(lambda row: statistic(row[~np.isnan(row)]), -1, daily.values)
 
 
 def summarise_rolling(frame: xr.Dataset, records: Records, spell_days: int, include_suspect: bool) -> xr.Dataset:
@@ -103,16 +88,10 @@ def summarise_rolling(frame: xr.Dataset, records: Records, spell_days: int, incl
     gains = [mean_of_blocks(profit[pair.strategy] - profit[pair.baseline], blocks) for pair in pairs]
     add_estimates(rolling, "mean_profit", Variable(("strategy",), "EUR", "mean daily profit"), means)
     add_estimates(rolling, "gain", Variable(("comparison",), "EUR", "mean daily difference in profit"), gains)
-    return rolling.assign_attrs(warnings="\n".join(stored_warnings(frame) + _warnings(rolling, records)))
+    return rolling.assign_attrs(warnings="\n".join(stored_warnings(frame) + warning_lines(records.values())))
 
 
 def _last_of_each_spell(prices: np.ndarray, days: int) -> np.ndarray:
     """The latest estimate of what the water that is left will earn."""
     known = [spell[np.isfinite(spell)] for spell in prices.reshape(-1, days)]
     return np.repeat([spell[-1] if len(spell) else np.nan for spell in known], days)
-
-
-def _warnings(dataset: xr.Dataset, records: Records, run: tuple[int, ...] = ()) -> list[str]:
-    cells = product(enumerate(dataset["strategy_label"].values), enumerate(dataset["date"].values))
-    days = {(*run, column, day): (label, date) for (column, label), (day, date) in cells}
-    return warning_lines((label, date, records[place]) for place, (label, date) in days.items() if place in records)

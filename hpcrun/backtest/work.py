@@ -13,7 +13,7 @@ import xarray as xr
 from hpcrun import api
 from hpcrun.backtest.figures import day_totals, water_figures
 from hpcrun.backtest.mean import mean_problem
-from hpcrun.backtest.plan import HistoryDay, StrategyDay
+from hpcrun.backtest.plan import StrategyDay
 from hpcrun.backtest.strategies import Strategy
 from hpcrun.cluster.shared_disk import write_record
 from hpcrun.cluster.tasks import TaskError
@@ -50,7 +50,7 @@ def fix_bids(strategy: Strategy, settings: Settings, result_file: Path, output: 
         result = solve_for(strategy, settings, problem)
     if strategy.exchange_ready:
         ready = api.settle(problem, exchange_ready(result, settings.rounding), "against")
-        result = ready.assign_attrs(warnings="\n".join(_warnings(result, ready)))
+        result = ready.assign_attrs(warnings="\n".join(stored_warnings(result) + stored_warnings(ready)))
     write_netcdf(result.drop_dims("scenario"), output)
 
 
@@ -58,34 +58,34 @@ def fix_bids(strategy: Strategy, settings: Settings, result_file: Path, output: 
 def run_day(job: StrategyDay, state: Any, output: Path) -> None:
     """Gets the bids, settles them on the real day, and records its figures. `state` is what the day before left."""
     strategy = job.strategy
-    if isinstance(job.day, HistoryDay):
-        built, forecast = job.day.problems(state, with_forecast=strategy.source != "real_day")
-        real = built.problem
-        known = forecast.problem
+    real = job.day.real(state)
+    if job.fixed_bids:
+        result = xr.load_dataset(job.fixed_bids.output)
+        bids = stored_bids(result, to_arrays(real.problem))
     else:
-        real = known = job.day.problem()
-    result = xr.load_dataset(job.fixed_bids.output) if job.fixed_bids else solve_for(strategy, job.settings, known)
+        known = real if strategy.source == "real_day" else job.day.forecast(state)
+        result = solve_for(strategy, job.settings, known.problem)
+        bids = exchange_ready(result, job.settings.rounding) if strategy.exchange_ready else stored_bids(result)
+    settled = api.settle(real.problem, bids, "against" if strategy.exchange_ready else "producer")
     record = {name: result[name].item() for name in ("expected_profit", "gap", "profit_bound")}
-    record["warnings"] = stored_warnings(result)
-    if result["status"].item() != "no_solution":
-        if strategy.exchange_ready and not job.fixed_bids:
-            bids = exchange_ready(result, job.settings.rounding)
-        else:
-            bids = stored_bids(result, to_arrays(real))
-        settled = api.settle(real, bids, "against" if strategy.exchange_ready else "producer")
-        record["warnings"] = _warnings(result, settled)
-        record |= day_totals(real, settled)
-        if isinstance(job.day, HistoryDay):
-            record |= water_figures(built, settled)
-    write_record(output, record)
+    record |= day_totals(real.problem, settled)
+    if job.day.carries_water:
+        record |= water_figures(real, settled)
+    warnings = list(dict.fromkeys(stored_warnings(result) + stored_warnings(settled)))
+    if result["status"].item() == "time_limit":
+        warnings.append("the solve ended at its time limit, so better bids may exist")
+    write_record(output, record | {"warnings": [f"{strategy.label}: {text}" for text in warnings]})
 
 
 def solve_for(strategy: Strategy, settings: Settings, known: Problem) -> xr.Dataset:
-    """The result of a strategy that knows these scenarios. It lacks bids only if the strategy has a fallback."""
+    """The result of a strategy that knows these scenarios."""
     problem = mean_problem(known) if strategy.source == "mean_forecast" else known
     threads = int(os.environ.get("OMP_NUM_THREADS", 1))
-    result = api.solve(problem, threads=threads, **settings.model_dump(exclude={"threads"}))
-    if result["status"].item() == "no_solution" and not strategy.fallback:
+    start = None
+    if strategy.start_method:
+        start = api.solve(problem, method=strategy.start_method, gap=settings.gap, threads=threads)
+    result = api.solve(problem, threads=threads, start=start, **settings.model_dump(exclude={"threads"}))
+    if result["status"].item() == "no_solution":
         raise SolverError("no bids were found; see the log, or give a longer time_limit")
     return _as_schedule(problem, result) if strategy.source == "mean_forecast" else result
 
@@ -102,7 +102,3 @@ def _as_schedule(problem: Problem, result: xr.Dataset) -> xr.Dataset:
             schedule[name] = xr.full_like(result[name], np.nan)
             schedule[name][{"segment": 0}] = np.where(sold > EQUAL, first_step, np.nan)
     return schedule
-
-
-def _warnings(result: xr.Dataset, settled: xr.Dataset) -> list[str]:
-    return list(dict.fromkeys(stored_warnings(result) + stored_warnings(settled)))

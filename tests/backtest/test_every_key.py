@@ -29,7 +29,7 @@ def test_a_problem_has_a_mean_and_test_days_of_its_own_kind(seed):
         problem.lines,
         problem.values_water_by_owner,
     )
-    assert GivenDay(day).problem().model_dump() == day.model_dump()
+    assert GivenDay(day).real().problem.model_dump() == day.model_dump()
 
 
 def test_foresight_without_time_to_find_bids_still_earns_what_the_price_taker_does(tmp_path):
@@ -38,5 +38,17 @@ def test_foresight_without_time_to_find_bids_still_earns_what_the_price_taker_do
     request = Request(DayChoice(case_file=tmp_path / "days.yaml"), Rounding(), 1e-9, 0.1, tmp_path / "backtest.nc")
     run = run_here(plan_held_out([({}, tmp_path / "r.nc")], request))[0].squeeze()
     assert run["profit"].sel(strategy="perfect_foresight") == pytest.approx(100 * 30)
-    assert "stored bids, exchange-ready bids, on d200: mind this" in run["warnings"].item()
-    assert "perfect foresight (found), on d200: no bids were found in time" in run["warnings"].item()
+    assert "exchange-ready bids: mind this (days: 1)" in run["warnings"].item().splitlines()
+    assert "perfect foresight (found): the solve ended at its time limit" in run["warnings"].item()
+
+
+def test_runs_with_fewer_days_are_padded_and_their_means_are_of_their_own_days(tmp_path):
+    (tmp_path / "days.yaml").write_text(yaml.safe_dump(market(120, 140), sort_keys=False))
+    for demand in (120, 130):
+        hpcrun.save_result(result_with(market(demand), [(40, 100)]), tmp_path / f"{demand}.nc")
+    request = Request(DayChoice(case_file=tmp_path / "days.yaml"), Rounding(), 0, 0.1, tmp_path / "backtest.nc")
+    runs = [({"demand": demand}, tmp_path / f"{demand}.nc") for demand in (120, 130)]
+    backtest, _ = run_here(plan_held_out(runs, request))
+    assert backtest["date"].values.tolist() == [["d140", ""], ["d120", "d140"]]
+    assert backtest["days"].values.tolist() == [1, 2] and backtest["mean_foresight_bound"].isnull().all()
+    assert backtest["mean_profit"].sel(strategy="bids").values == pytest.approx([90 * 30, 80 * 30])

@@ -109,7 +109,7 @@ def test_a_new_strategy_is_one_entry_and_its_days_carry_the_warnings_of_their_so
     rolling, records = rolled("2019-03-05", 2, ["new"])
     assert hourly(rolling) == {"new": [0, 2000]}
     assert all("the costs of oil lie above" in " ".join(record["warnings"]) for record in records.values())
-    assert "new bids, on 2019-03-05 and 1 more: the costs of oil lie above" in rolling.attrs["warnings"]
+    assert "new bids: the costs of oil lie above" in rolling.attrs["warnings"]
 
 
 def test_a_schedule_that_exactly_meets_the_demand_left_gives_up_a_lot_like_any_other_bids():
