@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from hpcrun.problem.system import Rules
+from hpcrun.problem.products import Rules
 
 # The position of a period in the result, with the start and end of its delivery.
 Delivery = tuple[int, str, str]

@@ -13,8 +13,9 @@ from hpcrun.lp.tolerances import CHECKED_PRICE
 from hpcrun.market.bids import Bids, no_bids
 from hpcrun.position.feasibility import check_feasible
 from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.products import Rules
 from hpcrun.problem.schema import Problem
-from hpcrun.problem.system import Rules, System
+from hpcrun.problem.system import System
 from hpcrun.results.dataset import stored_bids
 from hpcrun.results.files import stored_problem
 from hpcrun.solving import settle as clearing

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import ArrayLike
 
+from hpcrun.lp.expression import Expression
 from hpcrun.lp.tolerances import NEGLIGIBLE
 
 Shape = int | tuple[int, ...]
@@ -167,9 +168,14 @@ class Program:
         return columns, rows
 
     def reward(self, columns: np.ndarray, gain: ArrayLike) -> None:
-        """Adds to the objective."""
+        """Adds gain x variable to the objective."""
         column, value = np.broadcast_arrays(columns, np.asarray(gain, float))
         np.add.at(self.gain, column, value)
+
+    def maximise(self, expression: Expression, weight: float = 1.0) -> None:
+        """Adds to the objective."""
+        self.reward(expression.columns, weight * expression.coefficients)
+        self.offset += weight * expression.constant
 
     def fix(self, columns: np.ndarray, values: ArrayLike) -> None:
         self.lower[columns] = values

@@ -11,9 +11,10 @@ from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import Bids
-from hpcrun.market.rivers import add_reservoir_balance, rivals_value_below
-from hpcrun.position.outcome import Outcome
+from hpcrun.market.outcome import MarketOutcome
+from hpcrun.market.rivers import rivals_value_below
 from hpcrun.problem.system import Scenario, System
+from hpcrun.river import add_reservoir_balance
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class DayAhead:
         fed = rows[np.searchsorted(sellers, system.station_seller[stations])]
         program.add_sum(fed, columns[self.outflow[stations]], sign * system.outlet_yield[stations, :, None], axis=1)
 
-    def columns_of(self, outcome: Outcome) -> np.ndarray:
+    def columns_of(self, outcome: MarketOutcome) -> np.ndarray:
         x = np.zeros(len(self.gain))
         x[self.dispatch] = outcome.da_dispatch
         x[self.dispatch[self.system.station_seller[self.system.rival_stations]]] = 0
@@ -83,7 +84,7 @@ class DayAhead:
         x[self.line_flow], x[self.shortage] = outcome.line_flow, outcome.da_shortage
         return x
 
-    def duals_of(self, outcome: Outcome) -> np.ndarray:
+    def duals_of(self, outcome: MarketOutcome) -> np.ndarray:
         duals = np.zeros(len(self.rhs))
         duals[self.bus_balance] = -outcome.da_price
         duals[self.reservoir_balance] = outcome.clearing_water_dual[self.system.rival_stations]
@@ -123,8 +124,21 @@ def build_day_ahead(system: System, scenario: Scenario) -> DayAhead:
     program.reward(storage[stations, -1], scenario.rivals_terminal_value[stations])
     program.reward(outflow[stations], rivals_value_below(system, scenario, np.zeros(storage.shape))[stations])
     return DayAhead(
-        *(system, scenario, program, program.matrix(), program.row_lower, program.gain, program.lower, program.upper),
-        *(dispatch, outflow, storage, line_flow, shortage, balance, reservoirs),
+        system=system,
+        scenario=scenario,
+        program=program,
+        matrix=program.matrix(),
+        rhs=program.row_lower,
+        gain=program.gain,
+        lower=program.lower,
+        upper=program.upper,
+        dispatch=dispatch,
+        outflow=outflow,
+        storage=storage,
+        line_flow=line_flow,
+        shortage=shortage,
+        bus_balance=balance,
+        reservoir_balance=reservoirs,
     )
 
 

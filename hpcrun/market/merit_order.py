@@ -1,35 +1,62 @@
-"""The FCR-N clearing, which follows the day-ahead clearing and depends on its dispatch."""
+"""The clearing of a reserve product. It follows the day-ahead clearing, and may depend on its dispatch."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcrun.lp.tolerances import TIE
-from hpcrun.market.bids import Bids, fill_cheapest_first, step_volumes
+from hpcrun.market.bids import Bids, Curve, fill_cheapest_first
+from hpcrun.market.outcome import ReserveOutcome
+from hpcrun.problem.products import Product, Rules
 from hpcrun.problem.system import Scenario, System
 
 
-def merit_order(system: System, scenario: Scenario, bids: Bids, da_dispatch: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Clears FCR-N at the lowest clearing price, with the producer last in a tie.
+class MeritOrders(NamedTuple):
+    da_dispatch: np.ndarray
+    reserves: Mapping[str, ReserveOutcome]
 
-    Returns the price, the dispatch and the shortage.
-    """
-    own, rivals, rules = system.own, system.reserve_rivals, system.fcr
-    dispatch = np.where(system.is_own[:, None], 0.0, scenario.droop_minimum)
-    own_volume = step_volumes(np.minimum(bids.fcr_volume.cumsum(1), da_dispatch[own, None]))
-    rival_volume = (scenario.reserve_room(da_dispatch) - dispatch)[rivals]
-    volume = np.vstack([rival_volume, own_volume.reshape(-1, system.periods)])
-    cost = np.vstack([scenario.fcr_cost[rivals], bids.fcr_price.reshape(-1, system.periods)])
-    wanted = scenario.fcr_demand - dispatch.sum(0)
-    taken = fill_cheapest_first(cost, np.where(cost <= rules.cap, np.maximum(volume, 0), 0.0), wanted)
-    np.add.at(dispatch, np.concatenate([rivals, np.repeat(own, rules.segments)]), taken)
+
+def merit_order(
+    system: System, scenario: Scenario, product: Product, curve: Curve, da_dispatch: np.ndarray, highest: bool = False
+) -> ReserveOutcome:
+    """Clears with the producer last in a tie, at the lowest clearing price or at the `highest`."""
+    rivals = system.reserve_rivals
+    rules = product.rules
+    market = scenario.reserves[product.name]
+    if product.follows_day_ahead:
+        curve = curve.cut_to(da_dispatch[system.own])
+    dispatch = np.where(system.is_own[:, None], 0.0, market.minimum)
+    spare = (market.room(da_dispatch) - dispatch)[rivals]
+    cost = np.vstack([market.cost[rivals], curve.price.reshape(-1, system.periods)])
+    volume = np.vstack([spare, curve.volume.reshape(-1, system.periods)])
+    volume = np.where(cost <= rules.cap, np.maximum(volume, 0), 0.0)
+    wanted = market.demand - dispatch.sum(0)
+    taken = fill_cheapest_first(cost, volume, wanted)
+    np.add.at(dispatch, np.concatenate([rivals, np.repeat(system.own, curve.price.shape[1])]), taken)
     shortage = np.maximum(wanted - taken.sum(0), 0)
-    last_cost = np.where(taken > TIE, cost, rules.floor).max(0, initial=rules.floor)
-    return np.where(shortage > TIE, rules.cap, last_cost), dispatch, shortage
+    if highest:
+        price = np.where(taken < volume - TIE, cost, rules.cap).min(0, initial=rules.cap)
+    else:
+        price = np.where(taken > TIE, cost, rules.floor).max(0, initial=rules.floor)
+    return ReserveOutcome(np.where(shortage > TIE, rules.cap, price), dispatch, shortage)
 
 
-def price_levels(system: System, *prices: np.ndarray) -> np.ndarray:
-    """The distinct FCR-N prices in each period and the cap, ascending, padded with NaN."""
-    rules = system.fcr
-    rows = [np.full((1, system.periods), rules.cap), *(price.reshape(-1, system.periods) for price in prices)]
+def merit_orders(
+    system: System, scenario: Scenario, bids: Bids, da_dispatch: np.ndarray, highest: bool = False
+) -> MeritOrders:
+    """Of all products."""
+    reserves = {
+        product.name: merit_order(system, scenario, product, bids.reserves[product.name], da_dispatch, highest)
+        for product in system.products
+    }
+    return MeritOrders(da_dispatch, reserves)
+
+
+def price_levels(rules: Rules, *prices: np.ndarray) -> np.ndarray:
+    """The distinct prices in each period and the cap, ascending, padded with NaN."""
+    periods = len(rules.block)
+    rows = [np.full((1, periods), rules.cap), *(price.reshape(-1, periods) for price in prices)]
     levels = np.sort(np.clip(np.vstack(rows), rules.floor, rules.cap), axis=0)
     levels[:-1][np.diff(levels, axis=0) <= TIE] = np.nan
     levels = np.sort(levels, axis=0)

@@ -1,37 +1,27 @@
-"""The FCR-N clearing as constraints, so that a program can choose among its outcomes.
+"""A reserve's clearing as constraints, so that a program can choose among its outcomes.
 
 The price is one of a few levels, which makes revenue linear in the volume sold at each. A *candidate* is a level
-that can clear a period. Most rivals' dispatch is fixed by the day-ahead prices, and so is their room for FCR-N; only
+that can clear a period. Most rivals' dispatch is fixed by the day-ahead prices, and so is their room for reserve; only
 the *loose* ones need variables.
 """
 
-from typing import Protocol
-
 import numpy as np
 
+from hpcrun.lp.expression import total
 from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.tolerances import JUST_BELOW, TIE
-from hpcrun.market.bids import Bids, accepted_range, fill_cheapest_first
+from hpcrun.market.bids import Curve, fill_cheapest_first
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.merit_order import price_levels
-from hpcrun.position.model import Offers
-
-
-class Held(Protocol):
-    """The part of an outcome that says which limits bind in the FCR-N clearing."""
-
-    @property
-    def fcr_price(self) -> np.ndarray: ...
-    @property
-    def fcr_dispatch(self) -> np.ndarray: ...
-    @property
-    def da_dispatch(self) -> np.ndarray: ...
+from hpcrun.market.outcome import ClearedReserves, ReserveOutcome
+from hpcrun.problem.products import Product
 
 
 class ReserveClearing:
-    """Makes the producer's `reserve` the result of a least-cost clearing, and rewards its revenue.
+    """Makes the producer's `reserve` the result of a least-cost clearing, and states its `revenue`.
 
-    With `held`, the price and each seller's binding limit stay as in that outcome, which leaves no binaries.
+    `steps` are the columns of the curve's volumes, by segment, bidder and period. With `held`, the price and each
+    seller's binding limit stay as in that outcome, which leaves no binaries.
     """
 
     def __init__(
@@ -39,22 +29,30 @@ class ReserveClearing:
         program: Program,
         market: DayAhead,
         columns: np.ndarray,
-        bids: Bids,
-        offers: Offers,
+        product: Product,
+        curve: Curve,
+        steps: np.ndarray,
         reserve: np.ndarray,
-        weight: float = 1.0,
-        held: Held | None = None,
+        held: ClearedReserves | None = None,
     ) -> None:
-        self.program, self.market, self.columns, self.held = program, market, columns, held
-        self.bids, self.offers, self.reserve = bids, offers, reserve
-        system, scenario, rivals = market.system, market.scenario, market.system.reserve_rivals
-        self.cost, self.minimum = scenario.fcr_cost[rivals], scenario.droop_minimum[rivals]
+        self.program = program
+        self.market = market
+        self.columns = columns
+        self.product = product
+        self.curve = curve
+        self.steps = steps
+        self.reserve = reserve
+        self.held = held
+        self.others = market.scenario.reserves[product.name]
+        system, rivals = market.system, market.system.reserve_rivals
+        self.cost = self.others.cost[rivals]
+        self.minimum = self.others.minimum[rivals]
 
         # What the rivals' dispatch can be at the held day-ahead prices, and so their room.
         low, high = (market.seller_dispatch(bound[columns]) for bound in (program.lower, program.upper))
         self.low, self.high = low[rivals], high[rivals]
-        self.least_room = np.minimum(scenario.reserve_room(low), scenario.reserve_room(high))[rivals]
-        self.most_room = scenario.reserve_room(np.clip(scenario.capacity / 2, low, high))[rivals]
+        self.least_room = np.minimum(self.others.room(low), self.others.room(high))[rivals]
+        self.most_room = self.others.room(np.clip(self.others.unit_capacity / 2, low, high))[rivals]
         self.is_loose = self.most_room > self.least_room
 
         if held is None:
@@ -62,7 +60,7 @@ class ReserveClearing:
             is_only = np.bincount(self.period)[self.period] == 1
             self.chosen = program.binaries("fcr_price_level", len(self.level), is_only)
         else:
-            self.period, self.level = np.arange(system.periods), held.fcr_price
+            self.period, self.level = np.arange(system.periods), held.reserves[product.name].price
             self.chosen = program.variables("fcr_price_level", len(self.level), 1, 1)
         # each period has one price
         program.add(program.equal("one_fcr_price", system.periods, 1)[self.period], self.chosen)
@@ -70,45 +68,46 @@ class ReserveClearing:
         self._add_balance(least_left, most_left)
         if held is None:
             most_left = most_left - self._unavoidable_room(self.period, self.level)
-        self._add_own_acceptance(self._add_revenue(least_left, most_left, weight))
+        self._add_own_acceptance(self._add_revenue(least_left, most_left))
 
-    def outcome(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The price, the dispatch by seller, and the shortage. Rivals at the margin share what the others leave."""
+    def outcome(self, values: np.ndarray) -> ReserveOutcome:
+        """Rivals at the margin share what the others leave."""
         system, scenario, rivals = self.market.system, self.market.scenario, self.market.system.reserve_rivals
         price = np.bincount(self.period, self.level * values[self.chosen].round(), system.periods)
-        room = scenario.reserve_room(self.market.seller_dispatch(values[self.columns]))[rivals]
+        room = self.others.room(self.market.seller_dispatch(values[self.columns]))[rivals]
         dispatch = np.zeros(scenario.capacity.shape)
         dispatch[system.own] = values[self.reserve]
         dispatch[rivals] = np.where(price > self.cost + TIE, room, self.minimum)
         spare = np.where(np.abs(price - self.cost) <= TIE, np.maximum(room - self.minimum, 0), 0.0)
-        wanted = scenario.fcr_demand - dispatch.sum(0)
+        wanted = self.others.demand - dispatch.sum(0)
         dispatch[rivals] += np.clip(wanted - (spare.cumsum(0) - spare), 0, spare)
-        shortage = np.maximum(scenario.fcr_demand - dispatch.sum(0), 0) * (price >= system.fcr.cap - TIE)
-        return price, dispatch, shortage
+        shortage = np.maximum(self.others.demand - dispatch.sum(0), 0) * (price >= self.product.rules.cap - TIE)
+        return ReserveOutcome(price, dispatch, shortage)
 
-    def write_start(self, start: np.ndarray, near: Held) -> None:
+    def write_start(self, start: np.ndarray, near: ClearedReserves) -> None:
         """Sets the binaries in `start` as they are in this outcome."""
-        distance = np.abs(self.level - near.fcr_price[self.period])
+        distance = np.abs(self.level - near.reserves[self.product.name].price[self.period])
         nearest = np.full(self.market.system.periods, np.inf)
         np.minimum.at(nearest, self.period, distance)
         start[self.chosen] = distance == nearest[self.period]
         start[self.upper_half], start[self.sale_binds] = self._in_upper_half(near), self._sale_binds(near)
 
-    def _in_upper_half(self, held: Held) -> np.ndarray:
+    def _in_upper_half(self, held: ClearedReserves) -> np.ndarray:
         rivals = self.market.system.reserve_rivals
         dispatch = held.da_dispatch[rivals].clip(self.low, self.high)
         return (dispatch > self.market.scenario.capacity[rivals] / 2)[self.is_loose]
 
-    def _sale_binds(self, held: Held) -> np.ndarray:
-        offered_below = accepted_range(self.bids.fcr_price, self.bids.fcr_volume, held.fcr_price)[0]
-        return held.fcr_dispatch[self.market.system.own] < offered_below - TIE
+    def _sale_binds(self, held: ClearedReserves) -> np.ndarray:
+        cleared = held.reserves[self.product.name]
+        offered_below = self.curve.accepted_range(cleared.price)[0]
+        return (cleared.dispatch[self.market.system.own] < offered_below - TIE) & self.product.follows_day_ahead
 
     def _left_by_rivals(self, period: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most of the demand. A rival sells its droop minimum below its cost, and its room above."""
-        cost, minimum, demand = self.cost[:, period], self.minimum[:, period], self.market.scenario.fcr_demand[period]
+        cost, minimum, demand = self.cost[:, period], self.minimum[:, period], self.others.demand[period]
         most_sold = np.where(level >= cost - TIE, self.most_room[:, period], minimum).sum(0)
         least_sold = np.where(level > cost + TIE, self.least_room[:, period], minimum).sum(0)
-        may_fall_short = level >= self.market.system.fcr.cap - TIE
+        may_fall_short = level >= self.product.rules.cap - TIE
         # With shortage nothing need be sold, however little room the loose rivals keep.
         nothing = -(self.most_room - self.least_room)[:, period].sum(0)
         return np.where(may_fall_short, nothing, demand - most_sold), demand - least_sold
@@ -120,7 +119,7 @@ class ReserveClearing:
         """
         program, market, rivals = self.program, self.market, self.market.system.reserve_rivals
         low, high = (market.seller_dispatch(bound[self.columns]) for bound in (program.lower, program.upper))
-        rise = (market.scenario.reserve_room(high) - market.scenario.reserve_room(low))[rivals][:, period]
+        rise = (self.others.room(high) - self.others.room(low))[rivals][:, period]
         rise *= level > self.cost[:, period] + TIE
         width = (high - low)[rivals][:, period]
         # Rivals whose room does not count, the other sellers and the shortage fill in for free.
@@ -134,19 +133,26 @@ class ReserveClearing:
 
     def _steps(self, period: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By segment, bidder and candidate: the offers' columns, and which lie below the level, or at most at it."""
-        bid = self.bids.fcr_price.swapaxes(0, 1)[..., period]
-        return self.offers.fcr[..., period], bid < level - TIE, bid <= level + TIE
+        bid = self.curve.price.swapaxes(0, 1)[..., period]
+        return self.steps[..., period], bid < level - TIE, bid <= level + TIE
+
+    def _limits_of_sale(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that the day-ahead sale can be, as far as it limits the reserve."""
+        sale = self.columns[self.market.sale]
+        if self.product.follows_day_ahead:
+            return self.program.lower[sale], self.program.upper[sale]
+        return np.full(sale.shape, np.inf), np.full(sale.shape, np.inf)
 
     def _candidates(self) -> tuple[np.ndarray, np.ndarray]:
         """The periods and the levels at which the producer's offer can meet what rivals leave."""
-        program, levels = self.program, price_levels(self.market.system, self.cost, self.bids.fcr_price).T
+        program, levels = self.program, price_levels(self.product.rules, self.cost, self.curve.price).T
         period, level = np.nonzero(np.isfinite(levels))[0], levels[np.isfinite(levels)]
         least_left, most_left = self._left_by_rivals(period, level)
         most_left = most_left - self._unavoidable_room(period, level)
         steps, below, within = self._steps(period, level)
-        sale = self.columns[self.market.sale][:, period]
-        least_own = np.minimum((program.lower[steps] * below).sum(0), program.lower[sale]).sum(0)
-        most_own = np.minimum((program.upper[steps] * within).sum(0), program.upper[sale]).sum(0)
+        least_sale, most_sale = self._limits_of_sale()
+        least_own = np.minimum((program.lower[steps] * below).sum(0), least_sale[:, period]).sum(0)
+        most_own = np.minimum((program.upper[steps] * within).sum(0), most_sale[:, period]).sum(0)
         can_clear = (least_own < most_left + JUST_BELOW) & (most_own > least_left - JUST_BELOW)
         return period[can_clear], level[can_clear]
 
@@ -200,12 +206,13 @@ class ReserveClearing:
             program.add(rows[rival], self.chosen[candidate], spread[rival] * (margin <= TIE))
         return lacking, excess
 
-    def _add_revenue(self, least_left: np.ndarray, most_left: np.ndarray, weight: float) -> np.ndarray:
+    def _add_revenue(self, least_left: np.ndarray, most_left: np.ndarray) -> np.ndarray:
         """reserve = what is sold at each level, which is what rivals leave at the chosen one, and else 0"""
         program, count = self.program, len(self.level)
-        accepted = program.variables("reserve_at_level", (len(self.reserve), count), gain=weight * self.level)
-        total = program.equal("reserve_of_levels", self.reserve.shape, 0, (-1, self.reserve))
-        program.add(total[:, self.period], accepted)
+        accepted = program.variables("reserve_at_level", (len(self.reserve), count))
+        self.revenue = total(self.level, accepted)
+        summed = program.equal("reserve_of_levels", self.reserve.shape, 0, (-1, self.reserve))
+        program.add(summed[:, self.period], accepted)
         if self.held is None:
             program.at_most("most_left_at_level", count, 0, Sum(1, accepted), (-most_left.clip(0), self.chosen))
             program.at_least("least_left_at_level", count, 0, Sum(1, accepted), (-least_left.clip(0), self.chosen))
@@ -215,13 +222,14 @@ class ReserveClearing:
         """min(offered below the price, day-ahead sale) <= reserve <= offered at or below the price"""
         program, reserve, period, shape = self.program, self.reserve, self.period, accepted.shape
         sale, (steps, below, within) = self.columns[self.market.sale], self._steps(period, self.level)
+        least_sale, most_sale = self._limits_of_sale()
         most_below, most_within = ((program.upper[steps] * counted).sum(0) for counted in (below, within))
-        most_within = np.minimum(most_within, np.minimum(program.upper[reserve], program.upper[sale])[:, period])
+        most_within = np.minimum(most_within, np.minimum(program.upper[reserve], most_sale)[:, period])
         program.upper[accepted] = most_within
         program.at_most("accepted_within_offer", shape, 0, (1, accepted), Sum(-1.0 * within, steps))
         program.at_most("accepted_at_chosen_level", shape, 0, (1, accepted), (-most_within, self.chosen))
 
-        beyond_sale = np.maximum(most_below - program.lower[sale][:, period], 0)
+        beyond_sale = np.maximum(most_below - least_sale[:, period], 0)
         if self.held is None:
             always, possibly = np.zeros((2, *sale.shape), bool)
             np.logical_or.at(possibly.T, period, beyond_sale.T > 0)

@@ -1,25 +1,36 @@
 """The methods by name. Each puts what it finds into the record, and may end with `OutOfTime`."""
 
 import contextlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from hpcrun.lp.jobs import once
 from hpcrun.lp.solver import OutOfTime, Solver
+from hpcrun.market.congestion import proven_zones
 from hpcrun.market.day_ahead import build_day_ahead, markets_of
 from hpcrun.market.zones import Zones
+from hpcrun.methods.baseline import Baseline
 from hpcrun.methods.bilevel.anytime import Anytime
 from hpcrun.methods.bilevel.kkt.methods import solve_exact, solve_paper
-from hpcrun.methods.planner.method import faces_offers, solve_given_market
-from hpcrun.methods.price_taker.method import price_taker
-from hpcrun.methods.record import Record
+from hpcrun.methods.planner.auctions import auctions_of
+from hpcrun.methods.planner.easing import with_eased_prices
+from hpcrun.methods.planner.method import Planner, rivals_respond
+from hpcrun.methods.planner.plan import Goal
+from hpcrun.methods.record import Record, relative_gap
 from hpcrun.position.outcome import Solution
-from hpcrun.problem.system import System
+from hpcrun.problem.system import Role, System
 from hpcrun.settlement.network import in_full_network, likely_zones, on_zones
 
 # `auto` goes straight to the exact MILP up to the first number of binaries, and never past the second.
-SMALL_MODEL, LARGEST_MODEL = 400, 3000
+SMALL_MODEL = 400
+LARGEST_MODEL = 3000
 _ROUNDS_BEFORE_EXACT = 2
+# Within this gap, the bilevel search and bound have been of no further use to the planner.
+_NEAR_ENOUGH = 0.01
+
+
+def faces_offers(system: System) -> bool:
+    return bool((system.role == Role.ENERGY_OFFER).any())
 
 
 def _binary_count(system: System) -> int:
@@ -30,52 +41,88 @@ def _binary_count(system: System) -> int:
     return len(system.scenarios) * (2 * clearing + per_period * system.periods)
 
 
-def _take_prices(zones: Zones, record: Record, solver: Solver) -> None:
-    """Leaves the price taker's solution in the record, unless it is there. A closed gap does not stop it."""
+@dataclass(frozen=True)
+class _InFullNetwork:
+    """Hands on what the planner finds in zones."""
+
+    zones: Zones
+    tally: Record | Baseline
+
+    @property
+    def is_closed(self) -> bool:
+        return self.tally.is_closed
+
+    def offer(self, candidate: Solution) -> None:
+        self.tally.offer(with_eased_prices(self.zones.full, in_full_network(self.zones, candidate, Solver())))
+
+    def offer_bound(self, bound: float, with_foresight: bool = False) -> None:
+        self.tally.offer_bound(bound, with_foresight)
+
+
+def _find_baseline(zones: Zones, record: Record, solver: Solver, offer: bool = True) -> None:
+    """Leaves it in the record, unless it is there, and offers its bids. A closed gap does not stop it."""
+    if record.baseline is not None or record.moves_no_price:
+        return
     solver = replace(solver, stop=record.abort)
+    baseline = record.baseline = Baseline(zones.full, record.wanted_gap)
+    try:
+        on_zones(zones, lambda used: Planner(used.system, Goal.TRUE_COST, _InFullNetwork(used, baseline), solver).run())
+        baseline.is_finished = True
+    finally:
+        if offer and baseline.best is not None:
+            record.offer(baseline.best)
 
-    def work(zones: Zones) -> Solution | None:
-        found = price_taker(markets_of(zones.system), solver)[1]
-        return found and in_full_network(zones, found, solver)
 
-    record.price_taker = record.price_taker or on_zones(zones, work)[1]
-
-
-def _offer_price_taker(zones: Zones, record: Record, solver: Solver) -> None:
-    _take_prices(zones, record, solver)
-    if record.price_taker is not None:
-        record.offer(record.price_taker)
+def _plan_for_profit(zones: Zones, record: Record, solver: Solver) -> None:
+    starts = list(record.suggested_bids)
+    try:
+        on_zones(
+            zones, lambda used: Planner(used.system, Goal.PROFIT, _InFullNetwork(used, record), solver).run(starts)
+        )
+    except OutOfTime:
+        if not record.is_closed:
+            raise
 
 
 def run_method(method: str, system: System, record: Record, solver: Solver) -> None:
-    if method == "auto" and faces_offers(system):
-        will_do = solve_given_market(system, record, solver)
+    patient = replace(solver, stop=record.abort)
+    if faces_offers(system):
+        zones = proven_zones(system, patient)
+        record.moves_no_price = all(one.has_fixed_price for one in auctions_of(markets_of(zones.system), patient))
+    else:
+        zones = likely_zones(system, patient)
+    if method == "price_taker" and not record.moves_no_price:
+        return _find_baseline(zones, record, solver)
+    if method == "paper":
+        _find_baseline(zones, record, solver, offer=False)
+        return solve_paper(markets_of(system), record, solver)
+    if method != "exact" and faces_offers(system):
+        solver.map(lambda task: task(zones, record, solver), [_plan_for_profit, _find_baseline])
+        will_do = not rivals_respond(system) and relative_gap(record.profit, record.bound) <= _NEAR_ENOUGH
         if record.is_closed or (will_do and _binary_count(system) > LARGEST_MODEL):
             return None
-    zones = likely_zones(system, replace(solver, stop=record.abort))
-    if method == "paper":
-        _take_prices(zones, record, solver)
-        return solve_paper(markets_of(system), record, solver)
-    if method == "price_taker":
-        return _offer_price_taker(zones, record, solver)
-    anytime, binaries = Anytime(zones, record), _binary_count(zones.system)
-    if method == "auto" and binaries > LARGEST_MODEL:
-        # The price taker can take longer than the first bids, so it runs beside the search.
+    return _run_bilevel(method, zones, record, solver)
+
+
+def _run_bilevel(method: str, zones: Zones, record: Record, solver: Solver) -> None:
+    anytime = Anytime(zones, record)
+    binaries = _binary_count(zones.system)
+    if method != "exact" and binaries > LARGEST_MODEL:
+        # The baseline can take longer than the first bids, so it runs beside the search.
         try:
-            anytime.run(solver, [once(partial(_offer_price_taker, zones, record))])
+            anytime.run(solver, [once(partial(_find_baseline, zones, record))])
         except OutOfTime:
             if not record.is_closed:
                 raise
-            _take_prices(zones, record, solver)
+            _find_baseline(zones, record, solver)
         if record.best is not None:
-            return None
+            return
     else:
-        _offer_price_taker(zones, record, solver)
+        _find_baseline(zones, record, solver)
         if method == "exact" or binaries <= SMALL_MODEL:
             anytime.open(solver.within(0.25 * solver.seconds_left), _ROUNDS_BEFORE_EXACT)
         else:
             with contextlib.suppress(OutOfTime):
                 anytime.run(solver.within(solver.seconds_left * (1 if binaries > 2 * SMALL_MODEL else 0.5)))
-
     solver.check_time()
-    return solve_exact(markets_of(system), record, solver)
+    solve_exact(markets_of(zones.full), record, solver)

@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcrun.lp.tolerances import EQUAL, SOLVER, bound_slack
 from hpcrun.market.bids import Bids
+from hpcrun.methods.baseline import Baseline
 from hpcrun.position.outcome import Solution
 
 
@@ -33,7 +34,8 @@ class Record:
     abort: threading.Event = field(default_factory=threading.Event)
     started: float = field(default_factory=time.monotonic)
     best: Solution | None = None
-    price_taker: Solution | None = None
+    baseline: Baseline | None = None
+    moves_no_price: bool = False  # the best bids are then the competitive ones too
     ready: Ready | None = None  # the best with ties lost, if those are asked for
     # Bids worth a try, which anyone may append and the search takes away.
     suggested_bids: list[Bids] = field(default_factory=list)
@@ -54,6 +56,12 @@ class Record:
     @property
     def profit(self) -> float:
         return -np.inf if self.best is None else self.best.profit
+
+    @property
+    def price_taker(self) -> Solution | None:
+        if self.moves_no_price:
+            return self.best
+        return None if self.baseline is None else self.baseline.best
 
     @property
     def bound(self) -> float:
@@ -91,7 +99,10 @@ class Record:
             self._profits = [entry for entry in self._profits if entry[1] < candidate.profit]
             self._profits.append((self.seconds, candidate.profit))
 
-    def offer_bound(self, bound: float) -> None:
+    def offer_bound(self, bound: float, with_foresight: bool = False) -> None:
+        """`with_foresight`, it also holds if each scenario has bids of its own."""
+        if with_foresight:
+            self.figures["perfect_information_bound"] = bound
         with self._lock:
             self.lowest_bound = min(self.lowest_bound, bound)
             if bound < self.bound and not self.refutes(bound):

@@ -5,45 +5,39 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcrun.lp.tolerances import TIE
-from hpcrun.market.bids import Bids, step_volumes
+from hpcrun.market.bids import Bids
+from hpcrun.plant.turbine import output_range
 from hpcrun.position.outcome import Outcome
+from hpcrun.problem.products import Product
 from hpcrun.problem.system import Scenario, System
 
 
-def droop_minimum(system: System) -> np.ndarray:
-    """MW by bidder and period."""
-    return np.max([scenario.droop_minimum[system.own] for scenario in system.scenarios], axis=0)
+def least_reserve(system: System, product: Product) -> np.ndarray:
+    """MW by bidder and period that have to be offered, for the droop minimums."""
+    minimums = [scenario.droop_minimum[system.own] * product.follows_day_ahead for scenario in system.scenarios]
+    droop = product.rules.over_blocks(np.maximum, np.max(minimums, axis=0))
+    return np.where(droop > 0, np.maximum(droop, product.min_offer[:, None]), 0.0)
 
 
 def must_run(system: System) -> np.ndarray:
     """MW that each bidder has to produce, for its minimum discharges or its droop minimums."""
 
     def least(scenario: Scenario) -> np.ndarray:
-        forced = np.zeros_like(scenario.plant_capacity)
-        forced[system.wet_plants] = system.power(scenario.outlet_min)[system.own_stations]
-        return system.by_bidder(np.maximum(forced, scenario.plant_droop_minimum))
+        return system.by_bidder(np.maximum(output_range(system, scenario)[0], scenario.plant_droop_minimum))
 
     return np.max([least(scenario) for scenario in system.scenarios], axis=0)
 
 
-def plant_limits(system: System, scenario: Scenario) -> np.ndarray:
-    """MW by plant and period: its capacity, or what its turbine gives if that is less."""
-    most = scenario.plant_capacity.copy()
-    turbines = system.power(scenario.outlet_max)[system.own_stations]
-    most[system.wet_plants] = np.minimum(most[system.wet_plants], turbines)
-    return most
-
-
 def largest_output(system: System) -> np.ndarray:
     """MW by bidder and period."""
-    return np.min([system.by_bidder(plant_limits(system, scenario)) for scenario in system.scenarios], axis=0)
+    return np.min([system.by_bidder(output_range(system, scenario)[1]) for scenario in system.scenarios], axis=0)
 
 
-def valid_reserve(system: System, wanted: np.ndarray, energy: np.ndarray) -> np.ndarray:
-    """The FCR-N offer nearest to `wanted` that respects the minimum offer and the droop minimum."""
-    least, droop = system.min_fcr_offer[:, None], system.fcr.over_blocks(np.maximum, droop_minimum(system))
-    reserve = system.fcr.over_blocks(np.minimum, np.minimum(wanted, energy))
-    return np.where(droop > 0, np.maximum(reserve, np.maximum(droop, least)), np.where(reserve >= least, reserve, 0.0))
+def valid_reserve(system: System, product: Product, wanted: np.ndarray) -> np.ndarray:
+    """The offer nearest to `wanted` that respects the minimum offer and the droop minimum."""
+    reserve = product.rules.over_blocks(np.minimum, wanted)
+    reserve = np.where(reserve >= product.min_offer[:, None], reserve, 0.0)
+    return np.maximum(reserve, least_reserve(system, product))
 
 
 def deliverable(system: System, offered: np.ndarray, outcomes: Sequence[Outcome]) -> np.ndarray:
@@ -54,9 +48,15 @@ def deliverable(system: System, offered: np.ndarray, outcomes: Sequence[Outcome]
 
 
 def trimmed(system: System, bids: Bids, energy: np.ndarray) -> Bids:
-    """Cuts the day-ahead curves to `energy` MW from the top, and the FCR-N curves to what that allows."""
-    da_ends = np.minimum(bids.da_volume.cumsum(1), energy[:, None])
-    reserve = valid_reserve(system, bids.fcr_volume.sum(1), np.where(np.isfinite(energy), da_ends[:, -1], np.inf))
-    fcr_ends = np.minimum(bids.fcr_volume.cumsum(1), reserve[:, None])
-    fcr_ends[:, -1:] = reserve[:, None]
-    return Bids(bids.da_price, step_volumes(da_ends), bids.fcr_price, step_volumes(fcr_ends))
+    """Cuts the day-ahead curves to `energy` MW from the top, and the downward reserves to what that allows."""
+    day_ahead = bids.energy.cut_to(energy)
+    footroom = np.where(np.isfinite(energy), day_ahead.total, np.inf)
+    reserves = {}
+    for product in system.products:
+        curve = bids.reserves[product.name]
+        wanted = np.minimum(curve.total, footroom) if product.is_downward else curve.total
+        offered = valid_reserve(system, product, wanted)
+        ends = curve.cut_to(offered).ends
+        ends[:, -1:] = offered[:, None]
+        reserves[product.name] = curve.with_ends(ends)
+    return Bids(day_ahead, reserves)

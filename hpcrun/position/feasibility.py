@@ -7,7 +7,8 @@ from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
 from hpcrun.market.day_ahead import build_day_ahead
-from hpcrun.position.model import add_producer, offers_of_sale
+from hpcrun.position.model import add_position
+from hpcrun.position.offers import offers_of_sale
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import Scenario, System
@@ -24,7 +25,9 @@ def _unit_faults(system: System, scenario: Scenario) -> list[str]:
     forced[stations], most[stations] = system.power(scenario.outlet_min), system.power(scenario.outlet_max)
     too_large_offer = np.zeros(droop.shape, bool)
     half = scenario.capacity[system.own] / 2
-    too_large_offer[: len(system.plant_names)] = (system.min_fcr_offer[:, None] > half + TIE)[system.plant_bidder]
+    too_large_offer[: len(system.plant_names)] = (system.fcr_product.min_offer[:, None] > half + TIE)[
+        system.plant_bidder
+    ]
     checks = {
         "its droop minimum is more than half of its capacity": droop > capacity / 2 + TIE,
         "its turbine cannot give its droop minimum": droop > most + TIE,
@@ -58,12 +61,11 @@ def _schedule_faults(system: System, scenario: Scenario, buses: list[str]) -> li
     """Lets water and power appear or vanish at a price, and reports where they have to."""
     market, program = build_day_ahead(system, scenario), Program()
     columns, rows = market.embed(program)
-    producer = add_producer(program, market, columns, offers_of_sale(columns[market.sale]), weight=0)
+    river = add_position(program, market, columns, offers_of_sale(columns[market.sale])).plant.river
     reservoirs = np.zeros(scenario.inflow.shape, int)
     reservoirs[system.rival_stations] = rows[market.reservoir_balance]
-    reservoirs[system.own_stations] = producer.reservoir_balance
+    reservoirs[system.own_stations] = river.reservoir_balance
     stations = np.array([f"units.{name}" for name in system.station_names])
-    (released, min_release), (ramped, ramp) = producer.min_release, producer.ramp
     too_steep = "its discharge would have to change faster than max_ramp_m3s_per_h"
     remedies = [
         (
@@ -79,9 +81,14 @@ def _schedule_faults(system: System, scenario: Scenario, buses: list[str]) -> li
             np.array([f"buses.{bus}" for bus in buses]),
             "units that must run exceed the demand",
         ),
-        (min_release, 1, stations[released], "its outlets cannot take its minimum release"),
-        (ramp, -1, stations[ramped], too_steep),
-        (ramp, 1, stations[ramped], too_steep),
+        (
+            river.min_release.rows,
+            1,
+            stations[river.min_release.stations],
+            "its outlets cannot take its minimum release",
+        ),
+        (river.ramp.rows, -1, stations[river.ramp.stations], too_steep),
+        (river.ramp.rows, 1, stations[river.ramp.stations], too_steep),
     ]
     # Help is a little cheaper later, so that it is taken in the first period that needs it.
     price = -(2 - np.arange(system.periods) / system.periods)

@@ -1,151 +1,124 @@
-"""The producer's own constraints: its offers, its intraday trade, its plants and its water."""
+"""One scenario of the producer as rows: its plants deliver what it has sold, with the help of intraday trade."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from hpcrun.lp.expression import Expression, total
 from hpcrun.lp.program import Program, Sum
-from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
-from hpcrun.market.rivers import add_min_release, add_ramp_limits, add_reservoir_balance
-from hpcrun.problem.system import Rules, System
+from hpcrun.plant.model import Plant, add_plant
+from hpcrun.position.offers import Offers
+from hpcrun.problem.products import DAY_AHEAD, Product
+from hpcrun.problem.system import System
 
 
 @dataclass(frozen=True, eq=False)
-class Offers:
-    """Columns of step volumes, by segment, bidder and period."""
+class Position:
+    """Columns by bidder and period. Money is in EUR an hour, summed over the periods."""
 
-    da: np.ndarray
-    fcr: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Producer:
-    """Columns by bidder or plant, and period; and rows by station and period."""
-
+    plant: Plant
+    sales: Mapping[str, np.ndarray]  # by market
     sell: np.ndarray
     buy: np.ndarray
-    reserve: np.ndarray
-    plant_output: np.ndarray
-    plant_reserve: np.ndarray
     undeliverable: np.ndarray
     unsold: np.ndarray
     breaches: np.ndarray  # all columns that break a limit, these two among them
-    reservoir_balance: np.ndarray
-    min_release: tuple[np.ndarray, np.ndarray]  # stations, and their rows
-    ramp: tuple[np.ndarray, np.ndarray]
+    # The profit is this and what the auctions pay, which each method states in its own way.
+    profit_before_auctions: Expression
+    penalty: Expression  # for the breaches: part of an objective, but of no profit
+
+    @property
+    def objective(self) -> Expression:
+        return self.profit_before_auctions - self.penalty
 
 
-def offer_variables(
-    program: Program, name: str, rules: Rules, lower: np.ndarray, upper: np.ndarray, gain: float = 0.0
-) -> np.ndarray:
-    """Columns with the period last, in the shape of `upper`. The periods of a block share one column."""
-    lower = rules.over_blocks(np.maximum, np.broadcast_to(lower, upper.shape))[..., rules.block_starts]
-    upper = rules.over_blocks(np.minimum, upper)[..., rules.block_starts]
-    return program.variables(name, upper.shape, lower, upper, gain)[..., rules.block]
-
-
-def fixed_offers(program: Program, bids: Bids) -> Offers:
-    da, fcr = bids.da_volume.swapaxes(0, 1), bids.fcr_volume.swapaxes(0, 1)
-    return Offers(program.variables("da_offer", da.shape, da, da), program.variables("fcr_offer", fcr.shape, fcr, fcr))
-
-
-def free_offers(program: Program, system: System, steps: tuple[int, int] | None = None) -> Offers:
-    """Volumes to be chosen, for as many steps as the markets allow unless other numbers are given."""
-    da_steps, fcr_steps = steps or (system.day_ahead.segments, system.fcr.segments)
-    capacity, half = system.most_capacity, system.least_capacity / 2
-    da = offer_variables(program, "da_offer", system.day_ahead, np.zeros(1), np.tile(capacity, (da_steps, 1, 1)))
-    fcr = offer_variables(program, "fcr_offer", system.fcr, np.zeros(1), np.tile(half, (fcr_steps, 1, 1)))
-    # day-ahead offered <= capacity
-    program.at_most("offer_within_capacity", capacity.shape, capacity, Sum(1, da))
-
-    # FCR-N offered = 0, or minimum offer <= FCR-N offered
-    limited = system.min_fcr_offer > 0
-    offering = program.binaries("offers_fcr", half[limited].shape)
-    offered = Sum(1, fcr[:, limited])
-    program.at_least("min_fcr_offer", offering.shape, 0, offered, (-system.min_fcr_offer[limited, None], offering))
-    program.at_most("no_fcr_offer", offering.shape, 0, offered, (-half[limited], offering))
-    return Offers(da, fcr)
-
-
-def offers_of_sale(sold: np.ndarray) -> Offers:
-    """For a scenario alone nothing need be offered beyond what is sold, so no limit on the offers binds."""
-    return Offers(sold[None], sold[None][:0])
-
-
-def penalty(system: System) -> float:
+def breach_price(system: System) -> float:
     """A price per MW at which breaking a promise never pays."""
-    return 10 * (system.day_ahead.cap - min(system.day_ahead.floor, 0) + system.fcr.cap + 1)
+    caps = sum(rules.cap for rules in system.markets.values())
+    return 10 * (caps - min(system.day_ahead.floor, 0) + 1)
 
 
-def add_producer(
-    program: Program, market: DayAhead, columns: np.ndarray, offers: Offers, weight: float = 1.0, lenient: bool = False
-) -> Producer:
-    """Adds one scenario's constraints, and all of its profit but the revenue from the two auctions.
+def add_position(
+    program: Program, market: DayAhead, columns: np.ndarray, offers: Offers, lenient: bool = False
+) -> Position:
+    """`columns` are those that the market has in the program. The objective is left as it is.
 
     With `lenient`, bids that were made for other days may break the constraints, at a prohibitive price.
     """
     system, scenario = market.system, market.scenario
-    sold, outflow, capacity = columns[market.sale], columns[market.outflow], scenario.capacity[system.own]
-    shape = sold.shape
-    sell, buy = _add_intraday(program, market, sold, weight)
-    most_reserve = (np.inf if lenient else capacity / 2) if system.has_fcr else 0
-    reserve = program.variables("reserve", shape, 0, most_reserve)
-    breaches = program.variables("breach", (6, *shape), 0, np.inf if lenient else 0, -weight * penalty(system))
-    undeliverable, unsold, offered_too_much, offered_too_little, below_droop, unbacked_reserve = breaches
-    plant_output, plant_reserve = _add_plants(program, market, outflow, weight)
+    sold = columns[market.sale]
+    plant = add_plant(program, system, scenario, columns[market.outflow], columns[market.storage])
+    sell = _add_intraday_trade(program, "intraday_sell", system, sold)
+    buy = _add_intraday_trade(program, "intraday_buy", system, sold)
+    kinds = 5 + len(system.products)
+    breaches = program.variables("breach", (kinds, *sold.shape), 0, np.inf if lenient else 0)
+    undeliverable, unsold, offered_too_much, offered_too_little, below_droop, *unbacked = breaches
 
     # the plants' output = day-ahead sale + intraday sale - intraday purchase
-    delivery = program.equal("delivery", shape, 0, (-1, sold), (-1, sell), (1, buy), (1, undeliverable), (-1, unsold))
-    program.add(delivery[system.plant_bidder], plant_output)
-    # the plants' reserve = FCR-N sold <= day-ahead sale
-    backing = program.equal("reserve_backing", shape, 0, (-1, reserve), (1, unbacked_reserve))
-    program.add(backing[system.plant_bidder], plant_reserve)
-    program.at_most("reserve_within_sale", shape, 0, (1, reserve), (-1, sold))
-    # a plant's reserve >= its droop minimum
-    drooping = scenario.plant_droop_minimum.any(1)
-    droop, excused = scenario.plant_droop_minimum[drooping], below_droop[system.plant_bidder[drooping]]
-    program.at_least("droop_minimum", droop.shape, droop, (1, plant_reserve[drooping]), (1, excused))
+    delivery = program.equal("delivery", sold.shape, 0, (-1, sold), (-1, sell), (1, buy))
+    program.add(delivery[system.plant_bidder], plant.schedule.output)
+    program.add(delivery, undeliverable)
+    program.add(delivery, unsold, -1)
 
-    # FCR-N offered <= day-ahead offered + intraday sale - intraday purchase <= capacity - FCR-N offered
-    offered = Sum(1, offers.da), (1, sell), (-1, buy)
-    program.at_most("offered_headroom", shape, capacity, *offered, Sum(1, offers.fcr), (-1, offered_too_much))
-    program.at_least("offered_footroom", shape, 0, *offered, Sum(-1, offers.fcr), (1, offered_too_little))
+    sales = {DAY_AHEAD: sold}
+    for product, missing in zip(system.products, unbacked, strict=True):
+        held = plant.schedule.reserves[product.name]
+        sales[product.name] = _add_reserve_sale(program, market, product, held, missing, lenient)
+        if product.follows_day_ahead:
+            # reserve sold <= day-ahead sale
+            program.at_most("reserve_within_sale", sold.shape, 0, (1, sales[product.name]), (-1, sold))
+            _add_droop_minimum(program, market, held, below_droop)
 
-    storage, stations = columns[market.storage], system.own_stations
-    reservoirs = add_reservoir_balance(program, "own_reservoir_balance", system, scenario, stations, outflow, storage)
-    program.reward(outflow, -weight * scenario.own_release_cost[:, :, None])
-    return Producer(
-        *(sell, buy, reserve, plant_output, plant_reserve, undeliverable, unsold, breaches, reservoirs),
-        add_min_release(program, system, outflow),
-        add_ramp_limits(program, system, scenario, outflow),
+    # downward reserves offered <= day-ahead offered + intraday sale - intraday purchase <= capacity - upward ones
+    offered = Sum(1, offers.energy), (1, sell), (-1, buy)
+    capacity = scenario.capacity[system.own]
+    headroom = program.at_most("offered_headroom", sold.shape, capacity, *offered, (-1, offered_too_much))
+    footroom = program.at_least("offered_footroom", sold.shape, 0, *offered, (1, offered_too_little))
+    for product in system.products:
+        if product.name in offers.reserves:
+            program.add_sum(headroom, offers.reserves[product.name], product.is_upward)
+            program.add_sum(footroom, offers.reserves[product.name], -product.is_downward)
+
+    return Position(
+        plant=plant,
+        sales=sales,
+        sell=sell,
+        buy=buy,
+        undeliverable=undeliverable,
+        unsold=unsold,
+        breaches=breaches,
+        profit_before_auctions=total(scenario.sell_price, sell) - total(scenario.buy_price, buy) - plant.cost,
+        penalty=total(breach_price(system), breaches),
     )
 
 
-def _add_intraday(program: Program, market: DayAhead, sold: np.ndarray, weight: float) -> list[np.ndarray]:
-    """sale, purchase <= limit, and <= base + share x day-ahead sale"""
-    system, scenario, trades = market.system, market.scenario, []
+def _add_intraday_trade(program: Program, name: str, system: System, sold: np.ndarray) -> np.ndarray:
+    """trade <= limit, and trade <= base + share x day-ahead sale"""
+    trade = program.variables(name, sold.shape, 0, system.intraday_limit[:, None])
     shared = np.isfinite(system.intraday_share)
-    base, share = system.intraday_base[shared, None], system.intraday_share[shared, None]
-    for name, price in (("intraday_sell", scenario.sell_price), ("intraday_buy", -scenario.buy_price)):
-        trades.append(program.variables(name, sold.shape, 0, system.intraday_limit[:, None], weight * price))
-        program.at_most(f"{name}_share", sold[shared].shape, base, (1, trades[-1][shared]), (-share, sold[shared]))
-    return trades
+    base = system.intraday_base[shared, None]
+    share = system.intraday_share[shared, None]
+    program.at_most(f"{name}_share", sold[shared].shape, base, (1, trade[shared]), (-share, sold[shared]))
+    return trade
 
 
-def _add_plants(
-    program: Program, market: DayAhead, outflow: np.ndarray, weight: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Returns each plant's output and reserve."""
-    system, scenario = market.system, market.scenario
-    capacity, stations = scenario.plant_capacity, system.own_stations
-    output = program.variables("output", capacity.shape, 0, capacity, -weight * scenario.plant_cost)
-    reserve = program.variables("plant_reserve", capacity.shape, 0, capacity / 2 * system.has_fcr)
-    # output = sum over turbine segments of yield x discharge
-    turbines = program.equal("turbine_power", output[system.wet_plants].shape, 0, (-1, output[system.wet_plants]))
-    program.add_sum(turbines, outflow[stations], system.outlet_yield[stations, :, None], axis=1)
-    if system.has_fcr:
-        # reserve <= output <= capacity - reserve
-        program.at_least("downward_headroom", capacity.shape, 0, (1, output), (-1, reserve))
-        program.at_most("upward_headroom", capacity.shape, capacity, (1, output), (1, reserve))
-    return output, reserve
+def _add_reserve_sale(
+    program: Program, market: DayAhead, product: Product, held: np.ndarray, missing: np.ndarray, lenient: bool
+) -> np.ndarray:
+    """the reserve that the plants hold = the reserve sold"""
+    system = market.system
+    most = np.inf if lenient else product.share_of_range * market.scenario.capacity[system.own]
+    sold = program.variables(product.family("reserve"), missing.shape, 0, most)
+    backing = program.equal(product.family("reserve_backing"), sold.shape, 0, (-1, sold), (1, missing))
+    program.add(backing[system.plant_bidder], held)
+    return sold
+
+
+def _add_droop_minimum(program: Program, market: DayAhead, held: np.ndarray, below_droop: np.ndarray) -> None:
+    """a plant's reserve >= its droop minimum"""
+    least = market.scenario.plant_droop_minimum
+    has_droop = least.any(1)
+    excused = below_droop[market.system.plant_bidder[has_droop]]
+    program.at_least("droop_minimum", excused.shape, least[has_droop], (1, held[has_droop]), (1, excused))

@@ -6,30 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcrun.market.bids import Bids
+from hpcrun.market.outcome import MarketOutcome
+from hpcrun.plant.model import costs_by_period
+from hpcrun.plant.schedule import Schedule
+from hpcrun.problem.products import DAY_AHEAD
 from hpcrun.problem.system import Scenario, System
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """Each array has the period as its last axis."""
+class Outcome(MarketOutcome):
+    """The clearings, and how the producer delivers on them. Each array has the period as its last axis."""
 
-    da_price: np.ndarray  # bus
-    da_dispatch: np.ndarray  # seller
-    da_shortage: np.ndarray  # bus
-    line_flow: np.ndarray  # line
-    outflow: np.ndarray  # station, outlet
-    storage: np.ndarray  # station
-    fcr_price: np.ndarray
-    fcr_dispatch: np.ndarray  # seller
-    fcr_shortage: np.ndarray
+    schedule: Schedule
     sell: np.ndarray  # bidder
     buy: np.ndarray  # bidder
-    plant_output: np.ndarray  # plant
-    plant_reserve: np.ndarray  # plant
     undeliverable: np.ndarray  # bidder: sold, but not produced
     unsold: np.ndarray  # bidder: produced for want of a way round the turbine, but not sold
-    # What the clearing would pay for more water at a rival's station.
-    clearing_water_dual: np.ndarray  # station
     # What more water would earn the producer, beyond its terminal value.
     producer_water_dual: np.ndarray  # station
     keeps_limits: bool = True
@@ -43,6 +35,10 @@ class Solution:
     outcomes: tuple[Outcome, ...]
     profit: float
 
+    @property
+    def keeps_limits(self) -> bool:
+        return all(outcome.keeps_limits for outcome in self.outcomes)
+
 
 def own_output(system: System, outcome: Outcome) -> np.ndarray:
     """What each bidder delivers."""
@@ -53,20 +49,35 @@ def own_release(system: System, outcome: Outcome) -> np.ndarray:
     return outcome.outflow[system.own_stations]
 
 
+def own_sales(system: System, outcome: MarketOutcome) -> dict[str, np.ndarray]:
+    """MW by market, bidder and period."""
+    reserves = {name: cleared.dispatch[system.own] for name, cleared in outcome.reserves.items()}
+    return {DAY_AHEAD: outcome.da_dispatch[system.own], **reserves}
+
+
+def own_prices(system: System, outcome: MarketOutcome) -> dict[str, np.ndarray]:
+    """What each market pays, by bidder and period."""
+    energy = outcome.da_price[system.bus[system.own]]
+    reserves = {name: np.broadcast_to(cleared.price, energy.shape) for name, cleared in outcome.reserves.items()}
+    return {DAY_AHEAD: energy, **reserves}
+
+
+def unbacked_reserve(system: System, outcome: Outcome, product: str) -> np.ndarray:
+    """MW by bidder and period that are sold, but that no plant holds."""
+    missing = outcome.reserves[product].dispatch[system.own] - system.by_bidder(outcome.schedule.reserves[product])
+    return missing * (not outcome.keeps_limits)
+
+
 def profit_by_period(system: System, scenario: Scenario, outcome: Outcome) -> dict[str, np.ndarray]:
-    """EUR by part of the profit. What is sold but not delivered costs its market's price cap."""
-    own = system.own
-    intraday = scenario.sell_price * outcome.sell - scenario.buy_price * outcome.buy
-    reserve_missing = outcome.fcr_dispatch[own] - system.by_bidder(outcome.plant_reserve)
-    hourly = {
-        "day_ahead": outcome.da_price[system.bus[own]] * outcome.da_dispatch[own],
-        "fcr": outcome.fcr_price * outcome.fcr_dispatch[own]
-        - system.fcr.cap * reserve_missing * (not outcome.keeps_limits),
-        "intraday": intraday - system.day_ahead.cap * outcome.undeliverable,
-        "fuel": -scenario.plant_cost * outcome.plant_output,
-        "water": -(scenario.own_release_cost[:, :, None] * outcome.outflow).sum(1),
-    }
-    return {part: system.hours * values.sum(0) for part, values in hourly.items()}
+    """EUR by part of the profit: each market, and each cost. What is sold but not delivered costs its market's cap."""
+    prices = own_prices(system, outcome)
+    hourly = {market: prices[market] * sold for market, sold in own_sales(system, outcome).items()}
+    for product in system.products:
+        hourly[product.name] -= product.rules.cap * unbacked_reserve(system, outcome, product.name)
+    traded = scenario.sell_price * outcome.sell - scenario.buy_price * outcome.buy
+    hourly["intraday"] = traded - system.day_ahead.cap * outcome.undeliverable
+    income = {part: system.hours * values.sum(0) for part, values in hourly.items()}
+    return income | {part: -cost for part, cost in costs_by_period(system, scenario, outcome.schedule).items()}
 
 
 def profit_parts(system: System, scenario: Scenario, outcome: Outcome) -> dict[str, float]:

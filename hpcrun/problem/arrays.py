@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcrun.problem import schema
+from hpcrun.problem.products import FCR_N, Product, ReserveMarket, Rules
 from hpcrun.problem.schema import Market, OfferStep, Problem, Series, Unit
 from hpcrun.problem.stations import counted_yields, inflows, outlet_limits, outlet_yields
-from hpcrun.problem.system import HM3_PER_M3S_HOUR, Role, Rules, Scenario, System
+from hpcrun.problem.system import HM3_PER_M3S_HOUR, Role, Scenario, System
 from hpcrun.problem.waterways import waterways_of
 
 
@@ -46,20 +47,35 @@ def _sellers(problem: Problem) -> list[_Seller]:
     ]
 
 
-def _rules(problem: Problem, market: Market | None, prefix: str, block_hours: float | None = None) -> Rules:
+def _rules(problem: Problem, market: Market, prefix: str, block_hours: float | None = None) -> Rules:
     """Units that share a curve, and periods that share an offer, keep the tightest of their limits on its prices."""
-    floor, cap, segments = (market.price_floor, market.price_cap, market.bid_segments) if market else (0.0, 0.0, 0)
+    floor, cap = market.price_floor, market.price_cap
     block = np.arange(problem.periods) // (round(block_hours / problem.period_hours) if block_hours else 1)
-    rules = Rules(floor, cap, segments, np.zeros(0), np.zeros(0), block)
+    rules = Rules(floor, cap, market.bid_segments, np.zeros(0), np.zeros(0), block)
 
     def limits(side: str, default: float, tightest: np.ufunc) -> np.ndarray:
         def of_bidder(plants: list[str]) -> np.ndarray:
-            given = [getattr(problem.units[name], f"{side}_{prefix}_bid_price") for name in plants if market]
+            given = [getattr(problem.units[name], f"{side}_{prefix}_bid_price") for name in plants]
             return tightest.reduce(_table(problem.periods, [default, *(one for one in given if one is not None)]))
 
         return rules.over_blocks(tightest, np.array([of_bidder(plants) for plants in problem.bidders.values()]))
 
     return replace(rules, min_bid=limits("min", floor, np.maximum), max_bid=limits("max", cap, np.minimum))
+
+
+def _products(problem: Problem) -> tuple[Product, ...]:
+    if (fcr := problem.markets.fcr) is None:
+        return ()
+    min_offer = [max(problem.units[name].min_fcr_offer_mw for name in plants) for plants in problem.bidders.values()]
+    product = Product(
+        name=FCR_N,
+        rules=_rules(problem, fcr, "fcr", fcr.period_hours),
+        is_upward=True,
+        is_downward=True,
+        min_offer=np.array(min_offer, float),
+        follows_day_ahead=True,
+    )
+    return (product,)
 
 
 def _intraday_limits(plants: list[Unit]) -> tuple[float, float, float]:
@@ -91,17 +107,18 @@ class _ScenarioBuilder:
         problem, units, plants = self.problem, self.problem.units, self.system.plant_names
         capacity = {unit: self.table([given.capacity_mw.get(unit, units[unit].capacity_mw)])[0] for unit in units}
         droop_minimum = {unit: self._droop_minimum(units[unit], capacity[unit]) for unit in units}
+        supply = self._supply(given, capacity, droop_minimum)
         return Scenario(
             name=name,
             probability=1 / len(problem.scenarios) if given.probability is None else given.probability,
-            fcr_demand=self.table([given.fcr_demand_mw if problem.markets.fcr else 0.0])[0],
+            reserves=self._reserves(given, supply),
             plant_capacity=self.table(capacity[plant] for plant in plants),
             plant_cost=self.table(given.cost.get(plant, units[plant].cost) for plant in plants),
             plant_droop_minimum=self.table(droop_minimum[plant] for plant in plants),
             sell_price=self.table([given.intraday_sell_price])[0],
             buy_price=self.table([given.intraday_buy_price])[0],
             **self._network(given),
-            **self._supply(given, capacity, droop_minimum),
+            **supply,
             **self._water(given, capacity, droop_minimum),
         )
 
@@ -129,23 +146,40 @@ class _ScenarioBuilder:
     def _supply(
         self, given: schema.Scenario, capacity: dict[str, np.ndarray], droop_minimum: dict[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
-        keys = ("capacity", "cost", "droop_minimum", "fcr_cost", "standing_reserve")
+        keys = ("capacity", "cost", "droop_minimum")
         supply = {key: np.zeros((len(self.sellers), self.problem.periods)) for key in keys}
         for index, seller in enumerate(self.sellers):
             for unit in seller.units:
                 supply["capacity"][index] += capacity[unit]
                 supply["droop_minimum"][index] += droop_minimum[unit]
-                supply["fcr_cost"][index] = given.fcr_cost.get(unit, given.future_price)
                 if seller.role == Role.RIVAL_AT_COST:
                     supply["cost"][index] = given.cost.get(unit, self.problem.units[unit].cost)
             if seller.role == Role.ENERGY_OFFER:
                 step = self._step(given.da_offers.get(seller.bus, ()), seller.step, self.system.day_ahead)
                 supply["cost"][index], supply["capacity"][index] = step.price, step.volume_mw
-                supply["fcr_cost"][index] = self.system.fcr.cap + 1
-            if seller.role == Role.RESERVE_OFFER:
-                step = self._step(given.fcr_offers, seller.step, self.system.fcr)
-                supply["fcr_cost"][index], supply["standing_reserve"][index] = step.price, step.volume_mw
         return supply
+
+    def _reserves(self, given: schema.Scenario, supply: dict[str, np.ndarray]) -> dict[str, ReserveMarket]:
+        markets = {}
+        for product in self.system.products:
+            # Those that do not take part ask more than the cap.
+            cost = np.full_like(supply["cost"], product.rules.cap + 1)
+            standing = np.zeros_like(cost)
+            for index, seller in enumerate(self.sellers):
+                for unit in seller.units:
+                    cost[index] = given.fcr_cost.get(unit, given.future_price)
+                if seller.role == Role.RESERVE_OFFER:
+                    step = self._step(given.fcr_offers, seller.step, product.rules)
+                    cost[index] = step.price
+                    standing[index] = step.volume_mw
+            markets[product.name] = ReserveMarket(
+                demand=self.table([given.fcr_demand_mw])[0],
+                cost=cost,
+                standing=standing,
+                unit_capacity=supply["capacity"],
+                minimum=supply["droop_minimum"],
+            )
+        return markets
 
     @staticmethod
     def _step(steps: tuple[OfferStep, ...], index: int, rules: Rules) -> OfferStep:
@@ -193,12 +227,11 @@ def to_arrays(problem: Problem) -> System:
     # Only the producer's stations keep to a minimum release and a ramp.
     ramps = [units[name].max_ramp_m3s_per_h if units[name].strategic else None for name in stations]
     releases = [units[name].min_release_m3s if units[name].strategic else 0.0 for name in stations]
-    fcr = problem.markets.fcr
     system = System(
         periods=problem.periods,
         hours=problem.period_hours,
         day_ahead=_rules(problem, problem.markets.day_ahead, "da"),
-        fcr=_rules(problem, fcr, "fcr", fcr.period_hours if fcr else None),
+        products=_products(problem),
         bus_count=len(bus_number),
         line_from=np.array([bus_number[line.from_bus] for line in problem.lines.values()], int),
         line_to=np.array([bus_number[line.to_bus] for line in problem.lines.values()], int),
@@ -208,7 +241,6 @@ def to_arrays(problem: Problem) -> System:
         intraday_limit=intraday_limit,
         intraday_base=intraday_base,
         intraday_share=intraday_share,
-        min_fcr_offer=np.array([max(unit.min_fcr_offer_mw for unit in group) for group in portfolios], float),
         plant_names=tuple(plants),
         plant_bidder=np.array([seller_of[name] for name in plants], int),
         plant_station=np.array([stations.index(name) if name in stations else -1 for name in plants], int),

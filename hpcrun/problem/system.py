@@ -8,12 +8,14 @@ Flows are in m3/s, and stored water in periods of 1 m3/s, counted from the initi
 so a sum over periods becomes euros when multiplied by `hours`.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
+from hpcrun.problem.products import DAY_AHEAD, FCR_N, Product, ReserveMarket, Rules
 from hpcrun.problem.waterways import Waterways
 
 HM3_PER_M3S_HOUR = 0.0036
@@ -37,9 +39,7 @@ class Scenario:
     capacity: np.ndarray  # seller, period
     cost: np.ndarray  # seller, period; 0 for bidders and stations
     droop_minimum: np.ndarray  # seller, period
-    fcr_demand: np.ndarray  # period
-    fcr_cost: np.ndarray  # seller, period
-    standing_reserve: np.ndarray  # seller, period: FCR-N that needs no dispatch
+    reserves: Mapping[str, ReserveMarket]  # by product
     plant_capacity: np.ndarray  # plant, period
     plant_cost: np.ndarray  # plant, period
     plant_droop_minimum: np.ndarray  # plant, period
@@ -65,29 +65,20 @@ class Scenario:
         floor[:, -1] = self.final_min
         return floor
 
-    def reserve_room(self, dispatch: np.ndarray) -> np.ndarray:
-        """By seller and period: the FCR-N that it can hold. A unit must be able to regulate both up and down."""
-        return np.maximum(np.minimum(dispatch, self.capacity - dispatch), 0.0) + self.standing_reserve
-
-
-@dataclass(frozen=True, eq=False)
-class Rules:
-    """What may be offered in one market. A market that does not exist has no segments."""
-
-    floor: float
-    cap: float
-    segments: int
-    min_bid: np.ndarray  # bidder, period
-    max_bid: np.ndarray  # bidder, period
-    block: np.ndarray  # period: the number of its block, within which offers do not change
+    # The paper's one reserve, for the methods and files that know no other. All 0 if there is no such market.
 
     @cached_property
-    def block_starts(self) -> np.ndarray:
-        return np.unique(self.block, return_index=True)[1]
+    def fcr(self) -> ReserveMarket:
+        nothing = np.zeros_like(self.capacity)
+        return self.reserves.get(FCR_N) or ReserveMarket(nothing[0], nothing, nothing, self.capacity, nothing)
 
-    def over_blocks(self, reduce: np.ufunc, values: np.ndarray) -> np.ndarray:
-        """Gives each period the minimum, say, of its block."""
-        return reduce.reduceat(values, self.block_starts, axis=-1)[..., self.block]
+    @property
+    def fcr_demand(self) -> np.ndarray:
+        return self.fcr.demand
+
+    @property
+    def fcr_cost(self) -> np.ndarray:
+        return self.fcr.cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +86,7 @@ class System:
     periods: int
     hours: float
     day_ahead: Rules
-    fcr: Rules
+    products: tuple[Product, ...]
     bus_count: int
     line_from: np.ndarray
     line_to: np.ndarray
@@ -106,7 +97,6 @@ class System:
     intraday_limit: np.ndarray  # bidder
     intraday_base: np.ndarray  # bidder
     intraday_share: np.ndarray  # bidder; NaN if there is no such limit
-    min_fcr_offer: np.ndarray  # bidder
     plant_names: tuple[str, ...]
     plant_bidder: np.ndarray  # plant
     plant_station: np.ndarray  # plant; -1 without water
@@ -118,9 +108,37 @@ class System:
     max_ramp: np.ndarray  # station, in m3/s from period to period
     scenarios: tuple[Scenario, ...]
 
+    @cached_property
+    def markets(self) -> dict[str, Rules]:
+        """The day-ahead market, and then each product's."""
+        return {DAY_AHEAD: self.day_ahead} | {product.name: product.rules for product in self.products}
+
+    def both_ways(self, reserves: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Adds up MW by product: those of the upward products, and those of the downward ones."""
+        nothing = np.zeros(1)
+        upward = sum((reserves[one.name] for one in self.products if one.is_upward), nothing)
+        downward = sum((reserves[one.name] for one in self.products if one.is_downward), nothing)
+        return upward, downward
+
+    # The paper's one reserve, for the methods and files that know no other.
+
     @property
     def has_fcr(self) -> bool:
-        return self.fcr.segments > 0
+        return FCR_N in self.markets
+
+    @cached_property
+    def fcr_product(self) -> Product:
+        """Without such a market, one that takes no bids."""
+        for product in self.products:
+            if product.name == FCR_N:
+                return product
+        nothing = np.zeros_like(self.day_ahead.min_bid)
+        rules = Rules(floor=0.0, cap=0.0, segments=0, min_bid=nothing, max_bid=nothing, block=np.arange(self.periods))
+        return Product(FCR_N, rules, is_upward=True, is_downward=True, min_offer=nothing[:, 0], follows_day_ahead=True)
+
+    @property
+    def fcr(self) -> Rules:
+        return self.fcr_product.rules
 
     @cached_property
     def is_own(self) -> np.ndarray:
@@ -133,7 +151,7 @@ class System:
 
     @cached_property
     def sells_reserve(self) -> np.ndarray:
-        """By seller: whether it competes with the producer in FCR-N."""
+        """By seller: whether it competes with the producer in the reserve markets."""
         return ~self.is_own & (self.role != Role.ENERGY_OFFER)
 
     @cached_property

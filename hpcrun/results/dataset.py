@@ -7,14 +7,17 @@ import numpy as np
 import xarray as xr
 
 from hpcrun import __version__
-from hpcrun.market.bids import Bids, packed
+from hpcrun.market.bids import Bids, Curve
 from hpcrun.position.outcome import Outcome, profit_parts
 from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.products import DAY_AHEAD, FCR_N
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System
 from hpcrun.results.files import stored_problem
 from hpcrun.results.outcomes import OUTCOME_VARIABLES, OutcomeLayout
 from hpcrun.results.schema import FORMAT, FORMAT_VERSION, VARIABLES
+
+_PREFIXES = {DAY_AHEAD: "da", FCR_N: "fcr"}
 
 
 def coordinates(problem: Problem) -> dict[str, np.ndarray]:
@@ -38,10 +41,11 @@ def coordinates(problem: Problem) -> dict[str, np.ndarray]:
 
 def _bid_values(bids: Bids, segments: int) -> dict[str, np.ndarray]:
     values = {}
-    for market, curve in (("da", (bids.da_price, bids.da_volume)), ("fcr", (bids.fcr_price, bids.fcr_volume))):
-        for name, steps in zip(("price", "volume"), packed(*curve), strict=True):
-            padding = ((0, 0), (0, segments - steps.shape[1]), (0, 0))
-            values[f"{market}_bid_{name}"] = np.pad(steps, padding, constant_values=np.nan)
+    for prefix, curve in (("da", bids.energy), ("fcr", bids.fcr)):
+        packed = curve.packed()
+        padding = ((0, 0), (0, segments - packed.price.shape[1]), (0, 0))
+        values[f"{prefix}_bid_price"] = np.pad(packed.price, padding, constant_values=np.nan)
+        values[f"{prefix}_bid_volume"] = np.pad(packed.volume, padding, constant_values=np.nan)
     return values
 
 
@@ -50,6 +54,7 @@ def outcome_values(problem: Problem, system: System, outcomes: Sequence[Outcome]
     layout, of_scenarios = OutcomeLayout(problem, system), []
     for scenario, outcome in zip(system.scenarios, outcomes, strict=True):
         parts = profit_parts(system, scenario, outcome)
+        parts["fcr"] = parts.pop(FCR_N, 0.0)
         profits = {f"profit_{part}": earned for part, earned in parts.items()} | {"profit": sum(parts.values())}
         of_scenarios.append({**layout.variables(scenario, outcome), **profits})
     # Adding 0 removes negative zeros.
@@ -102,15 +107,15 @@ def stored_values(result: xr.Dataset, name: str) -> np.ndarray:
 def stored_bids(result: xr.Dataset, system: System | None = None) -> Bids:
     """The bids of a result. An unused step gets volume 0 and the price of the step before it."""
     system = system or to_arrays(stored_problem(result))
-    curves = []
-    for market, rules in (("da", system.day_ahead), ("fcr", system.fcr)):
-        price, volume = (stored_values(result, f"{market}_bid_{name}") for name in ("price", "volume"))
+    curves = {}
+    for market, rules in system.markets.items():
+        price, volume = (stored_values(result, f"{_PREFIXES[market]}_bid_{name}") for name in ("price", "volume"))
         unused = np.isnan(volume)
         before = np.fmax.accumulate(np.where(unused, rules.min_bid[:, None], price), axis=1)
         # Steps past the market's limit are kept if they are used, for verification to find.
         width = price.shape[1] if (~unused[:, rules.segments :]).any() else rules.segments
-        curves += [np.where(unused, before, price)[:, :width], np.where(unused, 0.0, volume)[:, :width]]
-    return Bids(*curves)
+        curves[market] = Curve(np.where(unused, before, price)[:, :width], np.where(unused, 0.0, volume)[:, :width])
+    return Bids.of(curves)
 
 
 def stored_outcomes(result: xr.Dataset, problem: Problem, system: System) -> list[Outcome]:

@@ -5,19 +5,30 @@ from collections.abc import Mapping
 import numpy as np
 
 from hpcrun.market.bids import fill_cheapest_first
+from hpcrun.market.outcome import ReserveOutcome
+from hpcrun.plant.schedule import Schedule
 from hpcrun.position.outcome import Outcome
+from hpcrun.problem.products import FCR_N
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import HM3_PER_M3S_HOUR, Role, Scenario, System
 
 # Variables that hold a field of `Outcome` as it is.
 _FIELDS = {
-    **{name: name for name in ("da_price", "da_shortage", "line_flow", "fcr_price", "fcr_shortage")},
+    **{name: name for name in ("da_price", "da_shortage", "line_flow")},
     "intraday_sell": "sell",
     "intraday_buy": "buy",
 }
 OUTCOME_VARIABLES = (
     *_FIELDS,
-    *("da_dispatch", "fcr_dispatch", "output", "da_offers_accepted", "fcr_offers_accepted"),
+    *(
+        "fcr_price",
+        "fcr_shortage",
+        "da_dispatch",
+        "fcr_dispatch",
+        "output",
+        "da_offers_accepted",
+        "fcr_offers_accepted",
+    ),
     *("discharge", "spill", "storage"),
 )
 
@@ -46,14 +57,18 @@ class OutcomeLayout:
 
     def variables(self, scenario: Scenario, outcome: Outcome) -> dict[str, np.ndarray]:
         system, capacity = self.system, scenario.plant_capacity
-        sale = self._split(outcome.da_dispatch[system.own], outcome.plant_output, capacity)
-        reserve = self._split(outcome.fcr_dispatch[system.own], outcome.plant_reserve, capacity)
+        sale = self._split(outcome.da_dispatch[system.own], outcome.schedule.output, capacity)
+        reserve = self._split(
+            outcome.fcr_dispatch[system.own], outcome.schedule.reserves.get(FCR_N, 0 * capacity), capacity
+        )
         accepted = np.zeros_like(outcome.da_price)
         np.add.at(accepted, system.bus[self.energy_offers], outcome.da_dispatch[self.energy_offers])
         values = {name: getattr(outcome, field) for name, field in _FIELDS.items()} | {
+            "fcr_price": outcome.fcr.price,
+            "fcr_shortage": outcome.fcr.shortage,
             "da_dispatch": self.by_unit(sale, outcome.da_dispatch),
             "fcr_dispatch": self.by_unit(reserve, outcome.fcr_dispatch),
-            "output": self.by_unit(outcome.plant_output, outcome.da_dispatch),
+            "output": self.by_unit(outcome.schedule.output, outcome.da_dispatch),
             "da_offers_accepted": accepted,
             "fcr_offers_accepted": outcome.fcr_dispatch[self.reserve_offers].sum(0),
             "discharge": np.where(self.has_segment, outcome.outflow[:, :-1], np.nan),
@@ -79,16 +94,21 @@ class OutcomeLayout:
             accepted = values["da_offers_accepted"][bus]
             da_dispatch[steps] = fill_cheapest_first(scenario.cost[steps], scenario.capacity[steps], accepted)
         steps, accepted = self.reserve_offers, values["fcr_offers_accepted"]
-        fcr_dispatch[steps] = fill_cheapest_first(scenario.fcr_cost[steps], scenario.standing_reserve[steps], accepted)
+        fcr_dispatch[steps] = fill_cheapest_first(scenario.fcr_cost[steps], scenario.fcr.standing[steps], accepted)
         discharge = np.where(self.has_segment, values["discharge"], np.nan_to_num(values["discharge"]))
         nothing, unknown = np.zeros_like(values["intraday_sell"]), np.full_like(values["spill"], np.nan)
+        outflow = np.concatenate([discharge, values["spill"][:, None]], axis=1)
+        storage = values["storage"] / (HM3_PER_M3S_HOUR * system.hours) - scenario.initial[:, None]
+        reserves, held = {}, {}
+        if system.has_fcr:
+            reserves[FCR_N] = ReserveOutcome(values["fcr_price"], fcr_dispatch, values["fcr_shortage"])
+            held[FCR_N] = values["fcr_dispatch"][self.is_plant]
         return Outcome(
             da_dispatch=da_dispatch,
-            fcr_dispatch=fcr_dispatch,
-            plant_output=values["output"][self.is_plant],
-            plant_reserve=values["fcr_dispatch"][self.is_plant],
-            outflow=np.concatenate([discharge, values["spill"][:, None]], axis=1),
-            storage=values["storage"] / (HM3_PER_M3S_HOUR * system.hours) - scenario.initial[:, None],
+            reserves=reserves,
+            schedule=Schedule(outflow, storage, values["output"][self.is_plant], held),
+            outflow=outflow,
+            storage=storage,
             undeliverable=nothing,
             unsold=nothing,
             clearing_water_dual=unknown,

@@ -24,7 +24,7 @@ def power_values(problem: Problem, system: System, found: Solution, price_taker:
     if price_taker is None:
         return _measures(system, found.outcomes, None)
     competitive, layout = clearings_of(system, price_taker.outcomes), OutcomeLayout(problem, system)
-    output = [layout.by_unit(outcome.plant_output, outcome.da_dispatch) for outcome in price_taker.outcomes]
+    output = [layout.by_unit(outcome.schedule.output, outcome.da_dispatch) for outcome in price_taker.outcomes]
     stored = {"da_price": competitive.da_price, "output": np.array(output), "true_cost": competitive.true_cost}
     if system.has_fcr:
         stored |= {"fcr_price": competitive.fcr_price, "reserve": competitive.reserve}

@@ -11,6 +11,7 @@ from hpcrun.methods.record import relative_gap
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System
+from hpcrun.problem.violations import Violations
 from hpcrun.results.dataset import (
     coordinates,
     input_values,
@@ -24,7 +25,7 @@ from hpcrun.results.migration import migrated
 from hpcrun.results.power import recomputed_power
 from hpcrun.results.schema import VARIABLES
 from hpcrun.settlement.power import Measures
-from hpcrun.settlement.verification import Faults, check_bids, check_outcome
+from hpcrun.settlement.verification import check_bids, check_outcome
 
 _CHECKED_MEASURE = 1e-4  # of a price, an energy or an index: below the last digit that is shown
 
@@ -92,13 +93,13 @@ def check_result(result: xr.Dataset, problem: Problem, system: System, threads: 
     names = labels | {"own": labels["strategic_unit"], "plant": list(system.plant_names), "seller": sellers}
     names["rival"] = [sellers[seller] for seller in system.reserve_rivals]
     bids, outcomes = stored_bids(result, system), stored_outcomes(result, problem, system)
-    of_bids = Faults("bids", names)
+    of_bids = Violations("bids", names)
     check_bids(system, bids, of_bids)
     if of_bids.messages:
         return Verification(tuple(of_bids.messages), np.nan)
 
     def faults_of(index: int) -> list[str]:
-        found = Faults(f"scenario {system.scenarios[index].name}", names)
+        found = Violations(f"scenario {system.scenarios[index].name}", names)
         check_outcome(system, system.scenarios[index], bids, outcomes[index], found)
         return found.messages
 

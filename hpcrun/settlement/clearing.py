@@ -8,7 +8,8 @@ from hpcrun.lp.solver import Session, Solver
 from hpcrun.lp.tolerances import CHECKED_WATER
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead, clearing_program
-from hpcrun.position.model import Offers, add_producer, fixed_offers
+from hpcrun.position.model import add_position
+from hpcrun.position.offers import Offers, fixed_offers
 
 
 class Clearing:
@@ -46,12 +47,13 @@ class Clearing:
             columns, _ = market.embed(program)
             program.drop(market.bus_balance)
             offers = fixed_offers(program, bids)
-            add_producer(program, market, columns, offers, lenient=True)
+            program.maximise(add_position(program, market, columns, offers, lenient=True).objective)
             self._river = solver.load(program), offers
         session, offers = self._river
         session.set_bounds(market.sale, sold, sold)
-        for steps, volume in ((offers.da, bids.da_volume), (offers.fcr, bids.fcr_volume)):
-            session.set_bounds(steps, volume.swapaxes(0, 1), volume.swapaxes(0, 1))
+        for name, steps in offers.steps.items():
+            volume = bids.curves[name].volume.swapaxes(0, 1)
+            session.set_bounds(steps, volume, volume)
         feeders = {arc.source for arc in system.waterways.between(system.rival_stations, system.own_stations)}
         fed = market.outflow[sorted(feeders)]
         session.set_bounds(

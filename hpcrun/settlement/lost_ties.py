@@ -4,19 +4,20 @@ The market picks the lowest clearing prices, takes the least of a tied step, and
 FCR-N. It makes these choices for a given release, since the producer's water is the producer's to run.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_MW
-from hpcrun.market.bids import Bids, accepted_range
+from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
-from hpcrun.market.merit_order import merit_order
-from hpcrun.position.model import fixed_offers
+from hpcrun.market.merit_order import merit_orders
+from hpcrun.market.outcome import ReserveOutcome
+from hpcrun.position.offers import fixed_offers
 from hpcrun.position.outcome import Outcome, own_release
 from hpcrun.settlement.clearing import Clearing
 from hpcrun.settlement.volumes import add_held_scenario
@@ -36,7 +37,7 @@ def _markets_choice(
     program.lower[:], program.upper[:] = market.best_responses(duals)
     program.fix(market.outflow[system.own_stations], release)
     price = -duals[market.bus_balance[system.bus[system.own]]]
-    program.lower[market.sale], program.upper[market.sale] = accepted_range(bids.da_price, bids.da_volume, price)
+    program.lower[market.sale], program.upper[market.sale] = bids.energy.accepted_range(price)
     program.reward(market.sale, -1.0)
     if system.has_fcr:
         # room <= dispatch, and room <= capacity - dispatch
@@ -58,19 +59,20 @@ def _producers_answer(
     cleared: np.ndarray | None = None,
     hold_rivals: bool = False,
 ) -> Outcome | None:
-    """The best way to deliver what was `cleared` in both markets; without that, the best schedule at these duals."""
+    """The best way to deliver what was `cleared` in all markets; without that, the best schedule at these duals."""
     system, program = market.system, Program()
-    held = add_held_scenario(program, market, duals, bids, fixed_offers(program, bids), lenient=lenient)
-    fcr: dict[str, Any] = {}
+    held = add_held_scenario(program, market, duals, bids, fixed_offers(program, bids), lenient)
+    program.maximise(held.objective)
+    reserves: Mapping[str, ReserveOutcome] = {}
     if cleared is not None:
-        price, dispatch, shortage = merit_order(system, market.scenario, bids, market.seller_dispatch(cleared))
-        fcr = {"fcr_price": price, "fcr_dispatch": dispatch, "fcr_shortage": shortage}
-        program.fix(held.producer.reserve, dispatch[system.own])
+        reserves = merit_orders(system, market.scenario, bids, market.seller_dispatch(cleared)).reserves
+        for product, sold in reserves.items():
+            program.fix(held.position.sales[product], sold.dispatch[system.own])
         rivals_turbines = market.outflow[system.rival_stations, :-1]
         for settled in (market.dispatch, rivals_turbines) if hold_rivals else (market.sale,):
             program.fix(held.columns[settled], cleared[settled])
     answer = solver.solve_reduced(program)
-    return None if answer.values is None else replace(held.outcome(answer), **fcr)
+    return None if answer.values is None else replace(held.outcome(answer), reserves=reserves)
 
 
 def _schedule_against(market: DayAhead, bids: Bids, solver: Solver, duals: np.ndarray, lenient: bool) -> Outcome | None:
@@ -93,7 +95,7 @@ def _schedule_against(market: DayAhead, bids: Bids, solver: Solver, duals: np.nd
     return None if outcome is None else answer(market.columns_of(outcome), hold_rivals=True)
 
 
-def settle_against(market: DayAhead, bids: Bids, solver: Solver) -> Outcome | None:
+def outcome_with_ties_lost(market: DayAhead, bids: Bids, solver: Solver) -> Outcome | None:
     """A true clearing at the lowest clearing prices, with the producer last in every tie."""
     guesses = candidate_duals(Clearing(market), bids, solver, None, best=False)
     return fixed_point(guesses, partial(_schedule_against, market, bids, solver))

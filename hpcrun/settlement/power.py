@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcrun.lp.tolerances import EQUAL
+from hpcrun.market.rivers import rivals_release_cost
+from hpcrun.plant.model import costs_by_period
 from hpcrun.position.outcome import Outcome
 from hpcrun.problem.system import Scenario, System
 
@@ -33,7 +35,7 @@ def clearings_of(system: System, outcomes: Sequence[Outcome]) -> Clearings:
     return Clearings(
         da_price=np.array([outcome.da_price for outcome in outcomes]),
         fcr_price=np.array([outcome.fcr_price for outcome in outcomes]),
-        output=np.array([outcome.plant_output.sum(0) for outcome in outcomes]),
+        output=np.array([outcome.schedule.output.sum(0) for outcome in outcomes]),
         reserve=np.array([outcome.fcr_dispatch[system.own].sum(0) for outcome in outcomes]),
         true_cost=np.array([true_cost(system, *pair) for pair in zip(system.scenarios, outcomes, strict=True)]),
     )
@@ -44,19 +46,23 @@ def true_cost(system: System, scenario: Scenario, outcome: Outcome) -> float:
 
     Water is worth what all stations below will make of it, whoever owns them. Unmet demand costs the cap.
     """
-    water_value = scenario.own_terminal_value + scenario.rivals_terminal_value
-    on_arrival = system.waterways.value_on_arrival(water_value[:, None], water_value, system.outlet_yield.shape[1])
-    rivals = system.reserve_rivals
-    hourly = (
-        (water_value[:, None, None] - on_arrival) * outcome.outflow,
-        scenario.plant_cost * outcome.plant_output,
+    hourly = [
+        rivals_release_cost(system, scenario) * outcome.outflow,
         scenario.cost * outcome.da_dispatch,
-        scenario.fcr_cost[rivals] * outcome.fcr_dispatch[rivals],
         scenario.buy_price * outcome.buy - scenario.sell_price * outcome.sell,
         system.day_ahead.cap * outcome.da_shortage,
-        system.fcr.cap * outcome.fcr_shortage,
-    )
-    return system.hours * float(sum(cost.sum() for cost in hourly))
+    ]
+    for product in system.products:
+        cleared = outcome.reserves[product.name]
+        hourly.append((scenario.reserves[product.name].cost * cleared.dispatch)[system.reserve_rivals])
+        hourly.append(product.rules.cap * cleared.shortage)
+    own_costs = costs_by_period(system, scenario, outcome.schedule).values()
+    return float(system.hours * sum(cost.sum() for cost in hourly) + sum(cost.sum() for cost in own_costs))
+
+
+def expected_true_cost(system: System, outcomes: Sequence[Outcome]) -> float:
+    costs = [true_cost(system, *pair) for pair in zip(system.scenarios, outcomes, strict=True)]
+    return float(system.probability @ costs)
 
 
 def lerner_index(price_rise: float, mean_price: float) -> float:
@@ -124,7 +130,7 @@ def da_residual_supply(system: System, scenario: Scenario) -> np.ndarray:
 
 def fcr_residual_supply(system: System, scenario: Scenario, outcome: Outcome) -> np.ndarray:
     """By period: the reserve that the others can hold after the day-ahead clearing / demand."""
-    room = scenario.reserve_room(outcome.da_dispatch)
+    room = scenario.fcr.room(outcome.da_dispatch)
     offered = np.where(scenario.fcr_cost <= system.fcr.cap, room, scenario.droop_minimum)
     return _ratio(offered[system.reserve_rivals].sum(0), scenario.fcr_demand)
 

@@ -8,11 +8,11 @@ import numpy as np
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
-from hpcrun.market.bids import Bids
+from hpcrun.market.bids import Bids, Curve
 from hpcrun.market.day_ahead import DayAhead
-from hpcrun.position.model import offer_variables
+from hpcrun.position.offers import offer_variables
 from hpcrun.position.outcome import Outcome
-from hpcrun.problem.system import Rules
+from hpcrun.problem.products import DAY_AHEAD, Product, Rules
 
 # MW credited at every bus, so that a price that costs the producer nothing is still determined.
 _NUDGE = 1e-4
@@ -71,53 +71,79 @@ def _signs(market: DayAhead) -> np.ndarray:
     return signs
 
 
-def clearing_duals(market: DayAhead, x: np.ndarray, bids: Bids, solver: Solver, best: bool = True) -> np.ndarray | None:
-    """Of the duals that support the clearing `x`, those that are best for the producer, or worst."""
+def clearing_duals(
+    market: DayAhead, x: np.ndarray, bids: Bids, solver: Solver, best: bool = True, up_to: np.ndarray | None = None
+) -> np.ndarray | None:
+    """Of the duals that support the clearing `x`, those that are best for the producer, or worst.
+
+    The best pay no more than `up_to`, by bidder and period, unless they have to.
+    """
     program = Program()
     bid = program.variables("da_bid_price", bids.da_price.shape, bids.da_price, bids.da_price)
     duals = _add_duals(program, market, x, bid, bids.da_volume, 1.0 if best else -1.0)
+    if up_to is not None:
+        price = duals[market.bus_balance[market.system.bus[market.system.own]]]
+        # Each EUR too much costs more than all prices together can gain by it.
+        excess = program.variables("excess_price", price.shape, gain=-2 * (x[market.sale].sum() + 1))
+        program.at_most("price_as_wanted", price.shape, up_to, (1, price), (-1, excess))
     values = solver.solve(program).values
     return None if values is None else values[duals] * _signs(market)
 
 
-def _add_fcr_price(
-    program: Program, market: DayAhead, outcome: Outcome, bid: np.ndarray, volume: np.ndarray, weight: float
+def _add_reserve_price(
+    program: Program,
+    market: DayAhead,
+    product: Product,
+    outcome: Outcome,
+    bid: np.ndarray,
+    volume: np.ndarray,
+    weight: float,
 ) -> np.ndarray:
-    system, scenario, rules = market.system, market.scenario, market.system.fcr
-    rivals, own = system.reserve_rivals, system.own
-    sells, cost = outcome.fcr_dispatch[rivals], scenario.fcr_cost[rivals]
-    has_more = sells < scenario.reserve_room(outcome.da_dispatch)[rivals] - TIE
-    lowest = np.where(sells > scenario.droop_minimum[rivals] + TIE, cost, rules.floor).max(0, initial=rules.floor)
+    """A price to which the outcome's reserves are a best response."""
+    system, rules = market.system, product.rules
+    rivals = system.reserve_rivals
+    others = market.scenario.reserves[product.name]
+    cleared = outcome.reserves[product.name]
+    cost = others.cost[rivals]
+    sells = cleared.dispatch[rivals] > others.minimum[rivals] + TIE
+    has_more = cleared.dispatch[rivals] < others.room(outcome.da_dispatch)[rivals] - TIE
+    lowest = np.where(sells, cost, rules.floor).max(0, initial=rules.floor)
+    lowest = np.where(cleared.shortage > TIE, rules.cap, lowest)
     highest = np.where(has_more, cost, rules.cap).min(0, initial=rules.cap)
-    reserve = outcome.fcr_dispatch[own]
-    lowest = np.where(outcome.fcr_shortage > TIE, rules.cap, lowest)
-    price = program.variables("fcr_price", system.periods, lowest, highest, weight * (reserve.sum(0) - _NUDGE))
-    _add_acceptance(program, bid, volume, reserve, price, reserve < outcome.da_dispatch[own] - TIE)
+    sold = cleared.dispatch[system.own]
+    price = program.variables("reserve_price", system.periods, lowest, highest, weight * (sold.sum(0) - _NUDGE))
+    could_sell_more = (sold < outcome.da_dispatch[system.own] - TIE) | (not product.follows_day_ahead)
+    _add_acceptance(program, bid, volume, sold, price, could_sell_more)
     return price
 
 
 def best_prices(
     markets: Sequence[DayAhead], outcomes: Sequence[Outcome], bids: Bids, solver: Solver
 ) -> tuple[Bids, list[Outcome]] | None:
-    """Chooses the prices of the bids and of both markets, in all scenarios together."""
-    program, system = Program(), markets[0].system
-    da_bid = _free_bid_prices(program, "da_bid_price", system.day_ahead)
-    fcr_bid = _free_bid_prices(program, "fcr_bid_price", system.fcr)
+    """Chooses the prices of the bids and of all markets, in all scenarios together."""
+    program = Program()
+    system = markets[0].system
+    bid = {name: _free_bid_prices(program, f"{name}_bid_price", rules) for name, rules in system.markets.items()}
     parts = []
     for market, outcome in zip(markets, outcomes, strict=True):
         weight = max(market.scenario.probability * len(markets), 1e-2)
-        duals = _add_duals(program, market, market.columns_of(outcome), da_bid, bids.da_volume, weight)
-        parts.append((duals, _add_fcr_price(program, market, outcome, fcr_bid, bids.fcr_volume, weight)))
+        duals = _add_duals(program, market, market.columns_of(outcome), bid[DAY_AHEAD], bids.energy.volume, weight)
+        prices = {}
+        for product in system.products:
+            volume = bids.reserves[product.name].volume
+            prices[product.name] = _add_reserve_price(
+                program, market, product, outcome, bid[product.name], volume, weight
+            )
+        parts.append((duals, prices))
     values = solver.solve(program).values
     if values is None:
         return None
     repriced = []
-    for market, outcome, (duals, fcr_price) in zip(markets, outcomes, parts, strict=True):
+    for market, outcome, (duals, prices) in zip(markets, outcomes, parts, strict=True):
         water_price = outcome.clearing_water_dual.copy()
         water_price[system.rival_stations] = values[duals[market.reservoir_balance]]
         da_price = values[duals[market.bus_balance]]
-        repriced.append(
-            replace(outcome, da_price=da_price, clearing_water_dual=water_price, fcr_price=values[fcr_price])
-        )
-    da, fcr = (np.maximum.accumulate(values[bid], axis=1) for bid in (da_bid, fcr_bid))
-    return replace(bids, da_price=da, fcr_price=fcr), repriced
+        reserves = {name: replace(cleared, price=values[prices[name]]) for name, cleared in outcome.reserves.items()}
+        repriced.append(replace(outcome, da_price=da_price, clearing_water_dual=water_price, reserves=reserves))
+    ascending = {name: np.maximum.accumulate(values[columns], axis=1) for name, columns in bid.items()}
+    return Bids.of({name: Curve(ascending[name], curve.volume) for name, curve in bids.curves.items()}), repriced

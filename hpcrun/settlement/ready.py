@@ -7,28 +7,19 @@ import numpy as np
 from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
-from hpcrun.position.outcome import Outcome, Solution, solution
-from hpcrun.settlement.lost_ties import settle_against
+from hpcrun.position.outcome import Outcome, Solution
 from hpcrun.settlement.rounding import Rounding, on_grid, short_of_price_drops, within_own_limits
-from hpcrun.settlement.settle import keeps_limits
+from hpcrun.settlement.settle import settle
 
 _MENDINGS = 2
 
 
-def with_ties_lost(markets: Sequence[DayAhead], bids: Bids, solver: Solver) -> Solution | None:
-    outcomes = [one for one in solver.map(lambda market: settle_against(market, bids, solver), markets) if one]
-    return solution(markets[0].system, bids, outcomes) if len(outcomes) == len(markets) else None
-
-
-def _merit(lost: Solution) -> tuple[bool, float]:
-    return keeps_limits(lost.outcomes), lost.profit
-
-
 def _better(markets: Sequence[DayAhead], known: Solution, bids: Bids, solver: Solver) -> Solution:
     """`bids` differ from the known ones in their volumes, if at all."""
-    if np.array_equal(bids.da_volume, known.bids.da_volume) and np.array_equal(bids.fcr_volume, known.bids.fcr_volume):
+    if all(np.array_equal(curve.volume, known.bids.curves[name].volume) for name, curve in bids.curves.items()):
         return known
-    return max(known, with_ties_lost(markets, bids, solver) or known, key=_merit)
+    other = settle(markets, bids, solver, ties="against") or known
+    return max(known, other, key=lambda lost: (lost.keeps_limits, lost.profit))
 
 
 def made_ready(
@@ -45,11 +36,12 @@ def made_ready(
     `lower_prices`, the steps are taken to lie below the rivals' already.
     """
     system = markets[0].system
-    lost = with_ties_lost(markets, on_grid(system, bids, rounding, won if lower_prices else ()), solver)
+    rounded = on_grid(system, bids, rounding, won if lower_prices else ())
+    lost = settle(markets, rounded, solver, ties="against")
     if lost is None:
         return None
     lost = _better(markets, lost, short_of_price_drops(system, lost.bids, won, lost.outcomes, rounding), solver)
     for _ in range(_MENDINGS):
-        if not keeps_limits(lost.outcomes):
+        if not lost.keeps_limits:
             lost = _better(markets, lost, within_own_limits(system, lost.bids, lost.outcomes, rounding), solver)
     return lost

@@ -1,59 +1,26 @@
 """Checks that outcomes are true clearings of the bids: limit by limit, and by clearing the markets again."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
-from hpcrun.lp.tolerances import CHECKED_MW, CHECKED_PRICE, CHECKED_WATER, clearing_cost_slack
-from hpcrun.market.bids import Bids, accepted_range
+from hpcrun.lp.tolerances import CHECKED_MW, CHECKED_PRICE, clearing_cost_slack
+from hpcrun.market.bids import Bids, Curve
 from hpcrun.market.day_ahead import DayAhead, build_day_ahead, clear
 from hpcrun.market.merit_order import merit_order
+from hpcrun.market.outcome import ReserveOutcome
 from hpcrun.market.zones import Zones, refine
+from hpcrun.plant.model import check_plant
 from hpcrun.position.outcome import Outcome, own_output, own_release
+from hpcrun.problem.products import Product, market_label
 from hpcrun.problem.system import Scenario, System
+from hpcrun.problem.violations import Violations
 
 
-class Faults:
-    """Collects messages about one scenario, or about the bids."""
-
-    def __init__(self, where: str, names: dict[str, list[str]]) -> None:
-        self.where, self.names = where, names
-        self.messages: list[str] = []
-
-    def add(self, what: str) -> None:
-        self.messages.append(f"{self.where}: {what}")
-
-    def within(
-        self,
-        value: np.ndarray,
-        low: ArrayLike,
-        high: ArrayLike,
-        what: str,
-        axis: str = "",
-        tolerance: float = CHECKED_MW,
-    ) -> None:
-        """`axis` says what the first axis of `value` runs over; the last is the period. NaN is a fault."""
-        holds = (value >= np.subtract(low, tolerance)) & (value <= np.add(high, tolerance))
-        if not holds.all():
-            first = np.argwhere(~holds)[0]
-            name = f"{self.names[axis][first[0]]}, " if axis else ""
-            self.add(f"{what} ({name}period {first[-1] + 1})")
-
-    def responds(
-        self, volume: np.ndarray, margin: np.ndarray, low: ArrayLike, high: ArrayLike, what: str, axis: str = ""
-    ) -> None:
-        """The volume is at `high` where the margin is positive, at `low` where it is negative, else between."""
-        least, most = np.where(margin > CHECKED_PRICE, high, low), np.where(margin < -CHECKED_PRICE, low, high)
-        self.within(volume, least, most, f"{what} is outside its limits or not the best at the price", axis)
-
-
-def check_bids(system: System, bids: Bids, faults: Faults) -> None:
-    curves = (
-        ("day-ahead", system.day_ahead, bids.da_price, bids.da_volume),
-        ("FCR-N", system.fcr, bids.fcr_price, bids.fcr_volume),
-    )
-    for market, rules, price, volume in curves:
+def check_bids(system: System, bids: Bids, faults: Violations) -> None:
+    for name, rules in system.markets.items():
+        market = market_label(name)
+        price, volume = bids.curves[name].price, bids.curves[name].volume
         faults.within((volume > 0).sum(1), 0, rules.segments, f"the {market} curve has too many steps", "own")
         faults.within(volume, 0, np.inf, f"a {market} step has a negative volume", "own")
         limits = rules.min_bid[:, None], rules.max_bid[:, None]
@@ -62,13 +29,14 @@ def check_bids(system: System, bids: Bids, faults: Faults) -> None:
         for part in (price * (volume > 0), volume):
             first = part[..., rules.block_starts[rules.block]]
             faults.within(part, first, first, f"the {market} curve changes within its period of delivery", "own")
-    faults.within(bids.da_volume.sum(1), 0, system.most_capacity, "offers exceed the capacity", "own")
-    offered = bids.fcr_volume.sum(1)
-    least = system.min_fcr_offer[:, None] * (offered > CHECKED_MW)
-    faults.within(offered, least, np.inf, "the FCR-N offer is below the minimum", "own")
+    faults.within(bids.energy.total, 0, system.most_capacity, "offers exceed the capacity", "own")
+    for product in system.products:
+        offered = bids.reserves[product.name].total
+        least = product.min_offer[:, None] * (offered > CHECKED_MW)
+        faults.within(offered, least, np.inf, f"the {product.label} offer is below the minimum", "own")
 
 
-def _check_day_ahead(system: System, scenario: Scenario, bids: Bids, outcome: Outcome, faults: Faults) -> None:
+def _check_day_ahead(system: System, scenario: Scenario, bids: Bids, outcome: Outcome, faults: Violations) -> None:
     rules, price, dispatch = system.day_ahead, outcome.da_price, outcome.da_dispatch
     faults.within(price, rules.floor, rules.cap, "the day-ahead price is outside floor and cap", "bus", CHECKED_PRICE)
     faults.responds(outcome.da_shortage, price - rules.cap, 0, scenario.demand, "shortage", "bus")
@@ -77,7 +45,7 @@ def _check_day_ahead(system: System, scenario: Scenario, bids: Bids, outcome: Ou
     reserved = scenario.droop_minimum * ~system.is_own[:, None]
     margin = (price[system.bus] - scenario.cost) * system.is_priced[:, None]
     faults.responds(dispatch, margin, reserved, scenario.capacity - reserved, "the dispatch", "seller")
-    accepted = accepted_range(bids.da_price, bids.da_volume, price[system.bus[system.own]], CHECKED_PRICE)
+    accepted = bids.energy.accepted_range(price[system.bus[system.own]], CHECKED_PRICE)
     faults.within(dispatch[system.own], *accepted, "the day-ahead sale is not what the curve gives", "own")
     supply = outcome.da_shortage.copy()
     np.add.at(supply, system.bus, dispatch)
@@ -86,69 +54,60 @@ def _check_day_ahead(system: System, scenario: Scenario, bids: Bids, outcome: Ou
     faults.within(supply, scenario.demand, scenario.demand, "supply differs from demand", "bus")
 
 
-def _check_water(system: System, scenario: Scenario, outcome: Outcome, faults: Faults) -> None:
-    faults.within(outcome.outflow, scenario.outlet_min, scenario.outlet_max, "a flow is outside its limits", "station")
-    output = outcome.da_dispatch[system.station_seller]
-    output[system.own_stations] = outcome.plant_output[system.wet_plants]
+def _check_rivals_stations(system: System, outcome: Outcome, faults: Violations) -> None:
     power = system.power(outcome.outflow)
+    output = outcome.da_dispatch[system.station_seller]
+    output[system.own_stations] = power[system.own_stations]
     faults.within(output, power, power, "the output is not what the discharge gives", "station")
-    release = outcome.outflow.sum(1)
-    faults.within(release, system.min_release, np.inf, "the release is below its minimum", "station")
-    discharge = outcome.outflow[:, :-1].sum(1)
-    before = np.where(np.isnan(scenario.prior_discharge), discharge[:, 0], scenario.prior_discharge)
-    change = np.abs(np.diff(discharge, prepend=before[:, None]))
-    faults.within(change, 0, system.max_ramp[:, None], "the discharge changes faster than its ramp", "station")
-    level = np.cumsum(scenario.inflow + system.waterways.arrivals(outcome.outflow) - release, axis=1)
-    faults.within(outcome.storage, level, level, "the storage does not follow from the flows", "station", CHECKED_WATER)
-    limits = scenario.storage_floor, scenario.storage_max[:, None]
-    faults.within(
-        level, *limits, "the storage is outside the reservoir, or below its end level", "station", CHECKED_WATER
-    )
 
 
-def _check_producer(system: System, scenario: Scenario, bids: Bids, outcome: Outcome, faults: Faults) -> None:
+def _check_position(system: System, scenario: Scenario, bids: Bids, outcome: Outcome, faults: Violations) -> None:
     own = system.own
     by_share = system.intraday_base[:, None] + system.intraday_share[:, None] * outcome.da_dispatch[own]
+    limit = np.fmin(system.intraday_limit[:, None], by_share)
     for trade in (outcome.sell, outcome.buy):
-        limit = np.fmin(system.intraday_limit[:, None], by_share)
         faults.within(trade, 0, limit, "intraday trade is outside its limits", "own")
-    offered, offered_fcr = bids.da_volume.sum(1) + outcome.sell - outcome.buy, bids.fcr_volume.sum(1)
-    faults.within(
-        offered, offered_fcr, scenario.capacity[own] - offered_fcr, "the offers exceed the unit's range", "own"
-    )
-    output, reserve = outcome.plant_output, outcome.plant_reserve
-    made, held = system.by_bidder(output), system.by_bidder(reserve)
+    offered = bids.energy.total + outcome.sell - outcome.buy
+    upward, downward = system.both_ways({name: curve.total for name, curve in bids.reserves.items()})
+    faults.within(offered, downward, scenario.capacity[own] - upward, "the offers exceed the unit's range", "own")
+    made = system.by_bidder(outcome.schedule.output)
     faults.within(own_output(system, outcome), made, made, "the output differs from what was sold", "own")
-    faults.within(outcome.fcr_dispatch[own], held, held, "the units' reserve differs from what was sold", "own")
-    faults.within(output, reserve, scenario.plant_capacity - reserve, "the reserve cannot be delivered", "plant")
-    faults.within(reserve, scenario.plant_droop_minimum, np.inf, "the reserve is below the droop minimum", "plant")
+    for product in system.products:
+        by_plant = outcome.schedule.reserves[product.name]
+        held = system.by_bidder(by_plant)
+        sold = outcome.reserves[product.name].dispatch[own]
+        faults.within(sold, held, held, "the units' reserve differs from what was sold", "own")
+        if product.follows_day_ahead:
+            faults.within(
+                by_plant, scenario.plant_droop_minimum, np.inf, "the reserve is below the droop minimum", "plant"
+            )
 
 
-def _check_reserve(system: System, scenario: Scenario, bids: Bids, outcome: Outcome, faults: Faults) -> None:
-    rules, price, sold, rivals = system.fcr, outcome.fcr_price, outcome.fcr_dispatch, system.reserve_rivals
-    faults.within(price, rules.floor, rules.cap, "the FCR-N price is outside floor and cap", tolerance=CHECKED_PRICE)
-    faults.responds(outcome.fcr_shortage, price - rules.cap, 0, scenario.fcr_demand, "FCR-N shortage")
-    most = scenario.reserve_room(outcome.da_dispatch)
-    margin = price - scenario.fcr_cost
-    faults.responds(sold[rivals], margin[rivals], scenario.droop_minimum[rivals], most[rivals], "FCR-N", "rival")
-    accepted = np.minimum(
-        accepted_range(bids.fcr_price, bids.fcr_volume, price, CHECKED_PRICE), outcome.da_dispatch[system.own]
-    )
-    faults.within(sold[system.own], accepted[0], accepted[1], "the FCR-N sale is not what the curve gives", "own")
-    supply = sold.sum(0) + outcome.fcr_shortage
-    faults.within(supply, scenario.fcr_demand, scenario.fcr_demand, "FCR-N supply differs from demand")
+def _check_reserve(
+    system: System, scenario: Scenario, product: Product, curve: Curve, outcome: Outcome, faults: Violations
+) -> None:
+    rules, label, rivals = product.rules, product.label, system.reserve_rivals
+    others = scenario.reserves[product.name]
+    cleared = outcome.reserves[product.name]
+    price = cleared.price
+    faults.within(price, rules.floor, rules.cap, f"the {label} price is outside floor and cap", tolerance=CHECKED_PRICE)
+    faults.responds(cleared.shortage, price - rules.cap, 0, others.demand, f"{label} shortage")
+    room = others.room(outcome.da_dispatch)
+    margin = price - others.cost
+    faults.responds(cleared.dispatch[rivals], margin[rivals], others.minimum[rivals], room[rivals], label, "rival")
+    sellable = curve.cut_to(outcome.da_dispatch[system.own]) if product.follows_day_ahead else curve
+    least, most = sellable.accepted_range(price, CHECKED_PRICE)
+    faults.within(cleared.dispatch[system.own], least, most, f"the {label} sale is not what the curve gives", "own")
+    supply = cleared.dispatch.sum(0) + cleared.shortage
+    faults.within(supply, others.demand, others.demand, f"{label} supply differs from demand")
 
-    def cost(dispatch: np.ndarray, shortage: np.ndarray) -> np.ndarray:
-        own_cost = _cost_on_curve(bids.fcr_price, bids.fcr_volume, dispatch[system.own])
-        return own_cost + (scenario.fcr_cost * dispatch)[rivals].sum(0) + rules.cap * shortage
+    def cost(of: ReserveOutcome) -> np.ndarray:
+        rivals_cost = (others.cost * of.dispatch)[rivals].sum(0)
+        return curve.cost_of(of.dispatch[system.own]) + rivals_cost + rules.cap * of.shortage
 
-    least = cost(*merit_order(system, scenario, bids, outcome.da_dispatch)[1:])
-    slack = 10 * (CHECKED_MW * (rules.cap - rules.floor) + CHECKED_PRICE * scenario.fcr_demand)
-    faults.within(cost(sold, outcome.fcr_shortage), -np.inf, least + slack, "a new FCR-N clearing costs less")
-
-
-def _cost_on_curve(price: np.ndarray, volume: np.ndarray, sold: np.ndarray) -> np.ndarray:
-    return (price * np.clip(sold[:, None] - (volume.cumsum(1) - volume), 0, volume)).sum((0, 1))
+    again = merit_order(system, scenario, product, curve, outcome.da_dispatch)
+    slack = 10 * (CHECKED_MW * (rules.cap - rules.floor) + CHECKED_PRICE * others.demand)
+    faults.within(cost(cleared), -np.inf, cost(again) + slack, f"a new {label} clearing costs less")
 
 
 def _saving_of_new_clearing(market: DayAhead, bids: Bids, outcome: Outcome, solver: Solver) -> float | None:
@@ -158,7 +117,7 @@ def _saving_of_new_clearing(market: DayAhead, bids: Bids, outcome: Outcome, solv
     no more; it is cleared only if the merged one finds a saving.
     """
     system, scenario = market.system, market.scenario
-    offered_cost = _cost_on_curve(bids.da_price, bids.da_volume, outcome.da_dispatch[system.own]).sum()
+    offered_cost = bids.energy.cost_of(outcome.da_dispatch[system.own]).sum()
     stored, release = market.gain @ market.columns_of(outcome) - offered_cost, own_release(system, outcome)
     zones = Zones(system.alone(scenario), refine(np.zeros(system.bus_count), outcome.da_price)).system
     again = clear(build_day_ahead(zones, zones.scenarios[0]), bids, release, solver)
@@ -167,7 +126,9 @@ def _saving_of_new_clearing(market: DayAhead, bids: Bids, outcome: Outcome, solv
     return None if again.values is None else again.objective - stored
 
 
-def _check_by_clearing_again(market: DayAhead, bids: Bids, outcome: Outcome, faults: Faults, solver: Solver) -> None:
+def _check_by_clearing_again(
+    market: DayAhead, bids: Bids, outcome: Outcome, faults: Violations, solver: Solver
+) -> None:
     """The dispatch costs no more than a new clearing, and rivals' rivers could earn no more at the prices."""
     system, x = market.system, market.columns_of(outcome)
     slack = clearing_cost_slack(market.scenario.demand.sum())
@@ -191,12 +152,13 @@ def _check_by_clearing_again(market: DayAhead, bids: Bids, outcome: Outcome, fau
         faults.add(f"rivals' stations would earn {gain * system.hours:.2f} EUR more at these prices")
 
 
-def check_outcome(system: System, scenario: Scenario, bids: Bids, outcome: Outcome, faults: Faults) -> None:
+def check_outcome(system: System, scenario: Scenario, bids: Bids, outcome: Outcome, faults: Violations) -> None:
     _check_day_ahead(system, scenario, bids, outcome, faults)
-    _check_water(system, scenario, outcome, faults)
-    _check_producer(system, scenario, bids, outcome, faults)
-    if system.has_fcr:
-        _check_reserve(system, scenario, bids, outcome, faults)
+    _check_rivals_stations(system, outcome, faults)
+    check_plant(system, scenario, outcome.schedule, faults)
+    _check_position(system, scenario, bids, outcome, faults)
+    for product in system.products:
+        _check_reserve(system, scenario, product, bids.reserves[product.name], outcome, faults)
     market = build_day_ahead(system, scenario)
     if np.isfinite(market.columns_of(outcome)).all() and np.isfinite(outcome.da_price).all():
         _check_by_clearing_again(market, bids, outcome, faults, Solver())

@@ -16,19 +16,12 @@ from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.position.outcome import Outcome, own_release, profit
 from hpcrun.settlement.clearing import Clearing
+from hpcrun.settlement.effort import Effort, Guess
 from hpcrun.settlement.prices import clearing_duals
 from hpcrun.settlement.volumes import best_volumes
 
 _GUESSES = 10
 _ASCENTS = 4
-_GAP = 1e-4
-# A quick settlement chooses its FCR-N prices to within this gap, or for these seconds in 24 periods.
-QUICK_GAP, QUICK_SECONDS = 3e-3, 0.25
-
-
-def fcr_effort(periods: int, quick: bool) -> tuple[float, float]:
-    """The gap, and the seconds after which any solution will do."""
-    return (QUICK_GAP, QUICK_SECONDS * max(periods / 24, 1)) if quick else (_GAP, np.inf)
 
 
 def candidate_duals(
@@ -68,36 +61,25 @@ def fixed_point(
     return min(broken, key=lambda outcome: outcome.undeliverable.sum(), default=None)
 
 
-def settle_for(
-    market: DayAhead,
-    bids: Bids,
-    solver: Solver,
-    release: np.ndarray | None = None,
-    duals: np.ndarray | None = None,
-    gap: float = _GAP,
-    good_enough_after: float = np.inf,
-    raise_prices: bool = True,
-) -> Outcome | None:
-    """A true clearing. Check `keeps_limits`: it may have sold too much.
-
-    `release` and `duals` are first guesses; the duals must be feasible ones. Unless `raise_prices`, the first
-    prices that clear are kept, even if higher ones would clear the same volumes.
-    """
-    system, scenario, clearing = market.system, market.scenario, Clearing(market)
+def outcome_with_ties_won(market: DayAhead, bids: Bids, solver: Solver, effort: Effort, guess: Guess) -> Outcome | None:
+    """The true clearing that is nearest to the guess."""
+    system, scenario = market.system, market.scenario
+    clearing = Clearing(market)
 
     def schedule(duals: np.ndarray, lenient: bool) -> Outcome | None:
-        found = best_volumes(
-            [market], [duals], bids, solver, lenient=lenient, gap=gap, good_enough_after=good_enough_after
-        )
+        found = None
+        if guess.reserves is not None and duals is guess.duals:
+            found = best_volumes([market], [duals], bids, solver, held=[guess.reserves], lenient=lenient, effort=effort)
+        found = found or best_volumes([market], [duals], bids, solver, lenient=lenient, effort=effort)
         return None if found is None else found[1][0]
 
-    guesses = candidate_duals(clearing, bids, solver, release, best=True)
-    outcome = fixed_point(chain([] if duals is None else [duals], guesses), schedule)
+    candidates = candidate_duals(clearing, bids, solver, guess.release, best=True)
+    outcome = fixed_point(candidates if guess.duals is None else chain([guess.duals], candidates), schedule)
     if outcome is not None and not outcome.keeps_limits and system.feeds_rivals:
         # The guesses can circle a fixed point. The schedule that misses by least lies right beside it.
         nearby = islice(candidate_duals(clearing, bids, solver, own_release(system, outcome), best=True), 2)
         outcome = next(filter(None, (schedule(duals, False) for duals in nearby)), outcome)
-    for _ in range(_ASCENTS if raise_prices else 0):
+    for _ in range(_ASCENTS if effort.raises_prices else 0):
         if outcome is None:
             break
         duals = clearing_duals(market, market.columns_of(outcome), bids, solver)
@@ -110,13 +92,13 @@ def settle_for(
     return outcome
 
 
-def settle_afresh(market: DayAhead, bids: Bids, solver: Solver, quick: bool = False) -> Outcome | None:
-    """Like `settle_for` without a guess. A river into a rival's can have several fixed points, so it tries several."""
-    system, offered, clearing = market.system, bids.da_volume.sum(1), Clearing(market)
+def best_of_fixed_points(market: DayAhead, bids: Bids, solver: Solver, effort: Effort) -> Outcome | None:
+    """A river into a rival's can have several fixed points, so it starts from several releases."""
+    system = market.system
+    clearing = Clearing(market)
     shares = (0, 0.5, 1) if system.feeds_rivals else (0,)
-    releases = [clearing.release_for(bids, share * offered, solver) for share in shares]
-    gap, seconds = fcr_effort(system.periods, quick)
-    found = filter(None, (settle_for(market, bids, solver, release, None, gap, seconds) for release in releases))
+    guesses = [Guess(clearing.release_for(bids, share * bids.energy.total, solver)) for share in shares]
+    found = filter(None, (outcome_with_ties_won(market, bids, solver, effort, guess) for guess in guesses))
     return max(found, key=lambda one: (one.keeps_limits, profit(system, market.scenario, one)), default=None)
 
 

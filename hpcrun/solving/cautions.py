@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hpcrun.position.outcome import Solution
+from hpcrun.problem.products import DAY_AHEAD, market_label
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.stations import counted_yields, future_yield, river_from
 from hpcrun.problem.system import System
@@ -68,7 +69,7 @@ def _beyond_the_caps(system: System) -> Iterator[str]:
             too_dear[system.station_seller[station]] |= (
                 _water_cost(system, scenario.rivals_terminal_value, station) > rules.cap
             )
-        has_room = scenario.capacity + scenario.standing_reserve > 0
+        has_room = scenario.capacity + scenario.fcr.standing > 0
         reserve_too_dear |= ((scenario.fcr_cost > system.fcr.cap) & has_room).any(1) & system.sells_reserve
         prices = np.array([scenario.sell_price, scenario.buy_price])
         if system.intraday_limit.any() and ((prices > rules.cap) | (prices < rules.floor)).any():
@@ -108,8 +109,13 @@ def solution_cautions(system: System, found: Solution, gap: float, is_stuck_at_s
         yield "the proven gap is too large to mean anything: far better bids may exist; raise time_limit"
     if is_stuck_at_start:
         yield "the search did not get past its start, so these bids show no market power; raise time_limit"
-    for market, short, wanted in (("day-ahead", "da_shortage", "demand"), ("FCR-N", "fcr_shortage", "fcr_demand")):
-        unmet = system.probability @ [getattr(outcome, short).sum() for outcome in found.outcomes]
-        demand = system.probability @ [getattr(scenario, wanted).sum() for scenario in system.scenarios]
+    for name in system.markets:
+        market = market_label(name)
+        if name == DAY_AHEAD:
+            unmet = system.probability @ [outcome.da_shortage.sum() for outcome in found.outcomes]
+            demand = system.probability @ [scenario.demand.sum() for scenario in system.scenarios]
+        else:
+            unmet = system.probability @ [outcome.reserves[name].shortage.sum() for outcome in found.outcomes]
+            demand = system.probability @ [scenario.reserves[name].demand.sum() for scenario in system.scenarios]
         if unmet > _MUCH_UNMET * demand > 0:
             yield f"{unmet / demand:.0%} of the {market} demand goes unmet, and the profit rests on prices at the cap"

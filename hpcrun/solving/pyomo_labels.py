@@ -33,7 +33,7 @@ def _members_of_some(system: System, scenario: Scenario) -> dict[str, np.ndarray
     """For the families that lack members for some bidders, plants or stations: which have them."""
     is_own = system.is_own[system.station_seller]
     return {
-        **dict.fromkeys(("offers_fcr", "min_fcr_offer", "no_fcr_offer"), system.min_fcr_offer > 0),
+        **dict.fromkeys(("offers_fcr", "min_fcr_offer", "no_fcr_offer"), system.fcr_product.min_offer > 0),
         **dict.fromkeys(("intraday_sell_share", "intraday_buy_share"), np.isfinite(system.intraday_share)),
         "turbine_power": system.plant_station >= 0,
         "droop_minimum": scenario.plant_droop_minimum.any(1),

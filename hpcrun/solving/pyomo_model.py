@@ -12,13 +12,16 @@ from hpcrun.errors import InputError, SolverError
 from hpcrun.lp.pyomo_bridge import PyomoCopy
 from hpcrun.lp.solver import Solver
 from hpcrun.market.day_ahead import DayAhead, markets_of
+from hpcrun.market.outcome import ReserveOutcome
 from hpcrun.methods.bilevel.bound.ranges import widest_ranges
 from hpcrun.methods.bilevel.kkt.cells import ABSENT, Place
 from hpcrun.methods.bilevel.kkt.methods import settled
 from hpcrun.methods.bilevel.kkt.model import KktModel, build
+from hpcrun.plant.schedule import Schedule
 from hpcrun.position.feasibility import check_feasible
 from hpcrun.position.outcome import Outcome, Solution, solution
 from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.products import FCR_N
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import HM3_PER_M3S_HOUR, System
 from hpcrun.results.dataset import result_dataset
@@ -77,6 +80,10 @@ def _add_scenario_views(block: Any, labels: Labels, market: DayAhead, x: np.ndar
         sold = x[labels.columns("rival_reserve")]
         sold[system.own] = x[labels.columns("reserve")]
         _add_view(block, labels, "fcr_dispatch", "seller period", sold)
+    else:
+        # A rule that mentions the reserve also holds where none is sold.
+        _add_view(block, labels, "reserve", "strategic_unit period", np.zeros(market.sale.shape))
+        _add_view(block, labels, "plant_reserve", "plant period", np.zeros(market.scenario.plant_capacity.shape))
 
 
 def to_pyomo(problem: Problem, *, exact_fcr: bool = False) -> Any:
@@ -111,26 +118,27 @@ def to_pyomo(problem: Problem, *, exact_fcr: bool = False) -> Any:
 def _outcome(market: DayAhead, schedule: np.ndarray, read: Callable[[str], np.ndarray]) -> Outcome:
     """One scenario as the model has it."""
     system, dispatch = market.system, market.seller_dispatch(schedule)
-    fcr_dispatch = read("rival_reserve") if system.has_fcr else np.zeros_like(dispatch)
-    fcr_dispatch[system.own] = read("reserve")
+    reserves, held = {}, {}
+    if system.has_fcr:
+        sold = read("rival_reserve")
+        sold[system.own] = read("reserve")
+        reserves[FCR_N] = ReserveOutcome(read("fcr_price"), sold, read("fcr_shortage"))
+        held[FCR_N] = read("plant_reserve")
     nothing = np.zeros(market.sale.shape)
     return Outcome(
-        da_dispatch=dispatch,
-        fcr_dispatch=fcr_dispatch,
-        storage=read("storage_change"),
-        sell=read("intraday_sell"),
-        buy=read("intraday_buy"),
-        plant_output=read("output"),
-        fcr_price=read("fcr_price") if system.has_fcr else nothing[0],
-        fcr_shortage=read("fcr_shortage") if system.has_fcr else nothing[0],
         da_price=read("da_price"),
+        da_dispatch=dispatch,
         da_shortage=read("da_shortage"),
         line_flow=read("line_flow"),
         outflow=read("outflow"),
-        plant_reserve=read("plant_reserve"),
+        storage=read("storage_change"),
+        clearing_water_dual=read("clearing_water_dual"),
+        reserves=reserves,
+        schedule=Schedule(read("outflow"), read("storage_change"), read("output"), held),
+        sell=read("intraday_sell"),
+        buy=read("intraday_buy"),
         undeliverable=nothing,
         unsold=nothing,
-        clearing_water_dual=read("clearing_water_dual"),
         producer_water_dual=np.full(market.storage.shape, np.nan),
     )
 

@@ -8,28 +8,26 @@ import xarray as xr
 from hpcrun.errors import SolverError
 from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids
-from hpcrun.market.day_ahead import build_day_ahead, markets_of
-from hpcrun.methods.price_taker.method import price_taker
+from hpcrun.market.day_ahead import markets_of
+from hpcrun.methods.settings import checked_settings
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
-from hpcrun.results.dataset import result_dataset
-from hpcrun.settlement.lost_ties import settle_against
-from hpcrun.settlement.won_ties import settle_afresh
+from hpcrun.results.dataset import result_dataset, stored_bids
+from hpcrun.settlement import settle as settlement
+from hpcrun.solving.solve import Solve
 
 
 def price_taker_bids(problem: Problem) -> Bids:
-    return price_taker(markets_of(to_arrays(problem)), Solver())[0]
+    return stored_bids(Solve(problem, checked_settings({"method": "price_taker", "threads": 1}), None).run())
 
 
 def settle(problem: Problem, bids: Bids, ties: Literal["producer", "against"] = "producer") -> xr.Dataset:
     """Clears given bids in each scenario. What the producer sells but cannot deliver costs it the price cap."""
-    system, solver, outcomes = to_arrays(problem), Solver(), []
-    for scenario in system.scenarios:
-        market = build_day_ahead(system, scenario)
-        outcome = (settle_afresh if ties == "producer" else settle_against)(market, bids, solver)
-        if outcome is None:
-            raise SolverError(f"{problem.name}: no clearing of the bids was found in scenario {scenario.name}")
-        outcomes.append(outcome)
+    system = to_arrays(problem)
+    found = settlement.settle(markets_of(system), bids, Solver(), ties=ties)
+    if found is None:
+        raise SolverError(f"{problem.name}: no clearing of the bids was found")
+    outcomes = found.outcomes
     result = result_dataset(problem, system, bids, outcomes, {})
     result["undeliverable"] = xr.Variable(
         ("scenario", "strategic_unit", "period"),

@@ -182,7 +182,9 @@ class Solve:
             start, searches = self.record.price_taker, self.settings.method in _SEARCHING
             gained = start is None or self.record.profit > start.profit + bound_slack(start.profit)
             is_stuck = searches and not gained and status != "optimal" and not gap <= _NEAR_ENOUGH
-            cautions += solution_cautions(self.system, solution, gap, is_stuck)
+            cautions += solution_cautions(self.system, solution, gap, is_stuck and not self.record.moves_no_price)
+            if self.record.baseline is not None:
+                cautions += self.record.baseline.cautions(solution)
         return cautions
 
     def _result(self, solution: Solution | None, status: str) -> xr.Dataset:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
-from hpcrun.market.bids import Bids, no_bids, step_volumes, within_limits
+from hpcrun.market.bids import Bids, no_bids, within_limits
 from hpcrun.position.capability import trimmed
 from hpcrun.position.outcome import Solution, solution
 from hpcrun.problem.arrays import to_arrays
@@ -89,13 +89,11 @@ def _check_fit(earlier: Problem, problem: Problem) -> None:
 def _fitted(system: System, bids: Bids, order: list[int]) -> Bids:
     """Another problem's bids within this one's rules. Steps that are too many join the last one allowed."""
     fitted = no_bids(system)
-    curves = (
-        (bids.da_price, bids.da_volume, fitted.da_price, fitted.da_volume),
-        (bids.fcr_price, bids.fcr_volume, fitted.fcr_price, fitted.fcr_volume),
-    )
-    for price, volume, new_price, new_volume in curves:
-        if kept := min(price.shape[1], new_price.shape[1]):
-            ends = volume[order].cumsum(1)
+    for market, curve in fitted.curves.items():
+        earlier = bids.curves.get(market)
+        if earlier is not None and (kept := min(earlier.price.shape[1], curve.price.shape[1])):
+            ends = earlier.ends[order]
             ends[:, kept - 1] = ends[:, -1]
-            new_price[:, :kept], new_volume[:, :kept] = price[order, :kept], step_volumes(ends[:, :kept])
+            curve.price[:, :kept] = earlier.price[order, :kept]
+            curve.volume[:, :kept] = np.diff(ends[:, :kept], axis=1, prepend=0)
     return trimmed(system, within_limits(system, fitted), system.most_capacity)

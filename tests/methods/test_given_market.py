@@ -13,7 +13,7 @@ from hpcrun.methods.planner.method import faces_offers, solve_given_market
 from hpcrun.methods.planner.residual import Residual
 from hpcrun.methods.record import Record
 from hpcrun.problem.arrays import to_arrays
-from hpcrun.problem.system import Rules
+from hpcrun.problem.products import Rules
 from tests.hand_problems import hand_data
 from tests.judge import referee_faults
 

@@ -104,7 +104,13 @@ class Anytime:
     def open(self, solver: Solver, rounds: int = 0) -> None:
         """First bids, unless the record has better ones than a price taker's, and some rounds; on all cores."""
         best = self.record.best
-        self._guarded(partial(self._first_bids, best is not None and best is not self.record.price_taker), solver)
+        self._guarded(
+            partial(
+                self._first_bids,
+                best is not None and (self.record.moves_no_price or best is not self.record.price_taker),
+            ),
+            solver,
+        )
         for _ in range(rounds):
             self._guarded(self._round, solver)
 

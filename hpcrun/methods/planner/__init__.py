@@ -1,1 +1,1 @@
-"""The path of `auto` for one bidder that faces the rest of the market as offers. docs/given-market.md explains it."""
+"""Plans bids against the residual demand, for profit or for the least true cost. docs/planner.md explains it."""

@@ -1,149 +1,192 @@
-"""Bounds the profit with one LP, and then holds that LP to curves that an exchange would take."""
+"""Bounds a goal with one LP, and then holds that LP to curves that an exchange would take."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+import logging
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
+from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead, markets_of
-from hpcrun.methods.easing import with_eased_prices
-from hpcrun.methods.planner.bidding import Bidding
-from hpcrun.methods.planner.residual import Residual, residuals_at, residuals_if_rivals_give
-from hpcrun.methods.price_taker.method import price_taker, self_schedule
-from hpcrun.methods.price_taker.plan import Plan
-from hpcrun.methods.record import Record, relative_gap
-from hpcrun.position.outcome import Solution
+from hpcrun.methods.planner.auctions import auctions_of
+from hpcrun.methods.planner.groups import bracketed_sample, group_counts, planned_in_groups
+from hpcrun.methods.planner.plan import Goal, Plan, Planned
+from hpcrun.methods.planner.proposal import Proposal, Proposer
+from hpcrun.position.outcome import Solution, solution
 from hpcrun.problem.system import Role, System
-from hpcrun.settlement.polish import polish
+from hpcrun.settlement.effort import LEAST, QUICK, Guess
+from hpcrun.settlement.mending import mended
+from hpcrun.settlement.polish import polish, with_best_volumes
+from hpcrun.settlement.settle import settle
+from hpcrun.settlement.volumes import best_volumes
 
+log = logging.getLogger(__name__)
+
+# How closely each try keeps to the planned volumes.
+_STIFFNESS = (1.0, 0.2, 8.0)
 _ROUNDS_WITH_RIVALS = 3
-# Plans of more station-periods are worth solving scenario by scenario first, and then in two halves.
-_SLOW_PLAN, _VERY_SLOW_PLAN = 12_000, 20_000
-# Station-periods for each second left, beyond which the whole plan may not be solved in time.
-_PLAN_PER_SECOND = 800
-# Within this gap, the general search and bound have been of no further use.
-_NEAR_ENOUGH = 0.01
+# Up to so many places for a step, a MILP picks the steps.
+_FEW_PLACES = 80
+# From so many scenarios on, the first bids are made for a sample.
+_MANY_SCENARIOS = 30
+# Of the profit: a round that gains less is the last.
+_SMALL_GAIN = 1e-4
 
 
-def faces_offers(system: System) -> bool:
-    return system.bus_count == 1 and len(system.own) == 1 and bool((system.role == Role.ENERGY_OFFER).any())
+class Tally(Protocol):
+    """Takes what the planner finds. Values and bounds are those of its goal."""
+
+    @property
+    def is_closed(self) -> bool: ...
+    def offer(self, candidate: Solution) -> None: ...
+    def offer_bound(self, bound: float, with_foresight: bool = False) -> None: ...
 
 
-def _moves_no_price(system: System, residuals: Sequence[Residual]) -> bool:
-    most = system.most_capacity[0], system.most_capacity[0] / 2
-    return all(
-        len(one.end) == 1 and (one.end >= volume - TIE).all() for one, volume in zip(residuals, most, strict=False)
-    )
+def rivals_respond(system: System) -> bool:
+    """Whether the residual demand depends on what the rivals' units do."""
+    has_units = bool((system.role == Role.RIVAL_AT_COST).any())
+    return bool(len(system.rival_stations)) or (has_units and any(one.follows_day_ahead for one in system.products))
 
 
-def _relaxation(markets: Sequence[DayAhead]) -> tuple[Bidding, Sequence[Residual]]:
-    """Its optimum is a bound, in EUR weighted by these scenarios' probabilities. Also returns its residual demands."""
-    best, worst = (residuals_if_rivals_give(markets, most=side) for side in (False, True))
-    bidding = Bidding(markets, best)
-    bidding.sales[0].order_where_proven(worst[0])
-    return bidding, best
+class Planner:
+    def __init__(self, system: System, goal: Goal, tally: Tally, solver: Solver) -> None:
+        self.system = system
+        self.goal = goal
+        self.tally = tally
+        self.solver = solver
+        self.markets = markets_of(system)
+        self.best: Solution | None = None
+        self.value = -np.inf
 
+    def run(self, starts: Sequence[Bids] = ()) -> None:
+        """`starts` are bids worth a try. Each stage runs only while the gap is open."""
+        stages: list[Callable[[], None]] = [
+            lambda: self._try_starts(starts),
+            self._plan_sample,
+            self._plan_groups,
+            self._plan_whole,
+            self._polish,
+            self._plan_beside_rivals,
+        ]
+        for stage in stages:
+            if not self.tally.is_closed:
+                stage()
 
-def _solve_group(system: System, solver: Solver, group: np.ndarray) -> tuple[float, Plan, np.ndarray | None]:
-    scenarios = tuple(system.scenarios[index] for index in group)
-    bidding, _ = _relaxation(markets_of(replace(system, scenarios=scenarios)))
-    bound, values = bidding.solve(solver)
-    return bound, bidding.plan, values
+    def _keep(self, found: Solution | None) -> None:
+        if found is None or not found.keeps_limits:
+            return
+        value = self.goal.of(self.system, found)
+        log.debug("%s: %.2f, with a profit of %.2f", self.goal.value, value, found.profit)
+        if value > self.value + TIE:
+            self.tally.offer(found)
+            self.best = found
+            self.value = value
 
+    def _try_starts(self, starts: Sequence[Bids]) -> None:
+        for bids in starts:
+            self._keep(mended(self.markets, bids, self.solver, QUICK))
 
-class _GivenMarket:
-    def __init__(self, system: System, record: Record, solver: Solver) -> None:
-        self.system, self.record, self.solver, self.markets = system, record, solver, markets_of(system)
-        self.bidding, best = _relaxation(self.markets)
-        self.by_price = np.argsort(best[0].mean_price.mean(1))
-        has_rival_reserve = system.has_fcr and (system.role == Role.RIVAL_AT_COST).any()
-        self.rivals_respond = bool(len(system.rival_stations) or has_rival_reserve)
-        self.moves_energy_price = len(best[0].end) > 1
-        # Then its best bids are the price taker's, and need not be found twice.
-        self.is_price_taker = not self.rivals_respond and _moves_no_price(system, best)
+    def _plan_sample(self) -> None:
+        if len(self.markets) < _MANY_SCENARIOS:
+            return
+        markets = markets_of(bracketed_sample(self.system, self.solver))
+        plan = Plan(markets, self.goal, self.solver)
+        proposer = Proposer(markets, plan.auctions, self.solver)
+        if (planned := plan.solve(self.solver)) is None or proposer.propose(planned) is None:
+            return
+        plan.add_curves(proposer.orders)
+        if (planned := plan.solve(self.solver)) and (proposal := proposer.propose(planned, _STIFFNESS[-1])):
+            self._keep(settle(self.markets, proposal.bids, self.solver, effort=LEAST))
 
-    def _take_prices(self) -> None:
-        """A gap that closes in the meantime does not stop it."""
-        solver = replace(self.solver, stop=self.record.abort)
-        if not self.is_price_taker and (found := price_taker(self.markets, solver)[1]) is not None:
-            self.record.price_taker = found
-            self.record.offer(found)
-
-    def _in_groups(self, count: int) -> tuple[float, Solution | None]:
-        """The bound if each group of scenarios had its own bids, and the curves nearest to those."""
-        plan, groups = self.bidding.plan, np.array_split(self.by_price, count)
-        solved = self.solver.map(partial(_solve_group, self.system, self.solver), groups)
-        values = np.zeros(plan.program.column_count)
-        for group, (_, of_group, found) in zip(groups, solved, strict=True):
-            if found is None:
-                return np.inf, None
-            values[np.array(plan.columns)[group]] = found[np.array(of_group.columns)]
-            values[plan.reserve[group]] = found[of_group.reserve]
-        return sum(bound for bound, _, _ in solved), self.bidding.nearest_solution(values, self.solver)
-
-    def _quick_starts(self) -> None:
-        system, record, count = self.system, self.record, len(self.markets)
-        size = count * system.periods * len(system.own_stations)
-        # Steps in the price make the plan about twice as slow.
-        is_slow = size * (1 + self.moves_energy_price) > min(_SLOW_PLAN, _PLAN_PER_SECOND * self.solver.seconds_left)
-        for groups in [count] * (count > 1 and is_slow) + [2] * (count > 2 and size > _VERY_SLOW_PLAN):
-            bound, found = self._in_groups(groups)
-            if found is None and record.best is None:
-                found = self_schedule(self.markets, self.solver)
-            if groups == count and np.isfinite(bound):
-                record.figures["perfect_information_bound"] = bound
-            record.offer_bound(bound)
-            if found is not None:
-                record.offer(found)
-            if record.is_closed:
+    def _plan_groups(self) -> None:
+        """Each group of scenarios has bids of its own, which gives a bound long before the whole plan does."""
+        counts = group_counts(self.system, self.solver)
+        auctions = auctions_of(self.markets, self.solver) if counts else []
+        for count in counts:
+            planned = planned_in_groups(self.system, self.goal, auctions, count, self.solver)
+            if planned is None:
+                return
+            self.tally.offer_bound(planned.value, with_foresight=count == len(self.markets))
+            if self.tally.is_closed:
+                return
+            self._settle_nearest(Proposer(self.markets, auctions, self.solver), planned)
+            if self.tally.is_closed:
                 return
 
-    def _bound_and_bids(self) -> None:
-        record, solver = self.record, self.solver
-        if record.is_closed:
-            return
-        bound, values = self.bidding.solve(solver)
-        if values is not None:
-            record.offer_bound(bound)
-            if not record.is_closed and (found := self.bidding.nearest_solution(values, solver)) is not None:
-                record.offer(found)
-        if not self.rivals_respond:
-            self.bidding.improve(record, solver)
+    def _plan_whole(self) -> None:
+        plan = Plan(self.markets, self.goal, self.solver)
+        if (planned := plan.solve(self.solver)) is not None:
+            log.debug("%s: bound %.2f", self.goal.value, planned.value)
+            self.tally.offer_bound(planned.value)
+            self._hold_to_curves(plan, planned)
 
-    def run(self) -> None:
-        self._quick_starts()
-        self.solver.map(lambda task: task(), [self._take_prices, self._bound_and_bids])
-        if not self.rivals_respond:
-            return self._polish()
-        if self.record.best is None:
-            self.bidding.improve(self.record, self.solver)
-        self._improve_beside_rivals()
+    def _plan_beside_rivals(self) -> None:
+        """Takes what the rivals' units do in the best solution as given, and corrects it by turns."""
+        for _ in range(_ROUNDS_WITH_RIVALS if rivals_respond(self.system) else 0):
+            if self.best is None or self.tally.is_closed:
+                return
+            before = self.value
+            plan = Plan(self.markets, self.goal, self.solver, self.best.outcomes)
+            if (planned := plan.solve(self.solver)) is not None:
+                self._hold_to_curves(plan, planned)
+            self._polish()
+            if self.value <= before + _SMALL_GAIN * abs(self.best.profit):
+                return
 
     def _polish(self) -> None:
-        best = self.record.best
-        if best is not None and not self.record.is_closed and not self.is_price_taker:
-            self.record.offer(with_eased_prices(self.system, polish(self.markets, best, self.solver)))
+        if self.best is None or self.tally.is_closed:
+            return
+        if self.goal is Goal.PROFIT:
+            self._keep(polish(self.markets, self.best, self.solver))
+        else:
+            self._keep(with_best_volumes(self.markets, self.best, self.solver))
 
-    def _improve_beside_rivals(self) -> None:
-        """Takes what the rivals' units do in the best solution as given, and corrects it by turns."""
-        for _ in range(_ROUNDS_WITH_RIVALS):
-            before = self.record.best
-            if before is None or self.record.is_closed or np.isnan(before.outcomes[0].clearing_water_dual).any():
-                return
-            duals = [market.duals_of(outcome) for market, outcome in zip(self.markets, before.outcomes, strict=True)]
-            Bidding(self.markets, residuals_at(self.markets, before.outcomes), duals).improve(self.record, self.solver)
-            self._polish()
-            if self.record.profit <= before.profit + 1e-4 * abs(before.profit):
-                return
+    def _hold_to_curves(self, plan: Plan, relaxed: Planned) -> None:
+        proposer = Proposer(self.markets, plan.auctions, self.solver)
+        if self.tally.is_closed or self._settle_nearest(proposer, relaxed) is None or self.tally.is_closed:
+            return
+        plan.add_curves(proposer.orders)
+        if (rising := plan.solve(self.solver)) is None:
+            return
+        log.debug("%s: %.2f along curves", self.goal.value, rising.value)
+        places = sum(order.size * len(one.bidders) for order, one in zip(proposer.orders, plan.bidding, strict=True))
+        if places <= _FEW_PLACES:
+            self._choose_volumes(proposer, plan.solve_with_integers(self.solver), _STIFFNESS[-1])
+        for stiffness in _STIFFNESS:
+            proposal = self._choose_volumes(proposer, rising, stiffness)
+            if proposal is not None and not self.tally.is_closed:
+                plan.allow_rises(proposal.rises)
+                self._choose_volumes(proposer, plan.solve(self.solver), stiffness)
+
+    def _settle_nearest(self, proposer: Proposer, planned: Planned) -> Proposal | None:
+        """Settles the nearest curves as they are, which needs no large LP."""
+        if (proposal := proposer.propose(planned)) is not None:
+            guesses = proposer.guesses(proposal.bids, planned)
+            self._keep(settle(self.markets, proposal.bids, self.solver, effort=LEAST, near=guesses))
+        return proposal
+
+    def _choose_volumes(self, proposer: Proposer, planned: Planned | None, stiffness: float) -> Proposal | None:
+        """Holds the prices of the nearest curves and of their clearings, which makes the goal linear in the volumes."""
+        if planned is None or self.tally.is_closed or planned.value <= self.value + TIE:
+            return None
+        if (proposal := proposer.propose(planned, stiffness)) is None:
+            return None
+        guesses = proposer.guesses(proposal.bids, planned)
+        found = _at_guessed_prices(self.markets, proposal.bids, guesses, self.solver)
+        self._keep(found)
+        if found is None or rivals_respond(self.system):
+            self._keep(mended(self.markets, proposal.bids, self.solver, LEAST, guesses))
+        return proposal
 
 
-def solve_given_market(system: System, record: Record, solver: Solver) -> bool:
-    """Leaves the price taker's solution, better bids and a bound in the record. Returns whether that will do."""
-    market = _GivenMarket(system, record, solver)
-    market.run()
-    if market.is_price_taker:
-        record.price_taker = record.best
-    return not market.rivals_respond and relative_gap(record.profit, record.bound) <= _NEAR_ENOUGH
+def _at_guessed_prices(
+    markets: Sequence[DayAhead], bids: Bids, guesses: Sequence[Guess], solver: Solver
+) -> Solution | None:
+    duals = [guess.duals for guess in guesses if guess.duals is not None]
+    held = [guess.reserves for guess in guesses if guess.reserves is not None]
+    if len(duals) < len(guesses):
+        return None
+    found = best_volumes(markets, duals, bids, solver, choose_offers=True, held=held, effort=QUICK)
+    return None if found is None else solution(markets[0].system, *found)

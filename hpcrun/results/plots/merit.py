@@ -80,7 +80,7 @@ def all_steps(run: Run, market: str, period: int) -> list[Step]:
         if market == "da":
             offers = list(_energy_offers(system, scenario, seller, at))
         else:
-            room = scenario.reserve_room(np.array(dispatch.sel(unit=name) if is_unit else 0.0))[seller, at]
+            room = scenario.fcr.room(np.array(dispatch.sel(unit=name) if is_unit else 0.0))[seller, at]
             offers = [(scenario.fcr_cost[seller, at], room)]
         steps += [Step(float(price), float(mw), name, role_of[name] if is_unit else REST) for price, mw in offers]
     return sorted(step for step in steps if step.volume > MIN_MW)

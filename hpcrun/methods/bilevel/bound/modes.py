@@ -147,7 +147,7 @@ def _apply_balances(ranges: Ranges, modes: Modes) -> None:
 def rooms_at_ends(ranges: Ranges, modes: Modes) -> np.ndarray:
     """By mode and seller: the room for FCR-N at both ends of its power."""
     scenario = ranges.market.scenario
-    capacity, standing = (part.T[modes.period, :, None] for part in (scenario.capacity, scenario.standing_reserve))
+    capacity, standing = (part.T[modes.period, :, None] for part in (scenario.capacity, scenario.fcr.standing))
     return np.minimum(modes.power, capacity - modes.power) + standing
 
 

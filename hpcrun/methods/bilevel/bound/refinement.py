@@ -109,7 +109,7 @@ def _reserve_cuts(ranges: Ranges, usage: Usage) -> list[Cut]:
     sold = usage.reserve
     cost, box = scenario.fcr_cost.T[modes.period], modes.fcr_price
     capacity = scenario.capacity.T[modes.period]
-    room = np.maximum(np.minimum(power, capacity - power), 0) + scenario.standing_reserve.T[modes.period]
+    room = np.maximum(np.minimum(power, capacity - power), 0) + scenario.fcr.standing.T[modes.period]
     true_room = room * ((cost < box[..., HIGH] - JUST_BELOW / 10) & system.sells_reserve)
     excess = np.clip(true_room.sum(1) + sold - scenario.fcr_demand[modes.period], 0, None)[:, None]
     start, slope = least_room(ranges, modes)

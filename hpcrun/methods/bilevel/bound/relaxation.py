@@ -12,6 +12,7 @@ from hpcrun.lp.answer import Answer
 from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.tolerances import EQUAL, TIE
 from hpcrun.market.bids import Bids
+from hpcrun.market.outcome import ReserveOutcome
 from hpcrun.methods.bilevel.bound.copies import Batch, Copies, Sales, add_copies
 from hpcrun.methods.bilevel.bound.duality import RiverDuality, uncertain_stretches
 from hpcrun.methods.bilevel.bound.mode_regimes import ModeRegimes
@@ -19,7 +20,9 @@ from hpcrun.methods.bilevel.bound.modes import Modes, intersect, joined, least_r
 from hpcrun.methods.bilevel.bound.spells import HIGH, LOW, Ranges
 from hpcrun.methods.bilevel.bound.spill import add_spill_limits
 from hpcrun.methods.bilevel.bound.turbines import add_flow_chord, uses_best_first
-from hpcrun.position.model import add_producer, fixed_offers, offers_of_sale
+from hpcrun.position.model import add_position
+from hpcrun.position.offers import fixed_offers, offers_of_sale
+from hpcrun.problem.products import FCR_N
 
 # A mode with less weight counts as unused.
 _LEAST_WEIGHT = 1e-5
@@ -52,6 +55,10 @@ class Hint:
     fcr_dispatch: np.ndarray
     water_price: np.ndarray  # station, period; NaN where it is not known
 
+    @property
+    def reserves(self) -> dict[str, ReserveOutcome]:
+        return {FCR_N: ReserveOutcome(self.fcr_price, self.fcr_dispatch, np.zeros_like(self.fcr_price))}
+
 
 def _accepted(bid_price: np.ndarray, bid_volume: np.ndarray, period: np.ndarray, price: np.ndarray) -> np.ndarray:
     """The range of each curve's accepted volume, for ranges of prices: mode, strategic unit, 2."""
@@ -70,7 +77,8 @@ class Relaxation:
         program.drop(rows[market.bus_balance])
         self.sold = self.columns[market.sale]
         offers = offers_of_sale(self.sold) if bids is None else fixed_offers(program, bids)
-        self.producer = add_producer(program, market, self.columns, offers)
+        position = add_position(program, market, self.columns, offers)
+        program.maximise(position.objective)
         price = program.variables("price", market.shortage.shape, ranges.price[LOW] - 1, ranges.price[HIGH])
 
         # Rows that say that the modes' copies add up to the period's variables.
@@ -78,8 +86,10 @@ class Relaxation:
         self.total_price = program.equal("price_of_modes", price.shape, 0, (-1, price))
         self.total_power = program.equal("power_of_modes", market.dispatch.shape, 0)
         market.add_dispatch(program, self.total_power, self.columns, np.arange(len(system.role)), -1)
-        self.total_reserve = program.equal("reserve_of_modes", self.sold.shape, 0, (-1, self.producer.reserve))
-        traded = (-1, self.sold), (-1, self.producer.sell), (1, self.producer.buy)
+        self.total_reserve = program.equal("reserve_of_modes", self.sold.shape, 0)
+        if system.has_fcr:
+            program.add(self.total_reserve, position.sales[FCR_N], -1)
+        traded = (-1, self.sold), (-1, position.sell), (1, position.buy)
         self.total_output = program.equal("output_of_modes", self.sold.shape, 0, *traded)
 
         outflow = self.columns[market.outflow]

@@ -5,7 +5,9 @@ import numpy as np
 from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import Solver
 from hpcrun.methods.bilevel.bound.spells import HIGH, Ranges
-from hpcrun.position.model import add_producer, offers_of_sale
+from hpcrun.position.model import add_position
+from hpcrun.position.offers import offers_of_sale
+from hpcrun.problem.products import FCR_N
 
 
 def _at_top_prices(ranges: Ranges) -> tuple[Program, np.ndarray]:
@@ -13,11 +15,14 @@ def _at_top_prices(ranges: Ranges) -> tuple[Program, np.ndarray]:
     market, system, program = ranges.market, ranges.market.system, Program()
     columns, _ = market.embed(program)
     sold = columns[market.sale]
-    producer = add_producer(program, market, columns, offers_of_sale(sold))
+    position = add_position(program, market, columns, offers_of_sale(sold))
+    program.maximise(position.objective)
     program.reward(sold, ranges.price[HIGH, system.bus[system.own]])
-    program.reward(producer.reserve, system.fcr.cap)
-    # the producer's reserve <= FCR-N demand
-    program.at_most("reserve_within_demand", system.periods, market.scenario.fcr_demand, Sum(1, producer.reserve))
+    if system.has_fcr:
+        reserve = position.sales[FCR_N]
+        program.reward(reserve, system.fcr.cap)
+        # the producer's reserve <= FCR-N demand
+        program.at_most("reserve_within_demand", system.periods, market.scenario.fcr_demand, Sum(1, reserve))
     return program, columns[market.outflow[system.own_stations, -1]]
 
 

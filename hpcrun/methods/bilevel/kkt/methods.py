@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from hpcrun.methods.bilevel.kkt.day_ahead import Breakpoints
 from hpcrun.methods.bilevel.kkt.model import KktModel, build
 from hpcrun.methods.record import Record
 from hpcrun.position.feasibility import no_valid_bids
-from hpcrun.position.outcome import Solution, solution
+from hpcrun.position.outcome import Solution
 from hpcrun.problem.system import System
+from hpcrun.settlement.effort import FULL, Guess
 from hpcrun.settlement.polish import polish
-from hpcrun.settlement.won_ties import settle_for
+from hpcrun.settlement.settle import settle
 
 _UNPROVEN = (
     "the MILP gives no bound here: no limit on the rivals' water prices is proven for a river of theirs that has both "
@@ -28,15 +30,15 @@ _UNPROVEN = (
 
 def settled(model: KktModel, values: np.ndarray, solver: Solver, trust_duals: bool = True) -> Solution | None:
     """What the bids of a MILP solution earn in a true clearing. The MILP's releases and duals are first guesses."""
-    system, bids, outcomes = model.clearings[0].market.system, model.bids_in(values), []
+    markets = [clearing.market for clearing in model.clearings]
+    guesses = []
     for clearing in model.clearings:
-        release = values[clearing.schedule[clearing.market.outflow[system.own_stations]]]
-        duals = clearing.duals_in(values) if trust_duals else None
-        outcome = settle_for(clearing.market, bids, solver, release, duals, gap=SOLVER)
-        if outcome is None or not outcome.keeps_limits:
-            return None
-        outcomes.append(outcome)
-    return solution(system, bids, outcomes)
+        release = values[clearing.schedule[clearing.market.outflow[clearing.market.system.own_stations]]]
+        guesses.append(Guess(release, clearing.duals_in(values) if trust_duals else None))
+    # This also runs inside the MILP solver's callbacks, so it keeps to their thread.
+    solver = replace(solver, threads=1)
+    found = settle(markets, model.bids_in(values), solver, effort=FULL._replace(gap=SOLVER), near=guesses)
+    return found if found is not None and found.keeps_limits else None
 
 
 def pinned_and_settled(model: KktModel, values: np.ndarray, solver: Solver) -> Solution | None:

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcrun.lp.program import Family, Program
-from hpcrun.market.bids import Bids
+from hpcrun.market.bids import Bids, Curve
 from hpcrun.market.water_prices import longest_path
 from hpcrun.methods.bilevel.bound.spells import Ranges
 from hpcrun.methods.bilevel.kkt import reserve
 from hpcrun.methods.bilevel.kkt.cells import Cells, Place
 from hpcrun.methods.bilevel.kkt.complementarity import Curves
 from hpcrun.methods.bilevel.kkt.day_ahead import Breakpoints, Clearing, add_clearing
-from hpcrun.position.model import add_producer, free_offers
-from hpcrun.problem.system import Rules
+from hpcrun.position.model import add_position
+from hpcrun.position.offers import free_offers
+from hpcrun.problem.products import FCR_N, Rules
 
 
 class Part(NamedTuple):
@@ -38,10 +39,12 @@ class KktModel:
     is_proven: bool  # whether every big-M is, so that the MILP's bound is one
 
     def bids_in(self, values: np.ndarray) -> Bids:
-        arrays = []
-        for price, volume in (self.day_ahead_curves, self.fcr_curves):
-            arrays += [np.maximum.accumulate(values[price]), values[volume].clip(0)]
-        return Bids(*(array.swapaxes(0, 1) for array in arrays))
+        def curve(columns: Curves) -> Curve:
+            price = np.maximum.accumulate(values[columns.price])
+            return Curve(price.swapaxes(0, 1), values[columns.volume].clip(0).swapaxes(0, 1))
+
+        has_fcr = self.clearings[0].market.system.has_fcr
+        return Bids(curve(self.day_ahead_curves), {FCR_N: curve(self.fcr_curves)} if has_fcr else {})
 
 
 def _add_bid_prices(cells: Cells, market: str, rules: Rules, price_range: np.ndarray) -> np.ndarray:
@@ -76,20 +79,24 @@ def build(
     prices = np.array([one.price[:, system.bus[system.own]] for one in ranges])
     da_range = np.array([prices[:, 0].min(0), prices[:, 1].max(0)])
     fcr_range = np.array([system.fcr.min_bid, system.fcr.max_bid])
-    da_curves = Curves(_add_bid_prices(cells, "da", system.day_ahead, da_range), offers.da)
-    fcr_curves = Curves(_add_bid_prices(cells, "fcr", system.fcr, fcr_range), offers.fcr)
+    da_curves = Curves(_add_bid_prices(cells, "da", system.day_ahead, da_range), offers.energy)
+    fcr_curves = Curves(
+        _add_bid_prices(cells, "fcr", system.fcr, fcr_range), offers.reserves.get(FCR_N, offers.energy[:0])
+    )
     parts, clearings = [_next_part(cells, [])], []
     for index, of_scenario in enumerate(ranges):
         check_time()
         market, cells = of_scenario.market, Cells(program, {})
         weight, schedule = system.hours * market.scenario.probability, market.embed(program)[0]
-        producer = add_producer(program, market, schedule, offers, weight)
+        position = add_position(program, market, schedule, offers)
+        program.maximise(position.objective, weight)
         points = None if breakpoints is None else breakpoints[index]
         clearings.append(add_clearing(cells, _finite(of_scenario), schedule, da_curves, points))
         program.reward(clearings[-1].revenue, weight)
         if system.has_fcr:
             exact = breakpoints is not None
-            program.reward(reserve.add_optimality(cells, market, schedule, producer.reserve, fcr_curves, exact), weight)
+            revenue = reserve.add_optimality(cells, market, schedule, position.sales[FCR_N], fcr_curves, exact)
+            program.reward(revenue, weight)
         parts.append(_next_part(cells, parts))
     is_proven = all(np.isfinite(of_scenario.water).all() for of_scenario in ranges)
     return KktModel(program, da_curves, fcr_curves, clearings, parts, is_proven)

@@ -41,7 +41,7 @@ def _add_rivals(cells: Cells, market: DayAhead, schedule: np.ndarray, price: np.
         scenario.capacity,
         scenario.fcr_cost,
         scenario.droop_minimum,
-        scenario.standing_reserve,
+        scenario.fcr.standing,
     )
     rivals = cells.over("seller period", capacity.shape).only(system.sells_reserve[:, None])
     is_offer = (system.role == Role.RESERVE_OFFER)[:, None]
@@ -71,7 +71,7 @@ def _add_rivals(cells: Cells, market: DayAhead, schedule: np.ndarray, price: np.
 def _possible_prices(system: System) -> np.ndarray:
     """By level and period, padded with NaN. An offer that spans periods carries one period's levels into the others."""
     costs = (scenario.fcr_cost[system.reserve_rivals] for scenario in system.scenarios)
-    levels = price_levels(system, *costs, system.fcr.max_bid)
+    levels = price_levels(system.fcr, *costs, system.fcr.max_bid)
     of_blocks = [np.unique(levels[:, system.fcr.block == block]) for block in system.fcr.block]
     padded = np.full((max(map(len, of_blocks)), system.periods), np.nan)
     for period, of_block in enumerate(of_blocks):
@@ -92,7 +92,7 @@ def _add_exact_revenue(
     periods.equal("fcr_one_level", 1, Sum(1, chosen))
     periods.equal("fcr_price_at_level", 0, (-1, price), Sum(level, chosen))
     # sale at a level <= chosen x (demand - what rivals must sell there)
-    taken = (scenario.droop_minimum + is_above * scenario.standing_reserve)[:, system.reserve_rivals].sum(1)
+    taken = (scenario.droop_minimum + is_above * scenario.fcr.standing)[:, system.reserve_rivals].sum(1)
     largest = np.minimum(scenario.fcr_demand - taken, scenario.capacity[system.own].sum(0) / 2)
     levels.at_most("fcr_sale_if_chosen", 0, (1, sale), (-largest, chosen))
     periods.equal("fcr_sale_of_levels", 0, Sum(1, sale), Sum(-1, reserve))

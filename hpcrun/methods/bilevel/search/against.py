@@ -19,11 +19,13 @@ from hpcrun.methods.bilevel.search.starts import mixed
 from hpcrun.methods.record import Ready, Record
 from hpcrun.position.outcome import Outcome, Solution, profit, solution
 from hpcrun.problem.system import System
+from hpcrun.settlement.effort import QUICK, guesses_from
+from hpcrun.settlement.mending import mended
 from hpcrun.settlement.network import in_full_network, likely_zones, on_zones
-from hpcrun.settlement.ready import made_ready, with_ties_lost
+from hpcrun.settlement.polish import with_best_volumes
+from hpcrun.settlement.ready import made_ready
 from hpcrun.settlement.rounding import Rounding, on_grid
-from hpcrun.settlement.settle import guesses_from, keeps_limits, realise, settle_all
-from hpcrun.settlement.volumes import best_volumes
+from hpcrun.settlement.settle import settle
 
 log = logging.getLogger(__name__)
 
@@ -43,9 +45,9 @@ class _Against:
         """Bids count only if the producer can deliver on them when it wins the ties, since a result shows that."""
         if lost is None or (self.best is not None and lost.profit <= self.best.profit + bound_slack(lost.profit) / 100):
             return lost
-        settled = settle_all(self.markets, lost.bids, guesses_from(self.markets, lost.outcomes), solver)
+        settled = settle(self.markets, lost.bids, solver, effort=QUICK, near=guesses_from(self.markets, lost.outcomes))
         won = []
-        for scenario, *outcomes in zip(self.system.scenarios, lost.outcomes, settled or lost.outcomes, strict=True):
+        for scenario, *outcomes in zip(self.system.scenarios, lost.outcomes, (settled or lost).outcomes, strict=True):
             within_limits = [outcome for outcome in outcomes if outcome.keeps_limits]
             if not within_limits:
                 return None
@@ -70,7 +72,7 @@ class _Against:
         gain = system.fcr.over_blocks(np.add, period_values(system, new, duals) - period_values(system, old, duals))
         small = bound_slack(old.profit)
         if gain.max() > small and gain.min() < -small:
-            self.keep(with_ties_lost(self.markets, mixed(system, gain > 0, new.bids, old.bids), solver), solver)
+            self.keep(settle(self.markets, mixed(system, gain > 0, new.bids, old.bids), solver, ties="against"), solver)
 
     def propose(self, best: Solution, solver: Solver) -> Bids | None:
         """Curves whose steps lie a tick below the rivals', which leaves the market no choice of them."""
@@ -84,18 +86,17 @@ class _Against:
 
     def with_best_volumes(self, bids: Bids, near: Sequence[Outcome], solver: Solver) -> Solution | None:
         """Moves the ends of the steps up to where prices would drop, and then a lot short of that."""
-        found = realise(self.markets, bids, guesses_from(self.markets, near), solver, fcr_seconds=0)
-        if found is None or not keeps_limits(found[1]):
+        found = mended(self.markets, bids, solver, QUICK._replace(seconds=0), guesses_from(self.markets, near))
+        if found is None:
             return None
-        duals = [market.duals_of(outcome) for market, outcome in zip(self.markets, found[1], strict=True)]
-        bids, won = best_volumes(self.markets, duals, found[0], solver, choose_offers=True, held_fcr=found[1]) or found
-        return made_ready(self.markets, bids, won, self.rounding, solver, lower_prices=False)
+        won = with_best_volumes(self.markets, found, solver) or found
+        return made_ready(self.markets, won.bids, won.outcomes, self.rounding, solver, lower_prices=False)
 
     def improve(self, solver: Solver) -> None:
         idle_rounds = 0
         while idle_rounds < _IDLE_ROUNDS and (before := self.best) is not None:
             if (bids := self.propose(before, solver)) is not None:
-                self.mix(with_ties_lost(self.markets, bids, solver), before, solver)
+                self.mix(settle(self.markets, bids, solver, ties="against"), before, solver)
             best = self.best or before
             self.mix(
                 self.with_best_volumes(bids if idle_rounds % 2 and bids else best.bids, best.outcomes, solver),
@@ -112,7 +113,7 @@ def bid_against_ties(system: System, record: Record, rounding: Rounding, solver:
     def work(zones: Zones) -> None:
         against = _Against(zones, record, rounding)
         if record.ready is not None:
-            against.keep(with_ties_lost(against.markets, record.ready.won.bids, solver), solver)
+            against.keep(settle(against.markets, record.ready.won.bids, solver, ties="against"), solver)
         rounded = record.best and against.keep(against.round_off(record.best, solver), solver)
         if record.price_taker is not None:
             is_same = record.price_taker is record.best

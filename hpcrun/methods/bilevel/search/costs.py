@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpcrun.position.capability import plant_limits
+from hpcrun.plant.turbine import output_range
 from hpcrun.position.outcome import Solution, profit_by_period
 from hpcrun.problem.system import Scenario, System
 
@@ -19,7 +19,7 @@ def _scarcity_cost(system: System, producer_water_dual: np.ndarray) -> np.ndarra
 def output_cost(system: System, scenario: Scenario, producer_water_dual: np.ndarray, output: np.ndarray) -> np.ndarray:
     """EUR an hour by point and period, for MW by point, bidder and period. Each bidder's cheapest plants run first."""
     water_cost = np.maximum(scenario.own_release_cost[:, :, None] + _scarcity_cost(system, producer_water_dual), 0)
-    limits, cost = plant_limits(system, scenario), np.zeros((len(output), system.periods))
+    limits, cost = output_range(system, scenario)[1], np.zeros((len(output), system.periods))
     for bidder in system.own:
         blocks = []  # EUR/MWh and MW, by period
         for plant in np.flatnonzero(system.plant_bidder == bidder):

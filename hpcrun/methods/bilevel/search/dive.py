@@ -17,6 +17,7 @@ from hpcrun.methods.bilevel.bound.refinement import first_modes, refine
 from hpcrun.methods.bilevel.bound.relaxation import Hint, Relaxation
 from hpcrun.methods.bilevel.bound.spells import Ranges
 from hpcrun.position.outcome import Outcome
+from hpcrun.settlement.effort import FULL
 from hpcrun.settlement.volumes import best_volumes
 
 _MOST_SOLVES = 120
@@ -126,8 +127,10 @@ def dive(
         bids = no_bids(system)
         bids.da_price[:], bids.fcr_price[:, :1] = hint.da_price[system.bus[system.own], None], hint.fcr_price
         bids = within_limits(system, bids)
-    found = best_volumes([market], [duals], bids, solver, choose_offers=is_free, held_fcr=[hint])
-    found = found or best_volumes([market], [duals], bids, solver, choose_offers=is_free, good_enough_after=0.3)
+    found = best_volumes([market], [duals], bids, solver, choose_offers=is_free, held=[hint])
+    found = found or best_volumes(
+        [market], [duals], bids, solver, choose_offers=is_free, effort=FULL._replace(seconds=0.3)
+    )
     return None if found is None else (found[0], found[1][0])
 
 

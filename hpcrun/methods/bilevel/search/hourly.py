@@ -1,22 +1,26 @@
 """A problem with sub-hourly periods as one with longer periods, whose bids give the search a start."""
 
 from collections import defaultdict
-from dataclasses import astuple, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hpcrun.lp.tolerances import EQUAL
-from hpcrun.market.bids import Bids, within_limits
+from hpcrun.market.bids import within_limits
 from hpcrun.position.capability import trimmed
-from hpcrun.position.outcome import Outcome, Solution
-from hpcrun.problem.system import Rules, Scenario, System
+from hpcrun.position.outcome import Solution
+from hpcrun.problem.products import Rules
+from hpcrun.problem.system import Scenario, System
 from hpcrun.problem.waterways import Arc, Waterways, lags_and_shares
 
 # Fields of a scenario without a period axis: amounts of water, which are counted in periods of 1 m3/s, and the rest.
 _STORED_WATER = ("initial", "storage_min", "storage_max", "final_min")
 _TIMELESS = (
     "name",
+    "reserves",
     "probability",
     "prior_discharge",
     "rivals_terminal_value",
@@ -35,9 +39,21 @@ def _grouped(values: np.ndarray, count: int) -> np.ndarray:
     return values.reshape(*values.shape[:-1], values.shape[-1] // count, count)
 
 
+def _each_array(data: Any, function: Callable[[np.ndarray], np.ndarray]) -> Any:
+    """Applies the function to every array in nested dataclasses and mappings."""
+    if isinstance(data, np.ndarray):
+        return function(data)
+    if isinstance(data, Mapping):
+        return {key: _each_array(value, function) for key, value in data.items()}
+    if is_dataclass(data) and not isinstance(data, type):
+        return replace(data, **{one.name: _each_array(getattr(data, one.name), function) for one in fields(data)})
+    return data
+
+
 def _joined_scenario(scenario: Scenario, count: int) -> Scenario:
     series = [field.name for field in fields(scenario) if field.name not in (*_STORED_WATER, *_TIMELESS)]
     means = {name: _grouped(getattr(scenario, name), count).mean(-1) for name in series}
+    means["reserves"] = _each_array(scenario.reserves, lambda values: _grouped(values, count).mean(-1))
     return replace(scenario, **means, **{name: getattr(scenario, name) / count for name in _STORED_WATER})
 
 
@@ -69,7 +85,7 @@ def joined(system: System, count: int) -> System:
         periods=system.periods // count,
         hours=system.hours * count,
         day_ahead=_joined_rules(system.day_ahead, count),
-        fcr=_joined_rules(system.fcr, count),
+        products=tuple(replace(one, rules=_joined_rules(one.rules, count)) for one in system.products),
         waterways=_joined_waterways(system.waterways, count),
         min_release=_grouped(system.min_release, count).mean(-1),
         max_ramp=system.max_ramp * count,
@@ -77,14 +93,8 @@ def joined(system: System, count: int) -> System:
     )
 
 
-def _repeated_outcome(outcome: Outcome, count: int) -> Outcome:
-    arrays = {name: value for name, value in vars(outcome).items() if isinstance(value, np.ndarray)}
-    repeats: dict[str, Any] = {name: np.repeat(value, count, -1) for name, value in arrays.items()}
-    return replace(outcome, **repeats)
-
-
 def repeated(system: System, found: Solution, count: int) -> Solution:
     """The joined problem's bids for each of the system's own periods. The outcomes are only guesses there."""
-    each = Bids(*(np.repeat(part, count, -1) for part in astuple(found.bids)))
-    bids = trimmed(system, within_limits(system, each), system.most_capacity)
-    return Solution(bids, tuple(_repeated_outcome(outcome, count) for outcome in found.outcomes), found.profit)
+    each = partial(np.repeat, repeats=count, axis=-1)
+    bids = trimmed(system, within_limits(system, found.bids.map(each)), system.most_capacity)
+    return Solution(bids, tuple(_each_array(outcome, each) for outcome in found.outcomes), found.profit)

@@ -4,9 +4,8 @@ A refined solution's prices and FCR-N outcomes took long to find, and a new sett
 """
 
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,12 +16,25 @@ from hpcrun.market.day_ahead import DayAhead
 from hpcrun.position.outcome import Outcome, Solution, profit, solution
 from hpcrun.settlement.volumes import best_volumes
 
-_BY_PERIOD = ("da_price", "da_dispatch", "fcr_price", "fcr_dispatch")
-
 
 def _same_periods(one: Bids, other: Bids) -> np.ndarray:
-    parts = zip(astuple(one), astuple(other), strict=True)
-    return np.all([(np.abs(mine - theirs) <= TIE).all((0, 1)) for mine, theirs in parts], axis=0)
+    distances = one.map(lambda mine, theirs: np.abs(mine - theirs), other).curves.values()
+    return np.all([(np.maximum(curve.price, curve.volume) <= TIE).all((0, 1)) for curve in distances], axis=0)
+
+
+def _stitched(periods: np.ndarray, new: Outcome, old: Outcome) -> Outcome:
+    """The prices and the dispatch of `new` in the periods that are marked, and otherwise `old`."""
+    reserves = {
+        name: replace(
+            cleared,
+            price=np.where(periods, new.reserves[name].price, cleared.price),
+            dispatch=np.where(periods, new.reserves[name].dispatch, cleared.dispatch),
+        )
+        for name, cleared in old.reserves.items()
+    }
+    da_price = np.where(periods, new.da_price, old.da_price)
+    da_dispatch = np.where(periods, new.da_dispatch, old.da_dispatch)
+    return replace(old, da_price=da_price, da_dispatch=da_dispatch, reserves=reserves)
 
 
 def with_inherited_prices(
@@ -35,12 +47,8 @@ def with_inherited_prices(
         market, own = markets[index], found.outcomes[index]
         guess = replace(own, clearing_water_dual=parents[0].outcomes[index].clearing_water_dual)
         for parent, periods in zip(reversed(parents), reversed(same), strict=True):
-            theirs = parent.outcomes[index]
-            stitched: dict[str, Any] = {
-                name: np.where(periods, getattr(theirs, name), getattr(guess, name)) for name in _BY_PERIOD
-            }
-            guess = replace(guess, **stitched)
-        cleared = best_volumes([market], [market.duals_of(guess)], found.bids, solver, held_fcr=[guess])
+            guess = _stitched(periods, parent.outcomes[index], guess)
+        cleared = best_volumes([market], [market.duals_of(guess)], found.bids, solver, held=[guess])
         return own if cleared is None else max(own, cleared[1][0], key=partial(profit, system, market.scenario))
 
     return solution(system, found.bids, solver.map(inherit, range(len(markets)))) if np.any(same) else found

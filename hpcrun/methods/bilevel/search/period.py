@@ -9,8 +9,9 @@ import numpy as np
 from hpcrun.lp.tolerances import EQUAL, TIE
 from hpcrun.methods.bilevel.search.residual import Residual
 from hpcrun.methods.bilevel.search.staircase import Staircase, best_staircase, meeting_points
-from hpcrun.position.model import penalty
-from hpcrun.problem.system import Rules, System
+from hpcrun.position.model import breach_price
+from hpcrun.problem.products import Rules
+from hpcrun.problem.system import System
 
 # Bid prices that a curve may choose from. A third of them are the prices that the scenarios share most.
 _LEVELS = 16
@@ -63,7 +64,7 @@ class Period:
 
         cost = np.array([residual.output_cost[period] for residual in residuals])
         water_gain = np.array([residual.water_gain[period] for residual in residuals])
-        self.before_revenue = water_gain - cost - penalty(system) * np.maximum(must_run - self.volume, 0)
+        self.before_revenue = water_gain - cost - breach_price(system) * np.maximum(must_run - self.volume, 0)
         marginal_cost = np.gradient(cost, self.volume, axis=1)
         self.sell_margin = np.maximum(np.array([[one.sell_price[period]] for one in scenarios]) - marginal_cost, 0)
         self.buy_margin = np.maximum(marginal_cost - np.array([[one.buy_price[period]] for one in scenarios]), 0)

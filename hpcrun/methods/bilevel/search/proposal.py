@@ -1,7 +1,6 @@
 """Proposes new curves for some periods, from the residual demands around a clearing in each scenario."""
 
 from collections.abc import Sequence
-from dataclasses import astuple
 
 import numpy as np
 
@@ -78,7 +77,7 @@ def propose(
     undercut: float = 0.0,
 ) -> Bids | None:
     """New curves for a random share of the FCR-N blocks. With `undercut`, steps lie so far below every tie."""
-    system, new = markets[0].system, Bids(*astuple(bids))
+    system, new = markets[0].system, bids.map(np.copy)
     swept = solver.map(lambda at: residual_demand(markets[at], references[at], sales, solver), range(len(markets)))
     residuals = [residual for residual in swept if residual is not None]
     if len(residuals) < len(swept):

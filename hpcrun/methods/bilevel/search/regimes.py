@@ -11,9 +11,9 @@ from hpcrun.methods.bilevel.search.dive import affordable_effort, dive
 from hpcrun.methods.bilevel.search.rounds import Search
 from hpcrun.methods.bilevel.search.starts import all_at, blended
 from hpcrun.position.outcome import Outcome, Solution, profit, solution
-from hpcrun.settlement.polish import polish
-from hpcrun.settlement.settle import with_best_fcr_prices
-from hpcrun.settlement.won_ties import settle_afresh
+from hpcrun.settlement.effort import FULL, quick_for
+from hpcrun.settlement.polish import polish, with_best_reserve_prices
+from hpcrun.settlement.settle import settle
 
 # Shares of the way to other bids.
 _LEANING = 0.05, 0.2
@@ -36,11 +36,11 @@ def settle_again(search: Search, solver: Solver, from_other_guesses: bool) -> No
     """Settles the best bids as a backtest does: with full effort on FCR-N, and perhaps from other first guesses."""
     if search.best is None:
         return
-    best = search.keep(with_best_fcr_prices(search.markets, search.best, solver, quick=False))
+    best = search.keep(with_best_reserve_prices(search.markets, search.best, solver, FULL))
     best = search.keep(polish(search.markets, best, solver))
     if from_other_guesses and search.system.feeds_rivals:
-        afresh = solver.map(lambda market: settle_afresh(market, best.bids, solver, quick=True), search.markets)
-        _with_better_clearings(search, best, solver, [afresh])
+        afresh = settle(search.markets, best.bids, solver, effort=quick_for(search.system))
+        _with_better_clearings(search, best, solver, [(afresh or best).outcomes])
 
 
 def deepen(search: Search, start: Solution, solver: Solver, *others: Sequence[Outcome | None]) -> Solution:

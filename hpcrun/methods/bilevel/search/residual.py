@@ -138,7 +138,7 @@ def residual_demand(market: DayAhead, reference: Reference, sales: np.ndarray, s
     price = _nearest(swept[0][:, system.bus[system.own]], exact_prices)
     output = supply.least + sum(np.split(swept[1], 2, axis=1))
     of_seller = 1.0 * (supply.sellers == np.arange(len(system.role))[:, None])
-    room = scenario.reserve_room(of_seller @ output[:, : len(supply.sellers)])[:, system.reserve_rivals]
+    room = scenario.fcr.room(of_seller @ output[:, : len(supply.sellers)])[:, system.reserve_rivals]
     return Residual(
         bidder_price=price.transpose(2, 0, 1),
         rival_room=room.transpose(2, 0, 1),

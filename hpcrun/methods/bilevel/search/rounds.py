@@ -13,12 +13,13 @@ from hpcrun.methods.bilevel.search.inherit import with_inherited_prices
 from hpcrun.methods.bilevel.search.proposal import propose, random_path, sales_path
 from hpcrun.methods.bilevel.search.residual import Reference, reference_of
 from hpcrun.methods.bilevel.search.starts import all_at, mixed, self_schedule, shaken
-from hpcrun.position.outcome import Outcome, Solution, own_release, solution
+from hpcrun.position.outcome import Outcome, Solution, own_release
 from hpcrun.problem.system import System
 from hpcrun.settlement.clearing import Clearing
-from hpcrun.settlement.polish import polish
+from hpcrun.settlement.effort import LEAST, Guess, quick_for
+from hpcrun.settlement.mending import mended
+from hpcrun.settlement.polish import polish, with_best_reserve_prices
 from hpcrun.settlement.prices import clearing_duals
-from hpcrun.settlement.settle import Guess, keeps_limits, realise, with_best_fcr_prices
 
 log = logging.getLogger(__name__)
 
@@ -86,15 +87,18 @@ class Search:
             return Guess(release, clearing_duals(market, columns, bids, solver))
 
         guesses = solver.map(guess, range(len(self.markets)))
-        found = realise(self.markets, bids, guesses, solver, raise_prices=False, fcr_seconds=0)
-        return self.keep(solution(self.system, *found)) if found and keeps_limits(found[1]) else None
+        found = mended(self.markets, bids, solver, LEAST, guesses)
+        return found and self.keep(found)
 
     def refine(self, found: Solution, solver: Solver, refinements: int = _REFINEMENTS) -> Solution:
         """Chooses the FCR-N prices anew and polishes, by turns, for as long as that may lead past the best."""
         if self._is_hopeless(found):
             return found
         for turn in range(refinements):
-            before, found = found.profit, self.keep(with_best_fcr_prices(self.markets, found, solver))
+            before, found = (
+                found.profit,
+                self.keep(with_best_reserve_prices(self.markets, found, solver, quick_for(self.system))),
+            )
             # The first choice makes up for the settlement's rough one, and says little of what is still to come.
             before = before if turn else found.profit
             found = self.keep(polish(self.markets, found, solver, rounds=1 if self.is_large else 3))

@@ -1,7 +1,7 @@
 """Simple bids to begin from, and random ones that lead the search out of a local optimum."""
 
 from collections.abc import Sequence
-from dataclasses import astuple
+from functools import partial
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def all_at(system: System, price: np.ndarray | float) -> Bids:
     bids, most, capacity = no_bids(system), largest_output(system), system.least_capacity
     demand = np.max([scenario.fcr_demand for scenario in system.scenarios], axis=0)
     share = np.divide(capacity, capacity.sum(0), out=np.zeros_like(capacity), where=capacity > 0)
-    reserve = valid_reserve(system, np.minimum(capacity / 2, demand * share), most)
+    reserve = valid_reserve(system, system.fcr_product, np.minimum.reduce([capacity / 2, demand * share, most]))
     bids.da_volume[:, 0], bids.fcr_volume[:, :1] = np.minimum(most, capacity - reserve), reserve[:, None]
     bids.da_price[:, 0] = price
     return within_limits(system, bids)
@@ -31,8 +31,11 @@ def all_at(system: System, price: np.ndarray | float) -> Bids:
 
 def mixed(system: System, takes_first: np.ndarray, first: Bids, second: Bids) -> Bids:
     """The curves of `first` in the periods that are marked, and those of `second` in the others."""
-    parts = zip(astuple(first), astuple(second), strict=True)
-    return within_limits(system, Bids(*(np.where(takes_first, new, old) for new, old in parts)))
+
+    def pick(new: np.ndarray, old: np.ndarray) -> np.ndarray:
+        return np.where(takes_first, new, old)
+
+    return within_limits(system, first.map(pick, second))
 
 
 def blended(system: System, bids: Bids, other: Bids, share: float) -> Bids:
@@ -67,7 +70,7 @@ def _random_totals(system: System, bidder: int, period: int, rng: np.random.Gene
 
 def shaken(system: System, bids: Bids, outcomes: Sequence[Outcome], rng: np.random.Generator) -> Bids:
     """A random change to one or two bidders' curves in a period: one step's price, all prices, the volumes, or all."""
-    new, count = Bids(*astuple(bids)), len(system.own) * system.periods
+    new, count = bids.map(np.copy), len(system.own) * system.periods
     curves = [(new.da_price, new.da_volume), (new.fcr_price, new.fcr_volume)][: 1 + system.has_fcr]
     for index in rng.choice(count, min(rng.choice([1, 1, 2]), count), replace=False):
         bidder, period = divmod(int(index), system.periods)

@@ -11,7 +11,8 @@ import numpy as np
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_EUR, TIE
-from hpcrun.market.rivers import add_min_release, add_ramp_limits, add_reservoir_balance
+from hpcrun.plant.river import add_river
+from hpcrun.river import add_reservoir_balance
 from hpcrun.methods.bilevel.bound.by_period.benchmark import benchmarks
 from hpcrun.methods.bilevel.bound.by_period.cases import CaseRegimes, followed_station
 from hpcrun.methods.bilevel.bound.by_period.duals import Duals
@@ -73,9 +74,8 @@ class Rivers:
         outflow = program.variables("outflow", most.shape, least, most, -scenario.own_release_cost[..., None])
         full = scenario.storage_max[:, None]
         storage = program.variables("storage", scenario.inflow.shape, scenario.storage_floor, full)
-        add_reservoir_balance(program, "reservoir_balance", system, scenario, stations, outflow, storage)
-        add_min_release(program, system, outflow)
-        add_ramp_limits(program, system, scenario, outflow)
+        add_reservoir_balance(program, "rival_reservoir_balance", system, scenario, system.rival_stations, outflow, storage)
+        add_river(program, system, scenario, outflow, storage)
         add_spill_limits(program, ranges, outflow)
         return outflow, storage
 

@@ -1,0 +1,177 @@
+"""The producer in all scenarios as one program, kept in one solver session so that each LP starts from the last."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from hpcrun.lp.answer import Answer
+from hpcrun.lp.program import Program, Sum
+from hpcrun.lp.solver import Session, Solver
+from hpcrun.market.day_ahead import DayAhead
+from hpcrun.market.outcome import MarketOutcome
+from hpcrun.methods.planner.auctions import Auction, as_points, auctions_of
+from hpcrun.methods.planner.order import add_proven_order
+from hpcrun.methods.planner.revenue import add_revenue
+from hpcrun.methods.planner.true_cost import add_others_cost
+from hpcrun.plant.turbine import cut_poorest_segments
+from hpcrun.position.model import add_position
+from hpcrun.position.offers import free_offers
+from hpcrun.position.outcome import Solution
+from hpcrun.problem.products import DAY_AHEAD
+from hpcrun.problem.system import System
+from hpcrun.settlement.power import expected_true_cost
+
+_NODES = 500
+_MILP_SECONDS = 5.0
+
+
+class Goal(Enum):
+    PROFIT = "profit"
+    TRUE_COST = "true cost"
+
+    def of(self, system: System, found: Solution) -> float:
+        """In EUR. More is better."""
+        return found.profit if self is Goal.PROFIT else -expected_true_cost(system, found.outcomes)
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """What a plan would like to sell. It is no true clearing."""
+
+    value: float  # of the goal
+    sales: Mapping[str, np.ndarray]  # by market: bidder, scenario, period
+    # What one more MW would save everyone; infinite in a plan for profit, which wants the highest price.
+    marginal_cost: Mapping[str, np.ndarray]
+    release: np.ndarray  # scenario, own station, outlet, period
+
+
+class Plan:
+    """At first a relaxation, whose optimum bounds the goal. With `rivals`, their units keep to these outcomes."""
+
+    def __init__(
+        self, markets: Sequence[DayAhead], goal: Goal, solver: Solver, rivals: Sequence[MarketOutcome] | None = None
+    ) -> None:
+        self.markets = markets
+        self.goal = goal
+        self.system = system = markets[0].system
+        self.auctions = auctions_of(markets, solver, rivals)
+        self.program = program = Program()
+        # The objective is in EUR an hour x the number of scenarios, which keeps its coefficients near the prices.
+        self._weight = len(markets) * system.probability
+        self._session: Session | None = None
+        self._rises: list[np.ndarray] = []
+        self._balances: list[dict[str, np.ndarray]] = []  # by scenario and market: rows whose duals are prices
+
+        offers = free_offers(program, system, totals_only=True)
+        positions = []
+        for index, market in enumerate(markets):
+            held = None if rivals is None else rivals[index]
+            columns, rows = self._add_market(market, held)
+            positions.append(add_position(program, market, columns, offers))
+            program.maximise(positions[-1].objective, self._weight[index])
+            if goal is Goal.TRUE_COST:
+                reserves = add_others_cost(program, market, columns, positions[-1], self._weight[index], held)
+                self._balances.append({DAY_AHEAD: rows[market.bus_balance[system.bus[system.own]]], **reserves})
+        self.sales = {name: np.stack([one.sales[name] for one in positions], 1) for name in system.markets}
+        self._release = np.array([one.plant.schedule.outflow[system.own_stations] for one in positions])
+        if goal is Goal.PROFIT:
+            add_revenue(program, markets, self.auctions, self.sales, self._weight)
+
+        is_below = add_proven_order(program, markets, self.auctions, self.sales)
+        self._offered = {name: steps.swapaxes(0, 1) for name, steps in offers.steps.items()}
+        for name, sold in self.sales.items():
+            # sold <= offered, where no other point's row says so already
+            top = ~is_below[name]
+            offered = np.broadcast_to(self._offered[name], sold.shape)
+            program.at_most("sold_within_offer", int(top.sum()), 0, (1, sold[top]), (-1, offered[top]))
+        self._integers = np.flatnonzero(program.integer)
+        program.integer[:] = 0
+
+    def _add_market(self, market: DayAhead, rivals: MarketOutcome | None) -> tuple[np.ndarray, np.ndarray]:
+        """The market's columns and rows. A plan for profit needs only the rivals' rivers of it."""
+        system, scenario, program = market.system, market.scenario, self.program
+        columns, rows = market.embed(program)
+        cut_poorest_segments(program, system, scenario, columns[market.outflow])
+        above = _rivals_above(system)
+        if rivals is not None:
+            # Those that feed the producer release what suits them, not what suits it.
+            responding = np.concatenate([market.outflow[above].ravel(), market.storage[above].ravel()])
+            lower, upper = market.best_responses(market.duals_of(rivals))
+            program.lower[columns[responding]] = lower[responding]
+            program.upper[columns[responding]] = upper[responding]
+        if self.goal is Goal.TRUE_COST:
+            return columns, rows
+        program.drop(rows[market.bus_balance])
+        # Rivals further down matter only if they can run short of water, or get more than they can spill.
+        others = np.setdiff1d(system.rival_stations, above)
+        can_fail = scenario.outlet_min[others].any() or np.isfinite(scenario.outlet_max[others, -1]).any()
+        if not (can_fail or (scenario.final_min[others] > 0).any() or scenario.own_release_cost[others].any()):
+            program.drop(rows[market.reservoir_balance[np.isin(system.rival_stations, others)]])
+        return columns, rows
+
+    @property
+    def bidding(self) -> list[Auction]:
+        """The auctions in which the producer takes part."""
+        return [auction for auction in self.auctions if len(auction.bidders)]
+
+    def add_curves(self, orders: Sequence[np.ndarray]) -> None:
+        """Makes the sales rise along each auction's points, in the given order. The plan is then no bound."""
+        program = self.program
+        for auction, order in zip(self.bidding, orders, strict=True):
+            points = as_points(self.sales[auction.market][auction.bidders], auction.rules)
+            sold = np.take_along_axis(points, order[None], 1)
+            # sold = sold at the point before + rise
+            rise = program.variables("curve_rise", sold.shape)
+            rows = program.equal("along_the_curve", sold.shape, 0, (1, sold), (-1, rise))
+            program.add(rows[:, 1:], sold[:, :-1], -1)
+            self._rises.append(rise)
+
+    def allow_rises(self, rises: Sequence[np.ndarray] | None) -> None:
+        """By auction, point and block: where a curve has a step. None allows one everywhere."""
+        for index, rise in enumerate(self._rises):
+            self.program.upper[rise] = np.inf if rises is None else np.where(rises[index], np.inf, 0)
+
+    def solve(self, solver: Solver) -> Planned | None:
+        """As an LP."""
+        if self._session is None:
+            self._session = solver.load(self.program)
+        else:
+            self._session = solver.extend(self._session, self.program)
+        return self._planned(solver.run(self._session))
+
+    def solve_with_integers(self, solver: Solver) -> Planned | None:
+        """As a MILP that also picks the steps of the curves. For small plans."""
+        program = Program()
+        columns, _ = program.include(self.program)
+        program.gain[columns] = self.program.gain
+        program.offset = self.program.offset
+        program.integer[self._integers] = 1
+        for auction, rise in zip(self.bidding, self._rises, strict=True):
+            most = auction.most.max(1)[:, None, None]
+            is_step = program.binaries("is_step", rise.shape)
+            program.at_most("rise_needs_step", rise.shape, 0, (1, rise), (-most, is_step))
+            steps = is_step.swapaxes(0, 1)
+            program.at_most("step_count", steps.shape[1:], auction.rules.segments, Sum(1, steps))
+        answer = solver.solve(program, nodes=_NODES, good_enough_after=min(solver.seconds_left / 10, _MILP_SECONDS))
+        return None if answer.values is None else self._planned(solver.solve_pinned(program, answer.values))
+
+    def _planned(self, answer: Answer) -> Planned | None:
+        if answer.values is None or answer.duals is None:
+            return None
+        sales = {name: answer.values[columns].clip(0) for name, columns in self.sales.items()}
+        marginal_cost = {name: np.full(sold.shape, np.inf) for name, sold in sales.items()}
+        for index, balances in enumerate(self._balances):
+            for name, rows in balances.items() if self._weight[index] > 0 else ():
+                marginal_cost[name][:, index] = -answer.duals[rows] / self._weight[index]
+        value = answer.objective * self.system.hours / len(self.markets)
+        return Planned(value, sales, marginal_cost, answer.values[self._release])
+
+
+def _rivals_above(system: System) -> np.ndarray:
+    """The rival stations whose water can reach one of the producer's."""
+    reaches = np.isin(np.arange(len(system.station_names)), system.own_stations)
+    for station in reversed(system.waterways.upstream_first):
+        reaches[station] |= any(reaches[arc.target] for arc in system.waterways.out_of(station))
+    return system.rival_stations[reaches[system.rival_stations]]

@@ -1,0 +1,122 @@
+"""Turns a plan's sales into bids, and into a guess of how the markets clear them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcrun.lp.solver import Solver
+from hpcrun.lp.tolerances import TIE
+from hpcrun.market.bids import Bids, no_bids
+from hpcrun.market.day_ahead import DayAhead, clear
+from hpcrun.market.merit_order import MeritOrders, merit_orders
+from hpcrun.market.probe import Probe
+from hpcrun.market.residual import Residual, stacked
+from hpcrun.methods.planner.auctions import Auction
+from hpcrun.methods.planner.curves import CurveFit, competitive_price, curve_order
+from hpcrun.methods.planner.plan import Planned
+from hpcrun.position.capability import least_reserve
+from hpcrun.problem.products import DAY_AHEAD
+from hpcrun.settlement.effort import Guess
+from hpcrun.settlement.prices import clearing_duals
+
+# So many even steps of the sale are probed: in a network, and where rivals' rivers make each probe slow.
+_PROBES = 12
+_PROBES_WITH_RIVERS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    bids: Bids
+    rises: list[np.ndarray]  # by auction
+
+
+class Proposer:
+    """The order of each curve's points is settled by the first plan that it sees."""
+
+    def __init__(self, markets: Sequence[DayAhead], auctions: Sequence[Auction], solver: Solver) -> None:
+        self.markets = markets
+        self.system = markets[0].system
+        self.auctions = [auction for auction in auctions if len(auction.bidders)]
+        self.solver = solver
+        self.orders: list[np.ndarray] = []
+        self._residuals: list[Residual] = []
+        self._probes: dict[int, Probe] = {}
+
+    def _is_probed(self, auction: Auction) -> bool:
+        return auction.market == DAY_AHEAD and (auction.has_lines or bool(len(self.system.rival_stations)))
+
+    def _residual(self, auction: Auction, planned: Planned, sold: np.ndarray) -> Residual:
+        """By scenario and period, if the producer's other buses sell what `sold` says."""
+        if auction.bus is None or not self._is_probed(auction):
+            return auction.residual
+        bus = auction.bus
+        count = _PROBES_WITH_RIVERS if len(self.system.rival_stations) else _PROBES
+        even = np.linspace(0, auction.most.sum(0), count + 1)[1:]
+
+        def probed(index: int) -> Residual:
+            if index not in self._probes:
+                self._probes[index] = Probe(self.markets[index], self.solver)
+            self._probes[index].hold_release(planned.release[index])
+            return self._probes[index].residual(bus, sold[:, index], np.vstack([even, sold[bus, index]]))
+
+        return stacked(self.solver.map(probed, range(len(self.markets))))
+
+    def propose(self, planned: Planned, stiffness: float = 1.0) -> Proposal | None:
+        """With more `stiffness`, the curves keep nearer to the planned volumes, at a worse price if need be."""
+        system = self.system
+        bids = no_bids(system)
+        sold = np.zeros((system.bus_count, *planned.sales[DAY_AHEAD].shape[1:]))
+        np.add.at(sold, system.bus[system.own], planned.sales[DAY_AHEAD])
+        self._residuals = []
+        rises = []
+        for index, auction in enumerate(self.auctions):
+            residual = self._residual(auction, planned, sold)
+            self._residuals.append(residual)
+            if index == len(self.orders):
+                self.orders.append(curve_order(auction, residual, planned))
+            fitted = CurveFit(auction, residual, self.orders[index], planned, system.probability).nearest(stiffness)
+            if fitted is None:
+                return None
+            bids.curves[auction.market].price[auction.bidders] = fitted.curve.price
+            bids.curves[auction.market].volume[auction.bidders] = fitted.curve.volume
+            rises.append(fitted.rises)
+            if auction.bus is not None:
+                sold[auction.bus] = fitted.total
+        for product in system.products:
+            # The curves offer only what is sold, which may be less than the minimum offer.
+            curve = bids.reserves[product.name]
+            least = np.maximum(product.min_offer[:, None] * (curve.total > TIE), least_reserve(system, product))
+            curve.volume[:, -1:] += np.maximum(least - curve.total, 0)[:, None]
+        return Proposal(bids, rises)
+
+    def guesses(self, bids: Bids, planned: Planned) -> list[Guess]:
+        """The clearings of the latest proposal at the planned releases."""
+        return self.solver.map(lambda index: self._guess(index, bids, planned), range(len(self.markets)))
+
+    def _guess(self, index: int, bids: Bids, planned: Planned) -> Guess:
+        market, system = self.markets[index], self.system
+        release = planned.release[index]
+        values = clear(market, bids, release, self.solver).values
+        if values is None:
+            return Guess()
+        x = values[: len(market.gain)]
+        dispatch = market.seller_dispatch(x)
+        lowest = merit_orders(system, market.scenario, bids, dispatch).reserves
+        highest = merit_orders(system, market.scenario, bids, dispatch, highest=True).reserves
+
+        wanted = {name: np.zeros(sold[:, index].shape) for name, sold in planned.sales.items()}
+        for auction, residual in zip(self.auctions, self._residuals, strict=True):
+            sold = dispatch if auction.market == DAY_AHEAD else highest[auction.market].dispatch
+            marginal_cost = planned.marginal_cost[auction.market][auction.bidders[0], index]
+            price = marginal_cost
+            if not self._is_probed(auction) and np.isfinite(marginal_cost).all():
+                here = residual.map(lambda values: values[index])
+                price = competitive_price(here, sold[auction.bidders].sum(0)[None], marginal_cost, auction.rules.cap)
+            wanted[auction.market][auction.bidders] = price
+        reserves = {
+            name: replace(cleared, price=np.clip(wanted[name][0], lowest[name].price, cleared.price))
+            for name, cleared in highest.items()
+        }
+        duals = clearing_duals(market, x, bids, self.solver, up_to=wanted[DAY_AHEAD])
+        return Guess(release, duals, MeritOrders(dispatch, reserves))

@@ -1,0 +1,71 @@
+"""The objective of a strategic producer: a concave function that lies above its revenue."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hpcrun.lp.program import Program, Sum
+from hpcrun.market.day_ahead import DayAhead
+from hpcrun.methods.planner.auctions import Auction
+from hpcrun.problem.products import DAY_AHEAD
+
+
+def add_revenue(
+    program: Program,
+    markets: Sequence[DayAhead],
+    auctions: Sequence[Auction],
+    sales: Mapping[str, np.ndarray],
+    weight: np.ndarray,
+) -> None:
+    """`sales` are by market, bidder, scenario and period, and `weight` is by scenario."""
+    for auction in auctions:
+        if not auction.has_lines:
+            _add_hull(program, auction, sales[auction.market][auction.bidders], weight[:, None])
+    if joined := [auction for auction in auctions if auction.has_lines]:
+        _add_network(program, markets, joined, sales[DAY_AHEAD], weight[:, None])
+
+
+def _add_hull(program: Program, auction: Auction, sold: np.ndarray, weight: np.ndarray) -> None:
+    """what the bidders sell = the pieces of the hull"""
+    slope, width = auction.residual.hull()
+    pieces = program.variables("revenue_piece", slope.shape, 0, width, weight * slope)
+    program.equal("sale_of_pieces", sold.shape[1:], 0, Sum(1, sold), Sum(-1, pieces))
+
+
+def _add_network(
+    program: Program, markets: Sequence[DayAhead], auctions: Sequence[Auction], sold: np.ndarray, weight: np.ndarray
+) -> None:
+    """revenue = sum over the buses of price x (sale + net import) - the lines' congestion rent"""
+    system = markets[0].system
+    shape = sold.shape[1:]
+    price, balance = {}, {}
+    for auction in auctions:
+        corner_volume, corner_price = _corners(auction)
+        share = program.variables("corner", corner_price.shape, gain=weight * corner_price * corner_volume)
+        program.equal("one_corner", shape, 1, Sum(1, share))
+        price[auction.bus] = program.variables("price", shape, -np.inf, np.inf)
+        program.equal("price_of_corners", shape, 0, (-1, price[auction.bus]), Sum(corner_price, share))
+        local = Sum(-1, sold[auction.bidders])
+        balance[auction.bus] = program.equal("volume_of_corners", shape, 0, Sum(corner_volume, share), local)
+
+    for line, (start, end) in enumerate(zip(system.line_from.tolist(), system.line_to.tolist(), strict=True)):
+        if start not in price:
+            continue
+        least = np.array([market.scenario.line_min[line] for market in markets])
+        most = np.array([market.scenario.line_max[line] for market in markets])
+        flow = program.variables("line_flow", shape, least, most)
+        program.add(balance[start], flow)
+        program.add(balance[end], flow, -1)
+        # A line is full if its ends' prices differ: rent >= either limit x the rise in price along it.
+        rent = program.variables("congestion_rent", shape, gain=-weight)
+        for limit in (least, most):
+            program.at_least("congestion_rent", shape, 0, (1, rent), (-limit, price[end]), (limit, price[start]))
+
+
+def _corners(auction: Auction) -> tuple[np.ndarray, np.ndarray]:
+    """The volume and the price of each corner of the bus's residual demand, within its range of prices."""
+    highest = auction.highest_price[None]
+    lowest = auction.lowest_price[None]
+    residual = auction.best.between(auction.best.least_at(highest), auction.best.most_at(lowest))
+    price = np.clip(residual.price, lowest, highest)
+    return np.repeat(residual.edges, 2, axis=0), np.concatenate([highest, np.repeat(price, 2, axis=0), lowest])
