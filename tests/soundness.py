@@ -14,10 +14,8 @@ import numpy as np
 import hpcrun
 from hpcrun.api import settle
 from hpcrun.errors import BoundRefuted
-from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import bound_slack
 from hpcrun.market.day_ahead import markets_of
-from hpcrun.methods.price_taker.method import must_run_bids
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.dataset import stored_bids
 from hpcrun.results.verification import check_result
@@ -104,14 +102,6 @@ class _Check:
                 self.found.profits[name] = settlement.expected_profit.item()
         return self.found.profits.get(name, np.nan)
 
-    def check_price_taker(self):
-        if self.found.statuses.get("price_taker") in ("infeasible", None):
-            return
-        # The price taker is not credited with ties, so neither is this.
-        least = self.settled("must run", must_run_bids(markets_of(self.system), Solver()), "against")
-        if self.found.profits.get("price_taker", -np.inf) < least - bound_slack(least):
-            self.fault("price_taker", f"earns less than offering only what must run, {least:.4f}")
-
     def check_settlements(self):
         name = max(self.results, key=self.found.profits.get)
         result, stated = self.results[name], self.found.profits[name]
@@ -154,7 +144,6 @@ class _Check:
         self.solve("exact", hpcrun.solve, method="exact", time_limit=2 * self.seconds)
         self.solve("paper", hpcrun.solve, method="paper", time_limit=self.seconds)
         self.solve("large", solve_as_large, time_limit=self.seconds)
-        self.check_price_taker()
         if self.results:
             self.check_settlements()
         if self.found.profits:

@@ -86,11 +86,8 @@ def _plan_for_profit(zones: Zones, record: Record, solver: Solver) -> None:
 
 def run_method(method: str, system: System, record: Record, solver: Solver) -> None:
     patient = replace(solver, stop=record.abort)
-    if faces_offers(system):
-        zones = proven_zones(system, patient)
-        record.moves_no_price = all(one.has_fixed_price for one in auctions_of(markets_of(zones.system), patient))
-    else:
-        zones = likely_zones(system, patient)
+    zones = proven_zones(system, patient) if faces_offers(system) else likely_zones(system, patient)
+    record.moves_no_price = all(one.has_fixed_price for one in auctions_of(markets_of(zones.system), patient))
     if method == "price_taker" and not record.moves_no_price:
         return _find_baseline(zones, record, solver)
     if method == "paper":

@@ -3,7 +3,6 @@
 The producer has 100 MW at 10 EUR/MWh. Rivals have 50 MW at 20 and 200 MW at 40, and the cap is 100.
 """
 
-from dataclasses import replace
 
 import numpy as np
 
@@ -39,6 +38,6 @@ def result_with(data, steps, fcr_steps=()):
         price, volume = getattr(bids, f"{name}_price"), getattr(bids, f"{name}_volume")
         for index, step in enumerate(curve):
             price[0, index], volume[0, index] = step
-        bids = replace(bids, **{f"{name}_price": np.maximum.accumulate(price, axis=1)})
+        price[:] = np.maximum.accumulate(price, axis=1)
     result = settle(problem, bids).drop_vars("undeliverable").assign(status="feasible")
     return result.assign_attrs(format=FORMAT)

@@ -5,7 +5,7 @@ import pytest
 
 import hpcrun
 from hpcrun.api import settle
-from hpcrun.market.bids import Bids
+from hpcrun.market.bids import Bids, Curve
 from tests.hand_problems import STATION, hand_data, hand_problem
 
 INTRADAY = {"intraday_sell_price": 50, "intraday_buy_price": 60}
@@ -85,7 +85,7 @@ def test_an_infeasible_problem_names_the_unit_and_period(changes, message):
 
 
 def one_step(price, volume):
-    return Bids(np.full((1, 1, 1), price, float), np.full((1, 1, 1), volume, float), *np.zeros((2, 1, 0, 1)))
+    return Bids(Curve(np.full((1, 1, 1), price, float), np.full((1, 1, 1), volume, float)), {})
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,13 @@ import pytest
 import hpcrun
 from hpcrun.api import settle
 from hpcrun.lp.solver import Solver
-from hpcrun.market.bids import Bids
+from hpcrun.market.bids import Bids, Curve, no_bids
 from hpcrun.market.congestion import proven_zones
 from hpcrun.market.day_ahead import build_day_ahead
 from hpcrun.methods.bilevel.bound.ranges import proven_ranges
-from hpcrun.position.outcome import profit
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.dataset import stored_bids
-from hpcrun.settlement.won_ties import settle_for
+from hpcrun.settlement import settle as settlement
 from tests.judge import solve_as_large, wall_seconds
 from tests.random_problems import random_problem, wide_problem
 
@@ -75,13 +74,10 @@ def test_brute_force_over_a_bid_grid_never_beats_exact(seed):
     prices = [*np.unique(system.scenarios[0].cost)[-2:], system.day_ahead.cap]
     offers = [(0, 0), (30, 0.2), (100, 0.2)] if system.has_fcr else [(0, 0)]
     for price, share, (fcr_price, fcr_share) in product(prices, (0.25, 0.5, 0.8), offers):
-        fcr = (part[:, : system.fcr.segments] for part in (fcr_price + 0 * capacity, fcr_share * capacity))
-        bids = Bids(price + 0 * capacity, share * capacity, *fcr)
-        outcomes = [settle_for(market, bids, solver) for market in markets]
-        if all(outcome.keeps_limits for outcome in outcomes):
-            earned.append(
-                system.probability @ [profit(system, *pair) for pair in zip(system.scenarios, outcomes, strict=True)]
-            )
+        reserves = {"fcr_n": Curve(fcr_price + 0 * capacity, fcr_share * capacity)} if system.has_fcr else {}
+        found = settlement.settle(markets, Bids(Curve(price + 0 * capacity, share * capacity), reserves), solver)
+        if found.keeps_limits:
+            earned.append(found.profit)
     assert max(earned) <= best + CENT
 
 
@@ -94,8 +90,8 @@ def test_proven_ranges_hold_the_prices_of_any_bids(seed, draw):
     shape = (len(system.own), 1, system.periods)
     for _ in range(4):
         volume = rng.choice([0, 0.4, 1], shape) * system.least_capacity[:, None]
-        no_reserve = np.zeros((shape[0], system.fcr.segments, shape[2]))
-        price = settle_for(market, Bids(rng.uniform(0, 200, shape), volume, no_reserve, no_reserve), solver).da_price
+        bids = Bids(Curve(rng.uniform(0, 200, shape), volume), no_bids(system).reserves)
+        price = settlement.settle([market], bids, solver).outcomes[0].da_price
         assert (price >= ranges.price[0] - 1e-6).all()
         assert (price <= ranges.price[1] + 1e-6).all()
         assert all(np.ptp(price[zone == label], axis=0).max() < 1e-6 for label in set(zone))

@@ -80,8 +80,8 @@ def auctions_of(
 
 
 def _extremes(best: Residual, worst: Residual, most: np.ndarray, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
-    """The highest and the lowest price of an auction without lines."""
-    highest = best.price_of(0 * best.edges[:1])[0]
+    """The highest and the lowest price of an auction without lines, if the producer sells anything."""
+    highest = best.price_beyond(0 * best.edges[:1])[0]
     lowest = worst.price_beyond(most + 0 * worst.edges[:1])[0]
     return highest, np.where(worst.edges[-1] > most + TIE, lowest, rules.floor)
 

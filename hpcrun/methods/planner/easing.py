@@ -15,7 +15,8 @@ from hpcrun.position.outcome import Solution, own_prices, own_sales
 from hpcrun.problem.products import DAY_AHEAD, Rules
 from hpcrun.problem.system import Scenario, System
 
-_CLEAR_OF_A_TIE = 10 * CHECKED_PRICE
+# EUR/MWh: more than rounding to an exchange's usual tick moves a price.
+_CLEAR_OF_A_TIE = 0.025
 
 
 def _cheapest_output(system: System, scenario: Scenario) -> np.ndarray:
@@ -32,10 +33,11 @@ def _eased(rules: Rules, curve: Curve, price: np.ndarray, sold: np.ndarray, cost
     price, sold = price[:, :, None], sold[:, :, None]
     is_used = sold > curve.ends - curve.volume + TIE
     is_left = (sold < curve.ends - TIE) & (price <= curve.price + TIE)
-    lowest = rules.over_blocks(np.maximum, np.where(is_left, price, -np.inf).max(0)) + _CLEAR_OF_A_TIE
-    highest = rules.over_blocks(np.minimum, np.where(is_used, price, np.inf).min(0)) - _CLEAR_OF_A_TIE
-    wanted = np.clip(cost[:, None], lowest, highest)
-    eased = np.where(lowest <= highest, np.clip(wanted, rules.min_bid[:, None], rules.max_bid[:, None]), curve.price)
+    lowest = rules.over_blocks(np.maximum, np.where(is_left, price, -np.inf).max(0))
+    highest = rules.over_blocks(np.minimum, np.where(is_used, price, np.inf).min(0))
+    margin = np.minimum(_CLEAR_OF_A_TIE, (highest - lowest) / 2)
+    wanted = np.clip(cost[:, None], lowest + margin, highest - margin)
+    eased = np.where(margin > CHECKED_PRICE, np.clip(wanted, rules.min_bid[:, None], rules.max_bid[:, None]), curve.price)
     eased = np.maximum.accumulate(np.where(curve.volume > TIE, eased, rules.min_bid[:, None]), axis=1)
     return Curve(eased, curve.volume * (curve.volume > TIE))
 

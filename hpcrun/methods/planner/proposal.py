@@ -9,9 +9,9 @@ from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import Bids, no_bids
 from hpcrun.market.day_ahead import DayAhead, clear
-from hpcrun.market.merit_order import MeritOrders, merit_orders
+from hpcrun.market.merit_order import MeritOrders, merit_order
 from hpcrun.market.probe import Probe
-from hpcrun.market.residual import Residual, stacked
+from hpcrun.market.residual import Residual, residual_at_bus, residual_of_reserve, stacked
 from hpcrun.methods.planner.auctions import Auction
 from hpcrun.methods.planner.curves import CurveFit, competitive_price, curve_order
 from hpcrun.methods.planner.plan import Planned
@@ -40,7 +40,6 @@ class Proposer:
         self.auctions = [auction for auction in auctions if len(auction.bidders)]
         self.solver = solver
         self.orders: list[np.ndarray] = []
-        self._residuals: list[Residual] = []
         self._probes: dict[int, Probe] = {}
 
     def _is_probed(self, auction: Auction) -> bool:
@@ -68,11 +67,9 @@ class Proposer:
         bids = no_bids(system)
         sold = np.zeros((system.bus_count, *planned.sales[DAY_AHEAD].shape[1:]))
         np.add.at(sold, system.bus[system.own], planned.sales[DAY_AHEAD])
-        self._residuals = []
         rises = []
         for index, auction in enumerate(self.auctions):
             residual = self._residual(auction, planned, sold)
-            self._residuals.append(residual)
             if index == len(self.orders):
                 self.orders.append(curve_order(auction, residual, planned))
             fitted = CurveFit(auction, residual, self.orders[index], planned, system.probability).nearest(stiffness)
@@ -91,7 +88,7 @@ class Proposer:
         return Proposal(bids, rises)
 
     def guesses(self, bids: Bids, planned: Planned) -> list[Guess]:
-        """The clearings of the latest proposal at the planned releases."""
+        """The clearings of the bids at the planned releases."""
         return self.solver.map(lambda index: self._guess(index, bids, planned), range(len(self.markets)))
 
     def _guess(self, index: int, bids: Bids, planned: Planned) -> Guess:
@@ -102,21 +99,25 @@ class Proposer:
             return Guess()
         x = values[: len(market.gain)]
         dispatch = market.seller_dispatch(x)
-        lowest = merit_orders(system, market.scenario, bids, dispatch).reserves
-        highest = merit_orders(system, market.scenario, bids, dispatch, highest=True).reserves
+        reserves = {}
+        for product in system.products:
+            curve = bids.reserves[product.name]
+            lowest = merit_order(system, market.scenario, product, curve, dispatch)
+            cleared = merit_order(system, market.scenario, product, curve, dispatch, highest=True)
+            price = competitive_price(
+                residual_of_reserve(market, product, dispatch).between(0, np.inf),
+                cleared.dispatch[system.own].sum(0)[None],
+                planned.marginal_cost[product.name][0, index],
+                product.rules.cap,
+            )
+            reserves[product.name] = replace(cleared, price=np.clip(price[0], lowest.price, cleared.price))
 
-        wanted = {name: np.zeros(sold[:, index].shape) for name, sold in planned.sales.items()}
-        for auction, residual in zip(self.auctions, self._residuals, strict=True):
-            sold = dispatch if auction.market == DAY_AHEAD else highest[auction.market].dispatch
-            marginal_cost = planned.marginal_cost[auction.market][auction.bidders[0], index]
-            price = marginal_cost
-            if not self._is_probed(auction) and np.isfinite(marginal_cost).all():
-                here = residual.map(lambda values: values[index])
-                price = competitive_price(here, sold[auction.bidders].sum(0)[None], marginal_cost, auction.rules.cap)
-            wanted[auction.market][auction.bidders] = price
-        reserves = {
-            name: replace(cleared, price=np.clip(wanted[name][0], lowest[name].price, cleared.price))
-            for name, cleared in highest.items()
-        }
-        duals = clearing_duals(market, x, bids, self.solver, up_to=wanted[DAY_AHEAD])
+        wanted = planned.marginal_cost[DAY_AHEAD][:, index].copy()
+        for auction in self.auctions:
+            if auction.bus is not None and not self._is_probed(auction):
+                residual = residual_at_bus(market, auction.bus, dispatch).between(0, np.inf)
+                sold = dispatch[auction.bidders].sum(0)[None]
+                marginal_cost = wanted[auction.bidders[0]]
+                wanted[auction.bidders] = competitive_price(residual, sold, marginal_cost, auction.rules.cap)
+        duals = clearing_duals(market, x, bids, self.solver, up_to=wanted)
         return Guess(release, duals, MeritOrders(dispatch, reserves))

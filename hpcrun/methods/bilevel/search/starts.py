@@ -1,7 +1,6 @@
 """Simple bids to begin from, and random ones that lead the search out of a local optimum."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 

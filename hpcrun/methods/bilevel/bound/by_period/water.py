@@ -11,14 +11,14 @@ import numpy as np
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_EUR, TIE
-from hpcrun.plant.river import add_river
-from hpcrun.river import add_reservoir_balance
 from hpcrun.methods.bilevel.bound.by_period.benchmark import benchmarks
 from hpcrun.methods.bilevel.bound.by_period.cases import CaseRegimes, followed_station
 from hpcrun.methods.bilevel.bound.by_period.duals import Duals
 from hpcrun.methods.bilevel.bound.by_period.pieces import own_segments, rival_segments
 from hpcrun.methods.bilevel.bound.spells import Ranges
 from hpcrun.methods.bilevel.bound.spill import add_spill_limits
+from hpcrun.plant.river import add_river
+from hpcrun.river import add_reservoir_balance
 
 # A charge moves by this share of the spread of prices in a whole step, if a turbine's whole flow is amiss.
 _FULL_MOVE, _FULL_MOVE_WITH_REGIMES = 0.4, 1.8
@@ -70,11 +70,13 @@ class Rivers:
         """The water's rows and the producer's cost of it. Returns the outflow and the storage."""
         system, scenario = self.market.system, self.market.scenario
         self.program = program = Program()
-        least, most, stations = scenario.outlet_min, scenario.outlet_max, np.arange(len(system.station_names))
+        least, most = scenario.outlet_min, scenario.outlet_max
         outflow = program.variables("outflow", most.shape, least, most, -scenario.own_release_cost[..., None])
         full = scenario.storage_max[:, None]
         storage = program.variables("storage", scenario.inflow.shape, scenario.storage_floor, full)
-        add_reservoir_balance(program, "rival_reservoir_balance", system, scenario, system.rival_stations, outflow, storage)
+        add_reservoir_balance(
+            program, "rival_reservoir_balance", system, scenario, system.rival_stations, outflow, storage
+        )
         add_river(program, system, scenario, outflow, storage)
         add_spill_limits(program, ranges, outflow)
         return outflow, storage

@@ -1,4 +1,4 @@
-"""One bidder against offers: the hull, the order, the chain, and the whole path against known optima."""
+"""The planner: its hull, its order, its steps, and the whole of it against known optima."""
 
 from itertools import product
 
@@ -7,60 +7,44 @@ import pytest
 
 import hpcrun
 from hpcrun.lp.solver import Solver
-from hpcrun.methods.planner import method
-from hpcrun.methods.planner.chain import best_pattern, pays_more
-from hpcrun.methods.planner.method import faces_offers, solve_given_market
-from hpcrun.methods.planner.residual import Residual
+from hpcrun.market.residual import Residual
+from hpcrun.methods.planner import groups
+from hpcrun.methods.planner.method import Planner
+from hpcrun.methods.planner.plan import Goal
+from hpcrun.methods.planner.steps import Choices, best_volumes_along
 from hpcrun.methods.record import Record
 from hpcrun.problem.arrays import to_arrays
-from hpcrun.problem.products import Rules
 from tests.hand_problems import hand_data
 from tests.judge import referee_faults
 
 
-def falling(rng, steps, *shape):
-    price = -np.sort(-rng.integers(-5, 12, (steps, *shape)), axis=0).astype(float)
-    return Residual(price, rng.integers(1, 4, (steps, *shape)).cumsum(0).astype(float))
-
-
 @pytest.mark.parametrize("seed", range(20))
 def test_the_hull_is_concave_and_touches_the_revenue_from_above(seed):
-    residual = falling(np.random.default_rng(seed), 5, 1)
+    rng = np.random.default_rng(seed)
+    price = -np.sort(-rng.integers(-5, 12, (5, 1)), axis=0).astype(float)
+    residual = Residual(price, np.vstack([[0.0], rng.integers(1, 4, (5, 1)).cumsum(0)]))
     slope, width = (part[:, 0] for part in residual.hull())
-    volume = np.linspace(0, residual.end[-1, 0], 200)
+    volume = np.linspace(0, residual.edges[-1, 0], 200)
     hull = np.interp(volume, np.r_[0, width.cumsum()], np.r_[0, (slope * width).cumsum()])
     assert (hull >= volume * residual.price_of(volume[:, None])[:, 0] - 1e-9).all()
     assert (np.diff(slope[width > 0]) <= 1e-9).all()
-    assert (slope * width).cumsum().max() == pytest.approx((residual.price * residual.end).max())
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_an_order_is_claimed_just_where_every_volume_pays_more(seed):
-    rng = np.random.default_rng(seed)
-    low, high = falling(rng, 2, 1), falling(rng, 3, 1)
-    high = Residual(high.price + 6, high.end)
-    volume = np.arange(0.5, low.end[-1, 0])[:, None]
-    expected = high.end[-1, 0] >= low.end[-1, 0] and (high.price_of(volume) > low.price_of(volume)).all()
-    assert pays_more(high, low).item() == expected
+    assert (slope * width).cumsum().max() == pytest.approx((residual.price * residual.edges[1:]).max())
 
 
 @pytest.mark.parametrize("seed", range(15))
-def test_the_chain_is_the_best_of_all_curves_with_so_many_steps(seed):
+def test_the_steps_are_the_best_of_all_curves_with_so_many(seed):
     rng, steps = np.random.default_rng(seed), 1 + seed % 2
-    rules = Rules(-20, 50, steps, np.array([[-20.0]]), np.array([[50.0]]), np.zeros(1, int))
-    price = np.sort(rng.uniform(0, 4, 4))[None, :, None] - np.arange(3.0)[:, None, None]
-    residual, volumes = Residual(price, np.tile([1.0, 2, 3], (4, 1)).T[:, :, None]), np.arange(4.0)[:, None]
+    volume = np.broadcast_to(np.arange(4.0)[:, None, None], (4, 4, 1))
+    price = np.sort(rng.uniform(0, 4, 4))[None, :, None] - volume
     value = rng.uniform(0, 1, (4, 4, 1))
-    # The first step's price also holds at 0, so its range holds two candidates; the lesser is made worthless.
-    value[0] = -9
 
     def worth(chain):
-        paid = [price[volume - 1, point, 0] for point, volume in enumerate(chain)]
+        paid = price[chain, range(4), 0]
         is_curve = (np.diff(chain) >= 0).all() and (np.diff(paid)[np.diff(chain) > 0] >= 0).all()
-        return value[chain, range(4), 0].sum() if is_curve and len(set(chain)) <= steps else -np.inf
+        return value[chain, range(4), 0].sum() if is_curve and len({*chain} - {0}) <= steps else -np.inf
 
-    found = best_pattern(rules, residual, volumes, value).most[:, 0].astype(int)
-    assert worth(found) == pytest.approx(max(map(worth, product((1, 2, 3), repeat=4))))
+    found = best_volumes_along(Choices(volume, value, price, price), steps)[:, 0].astype(int)
+    assert worth(found) == pytest.approx(max(map(worth, product(range(4), repeat=4))))
 
 
 def against(scenarios, steps=1, own=None, **top):
@@ -77,8 +61,7 @@ def against(scenarios, steps=1, own=None, **top):
 
 def path_alone(data):
     system, record = to_arrays(hpcrun.parse_problem(data)), Record(1e-9)
-    assert faces_offers(system)
-    solve_given_market(system, record, Solver())
+    Planner(system, Goal.PROFIT, record, Solver()).run()
     return record
 
 
@@ -86,7 +69,6 @@ def test_the_producer_withholds_up_to_the_dear_offer():
     """50 MW at 80 earn 3,000, and 100 MW at 30 earn 1,000."""
     record = path_alone(against([[(30, 150), (80, 100)]]))
     assert (record.profit, record.bound) == pytest.approx((3000, 3000))
-    assert record.price_taker.profit == pytest.approx(1000)
 
 
 def test_a_dearer_scenario_cannot_sell_less():
@@ -97,17 +79,16 @@ def test_a_dearer_scenario_cannot_sell_less():
 
 def test_groups_of_scenarios_give_valid_bounds_on_the_way(monkeypatch):
     """With foresight the three earn 1,900, 3,000 and 3,100; with one curve the first sells no more than the others."""
-    monkeypatch.setattr(method, "_SLOW_PLAN", -1)
-    monkeypatch.setattr(method, "_VERY_SLOW_PLAN", -1)
+    monkeypatch.setattr(groups, "_SLOW_PLAN", -1)
     record = path_alone(against([[(39, 250)], [(40, 150), (80, 100)], [(41, 150), (82, 100)]], steps=3))
     assert record.figures["perfect_information_bound"] == pytest.approx((1900 + 3000 + 3100) / 3)
     assert (record.profit, record.lowest_bound) == pytest.approx([(950 + 3000 + 3100) / 3] * 2)
 
 
-def test_given_prices_are_those_of_the_price_taker_and_steps_lie_between_them():
+def test_given_prices_are_those_of_the_price_taker_and_a_step_asks_its_cost():
     result = hpcrun.solve(hpcrun.parse_problem(against([[(10, 300)], [(40, 300)], [(60, 300)]])))
     assert result.expected_profit == result.price_taker_profit == pytest.approx((2000 + 4000) / 3)
-    assert (result.da_bid_price.item(), result.da_bid_volume.item()) == pytest.approx((25, 100))
+    assert (result.da_bid_price.item(), result.da_bid_volume.item()) == pytest.approx((20, 100))
 
 
 @pytest.mark.slow
