@@ -20,7 +20,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from hpcrun.methods.record import relative_gap
+from hpcrun.lp.tolerances import relative_gap
 from tests.soundness import Findings, check_cascade, check_seed
 
 

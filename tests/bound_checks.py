@@ -56,7 +56,7 @@ def _rivers_allow(ranges, outflow, water_price):
     program.upper[columns] = np.minimum(program.upper[columns], outflow.ravel() + CHECKED_MW)
     # Random bids may break the producer's own limits.
     rows = dict(program.row_families)
-    for own in (rows["reservoir_balance"][ranges.market.system.own_stations], rows["min_release"], rows["ramp"]):
+    for own in (rows["own_reservoir_balance"], rows["min_release"], rows["ramp"]):
         program.drop(own)
     if regimes is not None:
         price = water_price[list(ranges.market.system.rival_stations).index(regimes.station)]

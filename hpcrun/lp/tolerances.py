@@ -36,3 +36,7 @@ def clearing_cost_slack(demand_mw: float) -> float:
 def bound_slack(profit: float) -> float:
     """EUR by which a bound may lie below a true profit through the solvers' tolerances alone."""
     return 1e-3 + 1e-5 * abs(profit)
+
+
+def relative_gap(profit: float, bound: float) -> float:
+    return (bound - profit) / max(abs(profit), 1.0)

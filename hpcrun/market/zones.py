@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_MW, NEGLIGIBLE, TIE
-from hpcrun.position.outcome import Outcome
+from hpcrun.market.outcome import MarketOutcome
 from hpcrun.problem.system import Scenario, System
+
+Cleared = TypeVar("Cleared", bound=MarketOutcome)
 
 _SPREADS = 8
 # Of a line's rating.
@@ -128,7 +131,7 @@ class Zones:
             raise Congested(answer.duals[balance[:, unmet.argmax()]] < 0)
         return answer.values[flow], answer.values[shortage]
 
-    def expand(self, scenario: Scenario, outcome: Outcome, solver: Solver) -> Outcome:
+    def expand(self, scenario: Scenario, outcome: Cleared, solver: Solver) -> Cleared:
         """The outcome in the full network, where it is a true clearing too unless `Congested` is raised."""
         flow, shortage = self.route(scenario, outcome.da_dispatch, outcome.da_price, solver)
         return replace(outcome, da_price=outcome.da_price[self.of_bus], line_flow=flow, da_shortage=shortage)

@@ -6,6 +6,7 @@ from functools import partial
 
 from hpcrun.lp.jobs import once
 from hpcrun.lp.solver import OutOfTime, Solver
+from hpcrun.lp.tolerances import relative_gap
 from hpcrun.market.congestion import proven_zones
 from hpcrun.market.day_ahead import build_day_ahead, markets_of
 from hpcrun.market.zones import Zones
@@ -16,7 +17,7 @@ from hpcrun.methods.planner.auctions import auctions_of
 from hpcrun.methods.planner.easing import with_eased_prices
 from hpcrun.methods.planner.method import Planner, rivals_respond
 from hpcrun.methods.planner.plan import Goal
-from hpcrun.methods.record import Record, relative_gap
+from hpcrun.methods.record import Record
 from hpcrun.position.outcome import Solution
 from hpcrun.problem.system import Role, System
 from hpcrun.settlement.network import in_full_network, likely_zones, on_zones
@@ -93,7 +94,7 @@ def run_method(method: str, system: System, record: Record, solver: Solver) -> N
     if method == "paper":
         _find_baseline(zones, record, solver, offer=False)
         return solve_paper(markets_of(system), record, solver)
-    if method != "exact" and faces_offers(system):
+    if method != "exact" and (faces_offers(system) or record.moves_no_price):
         solver.map(lambda task: task(zones, record, solver), [_plan_for_profit, _find_baseline])
         will_do = not rivals_respond(system) and relative_gap(record.profit, record.bound) <= _NEAR_ENOUGH
         if record.is_closed or (will_do and _binary_count(system) > LARGEST_MODEL):

@@ -7,14 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcrun.lp.tolerances import EQUAL, SOLVER, bound_slack
+from hpcrun.lp.tolerances import EQUAL, SOLVER, bound_slack, relative_gap
 from hpcrun.market.bids import Bids
 from hpcrun.methods.baseline import Baseline
 from hpcrun.position.outcome import Solution
-
-
-def relative_gap(profit: float, bound: float) -> float:
-    return (bound - profit) / max(abs(profit), 1.0)
 
 
 class Ready(NamedTuple):

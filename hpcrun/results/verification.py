@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.lp.solver import Solver
-from hpcrun.lp.tolerances import CHECKED_EUR, EQUAL, SOLVER
-from hpcrun.methods.record import relative_gap
+from hpcrun.lp.tolerances import CHECKED_EUR, EQUAL, SOLVER, relative_gap
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System

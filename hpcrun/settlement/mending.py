@@ -1,17 +1,22 @@
 """Mends bids on which the producer cannot deliver."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
 
 from hpcrun.lp.solver import Solver
+from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.position.capability import deliverable, trimmed
 from hpcrun.position.outcome import Solution
+from hpcrun.problem.system import System
 from hpcrun.settlement.effort import Effort, Guess, guesses_from
 from hpcrun.settlement.polish import with_best_volumes
 from hpcrun.settlement.settle import settle
+
+log = logging.getLogger(__name__)
 
 _REPAIRS = 4
 
@@ -34,3 +39,20 @@ def mended(
         bids = trimmed(system, found.bids, np.where(backed < offered, backed, np.inf))
         near = guesses_from(markets, found.outcomes)
     return None
+
+
+def warn_of_breach(system: System, found: Solution) -> None:
+    """A large problem cannot be proven infeasible in time, so this may be the only clue to a solve without bids."""
+    for scenario, outcome in zip(system.scenarios, found.outcomes, strict=True):
+        below_droop = scenario.droop_minimum[system.own] - outcome.fcr_dispatch[system.own]
+        broken = np.argwhere(np.maximum(outcome.undeliverable + outcome.unsold, below_droop) > TIE)
+        if len(broken):
+            bidder, period = broken[0]
+            log.warning(
+                "the planned offers break the limits of %s in scenario %s, period %d; if no bids are found, "
+                "look at its bid price limits, droop minimum and minimum flows",
+                system.seller_names[bidder],
+                scenario.name,
+                period + 1,
+            )
+            return

@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 from hpcrun.errors import BoundRefuted
 from hpcrun.lp.gurobi import start_environment
 from hpcrun.lp.solver import OutOfTime, Solver
-from hpcrun.lp.tolerances import SOLVER, bound_slack
+from hpcrun.lp.tolerances import SOLVER, bound_slack, relative_gap
 from hpcrun.methods.bilevel.search.against import bid_against_ties
 from hpcrun.methods.dispatch import run_method
-from hpcrun.methods.record import Ready, Record, relative_gap
+from hpcrun.methods.record import Ready, Record
 from hpcrun.methods.settings import Settings
 from hpcrun.position.feasibility import check_feasible
 from hpcrun.position.outcome import Solution

@@ -3,7 +3,6 @@
 The producer has 100 MW at 10 EUR/MWh. Rivals have 50 MW at 20 and 200 MW at 40, and the cap is 100.
 """
 
-
 import numpy as np
 
 from hpcrun import parse_problem

@@ -53,11 +53,11 @@ def test_faults_say_what_and_where(changes, fault):
 
 
 def test_a_dispatch_that_a_new_clearing_beats_is_found():
-    result = hpcrun.solve(hand_problem())
+    result = hpcrun.solve(hand_problem(own={"cost": 35}))
     problem = json.loads(result.attrs["problem"])
     problem["units"]["gas"]["cost"] = 30
     result.attrs["problem"] = json.dumps(problem)
-    assert "scenario day: a new day-ahead clearing costs 800.00 EUR less" in hpcrun.verify(result).faults
+    assert "scenario day: a new day-ahead clearing costs 400.00 EUR less" in hpcrun.verify(result).faults
 
 
 def test_missing_variables_and_other_names_are_faults(result):

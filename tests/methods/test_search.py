@@ -16,11 +16,12 @@ from hpcrun.methods.bilevel.search.hourly import joined, periods_to_join, repeat
 from hpcrun.methods.bilevel.search.proposal import sales_path
 from hpcrun.methods.bilevel.search.residual import reference_of, residual_demand
 from hpcrun.methods.bilevel.search.rounds import Search
-from hpcrun.methods.bilevel.search.starts import all_at, blended
-from hpcrun.methods.price_taker.method import price_taker
+from hpcrun.methods.bilevel.search.starts import all_at, blended, self_schedule
 from hpcrun.position.outcome import profit
 from hpcrun.problem.arrays import to_arrays
-from hpcrun.settlement.verification import Faults, check_bids, check_outcome
+from hpcrun.problem.violations import Violations
+from hpcrun.settlement.settle import settle
+from hpcrun.settlement.verification import check_bids, check_outcome
 from tests.hand_problems import hand_problem
 from tests.judge import reference_problem
 from tests.random_problems import random_data, random_problem, wide_problem
@@ -40,7 +41,10 @@ def test_a_dive_ends_in_a_clearing_also_where_the_producer_sells_nothing(seed, s
 def test_an_lp_that_ends_without_a_verdict_is_solved_again(monkeypatch):
     markets, solver = markets_of(to_arrays(random_problem(4))), Solver()
     assert markets[0].system.bus_count > 1
-    around = reference_of(markets[0], price_taker(markets, solver)[1].outcomes[0]), sales_path(markets[0].system)
+    around = (
+        reference_of(markets[0], settle(markets, self_schedule(markets[0].system, 0.5), solver).outcomes[0]),
+        sales_path(markets[0].system),
+    )
     expected = residual_demand(markets[0], *around, solver)
     verdicts, status = [highspy.HighsModelStatus.kUnknown], highspy.Highs.getModelStatus
     monkeypatch.setattr(highspy.Highs, "clearSolver", lambda _: verdicts.clear())
@@ -83,7 +87,7 @@ def test_every_move_keeps_true_clearings_of_valid_bids_in_format_2(seed):
     search.shake(solver)
     search.answer_again(solver)
     search.step(solver, search.best, search.best.outcomes, 1.0)
-    faults = Faults("search", defaultdict(lambda: range(100)))
+    faults = Violations("search", defaultdict(lambda: range(100)))
     for found in (kept[0], kept[-1]):
         check_bids(system, found.bids, faults)
         for scenario, outcome in zip(system.scenarios, found.outcomes, strict=True):

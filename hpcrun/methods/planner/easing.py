@@ -37,7 +37,9 @@ def _eased(rules: Rules, curve: Curve, price: np.ndarray, sold: np.ndarray, cost
     highest = rules.over_blocks(np.minimum, np.where(is_used, price, np.inf).min(0))
     margin = np.minimum(_CLEAR_OF_A_TIE, (highest - lowest) / 2)
     wanted = np.clip(cost[:, None], lowest + margin, highest - margin)
-    eased = np.where(margin > CHECKED_PRICE, np.clip(wanted, rules.min_bid[:, None], rules.max_bid[:, None]), curve.price)
+    eased = np.where(
+        margin > CHECKED_PRICE, np.clip(wanted, rules.min_bid[:, None], rules.max_bid[:, None]), curve.price
+    )
     eased = np.maximum.accumulate(np.where(curve.volume > TIE, eased, rules.min_bid[:, None]), axis=1)
     return Curve(eased, curve.volume * (curve.volume > TIE))
 

@@ -17,7 +17,7 @@ from hpcrun.methods.planner.proposal import Proposal, Proposer
 from hpcrun.position.outcome import Solution, solution
 from hpcrun.problem.system import Role, System
 from hpcrun.settlement.effort import LEAST, QUICK, Guess
-from hpcrun.settlement.mending import mended
+from hpcrun.settlement.mending import mended, warn_of_breach
 from hpcrun.settlement.polish import polish, with_best_volumes
 from hpcrun.settlement.settle import settle
 from hpcrun.settlement.volumes import best_volumes
@@ -59,6 +59,7 @@ class Planner:
         self.markets = markets_of(system)
         self.best: Solution | None = None
         self.value = -np.inf
+        self.broken: Solution | None = None  # the first settlement that broke the producer's limits
 
     def run(self, starts: Sequence[Bids] = ()) -> None:
         """`starts` are bids worth a try. Each stage runs only while the gap is open."""
@@ -73,9 +74,12 @@ class Planner:
         for stage in stages:
             if not self.tally.is_closed:
                 stage()
+        if self.best is None and self.broken is not None:
+            warn_of_breach(self.system, self.broken)
 
     def _keep(self, found: Solution | None) -> None:
         if found is None or not found.keeps_limits:
+            self.broken = self.broken or found
             return
         value = self.goal.of(self.system, found)
         log.debug("%s: %.2f, with a profit of %.2f", self.goal.value, value, found.profit)

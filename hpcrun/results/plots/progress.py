@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hpcrun.errors import InputError
-from hpcrun.methods.record import relative_gap
+from hpcrun.lp.tolerances import relative_gap
 from hpcrun.results.gap import gap_text, is_meaningless
 from hpcrun.results.plots.run import AT_COST, Run, has_old_price_taker
 from hpcrun.results.plots.style import BLUE, GREY, ORANGE, corner_note, legend_below, panels, plot, thousands
