@@ -51,8 +51,11 @@ class GurobiSession:
         self.x: Any = self.model.addMVar(
             program.column_count, program.lower, program.upper, program.gain, np.where(integer, "I", "C")
         )
-        self.model.ModelSense, self.model.ObjCon = gurobipy.GRB.MAXIMIZE, program.offset
-        matrix, lower, upper = program.matrix().tocsr(), program.row_lower, program.row_upper
+        self.model.ModelSense = gurobipy.GRB.MAXIMIZE
+        self.model.ObjCon = program.offset
+        matrix = program.matrix().tocsr()
+        lower = program.row_lower
+        upper = program.row_upper
         sides = [(lower == upper, "=", lower), ((lower < upper) & (lower > -np.inf), ">", lower)]
         sides.append(((lower < upper) & (upper < np.inf), "<", upper))
         self.row_count = program.row_count
@@ -67,13 +70,17 @@ class GurobiSession:
 
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         chosen = self.x[columns.ravel()]
-        chosen.LB, chosen.UB = lower.ravel(), upper.ravel()
+        chosen.LB = lower.ravel()
+        chosen.UB = upper.ravel()
 
     def solve(self, request: Request) -> Answer:
         from gurobipy import GRB, GurobiError
 
-        model, settings = self.model, self.model.Params
-        settings.TimeLimit, settings.MIPGap, settings.Threads = request.seconds, request.gap, request.threads
+        model = self.model
+        settings = self.model.Params
+        settings.TimeLimit = request.seconds
+        settings.MIPGap = request.gap
+        settings.Threads = request.threads
         settings.Presolve = -1 if request.presolve else 0
         settings.IntFeasTol = 1e-7
         if request.nodes is not None:

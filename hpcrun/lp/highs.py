@@ -55,8 +55,10 @@ class HighsSession:
 
     def extend(self, program: Program) -> None:
         """Follows a program that has gained columns and rows, and changed bounds, keeping the basis."""
-        highs, matrix = self.highs, program.matrix()
-        columns, rows = highs.getNumCol(), highs.getNumRow()
+        highs = self.highs
+        matrix = program.matrix()
+        columns = highs.getNumCol()
+        rows = highs.getNumRow()
         self.set_bounds(np.arange(columns), program.lower[:columns], program.upper[:columns])
         new = matrix[:rows, columns:]
         limits = program.lower[columns:], program.upper[columns:]
@@ -73,14 +75,16 @@ class HighsSession:
         callbacks = Callbacks()
         if self.is_mip:
             self._prepare_search(request, callbacks)
-        status, info = self._run(request), highs.getInfo()
+        status = self._run(request)
+        info = highs.getInfo()
         callbacks.raise_failure()
         if status in _INFEASIBLE:
             return Answer("infeasible", bound=-np.inf)
         # An unknown status means that no solution within the tolerances was found, which is no failure.
         if status not in (*_ORDERLY, _STATUS.kUnknown):
             raise SolverError(f"HiGHS failed: {highs.modelStatusToString(status).lower()}")
-        objective, solution = -info.objective_function_value, highs.getSolution()
+        objective = -info.objective_function_value
+        solution = highs.getSolution()
         if not self.is_mip:
             if status != _STATUS.kOptimal:
                 return Answer("stopped")

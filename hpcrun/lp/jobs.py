@@ -24,7 +24,8 @@ def once(step: Callable[[Solver], None]) -> Job:
 
 def share_cores(jobs: list[Job], solver: Solver) -> None:
     """Each free core takes the job that lags most behind its share, until none has anything to do."""
-    changed, failed = threading.Condition(), threading.Event()
+    changed = threading.Condition()
+    failed = threading.Event()
     one = replace(solver, threads=1) if solver.is_parallel else solver
 
     def claim() -> tuple[Job, float] | None:
@@ -41,7 +42,8 @@ def share_cores(jobs: list[Job], solver: Solver) -> None:
 
     def work(_: int) -> None:
         while (claimed := claim()) is not None:
-            (job, share), started = claimed, time.monotonic()
+            job, share = claimed
+            started = time.monotonic()
             try:
                 one.check_time()
                 job.step(one)
@@ -50,7 +52,8 @@ def share_cores(jobs: list[Job], solver: Solver) -> None:
                 raise
             finally:
                 with changed:
-                    job.used, job.is_running = job.used + (time.monotonic() - started) / share, False
+                    job.used = job.used + (time.monotonic() - started) / share
+                    job.is_running = False
                     changed.notify_all()
 
     solver.map(work, range(solver.threads if solver.is_parallel else 1))

@@ -45,7 +45,9 @@ def _numbered(first: int, shape: Shape) -> np.ndarray:
 
 def distinct_names(families: list[Family]) -> list[str]:
     """A name that several families share, as those of different scenarios do, is numbered from 0."""
-    total, seen, names = Counter(family.name for family in families), Counter[str](), []
+    total = Counter(family.name for family in families)
+    seen = Counter[str]()
+    names = []
     for name, _ in families:
         names.append(f"{name}_{seen[name]}" if total[name] > 1 else name)
         seen[name] += 1
@@ -116,7 +118,8 @@ class Program:
         self.row_count += rows.size
         self.row_families.append(Family(name, rows))
         self._rows = _room_for(self._rows, self.row_count)
-        self._rows[0, rows], self._rows[1, rows] = lower, upper
+        self._rows[0, rows] = lower
+        self._rows[1, rows] = upper
         for term in terms:
             self._add(rows, term[1], term[0], term.axes if isinstance(term, Sum) else 0)
         return rows
@@ -157,7 +160,8 @@ class Program:
 
     def include(self, other: "Program") -> tuple[np.ndarray, np.ndarray]:
         """Copies another program's variables and rows, without its objective. Returns their new numbers."""
-        columns, rows = _numbered(self.column_count, other.column_count), _numbered(self.row_count, other.row_count)
+        columns = _numbered(self.column_count, other.column_count)
+        rows = _numbered(self.row_count, other.row_count)
         self.column_count, self.row_count = self.column_count + len(columns), self.row_count + len(rows)
         self._columns, self._rows = _room_for(self._columns, self.column_count), _room_for(self._rows, self.row_count)
         self.lower[columns], self.upper[columns], self.integer[columns] = other.lower, other.upper, other.integer
@@ -182,7 +186,8 @@ class Program:
         self.upper[columns] = values
 
     def drop(self, rows: np.ndarray) -> None:
-        self.row_lower[rows], self.row_upper[rows] = -np.inf, np.inf
+        self.row_lower[rows] = -np.inf
+        self.row_upper[rows] = np.inf
 
     def matrix(self) -> sparse.csc_array:
         shape = (self.row_count, self.column_count)

@@ -24,11 +24,13 @@ class PyomoCopy:
     """`members` holds the Pyomo variable of each column. Add a family of variables before the rows that use it."""
 
     def __init__(self, program: Program) -> None:
-        self.program, self.matrix = program, program.matrix().tocsr()
+        self.program = program
+        self.matrix = program.matrix().tocsr()
         self.members: list[Any] = [None] * program.column_count
 
     def add_variables(self, block: Any, family: Family, index: Index) -> None:
-        variable, program = pyo.Var() if index is None else pyo.Var(index), self.program
+        variable = pyo.Var() if index is None else pyo.Var(index)
+        program = self.program
         block.add_component(family.name, variable)
         for label, column in _numbers(family, index).items():
             member = self.members[column] = variable[label]
@@ -43,7 +45,8 @@ class PyomoCopy:
 
     def _relation(self, row: int) -> Any:
         entries = slice(self.matrix.indptr[row], self.matrix.indptr[row + 1])
-        low, high = self.program.row_lower[row], self.program.row_upper[row]
+        low = self.program.row_lower[row]
+        high = self.program.row_upper[row]
         if not self.matrix.data[entries].any() or (np.isinf(low) and np.isinf(high)):
             return pyo.Constraint.Skip if low <= 0 <= high else pyo.Constraint.Infeasible
         body = self.weighted_sum(self.matrix.data[entries], self.matrix.indices[entries])

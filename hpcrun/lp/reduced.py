@@ -17,9 +17,12 @@ _HUGE = 1e30
 
 def _activity_range(matrix: sparse.csc_array, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The least and the most that each row can add up to."""
-    row, value, counts = matrix.indices, matrix.data, np.diff(matrix.indptr)
+    row = matrix.indices
+    value = matrix.data
+    counts = np.diff(matrix.indptr)
     at_lower, at_upper = (value * np.repeat(limit.clip(-_HUGE, _HUGE), counts) for limit in (lower, upper))
-    least, most = np.minimum(at_lower, at_upper), np.maximum(at_lower, at_upper)
+    least = np.minimum(at_lower, at_upper)
+    most = np.maximum(at_lower, at_upper)
     return np.bincount(row, least, matrix.shape[0]), np.bincount(row, most, matrix.shape[0])
 
 
@@ -31,12 +34,16 @@ class Reduced:
         is_free = whole.lower != whole.upper
         # A solver takes a program without columns for solved, whatever its rows say.
         is_free[:1] = True
-        self.columns, self.row_count = np.flatnonzero(is_free), whole.row_count
+        self.columns = np.flatnonzero(is_free)
+        self.row_count = whole.row_count
         self.fixed = np.where(is_free, 0.0, whole.lower)
         matrix = whole.matrix()
-        settled, matrix = matrix @ self.fixed, matrix[:, self.columns]
-        lower, upper = whole.lower[self.columns], whole.upper[self.columns]
-        row_lower, row_upper = whole.row_lower - settled, whole.row_upper - settled
+        settled = matrix @ self.fixed
+        matrix = matrix[:, self.columns]
+        lower = whole.lower[self.columns]
+        upper = whole.upper[self.columns]
+        row_lower = whole.row_lower - settled
+        row_upper = whole.row_upper - settled
         least, most = _activity_range(matrix, lower, upper)
         slack = tolerance * (least == most)
         self.rows = np.flatnonzero((least < row_lower - slack) | (most > row_upper + slack))
@@ -44,7 +51,8 @@ class Reduced:
 
         self.program = small = Program()
         small.offset = whole.offset + float(whole.gain @ self.fixed)
-        gain, integer = whole.gain[self.columns], whole.integer[self.columns]
+        gain = whole.gain[self.columns]
+        integer = whole.integer[self.columns]
         columns = small.variables("free", len(self.columns), lower, upper, gain, integer)
         rows = small.constrain("can_bind", len(self.rows), row_lower[self.rows], row_upper[self.rows])
         small.add_matrix(rows, columns, matrix[self.rows])
@@ -53,7 +61,8 @@ class Reduced:
         """The answer in the numbers of the whole program."""
         if answer.values is None:
             return answer
-        values, duals = self.fixed.copy(), None
+        values = self.fixed.copy()
+        duals = None
         values[self.columns] = answer.values
         if answer.duals is not None:
             duals = np.zeros(self.row_count)

@@ -31,11 +31,10 @@ def _separating_set(
 
     Branching on the best-connected buses settles this in few LPs, where a MILP solver takes seconds.
     """
-    program, capacity = Program(), _least_capacity(system)
-    inside, crosses = (
-        program.variables("inside", system.bus_count, 0, 1),
-        program.variables("crosses", len(capacity), 0, 1),
-    )
+    program = Program()
+    capacity = _least_capacity(system)
+    inside = program.variables("inside", system.bus_count, 0, 1)
+    crosses = program.variables("crosses", len(capacity), 0, 1)
     for sign in (1, -1):
         ends = (sign, inside[system.line_from]), (-sign, inside[system.line_to])
         # crosses >= |inside at one end - inside at the other|
@@ -48,7 +47,8 @@ def _separating_set(
         # The zone's hub is on one side, and as many of its buses as possible are pulled to the other.
         members = zone == label
         program.gain[inside] = members * (1 - 2 * side)
-        session, pending = solver.load(program), [{int(np.argmax(strength * members)): side}]
+        session = solver.load(program)
+        pending = [{int(np.argmax(strength * members)): side}]
         while pending:
             fixed = pending.pop()
             limits = np.array([[0.0], [1.0]]).repeat(system.bus_count, 1)
@@ -77,12 +77,18 @@ def _connected(system: System, zone: np.ndarray) -> np.ndarray:
 def proven_zones(system: System, solver: Solver) -> Zones:
     if system.bus_count == 1:
         return Zones(system, np.zeros(1, int))
-    markets, thermal = markets_of(system), system.is_priced
+    markets = markets_of(system)
+    thermal = system.is_priced
     lowest = np.hstack([market.seller_dispatch(market.lower) for market in markets])
     highest = np.hstack([market.seller_dispatch(market.upper) for market in markets])
-    least, idle, full, most = lowest.min(1), lowest.max(1), highest.min(1), highest.max(1)
+    least = lowest.min(1)
+    idle = lowest.max(1)
+    full = highest.min(1)
+    most = highest.max(1)
     costs = np.hstack([scenario.cost for scenario in system.scenarios])
-    cheapest, dearest, capacity = costs.min(1), costs.max(1), _least_capacity(system)
+    cheapest = costs.min(1)
+    dearest = costs.max(1)
+    capacity = _least_capacity(system)
     demands = np.unique(np.hstack([scenario.demand for scenario in system.scenarios]).T, axis=0)
     demands = demands[np.argsort(demands.sum(1))]
 

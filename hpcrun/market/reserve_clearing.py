@@ -44,13 +44,15 @@ class ReserveClearing:
         self.reserve = reserve
         self.held = held
         self.others = market.scenario.reserves[product.name]
-        system, rivals = market.system, market.system.reserve_rivals
+        system = market.system
+        rivals = market.system.reserve_rivals
         self.cost = self.others.cost[rivals]
         self.minimum = self.others.minimum[rivals]
 
         # What the rivals' dispatch can be at the held day-ahead prices, and so their room.
         low, high = (market.seller_dispatch(bound[columns]) for bound in (program.lower, program.upper))
-        self.low, self.high = low[rivals], high[rivals]
+        self.low = low[rivals]
+        self.high = high[rivals]
         self.least_room = np.minimum(self.others.room(low), self.others.room(high))[rivals]
         self.most_room = self.others.room(np.clip(self.others.unit_capacity / 2, low, high))[rivals]
         self.is_loose = self.most_room > self.least_room
@@ -60,7 +62,8 @@ class ReserveClearing:
             is_only = np.bincount(self.period)[self.period] == 1
             self.chosen = program.binaries("fcr_price_level", len(self.level), is_only)
         else:
-            self.period, self.level = np.arange(system.periods), held.reserves[product.name].price
+            self.period = np.arange(system.periods)
+            self.level = held.reserves[product.name].price
             self.chosen = program.variables("fcr_price_level", len(self.level), 1, 1)
         # each period has one price
         program.add(program.equal("one_fcr_price", system.periods, 1)[self.period], self.chosen)
@@ -72,7 +75,9 @@ class ReserveClearing:
 
     def outcome(self, values: np.ndarray) -> ReserveOutcome:
         """Rivals at the margin share what the others leave."""
-        system, scenario, rivals = self.market.system, self.market.scenario, self.market.system.reserve_rivals
+        system = self.market.system
+        scenario = self.market.scenario
+        rivals = self.market.system.reserve_rivals
         price = np.bincount(self.period, self.level * values[self.chosen].round(), system.periods)
         room = self.others.room(self.market.seller_dispatch(values[self.columns]))[rivals]
         dispatch = np.zeros(scenario.capacity.shape)
@@ -104,7 +109,9 @@ class ReserveClearing:
 
     def _left_by_rivals(self, period: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most of the demand. A rival sells its droop minimum below its cost, and its room above."""
-        cost, minimum, demand = self.cost[:, period], self.minimum[:, period], self.others.demand[period]
+        cost = self.cost[:, period]
+        minimum = self.minimum[:, period]
+        demand = self.others.demand[period]
         most_sold = np.where(level >= cost - TIE, self.most_room[:, period], minimum).sum(0)
         least_sold = np.where(level > cost + TIE, self.least_room[:, period], minimum).sum(0)
         may_fall_short = level >= self.product.rules.cap - TIE
@@ -117,7 +124,9 @@ class ReserveClearing:
 
         Room is concave in the dispatch, so it is at least the chord between the ends of its range.
         """
-        program, market, rivals = self.program, self.market, self.market.system.reserve_rivals
+        program = self.program
+        market = self.market
+        rivals = self.market.system.reserve_rivals
         low, high = (market.seller_dispatch(bound[self.columns]) for bound in (program.lower, program.upper))
         rise = (self.others.room(high) - self.others.room(low))[rivals][:, period]
         rise *= level > self.cost[:, period] + TIE
@@ -126,7 +135,8 @@ class ReserveClearing:
         shortage = self.columns[market.shortage]
         least = (low.sum(0) + program.lower[shortage].sum(0))[period] + (width * (rise < 0)).sum(0)
         most = (high.sum(0) + program.upper[shortage].sum(0))[period] - (width * (rise > 0)).sum(0)
-        demand, slope = market.scenario.demand.sum(0)[period], np.abs(rise) / width.clip(TIE)
+        demand = market.scenario.demand.sum(0)[period]
+        slope = np.abs(rise) / width.clip(TIE)
         raised = fill_cheapest_first(slope, width * (rise > 0), demand - most)
         lowered = fill_cheapest_first(slope, width * (rise < 0), least - demand)
         return np.maximum((slope * (raised + lowered)).sum(0) - TIE, 0)
@@ -145,8 +155,10 @@ class ReserveClearing:
 
     def _candidates(self) -> tuple[np.ndarray, np.ndarray]:
         """The periods and the levels at which the producer's offer can meet what rivals leave."""
-        program, levels = self.program, price_levels(self.product.rules, self.cost, self.curve.price).T
-        period, level = np.nonzero(np.isfinite(levels))[0], levels[np.isfinite(levels)]
+        program = self.program
+        levels = price_levels(self.product.rules, self.cost, self.curve.price).T
+        period = np.nonzero(np.isfinite(levels))[0]
+        level = levels[np.isfinite(levels)]
         least_left, most_left = self._left_by_rivals(period, level)
         most_left = most_left - self._unavoidable_room(period, level)
         steps, below, within = self._steps(period, level)
@@ -158,7 +170,8 @@ class ReserveClearing:
 
     def _add_balance(self, least_left: np.ndarray, most_left: np.ndarray) -> None:
         """least left + room that loose rivals lack <= reserve <= most left - room that they have in excess"""
-        program, periods = self.program, self.market.system.periods
+        program = self.program
+        periods = self.market.system.periods
         enough = program.at_least("fcr_demand_met", periods, 0, Sum(1, self.reserve))
         not_too_much = program.at_most("fcr_demand_not_exceeded", periods, 0, Sum(1, self.reserve))
         program.add(enough[self.period], self.chosen, -least_left)
@@ -170,14 +183,19 @@ class ReserveClearing:
 
     def _add_loose_rivals(self, is_loose: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Room is the lesser of the dispatch (downward) and the capacity less the dispatch (upward)."""
-        program, scenario, rivals = self.program, self.market.scenario, self.market.system.reserve_rivals
+        program = self.program
+        scenario = self.market.scenario
+        rivals = self.market.system.reserve_rivals
         energy = program.variables("rival_energy", is_loose.shape, self.low * is_loose, self.high * is_loose)
         defined = program.equal("rival_energy", is_loose.shape, 0, (-1, energy))
         self.market.add_dispatch(program, defined, self.columns, rivals)
         program.drop(defined[~is_loose])
-        energy, capacity, count = energy[is_loose], scenario.capacity[rivals][is_loose], int(is_loose.sum())
+        energy = energy[is_loose]
+        capacity = scenario.capacity[rivals][is_loose]
+        count = int(is_loose.sum())
         low, high, least, most = (part[is_loose] for part in (self.low, self.high, self.least_room, self.most_room))
-        spread, cost = most - least, self.cost[is_loose]
+        spread = most - least
+        cost = self.cost[is_loose]
         rival, candidate = np.nonzero(np.nonzero(is_loose)[1][:, None] == self.period)
         margin = self.level[candidate] - cost[rival]
 
@@ -189,11 +207,13 @@ class ReserveClearing:
             program.add(rows[rival], self.chosen[candidate], spread[rival] * (margin < -TIE))
 
         # excess >= room - least room, if the price exceeds the cost. In the upper half, upward room is the lesser.
-        always, possibly = low >= capacity / 2, high > capacity / 2
+        always = low >= capacity / 2
+        possibly = high > capacity / 2
         if self.held is not None:
             always = possibly = always | self._in_upper_half(self.held)
         self.upper_half = upper_half = program.binaries("rival_in_upper_half", count, always, possibly)
-        above_half, below_half = np.maximum(2 * high - capacity, 0), np.maximum(capacity - 2 * low, 0)
+        above_half = np.maximum(2 * high - capacity, 0)
+        below_half = np.maximum(capacity - 2 * low, 0)
         excess = program.variables("rival_room_in_excess", count, 0, spread)
         downward = program.at_least(
             "rival_sells_downward_room", count, -least, (1, excess), (-1, energy), (above_half, upper_half)
@@ -208,7 +228,8 @@ class ReserveClearing:
 
     def _add_revenue(self, least_left: np.ndarray, most_left: np.ndarray) -> np.ndarray:
         """reserve = what is sold at each level, which is what rivals leave at the chosen one, and else 0"""
-        program, count = self.program, len(self.level)
+        program = self.program
+        count = len(self.level)
         accepted = program.variables("reserve_at_level", (len(self.reserve), count))
         self.revenue = total(self.level, accepted)
         summed = program.equal("reserve_of_levels", self.reserve.shape, 0, (-1, self.reserve))
@@ -220,8 +241,12 @@ class ReserveClearing:
 
     def _add_own_acceptance(self, accepted: np.ndarray) -> None:
         """min(offered below the price, day-ahead sale) <= reserve <= offered at or below the price"""
-        program, reserve, period, shape = self.program, self.reserve, self.period, accepted.shape
-        sale, (steps, below, within) = self.columns[self.market.sale], self._steps(period, self.level)
+        program = self.program
+        reserve = self.reserve
+        period = self.period
+        shape = accepted.shape
+        sale = self.columns[self.market.sale]
+        steps, below, within = self._steps(period, self.level)
         least_sale, most_sale = self._limits_of_sale()
         most_below, most_within = ((program.upper[steps] * counted).sum(0) for counted in (below, within))
         most_within = np.minimum(most_within, np.minimum(program.upper[reserve], most_sale)[:, period])

@@ -28,7 +28,8 @@ def total_supply(system: System, scenario: Scenario) -> np.ndarray:
 
 def largest_release(system: System, scenario: Scenario) -> np.ndarray:
     """No station lets go, in one period, more than it can hold and receive, or than its outlets take."""
-    release, supplied = np.zeros_like(scenario.inflow), total_supply(system, scenario)
+    release = np.zeros_like(scenario.inflow)
+    supplied = total_supply(system, scenario)
     for station in system.waterways.upstream_first:
         held = scenario.storage_max[station] - scenario.storage_min[station]
         at_once = held + scenario.inflow[station] + _most_arriving(system, station, release)
@@ -56,7 +57,9 @@ def water_price_limits(system: System, scenario: Scenario) -> tuple[np.ndarray, 
 
     It is infinite where nothing is proven: in a rivals' river with both forced flows and flow times between periods.
     """
-    rules, rivals, value = system.day_ahead, system.rival_stations, scenario.rivals_terminal_value
+    rules = system.day_ahead
+    rivals = system.rival_stations
+    value = scenario.rivals_terminal_value
     best_yield = system.outlet_yield.max(1, initial=0)
     low, high = np.zeros((2, len(value)))
     for station in (station for station in reversed(system.waterways.upstream_first) if station in rivals):

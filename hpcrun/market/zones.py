@@ -39,8 +39,10 @@ class Zones:
     @cached_property
     def system(self) -> System:
         """The problem with each zone as one bus, and parallel lines as one line."""
-        full, count = self.full, int(self.of_bus.max()) + 1
-        start, end = self.of_bus[full.line_from], self.of_bus[full.line_to]
+        full = self.full
+        count = int(self.of_bus.max()) + 1
+        start = self.of_bus[full.line_from]
+        end = self.of_bus[full.line_to]
         crosses = start != end
         ends, merged = np.unique(np.sort([start, end], axis=0)[:, crosses], axis=1, return_inverse=True)
         part_of = merged.ravel() == np.arange(ends.shape[1])[:, None]  # merged line, crossing line
@@ -48,7 +50,8 @@ class Zones:
         member = self.of_bus == np.arange(count)[:, None]
 
         def in_zones(scenario: Scenario) -> Scenario:
-            least, most = scenario.line_min[crosses], scenario.line_max[crosses]
+            least = scenario.line_min[crosses]
+            most = scenario.line_max[crosses]
             return replace(
                 scenario,
                 demand=member @ scenario.demand,
@@ -74,13 +77,15 @@ class Zones:
         self, scenario: Scenario, dispatch: np.ndarray, price: np.ndarray, solver: Solver
     ) -> tuple[np.ndarray, np.ndarray]:
         """Line flows and shortage in the full network for a dispatch and zone prices. `scenario` is the full one's."""
-        full, price = self.full, price[self.of_bus]
+        full = self.full
+        price = price[self.of_bus]
         rise = price[full.line_to] - price[full.line_from]
         least = np.where(rise > TIE, scenario.line_max, scenario.line_min)
         most = np.where(rise < -TIE, scenario.line_min, scenario.line_max)
         wanted = scenario.demand.copy()
         np.subtract.at(wanted, full.bus, dispatch)
-        flow, shortage = self._spread(wanted, least, most), np.zeros_like(wanted)
+        flow = self._spread(wanted, least, most)
+        shortage = np.zeros_like(wanted)
         fits = (flow >= least) & (flow <= most)
         hard = ~fits.all(0) | (np.abs(self._incidence @ flow - wanted) > TIE).any(0)
         if hard.any():
@@ -99,7 +104,8 @@ class Zones:
         rest = wanted - self._incidence @ fixed
         rating = np.minimum(most, -least).clip(TIE, np.abs(wanted).sum(0).max() + 1)
         conductance = rating.min(1) * ~is_fixed.any(1)
-        found, is_open = fixed.copy(), np.ones(wanted.shape[1], bool)
+        found = fixed.copy()
+        is_open = np.ones(wanted.shape[1], bool)
         for _ in range(_SPREADS):
             laplacian = self._incidence * conductance @ self._incidence.T
             potential = np.linalg.solve(laplacian + NEGLIGIBLE * np.eye(len(laplacian)), rest[:, is_open])
@@ -115,7 +121,8 @@ class Zones:
     def _route_by_lp(
         self, solver: Solver, wanted: np.ndarray, least: np.ndarray, most: np.ndarray, may_lack: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        full, program = self.full, Program()
+        full = self.full
+        program = Program()
         flow = program.variables("line_flow", least.shape, least, most)
         shortage = program.variables("shortage", wanted.shape, 0, may_lack)
         missing, excess = program.variables("imbalance", (2, *wanted.shape), gain=-1.0)
