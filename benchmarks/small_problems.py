@@ -7,11 +7,11 @@ import argparse
 import json
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-import hpcrun
 from hpcrun.lp.solver import Solver
 from hpcrun.methods.bilevel.anytime import Anytime
 from hpcrun.methods.record import Record
@@ -20,16 +20,18 @@ from hpcrun.problem.schema import Problem
 from hpcrun.settlement.network import likely_zones
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from tests.judge import solve_in_rounds
 from tests.random_problems import random_problem
 
-CLOSING_SECONDS = 5
+CLOSING_ROUNDS = 2500
+EXACT_ROUNDS = 30_000
 
 
 def searched_profit(problem: Problem, optimum: float) -> float:
     """The search alone, without the price taker's bids or the bound's hints, until it rests or meets the optimum."""
     record = Record(wanted_gap=1e-4)
     record.offer_bound(optimum)
-    solver = Solver(stop=record.stop)
+    solver = replace(Solver.for_rounds(), stop=record.stop)
     anytime = Anytime(likely_zones(to_arrays(problem), solver), record)
     anytime.open(solver)
     anytime.search_alone(solver)
@@ -43,7 +45,7 @@ def shortfall(seeds: range, cache: Path | None) -> None:
     for seed in seeds:
         problem = random_problem(seed, rare_limits=seed % 2 == 1)
         if str(seed) not in optima:
-            exact = hpcrun.solve(problem, method="exact", time_limit=60, threads=1)
+            exact = solve_in_rounds(problem, EXACT_ROUNDS, method="exact")
             optima[str(seed)] = [exact["status"].item(), exact["expected_profit"].item()]
             if cache:
                 cache.write_text(json.dumps(optima))
@@ -62,10 +64,10 @@ def closing(seeds: range) -> None:
     gaps = []
     for seed in seeds:
         problem = random_problem(seed, periods=3 + seed % 2, scenarios=1 + seed % 3)
-        result = hpcrun.solve(problem, time_limit=CLOSING_SECONDS)
+        result = solve_in_rounds(problem, CLOSING_ROUNDS)
         gaps.append(0.0 if result["status"].item() == "optimal" else np.nan_to_num(result["gap"].item(), nan=np.inf))
     closed, near = np.mean(np.equal(gaps, 0)), np.mean(np.less(gaps, 0.01))
-    print(f"3-4 periods, 1-3 scenarios, {CLOSING_SECONDS} s: {closed:.0%} of {len(gaps)} close, {near:.0%} to 1%")
+    print(f"3-4 periods, 1-3 scenarios, {CLOSING_ROUNDS} rounds: {closed:.0%} of {len(gaps)} close, {near:.0%} to 1%")
 
 
 def main() -> None:

@@ -13,7 +13,6 @@ import time
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -29,12 +28,10 @@ def seed_range(text: str) -> range:
     return range(int(first), int(end or int(first) + 1))
 
 
-def timed_check(seed: int, seconds: float, cascades: bool) -> tuple[Findings, float]:
+def timed_check(seed: int, rounds: int, cascades: bool) -> tuple[Findings, float]:
     logging.getLogger("hpcrun").propagate = False
-    # A short solve leaves the bound with shared curves out, unless that is compiled already.
-    import_module("hpcrun.methods.bilevel.bound.by_period.rounds")
     started = time.process_time()
-    return (check_cascade if cascades else check_seed)(seed, seconds), time.process_time() - started
+    return (check_cascade if cascades else check_seed)(seed, rounds), time.process_time() - started
 
 
 def summary(findings: list[Findings], cpu_seconds: float) -> str:
@@ -42,6 +39,7 @@ def summary(findings: list[Findings], cpu_seconds: float) -> str:
     lines = [
         f"{len(findings)} seeds, {cpu_seconds / len(findings):.2f} CPU-s each; faults in {faulty or 'none'}",
         f"the referee judged {sum(one.was_refereed for one in findings)}",
+        f"{sum(len(one.beyond_limits) for one in findings)} settlements reported a broken limit, and were not compared",
     ]
     for method in dict.fromkeys(method for one in findings for method in one.statuses):
         statuses = Counter(one.statuses.get(method, "failed") for one in findings)
@@ -60,12 +58,12 @@ def summary(findings: list[Findings], cpu_seconds: float) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seeds", type=seed_range, default="0:500", help="FIRST:END, without END; or one seed")
-    parser.add_argument("--seconds", type=float, default=0.4, help="time limit of a solve; `exact` gets twice that")
+    parser.add_argument("--rounds", type=int, default=300, help="budget of a solve; `exact` gets twice that")
     parser.add_argument("--cascades", action="store_true", help="small reservoirs in chains; checks only the bounds")
     parser.add_argument("--processes", type=int, default=2)
     arguments = parser.parse_args()
     seeds, findings, cpu_seconds = arguments.seeds, [], 0.0
-    check = partial(timed_check, seconds=arguments.seconds, cascades=arguments.cascades)
+    check = partial(timed_check, rounds=arguments.rounds, cascades=arguments.cascades)
     with ProcessPoolExecutor(arguments.processes, multiprocessing.get_context("spawn")) as pool:
         for found, used in pool.map(check, seeds):
             findings.append(found)

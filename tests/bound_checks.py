@@ -19,12 +19,12 @@ def shared_curve_bound(system, stages=40):
     # numba takes a second to import.
     from hpcrun.methods.bilevel.bound.by_period.rounds import SharedCurveBound
 
-    solver = Solver()
+    solver = Solver.for_rounds()
     zonal = proven_zones(system, solver).system
     if len(set(zonal.bus[zonal.own])) > 1:
         return np.nan
     ranges = [proven_ranges(market, solver) for market in markets_of(zonal)]
-    bound = SharedCurveBound(ranges, np.inf, lambda _: None, lambda _: None)
+    bound = SharedCurveBound(ranges, solver, lambda _: None, lambda _: None)
     work = Stages(bound.plan())
     for _ in range(stages * (system.periods + len(ranges)) // 2):
         work.step(solver)
@@ -68,7 +68,7 @@ def _rivers_allow(ranges, outflow, water_price):
 def true_clearings_ruled_out(market, rng, trials=4):
     """What the proven ranges, and the rivers' program built on them, wrongly exclude."""
     # With little time left, the ranges are narrowed in larger steps.
-    ranges = proven_ranges(market, Solver().within(rng.choice([5.9, np.inf])))
+    ranges = proven_ranges(market, Solver.for_rounds().within(rng.choice([5.9, np.inf])))
     widest, rivals = widest_ranges(market), market.system.rival_stations
     faults = set()
     for x, duals in _random_clearings(market, rng, trials):

@@ -1,8 +1,7 @@
-"""The outside referee, the problems with known optima, and a way to force the large-scale path."""
+"""The outside referee, the problems with known optima, and reproducible ways to solve."""
 
 import json
 import tempfile
-import time
 from pathlib import Path
 from unittest import mock
 
@@ -10,6 +9,8 @@ import yaml
 
 import hpcrun
 from hpcrun.methods import dispatch
+from hpcrun.methods.settings import checked_settings
+from hpcrun.solving.solve import Solve
 from tests.reference import problem as referees_problem
 from tests.reference.referee import Referee
 
@@ -55,15 +56,12 @@ def referee_faults(problem, result):
     return referee.faults
 
 
-def solve_as_large(problem, **settings):
+def solve_in_rounds(problem, rounds, start=None, **settings):
+    """A solve that gives the same result on every run. A small problem takes about 500 rounds in a second."""
+    return Solve(problem, checked_settings(settings | {"threads": 1}), None, start).run_rounds(rounds)
+
+
+def solve_as_large(problem, rounds, **settings):
     """`auto` as on a problem too large for the exact MILP."""
     with mock.patch.multiple(dispatch, SMALL_MODEL=-1, LARGEST_MODEL=-1):
-        return hpcrun.solve(problem, **settings)
-
-
-def wall_seconds(cpu_seconds):
-    """A time limit that gives about so much CPU time at the machine's present load."""
-    wall, cpu, sample = time.monotonic(), time.thread_time(), 0.04
-    while time.thread_time() < cpu + sample:
-        pass
-    return cpu_seconds * (time.monotonic() - wall) / sample
+        return solve_in_rounds(problem, rounds, **settings)

@@ -1,6 +1,6 @@
 """Solves one random problem in every way, and lists what contradicts what.
 
-The checks hold at any time limit, so a slow machine makes them weaker but never makes them fail.
+Every solve has a budget in rounds, so a seed gives the same findings on every run.
 """
 
 import logging
@@ -12,15 +12,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import hpcrun
-from hpcrun.api import settle
 from hpcrun.errors import BoundRefuted
+from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import bound_slack
 from hpcrun.market.day_ahead import markets_of
 from hpcrun.problem.arrays import to_arrays
-from hpcrun.results.dataset import stored_bids
+from hpcrun.results.dataset import result_dataset, stored_bids
 from hpcrun.results.verification import check_result
+from hpcrun.settlement.settle import settle
 from tests.bound_checks import shared_curve_bound, true_clearings_ruled_out
-from tests.judge import referee_faults, referee_knows, solve_as_large, wall_seconds
+from tests.judge import referee_faults, referee_knows, solve_as_large, solve_in_rounds
 from tests.wide_problems import wide_data
 
 # A settlement's MILP stops at this share of a scenario's profit.
@@ -36,6 +37,8 @@ class Findings:
     profits: dict = field(default_factory=dict)
     bounds: dict = field(default_factory=dict)
     statuses: dict = field(default_factory=dict)
+    # Settlements that say that their bids sell more than the plants can give. They have no profit to compare.
+    beyond_limits: list = field(default_factory=list)
     was_refereed: bool = False
 
 
@@ -50,8 +53,8 @@ class _DroppedBids(logging.Handler):
 
 
 class _Check:
-    def __init__(self, seed, seconds, shape):
-        self.data, self.seconds, self.found = wide_data(seed, shape), seconds, Findings(seed)
+    def __init__(self, seed, rounds, shape):
+        self.data, self.rounds, self.found = wide_data(seed, shape), rounds, Findings(seed)
         self.problem = hpcrun.parse_problem(self.data)
         self.system = to_arrays(self.problem)
         self.results = {}
@@ -79,7 +82,7 @@ class _Check:
 
     def solve(self, name, solve, **settings):
         with self.watching(name):
-            result = solve(self.problem, threads=1, **settings)
+            result = solve(self.problem, **settings)
             self.found.statuses[name] = result.status.item()
             self.found.bounds[name] = result.profit_bound.item()
             self.found.bounds[f"{name} with foresight"] = result.perfect_information_bound.item()
@@ -95,11 +98,20 @@ class _Check:
             self.found.profits[name] = result.expected_profit.item()
 
     def settled(self, name, bids, ties="producer"):
-        """What the bids earn, if they keep every limit; otherwise NaN."""
+        """What the bids earn, or NaN if the settlement is faulty or says that they break a limit."""
         with self.watching(name):
-            settlement = settle(self.problem, bids, ties)
-            if check_result(settlement, self.problem, self.system).ok:
-                self.found.profits[name] = settlement.expected_profit.item()
+            settlement = settle(markets_of(self.system), bids, Solver.for_rounds(), ties=ties)
+            if settlement is None:
+                self.fault(name, "verified bids have no clearing")
+            elif not settlement.keeps_limits:
+                self.found.beyond_limits.append(name)
+            else:
+                result = result_dataset(self.problem, self.system, bids, settlement.outcomes, {})
+                verdict = check_result(result, self.problem, self.system)
+                for fault in verdict.faults:
+                    self.fault(name, f"the settlement fails verification: {fault}")
+                if verdict.ok:
+                    self.found.profits[name] = settlement.profit
         return self.found.profits.get(name, np.nan)
 
     def check_settlements(self):
@@ -123,7 +135,7 @@ class _Check:
             self.fault(name, f"calls the problem infeasible, but {best} has bids")
 
     def run_bounds(self):
-        self.solve("large", solve_as_large, time_limit=2 * self.seconds)
+        self.solve("large", solve_as_large, rounds=2 * self.rounds)
         if self.found.profits:
             with self.watching("shared curves"):
                 self.found.bounds["shared curves"] = shared_curve_bound(self.system, stages=70)
@@ -140,10 +152,10 @@ class _Check:
                 self.fault("ranges", fault)
 
     def run(self):
-        self.solve("price_taker", hpcrun.solve, method="price_taker")
-        self.solve("exact", hpcrun.solve, method="exact", time_limit=2 * self.seconds)
-        self.solve("paper", hpcrun.solve, method="paper", time_limit=self.seconds)
-        self.solve("large", solve_as_large, time_limit=self.seconds)
+        self.solve("price_taker", solve_in_rounds, method="price_taker", rounds=np.inf)
+        self.solve("exact", solve_in_rounds, method="exact", rounds=2 * self.rounds)
+        self.solve("paper", solve_in_rounds, method="paper", rounds=self.rounds)
+        self.solve("large", solve_as_large, rounds=self.rounds)
         if self.results:
             self.check_settlements()
         if self.found.profits:
@@ -151,11 +163,11 @@ class _Check:
         return self.found
 
 
-def check_seed(seed, seconds):
-    """`paper` and the large-scale path get about `seconds` of CPU time each, and `exact` twice that."""
-    return _Check(seed, wall_seconds(seconds), None).run()
+def check_seed(seed, rounds):
+    """`paper` and the large-scale path get so many rounds each, and `exact` twice that."""
+    return _Check(seed, rounds, None).run()
 
 
-def check_cascade(seed, seconds):
+def check_cascade(seed, rounds):
     """Only the bounds, on a problem with several scenarios and small reservoirs."""
-    return _Check(seed, wall_seconds(seconds), "cascade").run_bounds()
+    return _Check(seed, rounds, "cascade").run_bounds()

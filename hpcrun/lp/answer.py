@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from hpcrun.errors import SolverError
+from hpcrun.lp.clock import Clock
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Request:
     gap: float
     threads: int
     should_stop: Callable[[], bool]
+    clock: Clock
     start: np.ndarray | None = None
     nodes: int | None = None
     good_enough_after: float = np.inf  # seconds after which any solution of a MILP will do

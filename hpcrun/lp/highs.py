@@ -1,6 +1,5 @@
 """Solves a `Program` with HiGHS."""
 
-import time
 from typing import Any
 
 import highspy
@@ -69,7 +68,7 @@ class HighsSession:
 
     def solve(self, request: Request) -> Answer:
         highs = self.highs
-        highs.setOptionValue("time_limit", highs.getRunTime() + request.seconds)
+        highs.setOptionValue("time_limit", highs.getRunTime() + request.clock.solver_limit(request.seconds))
         highs.setOptionValue("presolve", "choose" if request.presolve else "off")
         highs.setOptionValue("solver", "ipm" if request.interior else "choose")
         callbacks = Callbacks()
@@ -125,15 +124,19 @@ class HighsSession:
             known = np.flatnonzero(np.isfinite(request.start))
             highs.setSolution(known.size, known.astype(np.int32), request.start[known])
 
+        clock = request.clock
+        deadline = clock.now() + request.seconds
         # Counted in processor time, so that a busy machine gives no worse solutions.
-        enough = time.thread_time() + request.good_enough_after
+        enough = clock.thread_time() + request.good_enough_after
 
         on_bound = callbacks.guarded(request.on_bound or (lambda _: None))
 
         def check_in(event: Any) -> None:
+            clock.count_round()
             on_bound(-event.data_out.mip_dual_bound)
-            will_do = time.thread_time() > enough and event.data_out.mip_primal_bound < np.inf
-            event.interrupt(will_do or request.should_stop() or callbacks.failure is not None)
+            will_do = clock.thread_time() > enough and event.data_out.mip_primal_bound < np.inf
+            is_late = clock.now() > deadline
+            event.interrupt(will_do or is_late or request.should_stop() or callbacks.failure is not None)
 
         highs.cbMipInterrupt.subscribe(check_in)
         if request.on_solution is not None:

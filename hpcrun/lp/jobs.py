@@ -1,7 +1,6 @@
 """Shares the cores of a solve among jobs that advance in steps."""
 
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -43,16 +42,17 @@ def share_cores(jobs: list[Job], solver: Solver) -> None:
     def work(_: int) -> None:
         while (claimed := claim()) is not None:
             job, share = claimed
-            started = time.monotonic()
+            started = solver.clock.now()
             try:
                 one.check_time()
+                solver.clock.count_round()
                 job.step(one)
             except BaseException:
                 failed.set()
                 raise
             finally:
                 with changed:
-                    job.used = job.used + (time.monotonic() - started) / share
+                    job.used += (solver.clock.now() - started) / share
                     job.is_running = False
                     changed.notify_all()
 

@@ -1,7 +1,6 @@
 """The chosen solver, together with the time and the cores that one solve may use."""
 
 import threading
-import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -10,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hpcrun.lp.answer import Answer, Request
+from hpcrun.lp.clock import Clock, RoundClock
 from hpcrun.lp.gurobi import GurobiSession
 from hpcrun.lp.highs import HighsSession
 from hpcrun.lp.program import Program
@@ -33,10 +33,16 @@ class Solver:
     threads: int = 1
     gurobi_environment: Any = None
     stop: threading.Event = field(default_factory=threading.Event)
+    clock: Clock = field(default_factory=Clock)
+
+    @classmethod
+    def for_rounds(cls, rounds: float = np.inf) -> "Solver":
+        """HiGHS on one thread, with a budget in rounds: the same work then gives the same result."""
+        return cls(deadline=rounds * RoundClock.ROUND_SECONDS, clock=RoundClock())
 
     @property
     def seconds_left(self) -> float:
-        return 0.0 if self.stop.is_set() else max(self.deadline - time.monotonic(), 0.0)
+        return 0.0 if self.stop.is_set() else max(self.deadline - self.clock.now(), 0.0)
 
     @property
     def is_parallel(self) -> bool:
@@ -45,7 +51,7 @@ class Solver:
 
     def within(self, seconds: float) -> "Solver":
         """The same solver with a nearer deadline."""
-        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+        return replace(self, deadline=min(self.deadline, self.clock.now() + seconds))
 
     def check_time(self) -> None:
         if self.seconds_left <= 0:
@@ -67,7 +73,9 @@ class Solver:
     def run(self, session: Session, gap: float = 1e-6, seconds: float = np.inf, **options: Any) -> Answer:
         """`options` are those of `Request`. An LP that time cuts short raises `OutOfTime`."""
         self.check_time()
-        request = Request(min(seconds, self.seconds_left, 1e8), gap, self.threads, self.stop.is_set, **options)
+        seconds = min(seconds, self.seconds_left, 1e8)
+        request = Request(seconds, gap, self.threads, self.stop.is_set, self.clock, **options)
+        self.clock.count_round()
         answer = session.solve(request)
         if answer.status == "stopped" and not session.is_mip:
             self.within(self.seconds_left - 0.01).check_time()

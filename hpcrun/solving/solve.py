@@ -90,6 +90,17 @@ class Solve:
         self._verify_best()
         # A solver that overruns is left to stop by itself.
         self.finished.wait(min(max(1.03 * self.settings.time_limit - self.record.seconds, 0), 5))
+        return self._conclude()
+
+    def run_rounds(self, rounds: float) -> xr.Dataset:
+        """For tests: HiGHS in the caller's thread, with a budget in rounds instead of the time limit."""
+        check_feasible(self.problem, self.system)
+        self._take_start()
+        self._work(replace(Solver.for_rounds(rounds), stop=self.record.stop))
+        self._verify_best()
+        return self._conclude()
+
+    def _conclude(self) -> xr.Dataset:
         if self.failure is not None:
             if self.verified is not None and self.publish is not None:
                 self.publish(self._result(self.verified, "interrupted"))

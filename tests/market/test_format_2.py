@@ -122,7 +122,7 @@ each_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case.key)
 def test_the_optimum(case):
     data = case.changed(case.value)
     problem = hpcrun.parse_problem(data)
-    exact, large = hpcrun.solve(problem, method="exact"), solve_as_large(problem, time_limit=20, threads=1)
+    exact, large = hpcrun.solve(problem, method="exact"), solve_as_large(problem, rounds=10_000)
     assert exact.status == "optimal"
     for result in (exact, large):
         assert result.expected_profit == pytest.approx(case.optimum, rel=2e-4)

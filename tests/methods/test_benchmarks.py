@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hpcrun
-from tests.judge import OPTIMA, path_of, referee_faults, wall_seconds
+from tests.judge import OPTIMA, path_of, referee_faults, solve_in_rounds
 
 # The paper's Tables III and IV: day-ahead dispatch and prices, FCR-N dispatch and price.
 PAPER_TABLES = {
@@ -23,8 +23,8 @@ PAPER_TABLES = {
 }
 
 
-def solved(name, **settings):
-    result = hpcrun.solve(hpcrun.load_problem(path_of(name)), **settings)
+def solved(name, solve=hpcrun.solve, **settings):
+    result = solve(hpcrun.load_problem(path_of(name)), **settings)
     assert referee_faults(path_of(name), result) == []
     return result
 
@@ -48,7 +48,7 @@ def test_the_papers_tables(name):
 
 @pytest.mark.parametrize("name", ["envelope_trap", "small5", *(slow(f"small{number}") for number in (1, 2, 3, 4, 6))])
 def test_small_problems_reach_their_optima(name):
-    result = solved(name, gap=1e-3, time_limit=wall_seconds(180))
+    result = solved(name, solve_in_rounds, gap=1e-3, rounds=200_000)
     assert result.expected_profit == pytest.approx(OPTIMA[name], rel=1e-3)
     assert result.profit_bound >= OPTIMA[name] - 0.01
 
@@ -86,7 +86,7 @@ def test_a_licence_that_is_too_small_is_named():
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "reachable", "gap"), [("bus3_t24_w1", 81_300, 0.1), ("bus118_t24_w1", 410_000, 0.3)])
 def test_a_full_day_gets_true_bids_and_a_bound(name, reachable, gap):
-    result = solved(name, gap=gap, time_limit=wall_seconds(240))
+    result = solved(name, solve_in_rounds, gap=gap, rounds=20_000)
     assert result.status == "optimal"
     assert result.profit_bound >= reachable
     assert result.price_taker_profit < result.expected_profit

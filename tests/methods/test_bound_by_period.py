@@ -12,7 +12,7 @@ from hpcrun.methods.bilevel.bound.by_period.duals import Duals
 from hpcrun.methods.bilevel.bound.by_period.staircase import best_staircase
 from hpcrun.problem.arrays import to_arrays
 from tests.bound_checks import shared_curve_bound
-from tests.judge import reference_problem
+from tests.judge import reference_problem, solve_in_rounds
 from tests.random_problems import random_problem, wide_problem
 from tests.wide_problems import wide_data
 
@@ -48,7 +48,7 @@ def test_the_longest_path_is_never_below_the_best_curve_and_equals_it_with_two_l
 def test_it_is_never_below_the_optimum(seed):
     problem = wide_problem(seed, scenarios=2)
     if not np.isnan(bound := shared_curve_bound(to_arrays(problem), stages=70)):
-        profit = hpcrun.solve(problem, method="exact", time_limit=4, threads=1).expected_profit.item()
+        profit = solve_in_rounds(problem, 2000, method="exact").expected_profit.item()
         assert profit - bound_slack(profit) <= bound < np.inf
 
 
@@ -57,7 +57,7 @@ def test_it_comes_close_to_the_optimum_without_water():
     for seed in range(8):
         problem = random_problem(seed, periods=1, scenarios=4, water=False)
         if not np.isnan(bound := shared_curve_bound(to_arrays(problem), stages=120)):
-            profit = hpcrun.solve(problem, method="exact", threads=1).expected_profit.item()
+            profit = solve_in_rounds(problem, np.inf, method="exact").expected_profit.item()
             gaps.append((bound - profit) / max(abs(profit), 100))
     assert min(gaps) > -1e-5
     assert np.median(gaps) < 0.01

@@ -50,6 +50,6 @@ def test_every_method_copes(name):
     assert hpcrun.solve(problem, method="exact").expected_profit == pytest.approx(optimum, abs=1e-4)
     for method in ("paper", "price_taker"):
         assert hpcrun.solve(problem, method=method).expected_profit <= optimum + 1e-4
-    large = solve_as_large(problem, time_limit=20, threads=1)
+    large = solve_as_large(problem, rounds=10_000)
     assert large.expected_profit == pytest.approx(optimum, abs=1e-4)
     assert large.profit_bound >= optimum - 1e-4

@@ -16,7 +16,7 @@ from hpcrun.methods.bilevel.bound.ranges import proven_ranges
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.dataset import stored_bids
 from hpcrun.settlement import settle as settlement
-from tests.judge import solve_as_large, wall_seconds
+from tests.judge import solve_as_large, solve_in_rounds
 from tests.random_problems import random_problem, wide_problem
 
 CENT = 0.01
@@ -33,12 +33,12 @@ def first_quick(seeds, count=2):
 
 @cache
 def exact(seed):
-    return hpcrun.solve(problem_of(seed), method="exact", time_limit=120, threads=1)
+    return solve_in_rounds(problem_of(seed), 60_000, method="exact")
 
 
 @pytest.mark.parametrize("seed", first_quick(SEEDS))
 def test_price_taker_exact_and_bound_are_in_order(seed):
-    taker = hpcrun.solve(problem_of(seed), method="price_taker")
+    taker = solve_in_rounds(problem_of(seed), np.inf, method="price_taker")
     assert exact(seed).status == "optimal"
     assert hpcrun.verify(taker).ok
     assert hpcrun.verify(exact(seed)).ok
@@ -48,7 +48,7 @@ def test_price_taker_exact_and_bound_are_in_order(seed):
 
 @pytest.mark.parametrize("seed", first_quick(SEEDS[:6]))
 def test_the_papers_bound_lies_above_the_optimum_and_its_bids_below(seed):
-    paper = hpcrun.solve(problem_of(seed), method="paper")
+    paper = solve_in_rounds(problem_of(seed), np.inf, method="paper")
     assert paper.expected_profit <= exact(seed).profit_bound + CENT
     assert paper.model_objective >= exact(seed).expected_profit * (1 - 1e-4) - CENT
 
@@ -57,7 +57,7 @@ def test_the_papers_bound_lies_above_the_optimum_and_its_bids_below(seed):
 def test_the_large_scale_path_bounds_the_optimum_and_its_bids_come_close():
     shortfalls = []
     for seed in SEEDS:
-        result, optimum = solve_as_large(problem_of(seed), time_limit=wall_seconds(1.2), threads=1), exact(seed)
+        result, optimum = solve_as_large(problem_of(seed), rounds=800), exact(seed)
         assert result.profit_bound >= optimum.expected_profit - CENT, seed
         assert result.expected_profit <= optimum.profit_bound + CENT, seed
         shortfalls.append(1 - result.expected_profit.item() / optimum.expected_profit.item())
@@ -69,7 +69,7 @@ def test_brute_force_over_a_bid_grid_never_beats_exact(seed):
     problem = random_problem(seed, periods=1, scenarios=2, water=seed % 2 == 0, segments=1)
     system, solver = to_arrays(problem), Solver()
     markets = [build_day_ahead(system, scenario) for scenario in system.scenarios]
-    best = hpcrun.solve(problem, method="exact", gap=1e-7).expected_profit.item()
+    best = solve_in_rounds(problem, np.inf, method="exact", gap=1e-7).expected_profit.item()
     capacity, earned = system.least_capacity[:, None, :1], []
     prices = [*np.unique(system.scenarios[0].cost)[-2:], system.day_ahead.cap]
     offers = [(0, 0), (30, 0.2), (100, 0.2)] if system.has_fcr else [(0, 0)]

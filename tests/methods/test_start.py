@@ -4,12 +4,16 @@ import xarray as xr
 
 import hpcrun
 from hpcrun import InputError, parse_problem
+from hpcrun.errors import BoundRefuted
 from tests.backtest.markets import market
+from tests.judge import solve_in_rounds
+
+REFUTED = "that was thought proven"
 
 
 @pytest.fixture(scope="module")
 def solved():
-    return hpcrun.solve(parse_problem(market(60, 120)), time_limit=20, threads=1)
+    return solve_in_rounds(parse_problem(market(60, 120)), 10_000)
 
 
 def test_a_start_keeps_its_profit_and_its_bound_however_short_the_time(solved, tmp_path):
@@ -30,11 +34,17 @@ def test_the_bound_of_another_model_revision_is_not_kept(solved):
 
 
 def test_another_problems_bound_is_not_kept(solved):
-    richer = parse_problem(market(130, 160))
-    again = hpcrun.solve(richer, time_limit=20, threads=1, start=solved)
-    assert again["expected_profit"].item() > solved["profit_bound"].item() and not again.attrs["warnings"].count(
-        "refut"
-    )
+    again = solve_in_rounds(parse_problem(market(130, 160)), 10_000, start=solved)
+    assert again["expected_profit"].item() > solved["profit_bound"].item()
+    assert REFUTED not in again.attrs["warnings"]
+
+
+def test_a_kept_bound_that_the_bids_refute_is_dropped_with_a_warning(solved):
+    too_low = solved.assign(profit_bound=solved["expected_profit"] - 100)
+    with pytest.warns(BoundRefuted, match=REFUTED):
+        again = solve_in_rounds(parse_problem(market(60, 120)), 10_000, start=too_low)
+    assert REFUTED in again.attrs["warnings"]
+    assert again["profit_bound"].item() >= again["expected_profit"].item()
 
 
 def test_a_start_that_does_not_fit_is_refused(solved):

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -161,10 +160,11 @@ class Anytime:
         """Makes the move that has had the least time. Time counts less if it brought a gain."""
         before = self.search.profit
         self._take_in(solver)
-        moves, started = self._moves(), time.monotonic()
+        moves, started = self._moves(), solver.clock.now()
         name = min(moves, key=self.seconds_used.__getitem__)
+        solver.clock.count_round()
         moves[name](solver)
-        after, seconds = self.search.profit, time.monotonic() - started
+        after, seconds = self.search.profit, solver.clock.now() - started
         has_gained = after > before and after - before > _GAIN * abs(after)
         self.seconds_used[name] += seconds * (_GAINFUL_TIME if has_gained else 1) / _WEIGHTS.get(name, 1)
         self.idle_rounds = 0 if has_gained else self.idle_rounds + 1
@@ -180,10 +180,10 @@ class Anytime:
             return
         self.foresight_credit[index] += _FORESIGHT_SHARE * seconds
         if self.foresight_credit[index] > 0:
-            started, before = time.monotonic(), foresight.profit_beside(best.outcomes[index])
+            started, before = solver.clock.now(), foresight.profit_beside(best.outcomes[index])
             with contextlib.suppress(OutOfTime):
                 foresight.improve(best.outcomes[index], solver.within(solver.seconds_left / len(self.foresight)), 0.0)
-            self.foresight_credit[index] -= time.monotonic() - started
+            self.foresight_credit[index] -= solver.clock.now() - started
             if foresight.profit_beside(best.outcomes[index]) > before + 5 * _GAIN * abs(before):
                 self.news.add(index)
                 self.idle_rounds = min(self.idle_rounds, 2)

@@ -2,7 +2,6 @@
 
 import contextlib
 import sys
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -42,7 +41,7 @@ HintListener = Callable[[int, Hint, float, Solver], None]
 
 class ExpectedBound:
     def __init__(self, system: System, record: Record, solver: Solver) -> None:
-        self.system, self.record, self.deadline, self.threads = system, record, solver.deadline, solver.threads
+        self.system, self.record, self.solver = system, record, solver
         self.first = np.full(len(system.scenarios), np.inf)  # at top prices
         self.ranges: list[Ranges] = []
         self.scenarios: dict[int, ScenarioBound] = {}
@@ -62,11 +61,11 @@ class ExpectedBound:
         stages, count = Stages(self._plan()), len(self.first)
 
         def tighten(index: int, solver: Solver) -> None:
-            started = time.monotonic()
+            started = solver.clock.now()
             if not self._guarded(partial(self._step, index), solver):
                 self.failed.add(index)
             elif on_hint and (scenario := self.scenarios[index]).has_stalled and scenario.hint:
-                on_hint(index, scenario.hint, time.monotonic() - started, solver)
+                on_hint(index, scenario.hint, solver.clock.now() - started, solver)
 
         def advance(solver: Solver) -> None:
             if not self._guarded(stages.step, solver):
@@ -86,7 +85,7 @@ class ExpectedBound:
             lags = self._estimate_apart() < self.with_shared_curves < np.inf
             return stages.has_work * (_LAGGING_SHARE if lags else 1.0)
 
-        jobs = [Job(advance, stages_share) for _ in range(self.threads)]
+        jobs = [Job(advance, stages_share) for _ in range(self.solver.threads)]
         return jobs + [Job(partial(tighten, index), partial(share, index)) for index in range(count)]
 
     def _estimate_apart(self) -> float:
@@ -144,7 +143,7 @@ class ExpectedBound:
             # numba takes a second to import, which other solves need not wait for.
             from hpcrun.methods.bilevel.bound.by_period.rounds import SharedCurveBound
 
-            yield from SharedCurveBound(ranges, self.deadline, self._publish_shared, self._suggest).plan()
+            yield from SharedCurveBound(ranges, self.solver, self._publish_shared, self._suggest).plan()
             self.is_sharing = False
 
     def _suggest(self, bids: Bids) -> None:
@@ -152,7 +151,7 @@ class ExpectedBound:
 
     def _can_share_curves(self, zonal: System) -> bool:
         is_loaded = f"{__package__}.by_period.rounds" in sys.modules
-        has_time = is_loaded or self.deadline - time.monotonic() > _COMPILE_SECONDS
+        has_time = is_loaded or self.solver.clock.counts_rounds or self.solver.seconds_left > _COMPILE_SECONDS
         has_one_price = len(set(zonal.bus[zonal.own])) == 1
         return len(zonal.scenarios) > 1 and has_one_price and zonal.bus_count <= _MOST_ZONES and has_time
 

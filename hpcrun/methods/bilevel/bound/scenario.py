@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import time
 from dataclasses import dataclass, field
 
 from hpcrun.lp.answer import Answer
@@ -69,14 +68,14 @@ class ScenarioBound:
             self.unload()
 
     def _solve_cold(self, node: _Node, solver: Solver) -> Answer:
-        relaxation, started = Relaxation(self._ranges, self._fed if self._with_regimes else []), time.monotonic()
+        relaxation, started = Relaxation(self._ranges, self._fed if self._with_regimes else []), solver.clock.now()
         relaxation.add(self._modes)
         restrict(relaxation, node.branches)
         for first_try in (True, False):
             session = solver.load(relaxation.program)
             if (answer := solver.run(session, interior=first_try, presolve=first_try)).status == "optimal":
                 break
-        self._loaded, self._cold_seconds = (relaxation, session), time.monotonic() - started
+        self._loaded, self._cold_seconds = (relaxation, session), solver.clock.now() - started
         return answer
 
     def _solve_warm(self, node: _Node, solver: Solver) -> Answer:

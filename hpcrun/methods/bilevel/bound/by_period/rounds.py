@@ -1,7 +1,6 @@
 """The bound with shared curves: by turns it learns the rivers' charges, and searches each period under them."""
 
 import logging
-import time
 from collections.abc import Callable
 from dataclasses import fields
 
@@ -46,11 +45,17 @@ class SharedCurveBound:
     def __init__(
         self,
         all_ranges: list[Ranges],
-        deadline: float,
+        solver: Solver,
         publish: Callable[[float], None],
         suggest: Callable[[Bids], None],
     ) -> None:
-        self.all_ranges, self.deadline, self.publish, self.suggest = all_ranges, deadline, publish, suggest
+        self.all_ranges, self.deadline, self.clock, self.publish, self.suggest = (
+            all_ranges,
+            solver.deadline,
+            solver.clock,
+            publish,
+            suggest,
+        )
         self.system, self.bound, self.lessons = all_ranges[0].market.system, np.inf, 0
         self.rivers: list[Rivers] = []
         self.periods: list[Period] = []
@@ -61,22 +66,22 @@ class SharedCurveBound:
     def plan(self) -> Plan[None]:
         yield from self._build()
         lessons = _FIRST_LESSONS_WITH_REGIMES if any(one.regimes for one in self.rivers) else _FIRST_LESSONS
-        started = time.monotonic()
+        started = self.clock.now()
         is_learning = yield from self._learn(lessons, (self.deadline - started) / 3)
-        seconds = time.monotonic() - started
+        seconds = self.clock.now() - started
         forest = yield from self._planted()
         yield from self._search(forest, seconds / 2 if is_learning else np.inf)
         while is_learning and np.isfinite(forest.bound):
-            seconds, lessons, left = _GROWTH * seconds, _GROWTH * lessons, self.deadline - time.monotonic()
+            seconds, lessons, left = _GROWTH * seconds, _GROWTH * lessons, self.deadline - self.clock.now()
             # A round that the deadline cuts short is wasted.
             seconds = left if left < (1 + _GROWTH / 2) * seconds else seconds
-            ends, before = time.monotonic() + seconds, forest
+            ends, before = self.clock.now() + seconds, forest
             yield from self._learn(lessons, _LEARNING_SHARE * seconds)
             forest = yield from self._planted()
             yield from self._search(forest, 0, sweeps=before.sweeps)
             is_learning = forest.bound < before.bound - _LEARNED * abs(before.bound)
             forest = min(before, forest, key=lambda one: one.bound)
-            yield from self._search(forest, ends - time.monotonic() if is_learning else np.inf)
+            yield from self._search(forest, ends - self.clock.now() if is_learning else np.inf)
 
     def _build(self) -> Plan[None]:
         system, all_ranges = self.system, self.all_ranges
@@ -99,10 +104,10 @@ class SharedCurveBound:
 
     def _learn(self, lessons: int, seconds: float) -> Plan[bool]:
         """False if the charges need not change, as no limit on water binds."""
-        ends = time.monotonic() + seconds
+        ends = self.clock.now() + seconds
         for _ in range(lessons):
-            if time.monotonic() > ends or not (yield from self._lesson()):
-                return time.monotonic() > ends
+            if self.clock.now() > ends or not (yield from self._lesson()):
+                return self.clock.now() > ends
         return True
 
     def _lesson(self) -> Plan[bool]:
@@ -126,7 +131,7 @@ class SharedCurveBound:
 
     def _search(self, forest: Forest, seconds: float, sweeps: int = 0) -> Plan[None]:
         """For `seconds`, and until the forest has had `sweeps`."""
-        ends, earlier = time.monotonic() + seconds, np.inf
+        ends, earlier = self.clock.now() + seconds, np.inf
         while True:
             self.bound = min(self.bound, forest.bound)
             self.publish(forest.bound)
@@ -135,7 +140,7 @@ class SharedCurveBound:
             is_milestone = forest.sweeps.bit_count() == 1
             # While there is still something to learn, a search that stalls leaves its time to that.
             has_stalled = is_milestone and seconds < np.inf and forest.bound > earlier - _STALL * abs(forest.bound)
-            is_over = forest.is_final or ((has_stalled or time.monotonic() > ends) and forest.sweeps >= sweeps)
+            is_over = forest.is_final or ((has_stalled or self.clock.now() > ends) and forest.sweeps >= sweeps)
             earlier = forest.bound if is_milestone else earlier
             if is_over or is_milestone:
                 log.debug("shared curves: %.2f after %d lessons, %d sweeps", forest.bound, self.lessons, forest.sweeps)

@@ -1,7 +1,6 @@
 """The bound at given charges: in each period, a best-first search over boxes of offers."""
 
 import heapq
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,9 +45,10 @@ class Tree:
         self.is_final = parts is None or not self.nodes
 
     def grow(self, solver: Solver) -> None:
-        ends = time.thread_time() + _SLICE_SECONDS
+        ends = solver.clock.thread_time() + _SLICE_SECONDS
         self.step()
-        while not self.is_final and time.thread_time() < ends and solver.seconds_left > 0:
+        while not self.is_final and solver.clock.thread_time() < ends and solver.seconds_left > 0:
+            solver.clock.count_round()
             self.step()
 
     def _parts(self, node: Node) -> list[Node] | None:
