@@ -41,7 +41,8 @@ def searched_profit(problem: Problem, optimum: float) -> float:
 def shortfall(seeds: range, cache: Path | None) -> None:
     """1-2 periods and 1-2 scenarios. Odd seeds have the rarer limits too."""
     optima = json.loads(cache.read_text()) if cache and cache.exists() else {}
-    shortfalls, started = {}, time.process_time()
+    shortfalls = {}
+    started = time.process_time()
     for seed in seeds:
         problem = random_problem(seed, rare_limits=seed % 2 == 1)
         if str(seed) not in optima:
@@ -54,7 +55,8 @@ def shortfall(seeds: range, cache: Path | None) -> None:
             print(f"seed {seed}: `exact` ends with {status}")
         if np.isfinite(optimum):
             shortfalls[seed] = np.clip((optimum - searched_profit(problem, optimum)) / max(abs(optimum), 1), 0, 1)
-    values, worst = np.array(list(shortfalls.values())), sorted(shortfalls, key=lambda seed: -shortfalls[seed])[:5]
+    values = np.array(list(shortfalls.values()))
+    worst = sorted(shortfalls, key=lambda seed: -shortfalls[seed])[:5]
     print(f"Shortfall on {len(values)} problems: mean {values.mean():.2%}, worst {values.max():.2%}")
     print("The worst seeds:", ", ".join(f"{seed} ({shortfalls[seed]:.2%})" for seed in worst))
     print(f"{time.process_time() - started:.0f} s of processor time")
@@ -66,7 +68,8 @@ def closing(seeds: range) -> None:
         problem = random_problem(seed, periods=3 + seed % 2, scenarios=1 + seed % 3)
         result = solve_in_rounds(problem, CLOSING_ROUNDS)
         gaps.append(0.0 if result["status"].item() == "optimal" else np.nan_to_num(result["gap"].item(), nan=np.inf))
-    closed, near = np.mean(np.equal(gaps, 0)), np.mean(np.less(gaps, 0.01))
+    closed = np.mean(np.equal(gaps, 0))
+    near = np.mean(np.less(gaps, 0.01))
     print(f"3-4 periods, 1-3 scenarios, {CLOSING_ROUNDS} rounds: {closed:.0%} of {len(gaps)} close, {near:.0%} to 1%")
 
 

@@ -62,7 +62,9 @@ def main() -> int:
     parser.add_argument("--cascades", action="store_true", help="small reservoirs in chains; checks only the bounds")
     parser.add_argument("--processes", type=int, default=2)
     arguments = parser.parse_args()
-    seeds, findings, cpu_seconds = arguments.seeds, [], 0.0
+    seeds = arguments.seeds
+    findings = []
+    cpu_seconds = 0.0
     check = partial(timed_check, rounds=arguments.rounds, cascades=arguments.cascades)
     with ProcessPoolExecutor(arguments.processes, multiprocessing.get_context("spawn")) as pool:
         for found, used in pool.map(check, seeds):

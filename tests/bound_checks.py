@@ -14,18 +14,18 @@ from hpcrun.settlement.clearing import Clearing
 from hpcrun.settlement.prices import clearing_duals
 
 
-def shared_curve_bound(system, stages=40):
-    """After about so many stages; a lesson takes two. NaN where the bound does not apply."""
+def lagrangian_bound(system, stages=40):
+    """After about so many stages; an iteration takes two. NaN where the bound does not apply."""
     # numba takes a second to import.
-    from hpcrun.methods.bilevel.bound.by_period.rounds import SharedCurveBound
+    from hpcrun.methods.bilevel.bound.by_period.lagrangian import LagrangianBound
 
     solver = Solver.for_rounds()
     zonal = proven_zones(system, solver).system
     if len(set(zonal.bus[zonal.own])) > 1:
         return np.nan
     ranges = [proven_ranges(market, solver) for market in markets_of(zonal)]
-    bound = SharedCurveBound(ranges, solver, lambda _: None, lambda _: None)
-    work = Stages(bound.plan())
+    bound = LagrangianBound(ranges, solver, lambda _: None, lambda _: None)
+    work = Stages(bound.stages())
     for _ in range(stages * (system.periods + len(ranges)) // 2):
         work.step(solver)
     return bound.bound
@@ -47,7 +47,7 @@ def _random_clearings(market, rng, trials):
 
 
 def _rivers_allow(ranges, outflow, water_price):
-    """Whether the rivers' program of the bound with shared curves has this schedule, in the regimes that it has."""
+    """Whether the rivers' program of the Lagrangian bound has this schedule, in the regimes that it has."""
     from hpcrun.methods.bilevel.bound.by_period.water import Rivers
 
     rivers, solver = Rivers(ranges, Solver()), Solver()

@@ -20,7 +20,7 @@ from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.dataset import result_dataset, stored_bids
 from hpcrun.results.verification import check_result
 from hpcrun.settlement.settle import settle
-from tests.bound_checks import shared_curve_bound, true_clearings_ruled_out
+from tests.bound_checks import lagrangian_bound, true_clearings_ruled_out
 from tests.judge import referee_faults, referee_knows, solve_as_large, solve_in_rounds
 from tests.wide_problems import wide_data
 
@@ -54,7 +54,9 @@ class _DroppedBids(logging.Handler):
 
 class _Check:
     def __init__(self, seed, rounds, shape):
-        self.data, self.rounds, self.found = wide_data(seed, shape), rounds, Findings(seed)
+        self.data = wide_data(seed, shape)
+        self.rounds = rounds
+        self.found = Findings(seed)
         self.problem = hpcrun.parse_problem(self.data)
         self.system = to_arrays(self.problem)
         self.results = {}
@@ -62,7 +64,8 @@ class _Check:
     @contextmanager
     def watching(self, name):
         """An exception, a refuted bound, and bids that a solve had to drop are all faults."""
-        handler, log = _DroppedBids(lambda what: self.fault(name, what)), logging.getLogger("hpcrun")
+        handler = _DroppedBids(lambda what: self.fault(name, what))
+        log = logging.getLogger("hpcrun")
         log.addHandler(handler)
         try:
             with warnings.catch_warnings():
@@ -116,9 +119,12 @@ class _Check:
 
     def check_settlements(self):
         name = max(self.results, key=self.found.profits.get)
-        result, stated = self.results[name], self.found.profits[name]
-        bids, slack = stored_bids(result), bound_slack(stated) + _SETTLEMENT_GAP * abs(result.profit).max().item()
-        won, lost = self.settled("ties won", bids), self.settled("ties lost", bids, "against")
+        result = self.results[name]
+        stated = self.found.profits[name]
+        bids = stored_bids(result)
+        slack = bound_slack(stated) + _SETTLEMENT_GAP * abs(result.profit).max().item()
+        won = self.settled("ties won", bids)
+        lost = self.settled("ties lost", bids, "against")
         # Where the producer's water reaches a rival, the same bids can have several clearings.
         if not won >= stated - slack and not self.system.feeds_rivals:
             self.fault(name, f"its bids earn {stated:.4f}, but settle at {won:.4f}")
@@ -137,8 +143,8 @@ class _Check:
     def run_bounds(self):
         self.solve("large", solve_as_large, rounds=2 * self.rounds)
         if self.found.profits:
-            with self.watching("shared curves"):
-                self.found.bounds["shared curves"] = shared_curve_bound(self.system, stages=70)
+            with self.watching("Lagrangian"):
+                self.found.bounds["Lagrangian"] = lagrangian_bound(self.system, stages=70)
                 self.check_ranges()
             self.check_bounds()
         return self.found

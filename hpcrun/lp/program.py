@@ -162,10 +162,15 @@ class Program:
         """Copies another program's variables and rows, without its objective. Returns their new numbers."""
         columns = _numbered(self.column_count, other.column_count)
         rows = _numbered(self.row_count, other.row_count)
-        self.column_count, self.row_count = self.column_count + len(columns), self.row_count + len(rows)
-        self._columns, self._rows = _room_for(self._columns, self.column_count), _room_for(self._rows, self.row_count)
-        self.lower[columns], self.upper[columns], self.integer[columns] = other.lower, other.upper, other.integer
-        self.row_lower[rows], self.row_upper[rows] = other.row_lower, other.row_upper
+        self.column_count += len(columns)
+        self.row_count += len(rows)
+        self._columns = _room_for(self._columns, self.column_count)
+        self._rows = _room_for(self._rows, self.row_count)
+        self.lower[columns] = other.lower
+        self.upper[columns] = other.upper
+        self.integer[columns] = other.integer
+        self.row_lower[rows] = other.row_lower
+        self.row_upper[rows] = other.row_upper
         self.column_families += [Family(name, columns[numbers]) for name, numbers in other.column_families]
         self.row_families += [Family(name, rows[numbers]) for name, numbers in other.row_families]
         self._entries += [(rows[row], columns[column], value) for row, column, value in other._entries]

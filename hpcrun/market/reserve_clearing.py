@@ -95,7 +95,8 @@ class ReserveClearing:
         nearest = np.full(self.market.system.periods, np.inf)
         np.minimum.at(nearest, self.period, distance)
         start[self.chosen] = distance == nearest[self.period]
-        start[self.upper_half], start[self.sale_binds] = self._in_upper_half(near), self._sale_binds(near)
+        start[self.upper_half] = self._in_upper_half(near)
+        start[self.sale_binds] = self._sale_binds(near)
 
     def _in_upper_half(self, held: ClearedReserves) -> np.ndarray:
         rivals = self.market.system.reserve_rivals

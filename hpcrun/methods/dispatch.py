@@ -25,7 +25,7 @@ from hpcrun.settlement.network import in_full_network, likely_zones, on_zones
 # `auto` goes straight to the exact MILP up to the first number of binaries, and never past the second.
 SMALL_MODEL = 400
 LARGEST_MODEL = 3000
-_ROUNDS_BEFORE_EXACT = 2
+_MOVES_BEFORE_EXACT = 2
 # Within this gap, the bilevel search and bound have been of no further use to the planner.
 _NEAR_ENOUGH = 0.01
 
@@ -118,7 +118,7 @@ def _run_bilevel(method: str, zones: Zones, record: Record, solver: Solver) -> N
     else:
         _find_baseline(zones, record, solver)
         if method == "exact" or binaries <= SMALL_MODEL:
-            anytime.open(solver.within(0.25 * solver.seconds_left), _ROUNDS_BEFORE_EXACT)
+            anytime.open(solver.within(0.25 * solver.seconds_left), _MOVES_BEFORE_EXACT)
         else:
             with contextlib.suppress(OutOfTime):
                 anytime.run(solver.within(solver.seconds_left * (1 if binaries > 2 * SMALL_MODEL else 0.5)))

@@ -19,12 +19,12 @@ from tests.random_problems import random_problem
 def test_each_stage_waits_for_the_one_before_on_several_threads():
     seen = []
 
-    def plan():
+    def work():
         squares = yield from each(lambda number, _: time.sleep(0.001 * (5 - number)) or number**2, range(5))
         yield from each(print, [])
         seen.extend((yield from each(lambda square, _: square + sum(squares), squares)))
 
-    stages = Stages(plan())
+    stages = Stages(work())
     share_cores([Job(stages.step, lambda: stages.has_work) for _ in range(3)], Solver(threads=3))
     assert seen == [30, 31, 34, 39, 46]
 

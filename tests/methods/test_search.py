@@ -13,9 +13,9 @@ from hpcrun.market.day_ahead import markets_of
 from hpcrun.market.zones import Zones
 from hpcrun.methods.bilevel.search.dive import dive
 from hpcrun.methods.bilevel.search.hourly import joined, periods_to_join, repeated
+from hpcrun.methods.bilevel.search.moves import Search
 from hpcrun.methods.bilevel.search.proposal import sales_path
 from hpcrun.methods.bilevel.search.residual import reference_of, residual_demand
-from hpcrun.methods.bilevel.search.rounds import Search
 from hpcrun.methods.bilevel.search.starts import all_at, blended, self_schedule
 from hpcrun.position.outcome import profit
 from hpcrun.problem.arrays import to_arrays

@@ -18,17 +18,18 @@ from hpcrun.methods.bilevel.bound.relaxation import Hint
 from hpcrun.methods.bilevel.search.dive import affordable_effort
 from hpcrun.methods.bilevel.search.foresight import Foresight
 from hpcrun.methods.bilevel.search.hourly import joined, periods_to_join, repeated
+from hpcrun.methods.bilevel.search.moves import Search
 from hpcrun.methods.bilevel.search.regimes import deepen, lean_towards, settle_again, take_up
-from hpcrun.methods.bilevel.search.rounds import Search
 from hpcrun.methods.record import Record
 from hpcrun.position.outcome import Solution
 from hpcrun.settlement.network import in_full_network, on_zones
 
 log = logging.getLogger(__name__)
 
-# The search rests after this many rounds in a row without a gain. With few curves, random changes go on finding some.
-_IDLE_ROUNDS, _IDLE_ROUNDS_WITH_FEW_CURVES = 40, 150
-# Of the profit: a round that gains less is idle.
+# The search rests after this many moves in a row without a gain. With few curves, random changes go on finding some.
+_IDLE_MOVES = 40
+_IDLE_MOVES_WITH_FEW_CURVES = 150
+# Of the profit: a move that gains less is idle.
 _GAIN = 2e-4
 # The time of a move that gains counts with this factor, so that it comes again sooner.
 _GAINFUL_TIME = 0.3
@@ -44,21 +45,23 @@ Move = Callable[[Solver], object]
 
 class Anytime:
     def __init__(self, zones: Zones, record: Record) -> None:
-        self.record, self.system = record, zones.full
+        self.record = record
+        self.system = zones.full
         self.foresight_credit = np.zeros(len(self.system.scenarios))  # seconds
         self.news: set[int] = set()  # scenarios with better foresight than the search has seen
         self.seconds_used: dict[str, float] = defaultdict(float)  # by move
         self.adopted: Solution | None = None
         self.other_regime: Bids | None = None  # the latest suggestion, if it earned far less than the best bids
         self.has_few_curves = len(self.system.own) * self.system.periods <= _FEW_CURVES
-        self.patience = _IDLE_ROUNDS_WITH_FEW_CURVES if self.has_few_curves else _IDLE_ROUNDS
+        self.patience = _IDLE_MOVES_WITH_FEW_CURVES if self.has_few_curves else _IDLE_MOVES
         self._use(zones)
 
     def _use(self, zones: Zones) -> None:
         self.zones = zones
         self.search = Search(zones.system, self._offer)
         self.foresight = [Foresight(zones.system, scenario) for scenario in zones.system.scenarios]
-        self.idle_rounds, self.adopted = 0, None
+        self.idle_moves = 0
+        self.adopted = None
         self.settled_again = -np.inf
 
     def _offer(self, found: Solution) -> None:
@@ -78,17 +81,20 @@ class Anytime:
 
     def _take_in(self, solver: Solver) -> None:
         """Tries what others have found: better bids in the record, such as a start's, and a suggestion."""
-        search, best = self.search, self.record.best
+        search = self.search
+        best = self.record.best
         if best is not None and best is not self.adopted and best.profit > search.profit + bound_slack(best.profit):
             self.adopted = best
             search.try_bids(best.bids, solver, best.outcomes)
         if self.record.suggested_bids:
             # Later suggestions rest on more work.
-            suggestion, self.record.suggested_bids[:] = self.record.suggested_bids[-1], []
+            suggestion = self.record.suggested_bids[-1]
+            self.record.suggested_bids[:] = []
             self.other_regime = None if search.follow(suggestion, solver) else suggestion
 
     def _first_bids(self, has_start: bool, solver: Solver) -> None:
-        search, count = self.search, periods_to_join(self.system)
+        search = self.search
+        count = periods_to_join(self.system)
         self._take_in(solver)
         if has_start and search.best is not None:
             return
@@ -100,8 +106,8 @@ class Anytime:
                 return
         search.open(solver)
 
-    def open(self, solver: Solver, rounds: int = 0) -> None:
-        """First bids, unless the record has better ones than a price taker's, and some rounds; on all cores."""
+    def open(self, solver: Solver, moves: int = 0) -> None:
+        """First bids, unless the record has better ones than a price taker's, and some moves; on all cores."""
         best = self.record.best
         self._guarded(
             partial(
@@ -110,8 +116,8 @@ class Anytime:
             ),
             solver,
         )
-        for _ in range(rounds):
-            self._guarded(self._round, solver)
+        for _ in range(moves):
+            self._guarded(self._move, solver)
 
     def _step(self, trust: float, solver: Solver) -> None:
         search = self.search
@@ -119,11 +125,12 @@ class Anytime:
         search.step(solver, search.best, search.best.outcomes, trust, min(search.rng.uniform(0.2, 1.2), 1))
 
     def _settle_again(self, solver: Solver) -> None:
-        settle_again(self.search, solver, from_other_guesses=not self.search.is_large or self.idle_rounds >= 2)
+        settle_again(self.search, solver, from_other_guesses=not self.search.is_large or self.idle_moves >= 2)
         self.settled_again = self.search.profit
 
     def _dive(self, solver: Solver) -> None:
-        search, foreseen = self.search, [one.outcome for one in self.foresight]
+        search = self.search
+        foreseen = [one.outcome for one in self.foresight]
         assert search.best is not None
         if len(foreseen) == 1:
             if found := self.foresight[0].improve(search.best.outcomes[0], solver, affordable_effort(solver, 1)):
@@ -135,8 +142,9 @@ class Anytime:
             deepen(search, search.best, solver, foreseen)
 
     def _moves(self) -> dict[str, Move]:
-        """What a round can do now. The order is that of the first tries."""
-        search, system = self.search, self.system
+        """The moves that can be made now. The order is that of the first tries."""
+        search = self.search
+        system = self.system
         if search.best is None:
             return {"restart": search.restart}
         is_alone = len(system.scenarios) == 1
@@ -146,47 +154,51 @@ class Anytime:
         moves["answer again"] = search.answer_again
         if search.profit > self.settled_again:
             moves["settle again"] = self._settle_again
-        if self.idle_rounds >= 1:
+        if self.idle_moves >= 1:
             moves["dive"] = self._dive
         moves["trusting step"] = partial(self._step, 1.0)
         moves["wary step"] = partial(self._step, max(search.rng.uniform(-0.5, 0.7), 0))
-        if self.idle_rounds >= 2:
+        if self.idle_moves >= 2:
             moves["restart"] = search.restart
-        if self.idle_rounds >= 2 and self.has_few_curves:
+        if self.idle_moves >= 2 and self.has_few_curves:
             moves["shake"] = search.shake
         return moves
 
-    def _round(self, solver: Solver) -> None:
+    def _move(self, solver: Solver) -> None:
         """Makes the move that has had the least time. Time counts less if it brought a gain."""
         before = self.search.profit
         self._take_in(solver)
-        moves, started = self._moves(), solver.clock.now()
+        moves = self._moves()
+        started = solver.clock.now()
         name = min(moves, key=self.seconds_used.__getitem__)
         solver.clock.count_round()
         moves[name](solver)
-        after, seconds = self.search.profit, solver.clock.now() - started
+        after = self.search.profit
+        seconds = solver.clock.now() - started
         has_gained = after > before and after - before > _GAIN * abs(after)
         self.seconds_used[name] += seconds * (_GAINFUL_TIME if has_gained else 1) / _WEIGHTS.get(name, 1)
-        self.idle_rounds = 0 if has_gained else self.idle_rounds + 1
+        self.idle_moves = 0 if has_gained else self.idle_moves + 1
         log.debug("%s took %.2f s: %.2f", name, seconds, after)
         self._note_foresight()
 
     def _follow_hint(self, index: int, hint: Hint, seconds: float, solver: Solver) -> None:
         """Now and then looks for the solution that a scenario's relaxation, which took `seconds`, points to."""
-        foresight, best = self.foresight[index], self.search.best
+        foresight = self.foresight[index]
+        best = self.search.best
         foresight.hint = hint
         if len(self.foresight) == 1 or best is None:
-            self.idle_rounds = min(self.idle_rounds, self.patience - 2)
+            self.idle_moves = min(self.idle_moves, self.patience - 2)
             return
         self.foresight_credit[index] += _FORESIGHT_SHARE * seconds
         if self.foresight_credit[index] > 0:
-            started, before = solver.clock.now(), foresight.profit_beside(best.outcomes[index])
+            started = solver.clock.now()
+            before = foresight.profit_beside(best.outcomes[index])
             with contextlib.suppress(OutOfTime):
                 foresight.improve(best.outcomes[index], solver.within(solver.seconds_left / len(self.foresight)), 0.0)
             self.foresight_credit[index] -= solver.clock.now() - started
             if foresight.profit_beside(best.outcomes[index]) > before + 5 * _GAIN * abs(before):
                 self.news.add(index)
-                self.idle_rounds = min(self.idle_rounds, 2)
+                self.idle_moves = min(self.idle_moves, 2)
             self._note_foresight()
 
     def _note_foresight(self) -> None:
@@ -197,12 +209,12 @@ class Anytime:
 
     def _search_job(self, threads: int) -> Job:
         def share() -> float:
-            """Beside the bound's 1 for each thread. Four idle rounds halve it."""
-            if self.idle_rounds < self.patience:
-                return threads / (1 + self.idle_rounds / 4)
+            """Beside the bound's 1 for each thread. Four idle moves halve it."""
+            if self.idle_moves < self.patience:
+                return threads / (1 + self.idle_moves / 4)
             return 1.0 if self.record.suggested_bids else 0.0
 
-        return Job(partial(self._guarded, self._round), share)
+        return Job(partial(self._guarded, self._move), share)
 
     def search_alone(self, solver: Solver) -> None:
         """Until the search rests or time is up."""

@@ -21,12 +21,15 @@ class Branch:
 
     def rules_out(self, box: np.ndarray) -> np.ndarray:
         """Ranges that lie on the other side. One that is just the point stays on both."""
-        is_low, is_high = box[..., HIGH] <= self.value + EQUAL, box[..., LOW] >= self.value - EQUAL
+        is_low = box[..., HIGH] <= self.value + EQUAL
+        is_high = box[..., LOW] >= self.value - EQUAL
         return is_low & ~is_high if self.side == HIGH else is_high & ~is_low
 
 
 def restrict(relaxation: Relaxation, branches: tuple[Branch, ...]) -> None:
-    upper, modes, columns = relaxation.program.upper, relaxation.live_modes(), relaxation.live_columns()
+    upper = relaxation.program.upper
+    modes = relaxation.live_modes()
+    columns = relaxation.live_columns()
     upper[columns] = 1
     for regimes in relaxation.regimes.values():
         upper[regimes.weight] = 1
@@ -54,7 +57,8 @@ def _between_regimes(relaxation: Relaxation, values: np.ndarray) -> list[tuple[f
 
 
 def _between_modes(relaxation: Relaxation, usage: Usage) -> list[tuple[float, Branch]]:
-    found, system = [], relaxation.ranges.market.system
+    found = []
+    system = relaxation.ranges.market.system
     for period in np.unique(usage.modes.period[usage.weight < 1 - 1e-3]):
         used = np.flatnonzero(usage.modes.period == period)
         weight = usage.weight[used]

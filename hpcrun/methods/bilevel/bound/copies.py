@@ -35,7 +35,8 @@ class Copies:
 def add_copies(program: Program, box: np.ndarray, weight: np.ndarray) -> Copies:
     width = box[..., HIGH] - box[..., LOW]
     free = width > NARROW
-    box, extra = np.where(free[..., None], box, box[..., HIGH, None]), np.full(free.shape, -1)
+    box = np.where(free[..., None], box, box[..., HIGH, None])
+    extra = np.full(free.shape, -1)
     extra[free] = program.variables("above_low_end", int(free.sum()), 0, width[free])
     # above the low end <= width x weight
     program.at_most("within_box", int(free.sum()), 0, (1, extra[free]), (-width[free], weight[np.nonzero(free)[0]]))
@@ -57,21 +58,25 @@ class Batch:
 
     def add_sales(self, program: Program, bus: int, units: np.ndarray) -> "Sales":
         """The upper McCormick envelope of the bus's price x the units' power, in each mode."""
-        price, power = self.price.of(bus), self.power.of(units)
-        price_width, power_width = np.diff(price.box)[:, 0], np.diff(power.box).sum((1, 2))
+        price = self.price.of(bus)
+        power = self.power.of(units)
+        price_width = np.diff(price.box)[:, 0]
+        power_width = np.diff(power.box).sum((1, 2))
         both_vary = (price.extra >= 0) & (power.extra >= 0).any(1)
         product = np.full(len(both_vary), -1)
         product[both_vary] = program.variables(
             "price_x_power", int(both_vary.sum()), 0, (price_width * power_width)[both_vary]
         )
-        shape, varying = product[both_vary].shape, power.extra[both_vary]
+        shape = product[both_vary].shape
+        varying = power.extra[both_vary]
         below = (-1, product[both_vary])
         # product <= price width x extra power, and <= power width x extra price
         program.at_least(
             "envelope_by_power", shape, 0, below, Sum((varying >= 0).T * price_width[both_vary], varying.T)
         )
         program.at_least("envelope_by_price", shape, 0, below, (power_width[both_vary], price.extra[both_vary]))
-        low_price, low_power = price.box[:, LOW], power.box[..., LOW].sum(1)
+        low_price = price.box[:, LOW]
+        low_power = power.box[..., LOW].sum(1)
         columns = np.vstack([self.weight, price.extra, product, power.extra.T])
         factors = np.vstack([low_price * low_power, low_power, both_vary, np.tile(low_price, (len(units), 1))])
         return Sales(columns, factors * (columns >= 0), product, price.extra, power.extra)

@@ -33,7 +33,8 @@ class Stretch:
 
 
 def _stretch(ranges: Ranges, uncertain: np.ndarray, stations: np.ndarray) -> Stretch:
-    market, rivals = ranges.market, ranges.market.system.rival_stations
+    market = ranges.market
+    rivals = ranges.market.system.rival_stations
     # Counting from the terminal value keeps large constants out.
     known = ranges.water[LOW].copy()
     known[uncertain] = market.scenario.rivals_terminal_value[uncertain, None]
@@ -70,7 +71,9 @@ class RiverDuality:
         stretch: Stretch,
         regimes: Mapping[int, Regimes],
     ) -> None:
-        self.program, self.market, self.stretch = program, ranges.market, stretch
+        self.program = program
+        self.market = ranges.market
+        self.stretch = stretch
         system = ranges.market.system
         units = system.station_seller[stretch.stations]
         self.units_by_bus = {bus: units[system.bus[units] == bus] for bus in set(system.bus[units])}
@@ -84,7 +87,9 @@ class RiverDuality:
 
     def _dual_objective(self, price: np.ndarray) -> tuple[Sum, ...]:
         """upper limit x positive margin - lower limit x negative margin + inflow x premium"""
-        program, market, chosen = self.program, self.market, self.stretch.columns
+        program = self.program
+        market = self.market
+        chosen = self.stretch.columns
         is_limited = np.isfinite(market.upper[chosen])
         positive = program.variables("positive_margin", len(chosen), 0, np.where(is_limited, np.inf, 0))
         negative = program.variables("negative_margin", len(chosen))
@@ -100,13 +105,16 @@ class RiverDuality:
 
     def _rounding(self) -> float:
         """What may be lost where narrow ranges are taken as points."""
-        scenario, stations = self.market.scenario, self.stretch.stations
+        scenario = self.market.scenario
+        stations = self.stretch.stations
         capacity = scenario.capacity[self.market.system.station_seller[stations]].sum()
         return float(2 * NARROW * (capacity + scenario.outlet_max[stations, :-1].sum()))
 
     def _add_producers_water(self, columns: np.ndarray, regimes: Mapping[int, Regimes]) -> None:
         """The dual objective also holds the producer's release x the premium, which is at least its lowest."""
-        market, system, uncertain = self.market, self.market.system, self.stretch.uncertain
+        market = self.market
+        system = self.market.system
+        uncertain = self.stretch.uncertain
         for arc in system.waterways.between(system.own_stations, uncertain):
             premium = self.premium[np.searchsorted(uncertain, arc.target), arc.received]
             if arc.target in regimes and len(premium):
@@ -117,7 +125,8 @@ class RiverDuality:
 
     def _add_handover(self, regimes: Regimes, sender: int, premium: np.ndarray) -> None:
         """With regimes, that product has its lower McCormick envelope in each."""
-        program, count = self.program, len(premium)
+        program = self.program
+        count = len(premium)
         limits = regimes.limits - self.market.scenario.rivals_terminal_value[regimes.station]
         low, high = np.where(np.abs(limits) > NARROW, limits, 0).T[:, :, None]
         weight = regimes.weight[:, -count:]

@@ -1,4 +1,4 @@
-"""The bound on the expected profit: the lower of that with shared curves, and that with bids for each scenario."""
+"""The bound on the expected profit: the lower of the Lagrangian bound and the wait-and-see bound."""
 
 import contextlib
 import sys
@@ -19,14 +19,14 @@ from hpcrun.methods.bilevel.bound.ranges import proven_ranges, widest_ranges
 from hpcrun.methods.bilevel.bound.relaxation import Hint
 from hpcrun.methods.bilevel.bound.scenario import ScenarioBound
 from hpcrun.methods.bilevel.bound.spells import Ranges
-from hpcrun.methods.bilevel.bound.stages import Plan, Stages, each
+from hpcrun.methods.bilevel.bound.stages import Staged, Stages, each
 from hpcrun.methods.bilevel.bound.top_prices import bound_at_top_prices, most_own_spill
 from hpcrun.methods.record import Record
 from hpcrun.problem.system import System
 
 # So many scenarios keep their LP in memory between steps.
 _KEPT_PROGRAMS = 24
-# The loops of the bound with shared curves may have to be compiled, which cannot be interrupted.
+# The loops of the Lagrangian bound may have to be compiled, which cannot be interrupted.
 _COMPILE_SECONDS = 10.0
 # With more zones its modes are slow to build, and say little.
 _MOST_ZONES = 24
@@ -41,13 +41,15 @@ HintListener = Callable[[int, Hint, float, Solver], None]
 
 class ExpectedBound:
     def __init__(self, system: System, record: Record, solver: Solver) -> None:
-        self.system, self.record, self.solver = system, record, solver
+        self.system = system
+        self.record = record
+        self.solver = solver
         self.first = np.full(len(system.scenarios), np.inf)  # at top prices
         self.ranges: list[Ranges] = []
         self.scenarios: dict[int, ScenarioBound] = {}
         self.failed: set[int] = set()
-        self.with_shared_curves = np.inf
-        self.is_sharing = False
+        self.lagrangian = np.inf
+        self.runs_lagrangian = False
         # The bounds hold for all bids that earn this much.
         self.least_profit = -np.inf
         one_bus = Zones(system, np.zeros(system.bus_count, int)).system
@@ -58,7 +60,8 @@ class ExpectedBound:
 
     def jobs(self, on_hint: HintListener | None = None) -> list[Job]:
         """All of the bound's work. It needs no bids, so it can start at once."""
-        stages, count = Stages(self._plan()), len(self.first)
+        stages = Stages(self._stages())
+        count = len(self.first)
 
         def tighten(index: int, solver: Solver) -> None:
             started = solver.clock.now()
@@ -69,27 +72,31 @@ class ExpectedBound:
 
         def advance(solver: Solver) -> None:
             if not self._guarded(stages.step, solver):
-                self.is_sharing = False
+                self.runs_lagrangian = False
 
         def share(index: int) -> float:
             if not self._is_open(index):
                 return 0.0
-            if not self.is_sharing or self._estimate_apart() < self.with_shared_curves < np.inf:
+            if not self.runs_lagrangian or self._wait_and_see_estimate() < self.lagrangian < np.inf:
                 return 1 / count
-            # One scenario is enough to tell whether the bound with the scenarios apart can catch up.
-            is_probe = index == self.system.probability.argmax() and self.with_shared_curves < np.inf
-            may_catch_up = _REFINEMENT * self._estimate_apart() < self.with_shared_curves
-            return is_probe * _LAGGING_SHARE * (4 if may_catch_up else 1)
+            # One scenario is enough to tell whether the wait-and-see bound can catch up.
+            is_probe = index == self.system.probability.argmax() and self.lagrangian < np.inf
+            may_catch_up = _REFINEMENT * self._wait_and_see_estimate() < self.lagrangian
+            if not is_probe:
+                return 0.0
+            return _LAGGING_SHARE * (4 if may_catch_up else 1)
 
         def stages_share() -> float:
-            lags = self._estimate_apart() < self.with_shared_curves < np.inf
-            return stages.has_work * (_LAGGING_SHARE if lags else 1.0)
+            lags = self._wait_and_see_estimate() < self.lagrangian < np.inf
+            if not stages.has_work:
+                return 0.0
+            return _LAGGING_SHARE if lags else 1.0
 
         jobs = [Job(advance, stages_share) for _ in range(self.solver.threads)]
         return jobs + [Job(partial(tighten, index), partial(share, index)) for index in range(count)]
 
-    def _estimate_apart(self) -> float:
-        """The bound with the scenarios apart, if those without an LP so far fall as far as those with one."""
+    def _wait_and_see_estimate(self) -> float:
+        """The wait-and-see bound, if those without an LP so far fall as far as those with one."""
         solved = [
             (self.first[at], one.bound) for at, one in list(self.scenarios.items()) if one.bound < one.at_top_prices
         ]
@@ -116,8 +123,8 @@ class ExpectedBound:
                 self.record.figures["perfect_information_bound"] = bound
             self.record.offer_bound(bound)
 
-    def _publish_shared(self, bound: float) -> None:
-        self.with_shared_curves = min(self.with_shared_curves, bound)
+    def _publish_lagrangian(self, bound: float) -> None:
+        self.lagrangian = min(self.lagrangian, bound)
         self.record.offer_bound(max(bound, self.least_profit))
 
     def _at_top_prices(self, index: int, ranges: Ranges, solver: Solver) -> Ranges:
@@ -125,7 +132,7 @@ class ExpectedBound:
         self._publish()
         return ranges
 
-    def _plan(self) -> Plan[None]:
+    def _stages(self) -> Staged[None]:
         (zonal,) = yield from each(_in_proven_zones, [self.system])
 
         def first_ranges(index: int, solver: Solver) -> Ranges:
@@ -138,26 +145,28 @@ class ExpectedBound:
             self.least_profit = self.record.profit - 0.1 * abs(self.record.profit) - 1
             slack = self._expected(self.first) - self.least_profit
             ranges = yield from each(partial(self._with_spill_limit, slack), enumerate(ranges))
-        self.is_sharing, self.ranges = self._can_share_curves(zonal), ranges
-        if self.is_sharing:
+        self.runs_lagrangian = self._lagrangian_applies(zonal)
+        self.ranges = ranges
+        if self.runs_lagrangian:
             # numba takes a second to import, which other solves need not wait for.
-            from hpcrun.methods.bilevel.bound.by_period.rounds import SharedCurveBound
+            from hpcrun.methods.bilevel.bound.by_period.lagrangian import LagrangianBound
 
-            yield from SharedCurveBound(ranges, self.solver, self._publish_shared, self._suggest).plan()
-            self.is_sharing = False
+            yield from LagrangianBound(ranges, self.solver, self._publish_lagrangian, self._suggest).stages()
+            self.runs_lagrangian = False
 
     def _suggest(self, bids: Bids) -> None:
         self.record.suggested_bids.append(bids)
 
-    def _can_share_curves(self, zonal: System) -> bool:
-        is_loaded = f"{__package__}.by_period.rounds" in sys.modules
+    def _lagrangian_applies(self, zonal: System) -> bool:
+        is_loaded = f"{__package__}.by_period.lagrangian" in sys.modules
         has_time = is_loaded or self.solver.clock.counts_rounds or self.solver.seconds_left > _COMPILE_SECONDS
         has_one_price = len(set(zonal.bus[zonal.own])) == 1
         return len(zonal.scenarios) > 1 and has_one_price and zonal.bus_count <= _MOST_ZONES and has_time
 
     def _with_spill_limit(self, slack: float, numbered: tuple[int, Ranges], solver: Solver) -> Ranges:
         """Bids that earn the least profit lose at most `slack` against top prices, so they cannot flood a lake."""
-        (index, ranges), system = numbered, self.system
+        index, ranges = numbered
+        system = self.system
         if not (probability := system.probability[index]):
             return ranges
         spill = most_own_spill(ranges, self.first[index] - slack / probability, solver)

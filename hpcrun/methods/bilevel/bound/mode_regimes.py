@@ -16,11 +16,14 @@ class ModeRegimes(Regimes):
 
     def __init__(self, program: Program, ranges: Ranges, outflow: np.ndarray, station: int) -> None:
         super().__init__(program, ranges, outflow, station)
-        weight, flow, market = self.weight, self.flow, ranges.market
+        weight = self.weight
+        flow = self.flow
+        market = ranges.market
         # a regime's weight = the sum of its shares of the modes
         self.total_weight = program.equal("regime_of_modes", weight.shape, 0, (-1, weight))
         power = program.variables("regime_power", weight.shape)
-        yields, periods = self.system.outlet_yield[station], np.arange(self.system.periods)
+        yields = self.system.outlet_yield[station]
+        periods = np.arange(self.system.periods)
         for rate, end in zip(yields[yields > 0], segment_ends(market, station, periods).T, strict=True):
             intercept = flow_for(market, station, periods, end).sum(-1) - end / rate
             # discharge >= intercept x weight + power / yield
@@ -31,8 +34,12 @@ class ModeRegimes(Regimes):
 
     def add(self, batch: Batch) -> None:
         """Shares each mode among the regimes that it allows."""
-        program, system, station, modes = self.program, self.system, self.station, batch.modes
-        unit, period = system.station_seller[station], modes.period[:, None]
+        program = self.program
+        system = self.system
+        station = self.station
+        modes = batch.modes
+        unit = system.station_seller[station]
+        period = modes.period[:, None]
         water = intersect(modes.water[:, None, station], self.limits)
         power = station_power(self.ranges, station, period, modes.price[:, None, system.bus[unit]], water)
         power = intersect(power, modes.power[:, None, unit])
@@ -42,11 +49,9 @@ class ModeRegimes(Regimes):
         keys = np.column_stack([period, power.reshape(len(modes), -1)])
         _, sample, group_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         group, regime = np.nonzero(allowed[sample])
-        box, when, share = (
-            power[sample][group, regime],
-            modes.period[sample][group],
-            program.variables("mode_in_regime", len(group), 0, 1),
-        )
+        box = power[sample][group, regime]
+        when = modes.period[sample][group]
+        share = program.variables("mode_in_regime", len(group), 0, 1)
         part = add_copies(program, box[:, None], share).of(0)
         # the shares' weights and powers add up to the modes'
         weights, powers = program.equal("mode_of_regimes", (2, len(sample)), 0)

@@ -34,7 +34,8 @@ class Modes:
     def split(self, field: str, item: np.ndarray | int, value: np.ndarray | float) -> tuple["Modes", np.ndarray]:
         """Cuts each mode's range of `item` at `value`, if that lies inside. Also returns each new mode's parent."""
         modes = np.arange(len(self))
-        item, value = np.broadcast_to(item, modes.shape), np.broadcast_to(value, modes.shape)
+        item = np.broadcast_to(item, modes.shape)
+        value = np.broadcast_to(value, modes.shape)
         low, high = getattr(self, field)[modes, item].T
         cut = np.flatnonzero((value > low + JUST_BELOW / 10) & (value < high - JUST_BELOW / 10))
         parent = np.concatenate([modes, cut])
@@ -50,7 +51,8 @@ def joined(parts: list[Modes]) -> Modes:
 
 def whole_periods(ranges: Ranges) -> Modes:
     """One mode for each period."""
-    market, system = ranges.market, ranges.market.system
+    market = ranges.market
+    system = ranges.market.system
     opened = np.array([-JUST_BELOW, 0])
 
     def box(columns: np.ndarray) -> np.ndarray:
@@ -76,14 +78,16 @@ def segment_costs(ranges: Ranges, station: int, period: np.ndarray, water: np.nd
 
 def station_power(ranges: Ranges, station: int, period: np.ndarray, price: np.ndarray, water: np.ndarray) -> np.ndarray:
     """The range of a rival station's power, given ranges of its price and of its water price."""
-    system, scenario = ranges.market.system, ranges.market.scenario
+    system = ranges.market.system
+    scenario = ranges.market.scenario
     yields = system.outlet_yield[station]
     cost = segment_costs(ranges, station, period, water)
     least, most = (
         np.moveaxis(limit[station, yields > 0][:, period], 0, -1)
         for limit in (scenario.outlet_min, scenario.outlet_max)
     )
-    full, off = cost[..., HIGH] <= price[..., LOW, None] + EQUAL, cost[..., LOW] >= price[..., HIGH, None] - EQUAL
+    full = cost[..., HIGH] <= price[..., LOW, None] + EQUAL
+    off = cost[..., LOW] >= price[..., HIGH, None] - EQUAL
     return np.stack([np.where(full, most, least), np.where(off, least, most)], axis=-2) @ yields[yields > 0]
 
 
@@ -96,24 +100,29 @@ def is_empty(box: np.ndarray) -> np.ndarray:
 
 
 def _apply_best_responses(ranges: Ranges, modes: Modes) -> None:
-    market, system = ranges.market, ranges.market.system
-    local, period = modes.price[:, system.bus], modes.period
+    market = ranges.market
+    system = ranges.market.system
+    local = modes.price[:, system.bus]
+    period = modes.period
     for station in system.rival_stations:
         unit = system.station_seller[station]
         power = station_power(ranges, station, period, local[:, unit], modes.water[:, station])
         modes.power[:, unit] = intersect(modes.power[:, unit], power)
 
     def respond(box: np.ndarray, columns: np.ndarray, pays: np.ndarray, loses: np.ndarray) -> None:
-        low, high = market.lower[columns].T[period], market.upper[columns].T[period]
+        low = market.lower[columns].T[period]
+        high = market.upper[columns].T[period]
         box[..., LOW] = np.where(pays, np.maximum(box[..., LOW], high), box[..., LOW])
         box[..., HIGH] = np.where(loses, np.minimum(box[..., HIGH], low), box[..., HIGH])
 
     priced = system.is_priced
     asked = market.scenario.cost.T[period]
     asked[:, system.own] = system.day_ahead.min_bid.T[period]
-    pays, loses = asked <= local[..., LOW] + EQUAL, asked > local[..., HIGH] + EQUAL
+    pays = asked <= local[..., LOW] + EQUAL
+    loses = asked > local[..., HIGH] + EQUAL
     respond(modes.power, market.dispatch, pays & priced, loses & (priced | system.is_own))
-    start, end = modes.price[:, system.line_from], modes.price[:, system.line_to]
+    start = modes.price[:, system.line_from]
+    end = modes.price[:, system.line_to]
     respond(
         modes.flow,
         market.line_flow,
@@ -125,7 +134,8 @@ def _apply_best_responses(ranges: Ranges, modes: Modes) -> None:
 
 def _apply_balances(ranges: Ranges, modes: Modes) -> None:
     """Each term of a balance lies within what the other terms leave."""
-    system, demand = ranges.market.system, ranges.market.scenario.demand.T[modes.period]
+    system = ranges.market.system
+    demand = ranges.market.scenario.demand.T[modes.period]
     buses = np.arange(system.bus_count)
     terms = [
         (modes.power, system.bus, 1),

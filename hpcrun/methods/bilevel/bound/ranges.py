@@ -30,19 +30,24 @@ def _extreme_prices(ranges: Ranges, side: int, solver: Solver, pulled_bus: int |
 
     The price at `pulled_bus` is held at the opposite limit: the cap for the lowest prices, the floor for the highest.
     """
-    market, program = ranges.market, Program()
-    system, stations = market.system, market.system.rival_stations
-    rules, demand = system.day_ahead, market.scenario.demand + (_EXTRA_MW if side == HIGH else -_EXTRA_MW)
+    market = ranges.market
+    program = Program()
+    system = market.system
+    stations = market.system.rival_stations
+    rules = system.day_ahead
+    demand = market.scenario.demand + (_EXTRA_MW if side == HIGH else -_EXTRA_MW)
     balance = program.equal("bus_balance", demand.shape, demand)
     limits = np.array([np.full(demand.shape, limit, float) for limit in (rules.floor, rules.cap)])
     if pulled_bus is not None:
         limits[side, pulled_bus] = limits[1 - side, pulled_bus]
     program.add(balance, program.variables("shortage", demand.shape, gain=-limits[HIGH]))
     program.add(balance, program.variables("surplus", demand.shape, gain=limits[LOW]), -1)
-    low, high = market.lower[market.dispatch], market.upper[market.dispatch]
+    low = market.lower[market.dispatch]
+    high = market.upper[market.dispatch]
     low[system.own] = high[system.own] = high[system.own] * (side == LOW)
     program.add(balance[system.bus], program.variables("dispatch", low.shape, low, high, market.gain[market.dispatch]))
-    yields, outlets = system.outlet_yield[stations, :-1, None], market.outflow[stations, :-1]
+    yields = system.outlet_yield[stations, :-1, None]
+    outlets = market.outflow[stations, :-1]
     # Beyond floor and cap, one cost is as good as another.
     cost = (ranges.water[side, :, None] - ranges.below(1 - side))[stations, :-1]
     cost = np.clip(cost, (rules.floor - 1) * yields, (rules.cap + 1) * yields)
@@ -67,7 +72,9 @@ def following_prices(ranges: Ranges, bus: int, solver: Solver) -> np.ndarray:
 
 def widest_ranges(market: DayAhead) -> Ranges:
     """What follows from the price limits alone."""
-    system, scenario, rules = market.system, market.scenario, market.system.day_ahead
+    system = market.system
+    scenario = market.scenario
+    rules = market.system.day_ahead
     return Ranges(
         market,
         np.array([np.full(scenario.demand.shape, limit) for limit in (rules.floor, rules.cap)], float),

@@ -29,7 +29,8 @@ class Cut:
 
 def first_modes(ranges: Ranges, modes: Modes) -> Modes:
     """The splits that nearly every problem needs, as far as the LP stays small."""
-    system, scenario = ranges.market.system, ranges.market.scenario
+    system = ranges.market.system
+    scenario = ranges.market.scenario
     budget = _FIRST_COLUMNS // (2 * system.bus_count + len(system.line_from) + len(system.role))
     thermal = np.flatnonzero(system.is_priced)
     levels = np.unique(scenario.cost[thermal], axis=0)
@@ -63,18 +64,24 @@ def _best(field: str, items: np.ndarray, values: np.ndarray, gains: np.ndarray) 
 def _price_cuts(ranges: Ranges, usage: Usage, water: np.ndarray) -> list[Cut]:
     """A unit that is not at full power caps the price at its cost, which may lie below the mode's highest price."""
     modes = usage.modes
-    system, power = ranges.market.system, usage.power
+    system = ranges.market.system
+    power = usage.power
     thermal = np.flatnonzero(system.is_priced)
     # Not the mode's own limit on power: a mode that keeps a unit below full power must keep the price down too.
     full = ranges.market.upper[ranges.market.dispatch[thermal]].T[modes.period]
-    units, costs, idle = [thermal], [ranges.market.scenario.cost[thermal].T[modes.period]], [full - power[:, thermal]]
+    units = [thermal]
+    costs = [ranges.market.scenario.cost[thermal].T[modes.period]]
+    idle = [full - power[:, thermal]]
     for station in system.rival_stations:
         unit = system.station_seller[station]
         costs.append(segment_costs(ranges, station, modes.period, water[:, station])[..., HIGH])
         units.append(np.full(costs[-1].shape[1], unit))
         idle.append(segment_ends(ranges.market, station, modes.period) - power[:, unit, None])
-    bus, cost, held_back = system.bus[np.concatenate(units)], np.hstack(costs), np.maximum(np.hstack(idle), 0)
-    box, sold = modes.price[:, bus], power[:, system.own].sum(1, keepdims=True)
+    bus = system.bus[np.concatenate(units)]
+    cost = np.hstack(costs)
+    held_back = np.maximum(np.hstack(idle), 0)
+    box = modes.price[:, bus]
+    sold = power[:, system.own].sum(1, keepdims=True)
     width = np.diff(box)[..., 0]
     # Holding back pays through FCR-N, and even without that market through the water that it saves.
     cost = np.clip(cost, box[..., LOW], box[..., HIGH])
@@ -88,13 +95,18 @@ def _price_cuts(ranges: Ranges, usage: Usage, water: np.ndarray) -> list[Cut]:
 
 def _line_cuts(ranges: Ranges, usage: Usage) -> list[Cut]:
     """A line with room towards a bus keeps the price there from exceeding the price at its other end."""
-    modes, system, scenario = usage.modes, ranges.market.system, ranges.market.scenario
-    flow, sold = usage.flow, usage.power[:, system.own].sum(1)
-    start, end = np.r_[system.line_from, system.line_to], np.r_[system.line_to, system.line_from]
+    modes = usage.modes
+    system = ranges.market.system
+    scenario = ranges.market.scenario
+    flow = usage.flow
+    sold = usage.power[:, system.own].sum(1)
+    start = np.r_[system.line_from, system.line_to]
+    end = np.r_[system.line_to, system.line_from]
     has_room = (
         np.hstack([flow, -flow]) < np.vstack([scenario.line_max, -scenario.line_min]).T[modes.period] - _NOTICEABLE_MW
     )
-    at_start, at_end = modes.price[:, start], modes.price[:, end]
+    at_start = modes.price[:, start]
+    at_end = modes.price[:, end]
     cuts = []
     for bus, box, other, side in ((end, at_end, at_start, HIGH), (start, at_start, at_end, LOW)):
         gain = np.abs(box - other)[..., side] * (sold[:, None] + 1)
@@ -105,9 +117,12 @@ def _line_cuts(ranges: Ranges, usage: Usage) -> list[Cut]:
 def _reserve_cuts(ranges: Ranges, usage: Usage) -> list[Cut]:
     """Cheaper rivals sell all of their true room, which may be more than the mode makes them."""
     modes = usage.modes
-    system, scenario, power = ranges.market.system, ranges.market.scenario, usage.power
+    system = ranges.market.system
+    scenario = ranges.market.scenario
+    power = usage.power
     sold = usage.reserve
-    cost, box = scenario.fcr_cost.T[modes.period], modes.fcr_price
+    cost = scenario.fcr_cost.T[modes.period]
+    box = modes.fcr_price
     capacity = scenario.capacity.T[modes.period]
     room = np.maximum(np.minimum(power, capacity - power), 0) + scenario.fcr.standing.T[modes.period]
     true_room = room * ((cost < box[..., HIGH] - JUST_BELOW / 10) & system.sells_reserve)
@@ -124,16 +139,16 @@ def _reserve_cuts(ranges: Ranges, usage: Usage) -> list[Cut]:
 
 def _water_cuts(ranges: Ranges, usage: Usage, station: int, regimes: Regimes, weight: np.ndarray) -> list[Cut]:
     """Where the producer feeds a rival, it matters which of its releases meet which regime."""
-    modes, system = usage.modes, ranges.market.system
-    unit, edges = system.station_seller[station], regimes.limits[1:, LOW]
+    modes = usage.modes
+    system = ranges.market.system
+    unit = system.station_seller[station]
+    edges = regimes.limits[1:, LOW]
     above = weight[::-1].cumsum(0)[::-1][1:].T[modes.period]
     stake = modes.price[:, system.bus[unit], HIGH, None] / 4
     mixed = np.minimum(above, 1 - above) * _inside(modes.water[:, station, None], edges)
-    ends, power, box = (
-        segment_ends(ranges.market, station, modes.period),
-        usage.power[:, unit, None],
-        modes.power[:, unit, None],
-    )
+    ends = segment_ends(ranges.market, station, modes.period)
+    power = usage.power[:, unit, None]
+    box = modes.power[:, unit, None]
     yields = system.outlet_yield[station][system.outlet_yield[station] > 0]
     between = np.minimum(power - box[..., LOW], box[..., HIGH] - power) * _inside(box, ends)
     return [
@@ -154,7 +169,8 @@ def refine(
 
     Returns which of the modes were split, and their parts.
     """
-    modes, water = usage.modes, usage.modes.water.copy()
+    modes = usage.modes
+    water = usage.modes.water.copy()
     # A wide range of prices lets a river claim more than it earns, and spend that on holding back elsewhere.
     middle = (usage.price + modes.price.mean(-1)) / 2
     cuts = _best("price", np.arange(middle.shape[1]), middle, usage.overclaimed * _inside(modes.price, middle))
@@ -167,7 +183,8 @@ def refine(
     gains = np.array([cut.gain for cut in cuts])
     chosen = (np.argsort(np.argsort(-gains, axis=0), axis=0) < 2) & (gains > worthwhile)
     split = np.flatnonzero(chosen.any(0))
-    parts, origin = modes.take(split), split
+    parts = modes.take(split)
+    origin = split
     for cut, wanted in zip(cuts, chosen, strict=True):
         parts, parent = parts.split(cut.field, cut.item[origin], np.where(wanted, cut.value, np.nan)[origin])
         origin = origin[parent]

@@ -18,11 +18,9 @@ _MOST_THRESHOLDS = 6
 
 def follows_regimes(ranges: Ranges, station: int) -> bool:
     """Assumes that all which enters the station in a period left in one period, and that it may end empty."""
-    system, scenario, feeders = (
-        ranges.market.system,
-        ranges.market.scenario,
-        ranges.market.system.waterways.into(station),
-    )
+    system = ranges.market.system
+    scenario = ranges.market.scenario
+    feeders = ranges.market.system.waterways.into(station)
     is_fed = any(arc.source in system.own_stations for arc in feeders)
     is_plain = all(system.waterways.is_plain(arc.source) for arc in feeders)
     may_end_empty = scenario.final_min[station] <= scenario.storage_min[station]
@@ -32,7 +30,8 @@ def follows_regimes(ranges: Ranges, station: int) -> bool:
 
 def _thresholds(ranges: Ranges, station: int) -> list[float]:
     """The water value, and the water prices at which a segment costs what a thermal unit does, or the cap."""
-    system, value = ranges.market.system, ranges.market.scenario.rivals_terminal_value
+    system = ranges.market.system
+    value = ranges.market.scenario.rivals_terminal_value
     yields = np.unique(system.outlet_yield[station])[1:]
     prices = ranges.price[:, system.bus[system.station_seller[station]]]
     levels = np.unique([*ranges.market.scenario.cost[system.is_priced].ravel(), system.day_ahead.cap])
@@ -47,7 +46,8 @@ def _thresholds(ranges: Ranges, station: int) -> list[float]:
 
 def regime_limits(ranges: Ranges, station: int) -> np.ndarray:
     """By regime: its range of the water price, open below."""
-    low, high = ranges.water[LOW, station].min() - JUST_BELOW, ranges.water[HIGH, station].max()
+    low = ranges.water[LOW, station].min() - JUST_BELOW
+    high = ranges.water[HIGH, station].max()
     inner = [value for value in _thresholds(ranges, station) if low + EQUAL < value < high - EQUAL]
     edges = np.unique([low, *inner, high])
     return np.column_stack([edges[:-1], edges[1:]])
@@ -60,8 +60,12 @@ class Regimes:
     """
 
     def __init__(self, program: Program, ranges: Ranges, outflow: np.ndarray, station: int) -> None:
-        self.program, self.ranges, self.outflow, self.station = program, ranges, outflow, station
-        self.system, self.scenario = ranges.market.system, ranges.market.scenario
+        self.program = program
+        self.ranges = ranges
+        self.outflow = outflow
+        self.station = station
+        self.system = ranges.market.system
+        self.scenario = ranges.market.scenario
         self.limits = regime_limits(ranges, station)
         self.weight = program.variables("regime_weight", (len(self.limits), self.system.periods), 0, 1)
         # storage before + inflow x weight + arrivals = discharge + spill + storage after
@@ -79,7 +83,10 @@ class Regimes:
 
     def _add_outflow(self, balance: np.ndarray) -> np.ndarray:
         """Returns the discharge."""
-        program, system, station, weight = self.program, self.system, self.station, self.weight
+        program = self.program
+        system = self.system
+        station = self.station
+        weight = self.weight
         may_spill = self.limits[:, LOW, None] < self.ranges.below(HIGH)[station, -1] - EQUAL
         most_spill = may_spill * largest_release(system, self.scenario)[station]
         flow = program.variables("regime_discharge", weight.shape)
@@ -98,11 +105,12 @@ class Regimes:
 
     def _add_storage(self, balance: np.ndarray) -> np.ndarray:
         """Returns the weight that falls from each regime but the first to the one below, after each period."""
-        program, scenario, station, weight = self.program, self.scenario, self.station, self.weight
-        size, terminal_value = (
-            scenario.storage_max[station] - scenario.storage_min[station],
-            scenario.rivals_terminal_value[station],
-        )
+        program = self.program
+        scenario = self.scenario
+        station = self.station
+        weight = self.weight
+        size = scenario.storage_max[station] - scenario.storage_min[station]
+        terminal_value = scenario.rivals_terminal_value[station]
         before, after = stored = self.storage = program.variables("regime_storage", (2, *weight.shape), 0, size)
         # storage <= size x weight
         program.at_most("regime_storage_limit", stored.shape, 0, (1, stored), (-size, weight))
@@ -126,8 +134,12 @@ class Regimes:
         return falls
 
     def _add_arrivals(self, above: int, delay: int, balance: np.ndarray, falls: np.ndarray) -> None:
-        program, system, scenario = self.program, self.system, self.scenario
-        count, weight, useful = system.periods - delay, self.weight[:, delay:], system.outlet_yield[above] > 0
+        program = self.program
+        system = self.system
+        scenario = self.scenario
+        count = system.periods - delay
+        weight = self.weight[:, delay:]
+        useful = system.outlet_yield[above] > 0
         largest = scenario.outlet_max[above, useful, :count].sum(0), largest_release(system, scenario)[above, :count]
         self.arrivals[above] = [(program.variables("regime_arrival", weight.shape, 0, most), most) for most in largest]
         for (part, most), outlets in zip(self.arrivals[above], (useful, ~useful), strict=True):

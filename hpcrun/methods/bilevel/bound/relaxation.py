@@ -70,8 +70,12 @@ class Relaxation:
     """Modes are added and retired in place, so that each LP starts from the basis of the one before."""
 
     def __init__(self, ranges: Ranges, with_regimes: list[int], bids: Bids | None = None) -> None:
-        self.ranges, self.bids, self.program = ranges, bids, Program()
-        market, system, program = ranges.market, ranges.market.system, self.program
+        self.ranges = ranges
+        self.bids = bids
+        self.program = Program()
+        market = ranges.market
+        system = ranges.market.system
+        program = self.program
         self.columns, rows = market.embed(program)
         # The modes hold the bus balances.
         program.drop(rows[market.bus_balance])
@@ -117,7 +121,9 @@ class Relaxation:
             modes = tighten(self.ranges, modes)
         if not len(modes):
             return
-        program, system, period = self.program, self.ranges.market.system, modes.period
+        program = self.program
+        system = self.ranges.market.system
+        period = modes.period
         weight = program.variables("mode_weight", len(modes), 0, 1)
         # Only the rivers' duality can hold a price below the top of its range.
         prices = modes.price if self.rivers else modes.price[..., [HIGH, HIGH]]
@@ -157,13 +163,16 @@ class Relaxation:
 
     def usage(self, answer: Answer) -> Usage:
         assert answer.values is not None
-        values, modes, parts = answer.values, [], []
+        values = answer.values
+        modes = []
+        parts = []
         for batch, sales in self.batches:
             weight = values[batch.weight]
             if not (used := np.flatnonzero(weight > _LEAST_WEIGHT)).size:
                 continue
             price, power, flow = (copies.per_weight(values) for copies in (batch.price, batch.power, batch.flow))
-            scale, overclaimed = np.maximum(weight, EQUAL), np.zeros_like(price)
+            scale = np.maximum(weight, EQUAL)
+            overclaimed = np.zeros_like(price)
             for river, of_river in zip(self.rivers, sales, strict=True):
                 assert answer.duals is not None
                 for bus, claimed in zip(river.units_by_bus, of_river, strict=True):
@@ -174,19 +183,23 @@ class Relaxation:
         return Usage(joined(modes), *(np.concatenate(part) for part in zip(*parts, strict=True)))
 
     def hint(self, values: np.ndarray, usage: Usage) -> Hint:
-        market, system = self.ranges.market, self.ranges.market.system
+        market = self.ranges.market
+        system = self.ranges.market.system
         order = np.lexsort((-usage.weight, usage.modes.period))
         main = order[np.unique(usage.modes.period[order], return_index=True)[1]]
         water = np.where(np.diff(self.ranges.water, axis=0)[0] > EQUAL, np.nan, self.ranges.water[HIGH])
         for station, regimes in self.regimes.items():
             water[station] = regimes.limits[values[regimes.weight].argmax(0), HIGH]
         release = values[self.columns[market.outflow[system.own_stations]]]
-        power, modes = usage.power[main].T, usage.modes.take(main)
+        power = usage.power[main].T
+        modes = usage.modes.take(main)
         prices = modes.price[..., HIGH].T, modes.fcr_price[:, 0, HIGH]
         return Hint(values[self.sold], release, prices[0], power, prices[1], np.zeros_like(power), water)
 
     def _add_balance(self, modes: Modes, power: Copies, flow: Copies) -> None:
-        program, market, system = self.program, self.ranges.market, self.ranges.market.system
+        program = self.program
+        market = self.ranges.market
+        system = self.ranges.market.system
         demand = market.scenario.demand.T[modes.period]
         # dispatch + shortage + net import = demand x weight
         balance = program.equal("mode_bus_balance", demand.shape, 0, (-demand, power.weight[:, None]))
@@ -197,10 +210,13 @@ class Relaxation:
 
     def _add_reserve(self, modes: Modes, power: Copies) -> np.ndarray:
         """The producer sells at most the FCR-N demand that cheaper rivals leave."""
-        market, system = self.ranges.market, self.ranges.market.system
+        market = self.ranges.market
+        system = self.ranges.market.system
         top = modes.fcr_price[..., HIGH]
         allowed = system.fcr.min_bid.T[modes.period] <= top + EQUAL
-        program, scenario, weight = self.program, market.scenario, power.weight[:, None]
+        program = self.program
+        scenario = market.scenario
+        weight = power.weight[:, None]
         most = np.minimum(scenario.capacity[system.own] / 2, scenario.fcr_demand).T[modes.period]
         reserve = program.variables("mode_reserve", allowed.shape, 0, allowed * most, top)
         if self.bids is not None:
@@ -210,7 +226,8 @@ class Relaxation:
             program.at_least("mode_reserve_below_price", reserve.shape, 0, (1, reserve), (-least, weight))
             program.at_most("mode_reserve_within_offer", reserve.shape, 0, (1, reserve), (-accepted[..., HIGH], weight))
         start, slope = least_room(self.ranges, modes)
-        all_room, minimum = sells_all_room(self.ranges, modes), scenario.droop_minimum.T[modes.period] * ~system.is_own
+        all_room = sells_all_room(self.ranges, modes)
+        minimum = scenario.droop_minimum.T[modes.period] * ~system.is_own
         left = scenario.fcr_demand[modes.period] - np.where(all_room, start, minimum).sum(1)
         rivals = Sum((slope * all_room * (power.extra >= 0)).T, power.extra.T)
         # reserve + the cheaper rivals' chords + the others' droop minimums <= FCR-N demand x weight
@@ -219,15 +236,17 @@ class Relaxation:
 
     def _add_output(self, period: np.ndarray, sold: Copies, reserve: np.ndarray) -> np.ndarray:
         """The producer's limits on intraday trade and reserve hold in each mode."""
-        program, system = self.program, self.ranges.market.system
-        shape, capacity = reserve.shape, self.ranges.market.scenario.capacity[system.own].T[period]
-        output, weight = (
-            program.variables("mode_output", shape, 0, capacity),
-            np.broadcast_to(sold.weight[:, None], shape),
-        )
+        program = self.program
+        system = self.ranges.market.system
+        shape = reserve.shape
+        capacity = self.ranges.market.scenario.capacity[system.own].T[period]
+        output = program.variables("mode_output", shape, 0, capacity)
+        weight = np.broadcast_to(sold.weight[:, None], shape)
         # Rows that the box of the sale makes redundant are left out.
-        most, limit = program.upper[reserve], system.intraday_limit
-        low, high = sold.box[..., LOW] - limit < most, sold.box[..., HIGH] + limit + most > capacity
+        most = program.upper[reserve]
+        limit = system.intraday_limit
+        low = sold.box[..., LOW] - limit < most
+        high = sold.box[..., HIGH] + limit + most > capacity
         # reserve <= output <= capacity x weight - reserve
         program.at_least("mode_downward_headroom", int(low.sum()), 0, (1, output[low]), (-1, reserve[low]))
         headroom = (1, output[high]), (1, reserve[high]), (-capacity[high], weight[high])

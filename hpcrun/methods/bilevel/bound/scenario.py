@@ -32,7 +32,8 @@ class ScenarioBound:
     """`bound` is valid at every moment, and each `step` solves one LP to lower it."""
 
     def __init__(self, market: DayAhead, bound: float, solver: Solver, known: Ranges | None = None) -> None:
-        self.market, self.bound = market, bound
+        self.market = market
+        self.bound = bound
         self.is_final = self.has_stalled = False
         self.hint: Hint | None = None
         self._ranges = proven_ranges(market, solver, known)
@@ -63,19 +64,22 @@ class ScenarioBound:
             heapq.heappop(self._nodes)
             if answer.status == "optimal":
                 self._expand(node, answer)
-            self.bound, self.is_final = -self._nodes[0].priority, self._nodes[0].is_leaf
+            self.bound = -self._nodes[0].priority
+            self.is_final = self._nodes[0].is_leaf
         if self.is_final:
             self.unload()
 
     def _solve_cold(self, node: _Node, solver: Solver) -> Answer:
-        relaxation, started = Relaxation(self._ranges, self._fed if self._with_regimes else []), solver.clock.now()
+        relaxation = Relaxation(self._ranges, self._fed if self._with_regimes else [])
+        started = solver.clock.now()
         relaxation.add(self._modes)
         restrict(relaxation, node.branches)
         for first_try in (True, False):
             session = solver.load(relaxation.program)
             if (answer := solver.run(session, interior=first_try, presolve=first_try)).status == "optimal":
                 break
-        self._loaded, self._cold_seconds = (relaxation, session), solver.clock.now() - started
+        self._loaded = (relaxation, session)
+        self._cold_seconds = solver.clock.now() - started
         return answer
 
     def _solve_warm(self, node: _Node, solver: Solver) -> Answer:
@@ -89,7 +93,9 @@ class ScenarioBound:
     def _expand(self, node: _Node, answer: Answer) -> None:
         """Puts the node back, with finer modes or as two."""
         assert answer.values is not None and self._loaded is not None
-        system, values, relaxation = self.market.system, answer.values, self._loaded[0]
+        system = self.market.system
+        values = answer.values
+        relaxation = self._loaded[0]
         bound = min(system.hours * answer.objective, -node.priority)
         usage = relaxation.usage(answer)
         worthwhile = 3e-4 * max(abs(answer.objective), 1) / system.periods

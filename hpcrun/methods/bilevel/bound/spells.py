@@ -15,7 +15,8 @@ from hpcrun.market.rivers import rivals_value_below
 from hpcrun.market.water_prices import total_supply
 from hpcrun.problem.waterways import TURBINE, Arc
 
-LOW, HIGH = 0, 1
+LOW = 0
+HIGH = 1
 SIGN = {LOW: -1, HIGH: 1}
 # More water than any river has. Infinity would not add to the -inf of a spell that is ruled out.
 _ANY_AMOUNT = 1e30
@@ -53,10 +54,15 @@ class Spells:
 
     def __init__(self, ranges: Ranges, side: int, thresholds: np.ndarray, assumed: np.ndarray | None = None) -> None:
         """The water prices on this side are taken to stay within `assumed`, by station and period."""
-        self.ranges, self.side, self.threshold = ranges, side, thresholds[:, None]
+        self.ranges = ranges
+        self.side = side
+        self.threshold = thresholds[:, None]
         self.limit = ranges.water[side] if assumed is None else assumed
-        self.system, self.scenario, self.sign = ranges.market.system, ranges.market.scenario, SIGN[side]
-        self.waterways, self.bus = self.system.waterways, self.system.bus[self.system.station_seller]
+        self.system = ranges.market.system
+        self.scenario = ranges.market.scenario
+        self.sign = SIGN[side]
+        self.waterways = self.system.waterways
+        self.bus = self.system.bus[self.system.station_seller]
         self.limit_below = rivals_value_below(self.system, self.scenario, self.limit)
         is_unlimited = np.isinf(self.scenario.outlet_max)
         self.spills_freely = is_unlimited[:, -1].any(1)
@@ -85,16 +91,19 @@ class Spells:
     def _room_to_limit(self, station: int) -> np.ndarray:
         """By first and last period: how far storage may move away from the spell's end. It is negative as a rule."""
         scenario = self.scenario
-        empty, full = scenario.storage_min[station], scenario.storage_max[station]
+        empty = scenario.storage_min[station]
+        full = scenario.storage_max[station]
         start, end = (full, scenario.storage_floor[station]) if self.side == HIGH else (empty, full)
         return self.sign * (end - np.where(self.periods > 0, start, 0)[:, None])
 
     def _least_moved_away(self, station: int) -> np.ndarray:
         """By threshold, first and last period: the least that storage rises in a high spell, or falls in a low one."""
-        side, sign = self.side, self.sign
+        side = self.side
+        sign = self.sign
         cost = self.threshold[:, None] - self.limit_below[station]
         leaving = self._release(station, self.ranges.price[side, self.bus[station]], cost, in_tie=side == LOW)
-        net_inflow, at_one_price = self.scenario.inflow[station] - leaving, np.zeros(())
+        net_inflow = self.scenario.inflow[station] - leaving
+        at_one_price = np.zeros(())
         for arc in self.waterways.into(station):
             sent = self._sent(arc)
             net_inflow = net_inflow + _delayed(sent, arc.lag)
@@ -140,7 +149,8 @@ class Spells:
 
     def _telling_prices(self, costs: dict[int, np.ndarray]) -> np.ndarray:
         """Prices in the range, at and on both sides of each at which one of these stations changes its release."""
-        limits, yields = self.ranges.price[:, self.bus[next(iter(costs))]], self.system.outlet_yield
+        limits = self.ranges.price[:, self.bus[next(iter(costs))]]
+        yields = self.system.outlet_yield
         jumps = [cost[:, 0] / rate for station, cost in costs.items() for rate in yields[station] if rate > 0]
         ends = [limit + 0 * self.threshold for limit in limits]
         return np.clip([*ends, *(jump + shift for jump in jumps for shift in (-SOLVER, 0, SOLVER))], *limits)
@@ -150,7 +160,8 @@ class Spells:
 
         Water is spilled freely only between equal water prices, so the neighbour is in a spell of its own.
         """
-        system, budget = self.system, np.zeros(len(self.threshold))
+        system = self.system
+        budget = np.zeros(len(self.threshold))
         if self.side == HIGH:
             return self._spill_out_of(station) if self.spills_freely[station] else budget
         spillways = [arc for arc in self.waterways.into(station) if arc.outlets != TURBINE]

@@ -10,7 +10,9 @@ from hpcrun.problem.waterways import TURBINE
 
 def add_spill_limits(program: Program, ranges: Ranges, outflow: np.ndarray) -> None:
     """`outflow` are the columns of all stations."""
-    system, scenario, spill = ranges.market.system, ranges.market.scenario, outflow[:, -1]
+    system = ranges.market.system
+    scenario = ranges.market.scenario
+    spill = outflow[:, -1]
     worth_below = ranges.below(HIGH)[:, -1]
     for station in system.rival_stations:
         keeps = ranges.water[LOW, station] > worth_below[station] + TIE

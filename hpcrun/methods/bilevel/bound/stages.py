@@ -11,10 +11,10 @@ Task = Callable[[Solver], None]
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 # Yields each stage's tasks, and goes on once they are all done.
-Plan = Generator[list[Task], None, Value]
+Staged = Generator[list[Task], None, Value]
 
 
-def each(work: Callable[[Item, Solver], Value], items: Iterable[Item]) -> Plan[list[Value]]:
+def each(work: Callable[[Item, Solver], Value], items: Iterable[Item]) -> Staged[list[Value]]:
     """One stage: `results = yield from each(work, items)`."""
     results: dict[int, Value] = {}
 
@@ -26,10 +26,11 @@ def each(work: Callable[[Item, Solver], Value], items: Iterable[Item]) -> Plan[l
 
 
 class Stages:
-    """Any number of threads may call `step`. A task that fails ends the plan."""
+    """Any number of threads may call `step`. A task that fails ends the work."""
 
-    def __init__(self, plan: Plan[Any]) -> None:
-        self._plan, self._lock = plan, threading.Lock()
+    def __init__(self, stages: Staged[Any]) -> None:
+        self._stages = stages
+        self._lock = threading.Lock()
         self._waiting: list[Task] = [lambda _: None]
         self._unfinished = 1
 
@@ -52,6 +53,7 @@ class Stages:
             self._unfinished -= 1
             ends_stage = not self._unfinished
         if ends_stage:
-            tasks = next((tasks for tasks in self._plan if tasks), [])
+            tasks = next((tasks for tasks in self._stages if tasks), [])
             with self._lock:
-                self._waiting, self._unfinished = tasks, len(tasks)
+                self._waiting = tasks
+                self._unfinished = len(tasks)

@@ -12,7 +12,9 @@ from hpcrun.problem.products import FCR_N
 
 def _at_top_prices(ranges: Ranges) -> tuple[Program, np.ndarray]:
     """Also returns the columns of the producer's spill."""
-    market, system, program = ranges.market, ranges.market.system, Program()
+    market = ranges.market
+    system = ranges.market.system
+    program = Program()
     columns, _ = market.embed(program)
     sold = columns[market.sale]
     position = add_position(program, market, columns, offers_of_sale(sold))

@@ -10,7 +10,8 @@ from hpcrun.problem.stations import flows_for
 
 def uses_best_first(market: DayAhead, station: int) -> bool:
     """Assumes free spill along the discharge's route: then poor use of the turbine is good use and some spill."""
-    system, scenario = market.system, market.scenario
+    system = market.system
+    scenario = market.scenario
     spills_freely = np.isinf(scenario.outlet_max[station, -1]).all() and not scenario.outlet_min[station, -1].any()
     return bool(spills_freely and system.waterways.has_one_route(station) and system.outlet_yield[station].any())
 
@@ -24,9 +25,11 @@ def flow_for(market: DayAhead, station: int, period: np.ndarray, power: np.ndarr
 
 def segment_ends(market: DayAhead, station: int, period: np.ndarray) -> np.ndarray:
     """The power at which each turbine segment is full, if the best are used first: mode, segment."""
-    system, scenario = market.system, market.scenario
+    system = market.system
+    scenario = market.scenario
     yields = system.outlet_yield[station]
-    yields, spans = yields[yields > 0], (scenario.outlet_max - scenario.outlet_min)[station, yields > 0][:, period].T
+    spans = (scenario.outlet_max - scenario.outlet_min)[station, yields > 0][:, period].T
+    yields = yields[yields > 0]
     order = np.argsort(-yields, kind="stable")
     ends = np.empty_like(spans)
     ends[:, order] = (spans * yields)[:, order].cumsum(1)

@@ -12,8 +12,11 @@ _THRESHOLDS = np.linspace(0, 1, 13)[:-1] ** 2
 
 def _thresholds(ranges: Ranges, side: int) -> dict[int, np.ndarray]:
     """For each rival whose water price may lie beyond its terminal value: thresholds from there towards its limit."""
-    system, scenario = ranges.market.system, ranges.market.scenario
-    sign, value, rivals = SIGN[side], scenario.rivals_terminal_value, system.rival_stations
+    system = ranges.market.system
+    scenario = ranges.market.scenario
+    sign = SIGN[side]
+    value = scenario.rivals_terminal_value
+    rivals = system.rival_stations
     # Where no limit is known yet, thresholds are tried up to the river's largest likely price.
     reach = np.minimum((sign * (ranges.water[side] - value[:, None])).max(1), longest_path(system, scenario, rivals))
     stations = [station for station in system.waterways.upstream_first if station in rivals and reach[station] > 0]
@@ -40,9 +43,12 @@ def narrow_together(ranges: Ranges, side: int, in_small_steps: bool) -> None:
     Limits that prove each other like this hold. Taken singly, neighbours can keep each other's limits wide.
     Small steps, in which a station's own limit is assumed too, take twice the time and can end narrower.
     """
-    system, sign, proven = ranges.market.system, SIGN[side], ranges.water[side]
+    system = ranges.market.system
+    sign = SIGN[side]
+    proven = ranges.water[side]
     river = linked_stations(system, system.waterways.between(system.rival_stations, system.rival_stations))
-    left, assumed = _thresholds(ranges, side), proven.copy()
+    left = _thresholds(ranges, side)
+    assumed = proven.copy()
     for station, thresholds in left.items():
         assumed[station] = _nearest(side, thresholds[:1], np.array(True), proven[station])
     pending = list(left)
@@ -64,7 +70,8 @@ def narrow_together(ranges: Ranges, side: int, in_small_steps: bool) -> None:
 
 def raise_to_worth_of_spill(ranges: Ranges) -> None:
     """Where spilling is always possible, water is worth no less than it is below."""
-    system, lowest = ranges.market.system, ranges.water[LOW]
+    system = ranges.market.system
+    lowest = ranges.water[LOW]
     for station in reversed(system.waterways.upstream_first):
         if station in system.rival_stations and np.isinf(ranges.market.scenario.outlet_max[station, -1]).all():
             np.maximum(lowest[station], ranges.below(LOW)[station, -1], out=lowest[station])

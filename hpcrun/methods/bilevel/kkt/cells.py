@@ -47,7 +47,8 @@ class Cells:
         return np.broadcast_to(values, (*summed, *self.where.shape))[..., self.where]
 
     def variables(self, name: str, lower: ArrayLike, upper: ArrayLike, integer: bool = False) -> np.ndarray:
-        self.places[name], columns = self.place, np.full(self.where.shape, ABSENT)
+        self.places[name] = self.place
+        columns = np.full(self.where.shape, ABSENT)
         limits = self._members(lower), self._members(upper)
         columns[self.where] = self.program.variables(name, int(self.where.sum()), *limits, integer=integer)
         return columns
@@ -57,10 +58,12 @@ class Cells:
 
     def constrain(self, name: str, lower: ArrayLike, upper: ArrayLike, *terms: Term | Sum) -> np.ndarray:
         """Returns the rows of the members only."""
-        self.places[name], members = self.place, []
+        self.places[name] = self.place
+        members = []
         for term in terms:
             summed = term[1].shape[: term.axes] if isinstance(term, Sum) else ()
-            coefficient, columns = self._members(term[0], summed), self._members(term[1], summed)
+            coefficient = self._members(term[0], summed)
+            columns = self._members(term[1], summed)
             members.append(Sum(np.where(columns == ABSENT, 0.0, coefficient), columns, len(summed)))
         return self.program.constrain(name, int(self.where.sum()), self._members(lower), self._members(upper), *members)
 

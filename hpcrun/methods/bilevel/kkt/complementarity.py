@@ -11,12 +11,12 @@ from hpcrun.lp.tolerances import EQUAL
 from hpcrun.methods.bilevel.kkt.cells import Cells
 
 
-class Multiplier(NamedTuple):
+class MultiplierColumns(NamedTuple):
     value: np.ndarray
     binds: np.ndarray
 
 
-class Curves(NamedTuple):
+class CurveColumns(NamedTuple):
     """Columns by segment, bidder and period."""
 
     price: np.ndarray
@@ -25,28 +25,32 @@ class Curves(NamedTuple):
 
 def add_multiplier(
     cells: Cells, name: str, largest: ArrayLike, largest_slack: np.ndarray, constant: ArrayLike, *terms: Term
-) -> Multiplier:
+) -> MultiplierColumns:
     """The multiplier of `slack = constant + terms >= 0`. One of the two is 0."""
-    cells, largest = cells.only(np.greater(largest, EQUAL)), np.asarray(largest)
-    value, binds = cells.variables(f"{name}_dual", 0, largest), cells.binaries(f"{name}_binds")
+    cells = cells.only(np.greater(largest, EQUAL))
+    largest = np.asarray(largest)
+    value = cells.variables(f"{name}_dual", 0, largest)
+    binds = cells.binaries(f"{name}_binds")
     # multiplier <= largest x binds
     cells.at_most(f"{name}_dual_if_binding", 0, (1, value), (-largest, binds))
     # slack <= largest slack x (1 - binds)
     cells.at_most(f"{name}_slack_if_free", largest_slack - constant, *terms, (largest_slack, binds))
-    return Multiplier(value, binds)
+    return MultiplierColumns(value, binds)
 
 
 def accept_steps(
-    cells: Cells, market: str, curves: Curves, sale: np.ndarray, price: Sequence[Term], price_range: np.ndarray
+    cells: Cells, market: str, curves: CurveColumns, sale: np.ndarray, price: Sequence[Term], price_range: np.ndarray
 ) -> None:
     """Steps below the price, a sum of terms, are accepted whole, and steps above it not at all.
 
     Steps at the price are filled in their order, which loses no sale.
     """
-    program, steps = cells.program, cells.each("segment", len(curves.price))
+    program = cells.program
+    steps = cells.each("segment", len(curves.price))
     largest = program.upper[curves.volume]
     accepted = steps.variables(f"{market}_accepted", 0, largest)
-    begun, whole = steps.binaries(f"{market}_step_begun"), steps.binaries(f"{market}_step_whole")
+    begun = steps.binaries(f"{market}_step_begun")
+    whole = steps.binaries(f"{market}_step_whole")
     # sale = sum of what is accepted
     cells.equal(f"{market}_sale_of_steps", 0, (1, sale), Sum(-1, accepted))
     # accepted <= volume

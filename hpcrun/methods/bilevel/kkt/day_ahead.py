@@ -11,7 +11,7 @@ from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.water_prices import largest_release
 from hpcrun.methods.bilevel.bound.spells import Ranges
 from hpcrun.methods.bilevel.kkt.cells import Cells, total
-from hpcrun.methods.bilevel.kkt.complementarity import Curves, accept_steps, add_multiplier
+from hpcrun.methods.bilevel.kkt.complementarity import CurveColumns, accept_steps, add_multiplier
 from hpcrun.methods.bilevel.kkt.envelopes import add_envelopes, add_envelopes_in_pieces
 
 # By row of a rival's reservoir: values of its water dual, and of the handover into it, where their product is exact.
@@ -28,7 +28,7 @@ SCHEDULE_AXES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Clearing:
+class ClearingColumns:
     """Columns of one scenario's day-ahead clearing."""
 
     market: DayAhead
@@ -51,7 +51,8 @@ def _dual_signs(market: DayAhead) -> np.ndarray:
 
 def _add_multipliers(cells: Cells, ranges: Ranges) -> np.ndarray:
     market = ranges.market
-    system, multipliers = market.system, np.zeros(len(market.rhs), int)
+    system = market.system
+    multipliers = np.zeros(len(market.rhs), int)
     multipliers[market.bus_balance] = cells.over("bus period", ranges.price[0].shape).variables(
         "da_price", *ranges.price
     )
@@ -66,41 +67,52 @@ def add_optimality(cells: Cells, market: DayAhead, schedule: np.ndarray, multipl
 
     Returns terms that, by strong duality, add up to the producer's revenue plus the value of its handovers.
     """
-    system, program, signs = market.system, cells.program, _dual_signs(market)
-    charges = (market.matrix * signs[:, None]).T.tocsr()
-    dearest, cheapest = charges.maximum(0), charges.minimum(0)
-    low, high = program.lower[multipliers], program.upper[multipliers]
+    system = market.system
+    program = cells.program
+    signs = _dual_signs(market)
+    coefficients = (market.matrix * signs[:, None]).T.tocsr()
+    dearest = coefficients.maximum(0)
+    cheapest = coefficients.minimum(0)
+    low = program.lower[multipliers]
+    high = program.upper[multipliers]
     most_margin = market.gain - dearest @ low - cheapest @ high
     least_margin = market.gain - dearest @ high - cheapest @ low
     # A spillway's limit cannot bind if the river never brings that much water.
-    reach, spill = market.upper.copy(), market.outflow[:, -1]
+    reach = market.upper.copy()
+    spill = market.outflow[:, -1]
     reach[spill] = np.clip(largest_release(system, market.scenario), market.lower[spill], market.upper[spill])
     most_margin[reach < market.upper - TIE] = 0
 
     is_given = ~market.is_market
     is_given[market.sale] = is_given[market.outflow[system.own_stations]] = False
-    terms = [total(charges.T @ np.where(is_given, market.lower, 0) - signs * market.rhs, multipliers)]
+    terms = [total(coefficients.T @ np.where(is_given, market.lower, 0) - signs * market.rhs, multipliers)]
     for name, columns in market.program.column_families:
         chosen = cells.over(SCHEDULE_AXES[name], columns.shape).only(market.is_market[columns])
-        x, least, most, gain = schedule[columns], market.lower[columns], reach[columns], market.gain[columns]
+        x = schedule[columns]
+        least = market.lower[columns]
+        most = reach[columns]
+        gain = market.gain[columns]
         at_most = add_multiplier(chosen, f"{name}_max", most_margin[columns], most - least, most, (-1, x)).value
         at_least = add_multiplier(chosen, f"{name}_min", -least_margin[columns], most - least, -least, (1, x)).value
-        # gain = what the column's rows charge + dual of its maximum - dual of its minimum
+        # gain = the column's coefficients x its rows' multipliers + dual of its maximum - dual of its minimum
         rows = chosen.equal(f"{name}_stationarity", gain, (1, at_most), (-1, at_least))
-        program.add_matrix(rows, multipliers, charges[columns[chosen.where]])
+        program.add_matrix(rows, multipliers, coefficients[columns[chosen.where]])
         terms += [total(gain * chosen.where, x), total(-most, at_most), total(least, at_least)]
     return terms
 
 
 def _add_handovers(cells: Cells, market: DayAhead, schedule: np.ndarray) -> tuple[Cells, np.ndarray]:
     """What reaches each rival's reservoir from the producer's stations, by station and period."""
-    system, largest = market.system, largest_release(market.system, market.scenario)
-    most, receives = np.zeros_like(largest), np.zeros(largest.shape, bool)
+    system = market.system
+    largest = largest_release(market.system, market.scenario)
+    most = np.zeros_like(largest)
+    receives = np.zeros(largest.shape, bool)
     for arc in system.waterways.between(system.own_stations, system.rival_stations):
         most[arc.target, arc.received] += arc.share * largest[arc.source, arc.sent(system.periods)]
         receives[arc.target, arc.received] = True
     cells = cells.over("station period", most.shape).only(receives)
-    handover, released = cells.variables("handover", 0, most), market.outflow[system.own_stations].ravel()
+    handover = cells.variables("handover", 0, most)
+    released = market.outflow[system.own_stations].ravel()
     # handover = the producer's releases, as the reservoir's balance counts them
     rows = cells.equal("handover_of_releases", 0, (1, handover))
     balances = market.reservoir_balance[receives[system.rival_stations]]
@@ -112,7 +124,8 @@ def _padded_breakpoints(cells: Cells, factor: np.ndarray, inner: list[list[float
     """By point, station and period. `inner` has a list for each member of `cells`."""
     padded = np.full((2 + max(map(len, inner), default=0), *factor.shape), np.nan)
     for (station, period), points in zip(np.argwhere(cells.where), inner, strict=True):
-        low, high = cells.program.lower[factor[station, period]], cells.program.upper[factor[station, period]]
+        low = cells.program.lower[factor[station, period]]
+        high = cells.program.upper[factor[station, period]]
         points = sorted({low, high, *(point for point in points if low + TIE < point < high - TIE)})
         padded[: len(points), station, period] = points
     return padded
@@ -125,7 +138,8 @@ def _add_handover_value(
     cells, handover = _add_handovers(cells, market, schedule)
     balance = np.zeros(handover.shape, int)
     balance[market.system.rival_stations] = market.reservoir_balance
-    dual, rows = multipliers[balance], balance[cells.where].tolist()
+    dual = multipliers[balance]
+    rows = balance[cells.where].tolist()
     value = cells.variables("handover_value", -np.inf, np.inf)
     add_envelopes(cells, "handover_value", value, dual, handover)
     for side, (name, factor, other) in enumerate((("dual", dual, handover), ("flow", handover, dual))):
@@ -138,7 +152,9 @@ def _add_handover_value(
 def _add_revenue_envelopes(bidders: Cells, sale: np.ndarray, price: np.ndarray) -> np.ndarray:
     """An estimate from above of price x sale. It cuts off only solutions in which a binary is fractional."""
     program = bidders.program
-    low, high, capacity = program.lower[price], program.upper[price], program.upper[sale]
+    low = program.lower[price]
+    high = program.upper[price]
+    capacity = program.upper[sale]
     ceiling = bidders.variables("da_revenue_ceiling", -np.inf, np.inf)
     # ceiling <= highest price x sale
     bidders.at_most("da_revenue_at_highest_price", 0, (1, ceiling), (-high, sale))
@@ -148,14 +164,17 @@ def _add_revenue_envelopes(bidders: Cells, sale: np.ndarray, price: np.ndarray) 
 
 
 def add_clearing(
-    cells: Cells, ranges: Ranges, schedule: np.ndarray, curves: Curves, breakpoints: Breakpoints | None
-) -> Clearing:
+    cells: Cells, ranges: Ranges, schedule: np.ndarray, curves: CurveColumns, breakpoints: Breakpoints | None
+) -> ClearingColumns:
     """Without `breakpoints` it is the paper's model."""
     market = ranges.market
-    system, multipliers = market.system, _add_multipliers(cells, ranges)
+    system = market.system
+    multipliers = _add_multipliers(cells, ranges)
     duality = add_optimality(cells, market, schedule, multipliers)
-    buses, sale = system.bus[system.own], schedule[market.sale]
-    bidders, price = cells.over("strategic_unit period", sale.shape), multipliers[market.bus_balance[buses]]
+    buses = system.bus[system.own]
+    sale = schedule[market.sale]
+    bidders = cells.over("strategic_unit period", sale.shape)
+    price = multipliers[market.bus_balance[buses]]
     accept_steps(bidders, "da", curves, sale, [(1, price)], ranges.price[:, buses])
     handed_over, factors = _add_handover_value(cells, market, schedule, multipliers, breakpoints or {})
 
@@ -168,4 +187,4 @@ def add_clearing(
     else:
         ceiling = total(1, _add_revenue_envelopes(bidders, sale, price))
     cells.at_least("da_revenue_within_ceiling", 0, ceiling, (-1, revenue))
-    return Clearing(market, schedule, multipliers, revenue, factors)
+    return ClearingColumns(market, schedule, multipliers, revenue, factors)

@@ -30,7 +30,9 @@ def add_envelopes_in_pieces(
     chosen = pieces.binaries(f"{name}_piece")
     # x lies in one piece
     cells.equal(f"{name}_one_piece", 1, Sum(1, chosen))
-    x_range, y_range, parts = (breakpoints[:-1], breakpoints[1:]), _limits(cells, y), []
+    x_range = (breakpoints[:-1], breakpoints[1:])
+    y_range = _limits(cells, y)
+    parts = []
     for factor, whole, (low, high) in (("x", x, x_range), ("y", y, y_range)):
         part = pieces.variables(f"{name}_{factor}_part", -np.inf, np.inf)
         # factor = sum of its parts, and low x chosen <= part <= high x chosen

@@ -98,7 +98,8 @@ def solve_paper(markets: Sequence[DayAhead], record: Record, solver: Solver) -> 
 
 def _likely_water_prices(market: DayAhead, row: int) -> list[float]:
     """The water's value in store, and at the prices that thermal units and the cap set."""
-    system, scenario = market.system, market.scenario
+    system = market.system
+    scenario = market.scenario
     station = system.rival_stations[np.argwhere(market.reservoir_balance == row)[0, 0]]
     terminal = np.repeat(scenario.rivals_terminal_value[:, None], system.periods, 1)
     passed_on = rivals_value_below(system, scenario, terminal)[station, 0, 0]

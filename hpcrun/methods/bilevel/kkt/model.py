@@ -12,8 +12,8 @@ from hpcrun.market.water_prices import longest_path
 from hpcrun.methods.bilevel.bound.spells import Ranges
 from hpcrun.methods.bilevel.kkt import reserve
 from hpcrun.methods.bilevel.kkt.cells import Cells, Place
-from hpcrun.methods.bilevel.kkt.complementarity import Curves
-from hpcrun.methods.bilevel.kkt.day_ahead import Breakpoints, Clearing, add_clearing
+from hpcrun.methods.bilevel.kkt.complementarity import CurveColumns
+from hpcrun.methods.bilevel.kkt.day_ahead import Breakpoints, ClearingColumns, add_clearing
 from hpcrun.position.model import add_position
 from hpcrun.position.offers import free_offers
 from hpcrun.problem.products import FCR_N, Rules
@@ -32,14 +32,14 @@ class KktModel:
     """The MILP, whose objective is in EUR, and the columns that a solution is read from."""
 
     program: Program
-    day_ahead_curves: Curves
-    fcr_curves: Curves
-    clearings: list[Clearing]
+    day_ahead_curves: CurveColumns
+    fcr_curves: CurveColumns
+    clearings: list[ClearingColumns]
     parts: list[Part]  # the bids first, then each scenario
     is_proven: bool  # whether every big-M is, so that the MILP's bound is one
 
     def bids_in(self, values: np.ndarray) -> Bids:
-        def curve(columns: Curves) -> Curve:
+        def curve(columns: CurveColumns) -> Curve:
             price = np.maximum.accumulate(values[columns.price])
             return Curve(price.swapaxes(0, 1), values[columns.volume].clip(0).swapaxes(0, 1))
 
@@ -66,7 +66,8 @@ def _finite(ranges: Ranges) -> Ranges:
 
 def _next_part(cells: Cells, parts: list[Part]) -> Part:
     """The families that are in none of the parts so far."""
-    columns, rows = sum(len(part.columns) for part in parts), sum(len(part.rows) for part in parts)
+    columns = sum(len(part.columns) for part in parts)
+    rows = sum(len(part.rows) for part in parts)
     return Part(cells.program.column_families[columns:], cells.program.row_families[rows:], cells.places)
 
 
@@ -74,20 +75,25 @@ def build(
     ranges: Sequence[Ranges], check_time: Callable[[], None], breakpoints: Sequence[Breakpoints] | None
 ) -> KktModel:
     """The paper's model, or with `breakpoints` one whose FCR-N revenue is exact. Both are relaxations."""
-    system, program = ranges[0].market.system, Program()
-    cells, offers = Cells(program, {}), free_offers(program, system)
+    system = ranges[0].market.system
+    program = Program()
+    cells = Cells(program, {})
+    offers = free_offers(program, system)
     prices = np.array([one.price[:, system.bus[system.own]] for one in ranges])
     da_range = np.array([prices[:, 0].min(0), prices[:, 1].max(0)])
     fcr_range = np.array([system.fcr.min_bid, system.fcr.max_bid])
-    da_curves = Curves(_add_bid_prices(cells, "da", system.day_ahead, da_range), offers.energy)
-    fcr_curves = Curves(
+    da_curves = CurveColumns(_add_bid_prices(cells, "da", system.day_ahead, da_range), offers.energy)
+    fcr_curves = CurveColumns(
         _add_bid_prices(cells, "fcr", system.fcr, fcr_range), offers.reserves.get(FCR_N, offers.energy[:0])
     )
-    parts, clearings = [_next_part(cells, [])], []
+    parts = [_next_part(cells, [])]
+    clearings = []
     for index, of_scenario in enumerate(ranges):
         check_time()
-        market, cells = of_scenario.market, Cells(program, {})
-        weight, schedule = system.hours * market.scenario.probability, market.embed(program)[0]
+        market = of_scenario.market
+        cells = Cells(program, {})
+        weight = system.hours * market.scenario.probability
+        schedule = market.embed(program)[0]
         position = add_position(program, market, schedule, offers)
         program.maximise(position.objective, weight)
         points = None if breakpoints is None else breakpoints[index]

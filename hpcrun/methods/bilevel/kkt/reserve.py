@@ -9,7 +9,7 @@ from hpcrun.lp.tolerances import EQUAL
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.merit_order import price_levels
 from hpcrun.methods.bilevel.kkt.cells import ABSENT, Cells
-from hpcrun.methods.bilevel.kkt.complementarity import Curves, Multiplier, accept_steps, add_multiplier
+from hpcrun.methods.bilevel.kkt.complementarity import CurveColumns, MultiplierColumns, accept_steps, add_multiplier
 from hpcrun.methods.bilevel.kkt.envelopes import add_envelopes
 from hpcrun.problem.system import Role, System
 
@@ -18,14 +18,15 @@ class _Rivals(NamedTuple):
     """Columns by seller and period."""
 
     sold: np.ndarray
-    at_minimum: Multiplier
-    at_limits: list[Multiplier]
+    at_minimum: MultiplierColumns
+    at_limits: list[MultiplierColumns]
     payment: list[Sum]  # terms whose sum is at most what the rivals are paid in a period
 
 
 def _add_rooms(units: Cells, market: DayAhead, schedule: np.ndarray) -> dict[str, np.ndarray]:
     """How far each rival unit can regulate down, and up."""
-    capacity, sellers = market.scenario.capacity, np.flatnonzero(units.where.any(1))
+    capacity = market.scenario.capacity
+    sellers = np.flatnonzero(units.where.any(1))
     down, up = (units.variables(f"rival_{side}_room", 0, capacity) for side in ("downward", "upward"))
     # downward room = dispatch
     rows = units.equal("rival_room_below", 0, (-1, down))
@@ -36,17 +37,19 @@ def _add_rooms(units: Cells, market: DayAhead, schedule: np.ndarray) -> dict[str
 
 
 def _add_rivals(cells: Cells, market: DayAhead, schedule: np.ndarray, price: np.ndarray) -> _Rivals:
-    system, scenario, rules = market.system, market.scenario, market.system.fcr
-    capacity, cost, least, standing = (
-        scenario.capacity,
-        scenario.fcr_cost,
-        scenario.droop_minimum,
-        scenario.fcr.standing,
-    )
+    system = market.system
+    scenario = market.scenario
+    rules = market.system.fcr
+    capacity = scenario.capacity
+    cost = scenario.fcr_cost
+    least = scenario.droop_minimum
+    standing = scenario.fcr.standing
     rivals = cells.over("seller period", capacity.shape).only(system.sells_reserve[:, None])
     is_offer = (system.role == Role.RESERVE_OFFER)[:, None]
-    offers, units = rivals.only(is_offer), rivals.only(~is_offer)
-    most, largest_margin = capacity / 2 + standing, rules.cap - cost
+    offers = rivals.only(is_offer)
+    units = rivals.only(~is_offer)
+    most = capacity / 2 + standing
+    largest_margin = rules.cap - cost
 
     sold = rivals.variables("rival_reserve", least, most)
     at_minimum = add_multiplier(rivals, "rival_reserve_min", cost - rules.floor, most - least, -least, (1, sold))
@@ -83,11 +86,13 @@ def _add_exact_revenue(
     periods: Cells, market: DayAhead, price: np.ndarray, reserve: np.ndarray, rivals: _Rivals, revenue: np.ndarray
 ) -> None:
     """Some optimum has every price at a level: a rival's cost, a highest bid price or the cap."""
-    system, scenario = market.system, market.scenario
+    system = market.system
+    scenario = market.scenario
     level = _possible_prices(system)
     levels = periods.each("level", len(level)).only(np.isfinite(level))
     is_above, is_below = (sign * (level[:, None] - scenario.fcr_cost) > EQUAL for sign in (1, -1))
-    chosen, sale = levels.binaries("fcr_level"), levels.variables("fcr_sale_at_level", 0, np.inf)
+    chosen = levels.binaries("fcr_level")
+    sale = levels.variables("fcr_sale_at_level", 0, np.inf)
     # price = the one level that is chosen
     periods.equal("fcr_one_level", 1, Sum(1, chosen))
     periods.equal("fcr_price_at_level", 0, (-1, price), Sum(level, chosen))
@@ -107,19 +112,20 @@ def _add_exact_revenue(
 
 
 def add_optimality(
-    cells: Cells, market: DayAhead, schedule: np.ndarray, reserve: np.ndarray, curves: Curves, exact: bool
+    cells: Cells, market: DayAhead, schedule: np.ndarray, reserve: np.ndarray, curves: CurveColumns, exact: bool
 ) -> np.ndarray:
     """Clears FCR-N, given the day-ahead `schedule`. Returns the columns of the revenue in each period.
 
     Unless `exact`, that is the paper's estimate, which is never too low: Reformulation 2, with McCormick envelopes for
     the products of a rival's room and its duals.
     """
-    system, rules, demand = market.system, market.system.fcr, market.scenario.fcr_demand
-    periods, spread = cells.over("period", demand.shape), rules.cap - rules.floor
-    price, shortage = (
-        periods.variables("fcr_price", rules.floor, rules.cap),
-        periods.variables("fcr_shortage", 0, demand),
-    )
+    system = market.system
+    rules = market.system.fcr
+    demand = market.scenario.fcr_demand
+    periods = cells.over("period", demand.shape)
+    spread = rules.cap - rules.floor
+    price = periods.variables("fcr_price", rules.floor, rules.cap)
+    shortage = periods.variables("fcr_shortage", 0, demand)
     # cap - price = dual of (shortage >= 0)
     below_cap = add_multiplier(periods, "fcr_shortage_min", spread, demand, 0, (1, shortage))
     periods.equal("fcr_shortage_stationarity", rules.cap, (1, price), (1, below_cap.value))
@@ -128,7 +134,8 @@ def add_optimality(
     periods.equal("fcr_balance", demand, Sum(1, reserve), Sum(1, rivals.sold), (1, shortage))
 
     # A bidder's steps face the price less the dual of (reserve <= day-ahead sale).
-    bidders, capacity = cells.over("strategic_unit period", reserve.shape), market.scenario.capacity[system.own]
+    bidders = cells.over("strategic_unit period", reserve.shape)
+    capacity = market.scenario.capacity[system.own]
     slack = (1, schedule[market.sale]), (-1, reserve)
     within_sale = add_multiplier(bidders, "reserve_within_sale", spread, capacity, 0, *slack)
     faced = [(1, price), (-1, within_sale.value)]

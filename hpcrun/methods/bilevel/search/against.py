@@ -37,8 +37,12 @@ class _Against:
     """Every solution here is cleared with ties lost, unless it is called `won`."""
 
     def __init__(self, zones: Zones, record: Record, rounding: Rounding) -> None:
-        self.zones, self.system, self.record, self.rounding = zones, zones.system, record, rounding
-        self.markets, self.rng = markets_of(zones.system), np.random.default_rng(0)
+        self.zones = zones
+        self.system = zones.system
+        self.record = record
+        self.rounding = rounding
+        self.markets = markets_of(zones.system)
+        self.rng = np.random.default_rng(0)
         self.best: Solution | None = None
 
     def keep(self, lost: Solution | None, solver: Solver) -> Solution | None:
@@ -68,7 +72,8 @@ class _Against:
         """Keeps the better, and then tries each period's curves from the one that does better in it."""
         if self.keep(new, solver) is None or new is None or old is None:
             return
-        system, duals = self.system, [outcome.producer_water_dual for outcome in old.outcomes]
+        system = self.system
+        duals = [outcome.producer_water_dual for outcome in old.outcomes]
         gain = system.fcr.over_blocks(np.add, period_values(system, new, duals) - period_values(system, old, duals))
         small = bound_slack(old.profit)
         if gain.max() > small and gain.min() < -small:
@@ -76,11 +81,13 @@ class _Against:
 
     def propose(self, best: Solution, solver: Solver) -> Bids | None:
         """Curves whose steps lie a tick below the rivals', which leaves the market no choice of them."""
-        system, references = self.system, list(map(reference_of, self.markets, best.outcomes))
+        system = self.system
+        references = list(map(reference_of, self.markets, best.outcomes))
         if self.rng.random() < 0.5:
             is_own = system.is_own[system.station_seller, None]
             references = [one._replace(producer_water_dual=is_own * one.producer_water_dual) for one in references]
-        path, tick = random_path(system, self.rng), self.rounding.price_tick
+        path = random_path(system, self.rng)
+        tick = self.rounding.price_tick
         bids = propose(self.markets, references, best.bids, path, self.rng, solver, undercut=tick)
         return bids and on_grid(system, bids, self.rounding)
 

@@ -19,7 +19,8 @@ def _scarcity_cost(system: System, producer_water_dual: np.ndarray) -> np.ndarra
 def output_cost(system: System, scenario: Scenario, producer_water_dual: np.ndarray, output: np.ndarray) -> np.ndarray:
     """EUR an hour by point and period, for MW by point, bidder and period. Each bidder's cheapest plants run first."""
     water_cost = np.maximum(scenario.own_release_cost[:, :, None] + _scarcity_cost(system, producer_water_dual), 0)
-    limits, cost = output_range(system, scenario)[1], np.zeros((len(output), system.periods))
+    limits = output_range(system, scenario)[1]
+    cost = np.zeros((len(output), system.periods))
     for bidder in system.own:
         blocks = []  # EUR/MWh and MW, by period
         for plant in np.flatnonzero(system.plant_bidder == bidder):
@@ -31,7 +32,8 @@ def output_cost(system: System, scenario: Scenario, producer_water_dual: np.ndar
                 blocks.append((water_cost[station, outlet] / rate, rate * scenario.outlet_max[station, outlet]))
         price, size = np.reshape(blocks, (-1, 2, system.periods)).swapaxes(0, 1)
         order = np.argsort(price, axis=0)
-        price, size = np.take_along_axis(price, order, 0), np.take_along_axis(size, order, 0)
+        price = np.take_along_axis(price, order, 0)
+        size = np.take_along_axis(size, order, 0)
         cost += (price * np.clip(output[:, bidder, None] - (size.cumsum(0) - size), 0, size)).sum(1)
     return cost
 

@@ -25,7 +25,8 @@ _WORTHWHILE = 1e-3
 
 
 def _cut_at_bids(ranges: Ranges, bids: Bids) -> Modes:
-    system, modes = ranges.market.system, whole_periods(ranges)
+    system = ranges.market.system
+    modes = whole_periods(ranges)
     for index, unit in enumerate(system.own):
         curves = (
             ("price", system.bus[unit], bids.da_price, bids.da_volume),
@@ -39,14 +40,16 @@ def _cut_at_bids(ranges: Ranges, bids: Bids) -> Modes:
 
 def _with_water_prices(market: DayAhead, water_price: np.ndarray) -> Ranges | None:
     """Storage and spill respond to the water prices alone. None if no clearing can have these."""
-    system, rules = market.system, market.system.day_ahead
+    system = market.system
+    rules = market.system.day_ahead
     duals = np.zeros(len(market.rhs))
     duals[market.reservoir_balance] = water_price
     unpowered = np.concatenate([market.storage.ravel(), market.outflow[system.outlet_yield == 0].ravel()])
     margin = (market.gain - market.matrix.T @ duals) * market.is_market
     if (margin[unpowered][np.isinf(market.upper[unpowered])] > TIE).any():
         return None
-    lower, upper = market.lower.copy(), market.upper.copy()
+    lower = market.lower.copy()
+    upper = market.upper.copy()
     lower[unpowered], upper[unpowered] = (limit[unpowered] for limit in market.best_responses(duals))
     water = np.zeros((2, *market.storage.shape))
     water[:, system.rival_stations] = water_price
@@ -56,7 +59,8 @@ def _with_water_prices(market: DayAhead, water_price: np.ndarray) -> Ranges | No
 
 def _keep_best_modes(relaxation: Relaxation, solver: Solver, effort: float) -> None:
     """Lets the MILP solver pick the modes. A period whose pick turns out to need splitting stays open."""
-    program, columns = relaxation.program, relaxation.live_columns()
+    program = relaxation.program
+    columns = relaxation.live_columns()
     program.integer[columns] = 1
     answer = solver.solve(program, gap=5e-4, seconds=effort, nodes=2000)
     program.integer[columns] = 0
@@ -117,15 +121,19 @@ def dive(
 
     A MILP solver gets `effort` seconds to do better than plain rounding.
     """
-    system, ranges, is_free = market.system, _with_water_prices(market, water_price), bids is None
+    system = market.system
+    ranges = _with_water_prices(market, water_price)
+    is_free = bids is None
     hint = None if ranges is None else _dive(ranges, bids, solver, rng, effort)
     if hint is None:
         return None
     duals = np.zeros(len(market.rhs))
-    duals[market.bus_balance], duals[market.reservoir_balance] = -hint.da_price, water_price
+    duals[market.bus_balance] = -hint.da_price
+    duals[market.reservoir_balance] = water_price
     if bids is None:
         bids = no_bids(system)
-        bids.da_price[:], bids.fcr_price[:, :1] = hint.da_price[system.bus[system.own], None], hint.fcr_price
+        bids.da_price[:] = hint.da_price[system.bus[system.own], None]
+        bids.fcr_price[:, :1] = hint.fcr_price
         bids = within_limits(system, bids)
     found = best_volumes([market], [duals], bids, solver, choose_offers=is_free, held=[hint])
     found = found or best_volumes(

@@ -25,7 +25,8 @@ def hinted_water_prices(market: DayAhead, hint: Hint, solver: Solver) -> Iterato
     # A schedule that sits where the price drops may lie on the wrong side of it, so it is also tried smaller.
     for share in (1 - 1e-6, 0.95):
         bids = no_bids(system)
-        bids.da_price[:], bids.da_volume[:, 0] = system.day_ahead.floor, share * hint.sold
+        bids.da_price[:] = system.day_ahead.floor
+        bids.da_volume[:, 0] = share * hint.sold
         release = np.maximum(share * hint.release, market.scenario.outlet_min[system.own_stations])
         x = clear(market, bids, release, solver).values
         if x is not None and (duals := clearing_duals(market, x[: len(market.gain)], bids, solver)) is not None:
@@ -37,7 +38,8 @@ class Foresight:
 
     def __init__(self, system: System, scenario: Scenario) -> None:
         alone = system.alone(scenario)
-        self.market, self.rng = build_day_ahead(alone, alone.scenarios[0]), np.random.default_rng(0)
+        self.market = build_day_ahead(alone, alone.scenarios[0])
+        self.rng = np.random.default_rng(0)
         self.best: Solution | None = None
         self.hint: Hint | None = None
 
@@ -46,14 +48,15 @@ class Foresight:
         return None if self.best is None else self.best.outcomes[0]
 
     def profit_beside(self, outcome: Outcome) -> float:
-        """Foresight earns at least what the shared bids do."""
-        shared = profit(self.market.system, self.market.scenario, outcome)
-        return shared if self.best is None else max(self.best.profit, shared)
+        """Foresight earns at least what the non-anticipative bids do."""
+        without_foresight = profit(self.market.system, self.market.scenario, outcome)
+        return without_foresight if self.best is None else max(self.best.profit, without_foresight)
 
-    def improve(self, shared: Outcome, solver: Solver, effort: float) -> Solution | None:
+    def improve(self, current: Outcome, solver: Solver, effort: float) -> Solution | None:
         """Dives at the water prices of a new hint, and at those of the best solution known."""
-        system, (hint, self.hint) = self.market.system, (self.hint, None)
-        known = self.outcome if self.best and self.best.profit >= self.profit_beside(shared) else shared
+        system = self.market.system
+        hint, self.hint = (self.hint, None)
+        known = self.outcome if self.best and self.best.profit >= self.profit_beside(current) else current
         assert known is not None
         hinted = () if hint is None else hinted_water_prices(self.market, hint, solver)
         for water_price in chain(hinted, [known.clearing_water_dual[system.rival_stations]]):

@@ -41,10 +41,12 @@ def with_inherited_prices(
     markets: Sequence[DayAhead], found: Solution, parents: Sequence[Solution], solver: Solver
 ) -> Solution:
     """Tries each parent's prices in the periods with its curves, and the first parent's water prices throughout."""
-    system, same = markets[0].system, [_same_periods(found.bids, parent.bids) for parent in parents]
+    system = markets[0].system
+    same = [_same_periods(found.bids, parent.bids) for parent in parents]
 
     def inherit(index: int) -> Outcome:
-        market, own = markets[index], found.outcomes[index]
+        market = markets[index]
+        own = found.outcomes[index]
         guess = replace(own, clearing_water_dual=parents[0].outcomes[index].clearing_water_dual)
         for parent, periods in zip(reversed(parents), reversed(same), strict=True):
             guess = _stitched(periods, parent.outcomes[index], guess)

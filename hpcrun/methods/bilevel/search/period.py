@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcrun.lp.tolerances import EQUAL, TIE
-from hpcrun.methods.bilevel.search.residual import Residual
+from hpcrun.methods.bilevel.search.residual import ResidualDemand
 from hpcrun.methods.bilevel.search.staircase import Staircase, best_staircase, meeting_points
 from hpcrun.position.model import breach_price
 from hpcrun.problem.products import Rules
@@ -27,13 +27,13 @@ class ReserveCurve(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Proposal:
     energy: Staircase
     reserve: ReserveCurve
     points: np.ndarray  # where each scenario ends
 
 
-class Period:
+class PeriodMarket:
     """Arrays are by scenario and point, in EUR an hour, unless they say otherwise.
 
     `sales` are MW by point and bidder. Bids lie `undercut` below the prices that they are aimed at.
@@ -43,14 +43,19 @@ class Period:
         self,
         system: System,
         period: int,
-        residuals: Sequence[Residual],
+        residuals: Sequence[ResidualDemand],
         sales: np.ndarray,
         must_run: float,
         undercut: float,
         rng: np.random.Generator,
     ) -> None:
-        self.system, self.period, self.sales, self.undercut, self.rng = system, period, sales, undercut, rng
-        scenarios, rivals = system.scenarios, system.reserve_rivals
+        self.system = system
+        self.period = period
+        self.sales = sales
+        self.undercut = undercut
+        self.rng = rng
+        scenarios = system.scenarios
+        rivals = system.reserve_rivals
         # The grid must rise even where nothing can run.
         self.volume = sales.sum(1) + EQUAL * np.arange(len(sales))
         self.capacity = system.least_capacity[:, period].sum()
@@ -80,7 +85,8 @@ class Period:
 
     def _levels(self, price: np.ndarray, rules: Rules) -> np.ndarray:
         """Bid prices worth trying: those that the scenarios share most, a spread of the rest, and both limits."""
-        low, high = rules.min_bid[:, self.period].min(), rules.max_bid[:, self.period].max()
+        low = rules.min_bid[:, self.period].min()
+        high = rules.max_bid[:, self.period].max()
         values, index = np.unique(np.clip(price - self.undercut, low, high), return_inverse=True)
         if len(values) > _LEVELS:
             mass = np.bincount(index.ravel(), np.repeat(self.system.probability, price.shape[1])) + EQUAL
@@ -104,8 +110,10 @@ class Period:
         """FCR-N revenue and MW. Arrays have the step at which the clearing may end as their last axis."""
         if not len(curve.prices):
             return np.zeros_like(self.price), np.zeros_like(self.price)
-        demand, energy = self.fcr_demand[:, None, None], self.volume[:, None]
-        start, end = np.minimum(np.append(0, curve.ends[:-1]), energy), np.minimum(curve.ends, energy)
+        demand = self.fcr_demand[:, None, None]
+        energy = self.volume[:, None]
+        start = np.minimum(np.append(0, curve.ends[:-1]), energy)
+        end = np.minimum(curve.ends, energy)
         is_cheaper = self.fcr_cost[:, :, None] < curve.prices - TIE
         left = demand - np.diff(self.fcr_supply, axis=2, prepend=0) @ is_cheaper
         # A step that is sold in full is paid what the next MW would cost, from a rival or from the next step.
@@ -115,16 +123,19 @@ class Period:
         sold = np.where(left >= start - TIE, np.minimum(end, left), 0.0)
         return (price * sold).max(2), sold.max(2)
 
-    def plan_energy(self, reserve: ReserveCurve) -> Plan:
+    def best_energy_curve(self, reserve: ReserveCurve) -> Proposal:
         """The best day-ahead curve beside a given FCR-N curve."""
-        system, volume, intraday_limit = self.system, self.volume, self.system.intraday_limit.sum()
+        system = self.system
+        volume = self.volume
+        intraday_limit = self.system.intraday_limit.sum()
         fcr_revenue, fcr_sold = self._reserve_outcome(reserve)
         selling = self.sell_margin * np.clip(volume[-1] - volume, 0, intraday_limit)
         buying = self.buy_margin * np.clip(volume - fcr_sold, 0, intraday_limit)
         beside_energy = self.before_revenue + fcr_revenue + np.maximum(selling, buying)
 
         # FCR-N offered <= day-ahead offered <= capacity - FCR-N offered, to within half a step of the grid
-        headroom, slack = self.capacity - reserve.offered - volume, np.gradient(volume) / 2
+        headroom = self.capacity - reserve.offered - volume
+        slack = np.gradient(volume) / 2
         may_end_here = (headroom > -slack) & (volume > reserve.offered - slack)
         lost_intraday = (
             system.probability @ self.sell_margin.mean(1) * np.clip(intraday_limit - headroom, 0, intraday_limit)
@@ -133,11 +144,13 @@ class Period:
         curve = best_staircase(
             volume, self.price, beside_energy, system.probability, self.levels, system.day_ahead.segments, value_of_end
         )
-        return Plan(curve, reserve, meeting_points(curve, volume, self.price, beside_energy))
+        return Proposal(curve, reserve, meeting_points(curve, volume, self.price, beside_energy))
 
-    def plan_reserve(self, points: np.ndarray, largest: float) -> ReserveCurve:
+    def best_reserve_curve(self, points: np.ndarray, largest: float) -> ReserveCurve:
         """The best FCR-N curve of at most `largest` MW, if the scenarios end at these day-ahead points."""
-        system, rules, volume = self.system, self.system.fcr, np.linspace(0, largest, len(self.volume))
+        system = self.system
+        rules = self.system.fcr
+        volume = np.linspace(0, largest, len(self.volume))
         wanted = self.fcr_demand[:, None] - volume
         price = self._rivals_price(self.fcr_supply[np.arange(len(points)), points][:, None], wanted)
         can_sell = (wanted >= -TIE) & (volume <= self.volume[points, None] + TIE)
@@ -148,23 +161,25 @@ class Period:
         curve = best_staircase(volume, price, 0 * wanted, system.probability, levels, rules.segments, value_of_end)
         return ReserveCurve(curve.prices, volume[curve.ends])
 
-    def best_plan(self, current: ReserveCurve) -> Plan:
-        """Plans the two curves by turns, from the current FCR-N curve and from single steps at the highest price."""
+    def best_proposal(self, current: ReserveCurve) -> Proposal:
+        """Chooses the two curves by turns, from the current FCR-N curve and from single steps at the highest price."""
         largest = min(self.capacity / 2, self.volume[-1], self.fcr_demand.max())
         if not self.system.has_fcr or largest <= TIE:
-            return self.plan_energy(ReserveCurve())
+            return self.best_energy_curve(ReserveCurve())
         top = np.array([self.highest_bid(self.system.fcr)])
         sizes = largest * np.array([1.0, self.rng.uniform(0.75, 1), self.rng.uniform(0.1, 0.75)])
-        starts = [ReserveCurve(top, np.array([size])) for size in sizes] + [current] * (current.offered > TIE)
-        plans = [] if self.droop_minimum > 0 else [self.plan_energy(ReserveCurve())]
+        starts = [ReserveCurve(top, np.array([size])) for size in sizes]
+        if current.offered > TIE:
+            starts.append(current)
+        proposals = [] if self.droop_minimum > 0 else [self.best_energy_curve(ReserveCurve())]
         for start in starts:
-            plans.append(self.plan_energy(start))
-            plans.append(self.plan_energy(self.plan_reserve(plans[-1].points, start.offered)))
-        best = max(plans, key=lambda plan: plan.energy.value)
+            proposals.append(self.best_energy_curve(start))
+            proposals.append(self.best_energy_curve(self.best_reserve_curve(proposals[-1].points, start.offered)))
+        best = max(proposals, key=lambda proposal: proposal.energy.value)
         if best.reserve.offered <= TIE:
             return best
-        again = self.plan_energy(self.plan_reserve(best.points, best.reserve.offered))
-        return max(best, again, key=lambda plan: plan.energy.value)
+        again = self.best_energy_curve(self.best_reserve_curve(best.points, best.reserve.offered))
+        return max(best, again, key=lambda proposal: proposal.energy.value)
 
     def bidder_prices(self, curve: Staircase) -> np.ndarray:
         """By bidder and step: each bids what its own bus pays where the joint curve meets the demand."""

@@ -8,7 +8,7 @@ import numpy as np
 from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids
 from hpcrun.methods.bilevel.search.dive import affordable_effort, dive
-from hpcrun.methods.bilevel.search.rounds import Search
+from hpcrun.methods.bilevel.search.moves import Search
 from hpcrun.methods.bilevel.search.starts import all_at, blended
 from hpcrun.position.outcome import Outcome, Solution, profit, solution
 from hpcrun.settlement.effort import FULL, quick_for
@@ -45,11 +45,15 @@ def settle_again(search: Search, solver: Solver, from_other_guesses: bool) -> No
 
 def deepen(search: Search, start: Solution, solver: Solver, *others: Sequence[Outcome | None]) -> Solution:
     """Dives in each scenario for a better clearing of the same bids, at its water prices and at the others'."""
-    system, markets = search.system, search.markets
-    seeds, effort = search.rng.integers(2**32, size=len(markets)), affordable_effort(solver, 2 * len(markets))
+    system = search.system
+    markets = search.markets
+    seeds = search.rng.integers(2**32, size=len(markets))
+    effort = affordable_effort(solver, 2 * len(markets))
 
     def best_dive(index: int) -> Outcome | None:
-        market, rng, found = markets[index], np.random.default_rng(seeds[index]), []
+        market = markets[index]
+        rng = np.random.default_rng(seeds[index])
+        found = []
         tried: list[np.ndarray] = []
         for outcome in filter(None, (start.outcomes[index], *(other[index] for other in others))):
             water_dual = outcome.clearing_water_dual[system.rival_stations]
@@ -65,7 +69,8 @@ def deepen(search: Search, start: Solution, solver: Solver, *others: Sequence[Ou
 def take_up(search: Search, foresight: Sequence[Outcome], solver: Solver) -> None:
     """Tries the regimes that foresight found, first with the same bids and then with bids made for them."""
     assert search.best is not None
-    system, best = search.system, deepen(search, search.best, solver, foresight)
+    system = search.system
+    best = deepen(search, search.best, solver, foresight)
     prices = [outcome.da_price[system.bus[system.own]] for outcome in foresight]
     usual = np.quantile(prices, search.rng.uniform(0.3, 0.8), 0, method="higher")
     for found in (
@@ -79,7 +84,8 @@ def take_up(search: Search, foresight: Sequence[Outcome], solver: Solver) -> Non
 def lean_towards(search: Search, other: Bids, solver: Solver) -> None:
     """Goes a part of the way to bids made for another regime, so that only the scenarios that suit it change over."""
     assert search.best is not None
-    best, share = search.best, search.rng.uniform(*_LEANING)
+    best = search.best
+    share = search.rng.uniform(*_LEANING)
     found = search.try_bids(blended(search.system, best.bids, other, share), solver, best.outcomes)
     if found is not None and found.profit > best.profit - _NEAR_MISS * abs(best.profit):
         deepen(search, found, solver, best.outcomes)

@@ -34,7 +34,7 @@ def reference_of(market: DayAhead, outcome: Outcome) -> Reference:
 
 
 @dataclass(frozen=True, eq=False)
-class Residual:
+class ResidualDemand:
     """By period, and by point of a path along which the producer's sales rise."""
 
     bidder_price: np.ndarray  # period, point, bidder; below the floor where the market cannot take so much
@@ -47,12 +47,14 @@ class _Supply:
     """All that can stand in for the producer: the rivals' units, their turbine segments, and shortage.
 
     Arrays are by block and period, in MW and EUR/MWh. Each block is split where the reference has it, so that in a
-    tie rivals keep to their plan unless the producer gains.
+    tie rivals keep to their schedule unless the producer gains.
     """
 
     def __init__(self, market: DayAhead, reference: Reference) -> None:
-        system, stations = market.system, market.system.rival_stations
-        priced, buses = np.flatnonzero(system.is_priced), np.arange(system.bus_count)
+        system = market.system
+        stations = market.system.rival_stations
+        priced = np.flatnonzero(system.is_priced)
+        buses = np.arange(system.bus_count)
         station, outlet = np.nonzero(system.outlet_yield[stations] > 0)
         station = stations[station]
         columns = np.vstack([market.dispatch[priced], market.outflow[station, outlet], market.shortage])
@@ -64,8 +66,10 @@ class _Supply:
         cost = reservoirs @ reference.clearing_water_dual[stations].ravel() - market.gain
         producers_gain = -(reservoirs @ reference.producer_water_dual[stations].ravel())
         producers_gain[market.outflow[stations]] -= market.scenario.own_release_cost[stations, :, None]
-        self.cost, self.producers_gain = cost[columns] / mw, producers_gain[columns] / mw
-        self.least, self.most = market.lower[columns] * mw, market.upper[columns] * mw
+        self.cost = cost[columns] / mw
+        self.producers_gain = producers_gain[columns] / mw
+        self.least = market.lower[columns] * mw
+        self.most = market.upper[columns] * mw
         self.planned = (reference.columns[columns] * mw).clip(self.least, self.most)
 
     def halves(self) -> tuple[np.ndarray, np.ndarray]:
@@ -77,7 +81,8 @@ class _Supply:
 
 def _sweep_one_bus(market: DayAhead, supply: _Supply, sales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A merit order. Returns prices by point, bus and period, and what is taken by point, half block and period."""
-    (size, cost), rules = supply.halves(), market.system.day_ahead
+    size, cost = supply.halves()
+    rules = market.system.day_ahead
     order = np.argsort(cost, axis=0, kind="stable")
     ends = np.take_along_axis(size, order, 0).cumsum(0)
     wanted = market.scenario.demand - supply.least.sum(0) - sales.sum(1, keepdims=True)
@@ -92,8 +97,12 @@ def _sweep_network(
     market: DayAhead, supply: _Supply, sales: np.ndarray, solver: Solver
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The same by warm LPs, each of which holds all periods."""
-    system, scenario, program, (size, cost) = market.system, market.scenario, Program(), supply.halves()
-    rules, wanted = system.day_ahead, scenario.demand.copy()
+    system = market.system
+    scenario = market.scenario
+    program = Program()
+    size, cost = supply.halves()
+    rules = system.day_ahead
+    wanted = scenario.demand.copy()
     np.subtract.at(wanted, supply.bus, supply.least)
     taken = np.zeros((len(sales), *size.shape))
     block, period = np.nonzero(size > 0)
@@ -108,7 +117,8 @@ def _sweep_network(
     program.add(balance[system.bus[system.own]], sold)
     program.add(balance[system.line_to], flow)
     program.add(balance[system.line_from], flow, -1)
-    session, prices = solver.load(program), []
+    session = solver.load(program)
+    prices = []
     for point, sale in enumerate(sales):
         session.set_bounds(sold, sale, sale)
         answer = solver.run(session, presolve=False)
@@ -126,10 +136,13 @@ def _nearest(prices: np.ndarray, exact: np.ndarray) -> np.ndarray:
     return np.where(prices - exact[above - 1] < exact[above] - prices, exact[above - 1], exact[above])
 
 
-def residual_demand(market: DayAhead, reference: Reference, sales: np.ndarray, solver: Solver) -> Residual | None:
+def residual_demand(market: DayAhead, reference: Reference, sales: np.ndarray, solver: Solver) -> ResidualDemand | None:
     """`sales` are MW by point, bidder and period."""
-    system, scenario, rules = market.system, market.scenario, market.system.day_ahead
-    supply, short = _Supply(market, reference), sales * (1 - _JUST_SHORT)
+    system = market.system
+    scenario = market.scenario
+    rules = market.system.day_ahead
+    supply = _Supply(market, reference)
+    short = sales * (1 - _JUST_SHORT)
     one_bus = system.bus_count == 1
     swept = _sweep_one_bus(market, supply, short) if one_bus else _sweep_network(market, supply, short, solver)
     if swept is None:
@@ -139,7 +152,7 @@ def residual_demand(market: DayAhead, reference: Reference, sales: np.ndarray, s
     output = supply.least + sum(np.split(swept[1], 2, axis=1))
     of_seller = 1.0 * (supply.sellers == np.arange(len(system.role))[:, None])
     room = scenario.fcr.room(of_seller @ output[:, : len(supply.sellers)])[:, system.reserve_rivals]
-    return Residual(
+    return ResidualDemand(
         bidder_price=price.transpose(2, 0, 1),
         rival_room=room.transpose(2, 0, 1),
         water_gain=(supply.producers_gain * (output - supply.planned)).sum(1).T,

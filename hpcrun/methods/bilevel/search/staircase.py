@@ -23,8 +23,10 @@ def _step_values(
     volume: np.ndarray, price: np.ndarray, other: np.ndarray, probability: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:
     """[level, first, last]: the expected value from the scenarios that meet a step between these points."""
-    points, level = np.arange(len(volume)), levels[:, None, None]
-    last_above, last_at = (price > level).sum(2) - 1, (price >= level).sum(2) - 1  # level, scenario
+    points = np.arange(len(volume))
+    level = levels[:, None, None]
+    last_above = (price > level).sum(2) - 1  # level, scenario
+    last_at = (price >= level).sum(2) - 1
     earned = probability[:, None] * (level * volume + other)
     is_tied = last_at > last_above
 
@@ -34,7 +36,8 @@ def _step_values(
     values = crossed_before[:, None] - crossed_before[:, :, None]
 
     # A demand that runs along the level ends at the best point that it shares with the step.
-    start, end = last_above[is_tied][:, None], last_at[is_tied][:, None]
+    start = last_above[is_tied][:, None]
+    end = last_at[is_tied][:, None]
     shared = np.where((points >= start) & (points <= end), earned[is_tied], -np.inf)
     best = np.maximum.accumulate(np.where(points >= points[:, None], shared[:, None], -np.inf), axis=2)
     best[(points > end)[:, :, None] | (points <= start)[:, None] | (points <= points[:, None])] = 0
@@ -66,7 +69,8 @@ def best_staircase(
     history = []
     for segment in range(segments):
         extended = reached[:, :, None] + steps
-        starts, ended = extended.argmax(1), extended.max(1) - up_to
+        starts = extended.argmax(1)
+        ended = extended.max(1) - up_to
         history.append((starts, ended))
         whole = ended + on_riser.sum(0) + total_value
         level, point = np.unravel_index(whole.argmax(), whole.shape)
@@ -74,9 +78,11 @@ def best_staircase(
             best = (float(whole[level, point]), segment, int(level), int(point))
         reached = np.vstack([np.full(len(volume), -np.inf), np.maximum.accumulate(ended)[:-1]]) + below
     value, last, level, point = best
-    prices, ends = np.zeros(last + 1), np.zeros(last + 1, int)
+    prices = np.zeros(last + 1)
+    ends = np.zeros(last + 1, int)
     for segment in range(last, -1, -1):
-        prices[segment], ends[segment] = levels[level], point
+        prices[segment] = levels[level]
+        ends[segment] = point
         point = history[segment][0][level, point]
         if segment:
             level = history[segment - 1][1][:level, point].argmax()

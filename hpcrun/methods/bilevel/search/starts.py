@@ -12,18 +12,23 @@ from hpcrun.problem.system import System
 
 def self_schedule(system: System, share: np.ndarray | float) -> Bids:
     """A share of the largest output, or what must run, whatever the price."""
-    bids, energy = no_bids(system), np.maximum(share * largest_output(system), must_run(system))
-    bids.da_price[:, 0], bids.da_volume[:, 0] = system.day_ahead.min_bid, energy
+    bids = no_bids(system)
+    energy = np.maximum(share * largest_output(system), must_run(system))
+    bids.da_price[:, 0] = system.day_ahead.min_bid
+    bids.da_volume[:, 0] = energy
     return trimmed(system, bids, system.least_capacity)
 
 
 def all_at(system: System, price: np.ndarray | float) -> Bids:
     """One step in each market: the FCR-N demand at the highest price, and the rest of the capacity at `price`."""
-    bids, most, capacity = no_bids(system), largest_output(system), system.least_capacity
+    bids = no_bids(system)
+    most = largest_output(system)
+    capacity = system.least_capacity
     demand = np.max([scenario.fcr_demand for scenario in system.scenarios], axis=0)
     share = np.divide(capacity, capacity.sum(0), out=np.zeros_like(capacity), where=capacity > 0)
     reserve = valid_reserve(system, system.fcr_product, np.minimum.reduce([capacity / 2, demand * share, most]))
-    bids.da_volume[:, 0], bids.fcr_volume[:, :1] = np.minimum(most, capacity - reserve), reserve[:, None]
+    bids.da_volume[:, 0] = np.minimum(most, capacity - reserve)
+    bids.fcr_volume[:, :1] = reserve[:, None]
     bids.da_price[:, 0] = price
     return within_limits(system, bids)
 
@@ -62,26 +67,32 @@ def _likely_prices(system: System, outcomes: Sequence[Outcome], bidder: int, per
 
 def _random_totals(system: System, bidder: int, period: int, rng: np.random.Generator) -> tuple[float, float]:
     """MW offered day-ahead and in FCR-N, often at one of their limits."""
-    capacity, most = system.least_capacity[bidder, period], largest_output(system)[bidder, period]
+    capacity = system.least_capacity[bidder, period]
+    most = largest_output(system)[bidder, period]
     reserve = system.has_fcr * min(capacity / 2, most) * min(rng.uniform(0, 1.3), 1)
     return min(reserve + np.clip(rng.uniform(-0.2, 1.3), 0, 1) * (capacity - 2 * reserve), most), reserve
 
 
 def shaken(system: System, bids: Bids, outcomes: Sequence[Outcome], rng: np.random.Generator) -> Bids:
     """A random change to one or two bidders' curves in a period: one step's price, all prices, the volumes, or all."""
-    new, count = bids.map(np.copy), len(system.own) * system.periods
+    new = bids.map(np.copy)
+    count = len(system.own) * system.periods
     curves = [(new.da_price, new.da_volume), (new.fcr_price, new.fcr_volume)][: 1 + system.has_fcr]
     for index in rng.choice(count, min(rng.choice([1, 1, 2]), count), replace=False):
         bidder, period = divmod(int(index), system.periods)
-        likely, totals = _likely_prices(system, outcomes, bidder, period), _random_totals(system, bidder, period, rng)
-        change, one_market = rng.choice(["step", "prices", "volumes", "all"]), rng.integers(len(curves))
+        likely = _likely_prices(system, outcomes, bidder, period)
+        totals = _random_totals(system, bidder, period, rng)
+        change = rng.choice(["step", "prices", "volumes", "all"])
+        one_market = rng.integers(len(curves))
         for market, (prices, volumes) in enumerate(curves):
-            price, volume = prices[bidder, :, period], volumes[bidder, :, period]
+            price = prices[bidder, :, period]
+            volume = volumes[bidder, :, period]
             if change == "step" and market == one_market:
                 price[rng.integers(len(price))] = rng.choice(likely[market])
             if change in ("prices", "all"):
                 price[:] = rng.choice(likely[market], len(price))
             if change in ("volumes", "all"):
                 volume[:] = totals[market] * rng.dirichlet(np.ones(len(volume)))
-            volume[:], price[:] = volume[np.argsort(price)], np.sort(price)
+            volume[:] = volume[np.argsort(price)]
+            price[:] = np.sort(price)
     return trimmed(system, within_limits(system, new), system.most_capacity)

@@ -1,1 +1,1 @@
-"""The bound that keeps the curves shared, one period at a time."""
+"""The Lagrangian bound: it relaxes the rivers, which link the periods, and keeps non-anticipativity."""

@@ -13,7 +13,8 @@ from hpcrun.methods.bilevel.bound.by_period.pieces import rival_segments
 from hpcrun.methods.bilevel.bound.duality import Stretch, uncertain_stretches
 from hpcrun.methods.bilevel.bound.spells import LOW, Ranges
 
-_FIRST_WEIGHT, _MOST_WEIGHT = 15.0, 60.0
+_FIRST_WEIGHT = 15.0
+_MOST_WEIGHT = 60.0
 # Below the producer the benchmark is poor, as it lacks the producer's water.
 _FIRST_WEIGHT_IF_FED = 0.2
 
@@ -22,8 +23,10 @@ class Benchmark:
     """One stretch of a river in one scenario. Prices and `power` are by bus and period."""
 
     def __init__(self, ranges: Ranges, stretch: Stretch, solver: Solver) -> None:
-        market, system = ranges.market, ranges.market.system
-        self.market, self.stretch = market, stretch
+        market = ranges.market
+        system = ranges.market.system
+        self.market = market
+        self.stretch = stretch
         self.is_fed = bool(system.waterways.between(system.own_stations, stretch.uncertain))
         self.weight = _FIRST_WEIGHT_IF_FED if self.is_fed else _FIRST_WEIGHT
         self.has_piece = np.isin(rival_segments(system)[0], stretch.stations)
@@ -68,11 +71,11 @@ class Benchmark:
         return -float(self.gain[self.stretch.columns] @ self.values)
 
     def adapt(self, price: np.ndarray, power: np.ndarray, schedule: np.ndarray, step: float, solver: Solver) -> None:
-        """Learns from a relaxed solution: its prices, its MW by piece and period, and its columns of the market."""
+        """Follows a relaxed solution: its prices, its MW by piece and period, and its columns of the market."""
         sold = self.pieces_by_bus @ power[: len(self.has_piece)]
         self.price = self.price + max(step, 0.3) * (price - self.price)
         surplus = (price * (sold - self.power)).sum() + self.gain @ schedule + self.constant
-        # The charges on water grow with the weight too, so water that the periods did not have counts at its premium.
+        # The multipliers grow with the weight too, so water that the periods did not have counts at its premium.
         surplus -= self.premium @ (self.of_water @ schedule - self.market.rhs[self.stretch.balance.ravel()])
         usual = 0.01 * (np.abs(price) * np.maximum(sold, self.power)).sum() + 1
         self.weight = min(self.weight * np.exp(-step * np.clip(surplus / usual, -1, 1)), _MOST_WEIGHT)

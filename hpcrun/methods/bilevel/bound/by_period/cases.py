@@ -28,7 +28,8 @@ class CaseRegimes(Regimes):
 
     def __init__(self, program: Program, ranges: Ranges, outflow: np.ndarray, station: int) -> None:
         super().__init__(program, ranges, outflow, station)
-        system, weight = self.system, self.weight
+        system = self.system
+        weight = self.weight
         program.equal("one_regime", (), 1, Sum(1, weight[:, 0]))
         discharge = {station: self.flow}
         for above, rows in self.sent_dear.items():

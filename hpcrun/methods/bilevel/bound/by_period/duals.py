@@ -1,4 +1,4 @@
-"""Learns the duals of a linear program, some of whose columns are chosen by someone else."""
+"""Estimates the duals of a linear program, some of whose columns are chosen by someone else."""
 
 import numpy as np
 import scipy.sparse as sparse
@@ -21,9 +21,12 @@ class Duals:
         matrix = program.matrix()
         # Each row gets a slack, so that all are equations.
         self.matrix = sparse.hstack([matrix, -sparse.eye_array(program.row_count)]).tocsr()
-        self.transposed, self.given = self.matrix.T.tocsr(), given
-        self.lower, self.upper = np.r_[program.lower, program.row_lower], np.r_[program.upper, program.row_upper]
-        self.values, self.columns = np.zeros(program.row_count), np.clip(0.0, self.lower, self.upper)
+        self.transposed = self.matrix.T.tocsr()
+        self.given = given
+        self.lower = np.r_[program.lower, program.row_lower]
+        self.upper = np.r_[program.upper, program.row_upper]
+        self.values = np.zeros(program.row_count)
+        self.columns = np.clip(0.0, self.lower, self.upper)
         self.give = np.r_[give, matrix.power(2) @ give / np.maximum((matrix != 0).sum(1), 1)]
         self.give[self.lower == self.upper] = 0
         normal = (self.matrix * self.give) @ self.transposed
@@ -36,14 +39,16 @@ class Duals:
         return np.r_[gain, np.zeros(len(self.values))] - self.transposed @ (self.values + offset)
 
     def move(self, reduced_gain: np.ndarray, chosen: np.ndarray, step: float) -> None:
-        pull, columns = self.give * reduced_gain / step, self.columns
+        pull = self.give * reduced_gain / step
+        columns = self.columns
         pull[self.given] = 0
         for _ in range(_ITERATIONS):
             wanted = np.clip(columns + pull, self.lower, self.upper)
             wanted[self.given] = chosen + pull[self.given]
             change = self.factors.solve(self.matrix @ wanted)
             back = self.give * (self.transposed @ change)
-            columns, pull = wanted - back, pull - back
+            columns = wanted - back
+            pull = pull - back
             self.values += step * change
         columns[self.given] = chosen
         self.columns = columns

@@ -1,4 +1,4 @@
-"""What the rivers' charges are worth in each mode of a period."""
+"""What the rivers' multipliers are worth in each mode of a period."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from hpcrun.methods.bilevel.bound.by_period.layers import ModeBoxes, producers_b
 from hpcrun.methods.bilevel.bound.by_period.pieces import rival_segments
 from hpcrun.methods.bilevel.bound.by_period.producer import OwnCost, Producer
 from hpcrun.methods.bilevel.bound.by_period.values import RivalGains
-from hpcrun.methods.bilevel.bound.by_period.water import Charges
+from hpcrun.methods.bilevel.bound.by_period.water import Multipliers
 from hpcrun.methods.bilevel.bound.spells import HIGH, LOW
 from hpcrun.problem.system import System
 
@@ -36,13 +36,15 @@ def _of_benchmarks(
     The producer's price is tried at both ends of its range. At buses not tied to it, the larger of the terms at both
     ends is convex in the output, and so at most its chord.
     """
-    in_mode, price = weight[boxes.case], boxes.price
+    in_mode = weight[boxes.case]
+    price = boxes.price
     least, most = (_weighted_output(system, in_mode, power) for power in (boxes.least_power, boxes.most_power))
     surplus = np.array([least, most]) - benchmark[boxes.case]
     at_ends = np.maximum(price[..., LOW] * surplus, price[..., HIGH] * surplus)
     slope = np.where(most > least + EQUAL, (at_ends[HIGH] - at_ends[LOW]) / np.maximum(most - least, EQUAL), 0.0)
     # By mode, end and bus.
-    own_price, is_tied = price[:, producers_bus(system), ::-1, None], boxes.is_tied[:, None]
+    own_price = price[:, producers_bus(system), ::-1, None]
+    is_tied = boxes.is_tied[:, None]
     slope = np.where(is_tied, own_price, slope[:, None])
     fixed = np.where(is_tied, own_price * surplus[LOW, :, None], at_ends[LOW, :, None]).sum(2)
     # The lowest price can only be best where the rivals may fall short of their benchmark.
@@ -50,12 +52,15 @@ def _of_benchmarks(
     return fixed, in_mode[:, None] * slope[..., system.bus[system.station_seller[rival_segments(system)[0]]]]
 
 
-def gains_of(system: System, period: int, boxes: ModeBoxes, producer: Producer, charges: list[Charges]) -> Gains:
-    case_counts = [len(one.per_case) for one in charges]
-    weight = np.repeat([one.weight for one in charges], case_counts, axis=0)
-    benchmark = np.repeat([one.benchmark[:, period] for one in charges], case_counts, axis=0)
-    per_case, segments = np.concatenate([one.per_case[:, period] for one in charges]), weight.shape[1]
-    rivals, own = np.split(np.vstack([one.per_mw[..., period] for one in charges]), [segments], axis=1)
+def gains_of(
+    system: System, period: int, boxes: ModeBoxes, producer: Producer, multipliers: list[Multipliers]
+) -> Gains:
+    case_counts = [len(one.per_case) for one in multipliers]
+    weight = np.repeat([one.weight for one in multipliers], case_counts, axis=0)
+    benchmark = np.repeat([one.benchmark[:, period] for one in multipliers], case_counts, axis=0)
+    per_case = np.concatenate([one.per_case[:, period] for one in multipliers])
+    segments = weight.shape[1]
+    rivals, own = np.split(np.vstack([one.per_mw[..., period] for one in multipliers]), [segments], axis=1)
     own_cost = producer.running_cost.copy()
     own_cost[:, : own.shape[1]] -= own
 

@@ -35,8 +35,10 @@ def producers_bus(system: System) -> int:
 
 def known_costs(ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
     """By piece and period: its highest cost and its MW. A piece whose cost lies in a wide range has no MW here."""
-    system, scenario = ranges.market.system, ranges.market.scenario
-    costs, sizes = [scenario.cost[system.is_priced]], [scenario.capacity[system.is_priced]]
+    system = ranges.market.system
+    scenario = ranges.market.scenario
+    costs = [scenario.cost[system.is_priced]]
+    sizes = [scenario.capacity[system.is_priced]]
     for station in system.rival_stations:
         low, high = segment_costs(ranges, station, np.arange(system.periods), ranges.water[:, station].T).T
         yields = system.outlet_yield[station]
@@ -49,7 +51,10 @@ def known_costs(ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
 def layer_tops(all_ranges: list[Ranges], count: int) -> list[np.ndarray]:
     """By period: the highest price of each layer. They divide the rivals' MW evenly, so a large unit's cost is one."""
     system = all_ranges[0].market.system
-    rules, bus, costs, sizes = system.day_ahead, producers_bus(system), [], []
+    rules = system.day_ahead
+    bus = producers_bus(system)
+    costs = []
+    sizes = []
     for ranges in all_ranges:
         cost, size = known_costs(ranges)
         can_be_marginal = (cost >= ranges.price[LOW, bus] - TIE) & (cost <= ranges.price[HIGH, bus] + TIE)
@@ -70,8 +75,10 @@ def layer_tops(all_ranges: list[Ranges], count: int) -> list[np.ndarray]:
 
 def _in_regimes(ranges: Ranges, modes: Modes, station: int) -> Modes:
     """Each mode in each regime, with the station's price cut where it or a seller with a cost starts to run."""
-    system, limits = ranges.market.system, regime_limits(ranges, station)
-    bus, regime = system.bus[system.station_seller[station]], np.tile(np.arange(len(limits)), len(modes))
+    system = ranges.market.system
+    limits = regime_limits(ranges, station)
+    bus = system.bus[system.station_seller[station]]
+    regime = np.tile(np.arange(len(limits)), len(modes))
     modes = modes.take(np.repeat(np.arange(len(modes)), len(limits)))
     modes.water[:, station] = water = intersect(modes.water[:, station], limits[regime])
     modes = modes.take(np.flatnonzero(water[:, HIGH] > water[:, LOW] + EQUAL))
@@ -85,13 +92,17 @@ def _in_regimes(ranges: Ranges, modes: Modes, station: int) -> Modes:
 
 def _modes_in_layers(ranges: Ranges, following: np.ndarray, tops: list[np.ndarray], followed: int | None) -> Modes:
     """Cuts the producer's price at the layers' tops and at each known cost."""
-    system, whole = ranges.market.system, whole_periods(ranges)
-    bus, (cost, size), edges = producers_bus(system), known_costs(ranges), []
+    system = ranges.market.system
+    whole = whole_periods(ranges)
+    bus = producers_bus(system)
+    cost, size = known_costs(ranges)
+    edges = []
     for period, (low, high) in enumerate(whole.price[:, bus]):
         cuts = np.unique([*tops[period], *cost[size[:, period] > 0, period]])
         edges.append(np.r_[low, cuts[(cuts > low + TIE) & (cuts < high - EQUAL)], high])
     modes = whole.take(np.repeat(whole.period, [len(cuts) - 1 for cuts in edges]))
-    low, high = np.concatenate([cuts[:-1] for cuts in edges]), np.concatenate([cuts[1:] for cuts in edges])
+    low = np.concatenate([cuts[:-1] for cuts in edges])
+    high = np.concatenate([cuts[1:] for cuts in edges])
     # Every other bus has the producer's price, unless it cannot follow it that far.
     follows_up_to, follows_down_to = following.transpose(0, 2, 1)[:, modes.period]
     modes.price[..., LOW] = np.maximum(modes.price[..., LOW], np.minimum(low[:, None], follows_up_to - JUST_BELOW))
@@ -118,10 +129,13 @@ def _layers_of(modes: Modes, bus: int, tops: list[np.ndarray]) -> np.ndarray:
 
 def _piece_boxes(ranges: Ranges, modes: Modes) -> np.ndarray:
     """MW by mode and piece, low and high."""
-    market, system, boxes = ranges.market, ranges.market.system, []
+    market = ranges.market
+    system = ranges.market.system
+    boxes = []
     stations, outlets = rival_segments(system)
     for station in system.rival_stations:
-        yields, power = system.outlet_yield[station, :-1], modes.power[:, system.station_seller[station]]
+        yields = system.outlet_yield[station, :-1]
+        power = modes.power[:, system.station_seller[station]]
         least, most = (
             limit[station, :-1].T[modes.period] * yields
             for limit in (market.scenario.outlet_min, market.scenario.outlet_max)
@@ -141,12 +155,17 @@ def _fcr_terms(ranges: Ranges, modes: Modes, least: np.ndarray, width: np.ndarra
 
     Room is concave. It lies above its chord over each segment if they run in order, and else over the seller's box.
     """
-    system, scenario, period = ranges.market.system, ranges.market.scenario, modes.period
+    system = ranges.market.system
+    scenario = ranges.market.scenario
+    period = modes.period
     seller = np.r_[system.station_seller[rival_segments(system)[0]], np.flatnonzero(system.is_priced)]
-    least, width, capacity = least[:, :-1], width[:, :-1], scenario.capacity.T[period]
+    least = least[:, :-1]
+    width = width[:, :-1]
+    capacity = scenario.capacity.T[period]
     power = least @ (seller[:, None] == np.arange(len(system.role)))
     start, slope = least_room(ranges, modes)
-    room, slope = start + slope * (power - modes.power[..., LOW]), slope[:, seller]
+    room = start + slope * (power - modes.power[..., LOW])
+    slope = slope[:, seller]
 
     in_order = (modes.price[:, system.bus[seller], LOW] >= 0) & ~system.is_priced[seller]
     is_earlier = np.triu(seller[:, None] == seller, 1) * 1.0
@@ -172,8 +191,10 @@ def scenario_modes(
     case = np.full(len(modes), first_case)
     if followed is not None:
         case += np.searchsorted(regime_limits(ranges, followed)[:, HIGH], modes.water[:, followed, HIGH])
-    box, sale = _piece_boxes(ranges, modes), modes.power[:, system.own].sum(1)
-    least, width = box[..., LOW], np.maximum(box[..., HIGH] - box[..., LOW], 0)
+    box = _piece_boxes(ranges, modes)
+    sale = modes.power[:, system.own].sum(1)
+    least = box[..., LOW]
+    width = np.maximum(box[..., HIGH] - box[..., LOW], 0)
     unserved = ranges.market.scenario.demand.sum(0)[modes.period] - least.sum(1)
     slope, is_next, rank, fcr_left = _fcr_terms(ranges, modes, least, width)
     piece = np.argsort(width <= EQUAL, axis=1, kind="stable")

@@ -1,4 +1,4 @@
-"""One period at given charges: the most that any offers in a box can earn."""
+"""One period at given multipliers: the most that any offers in a box can earn."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,12 +8,12 @@ import numpy as np
 from hpcrun.lp.tolerances import EQUAL
 from hpcrun.methods.bilevel.bound.by_period.gains import Gains, gains_of, prices_used
 from hpcrun.methods.bilevel.bound.by_period.layers import ModeBoxes
-from hpcrun.methods.bilevel.bound.by_period.offers import Conduct, OfferBox, all_offers
+from hpcrun.methods.bilevel.bound.by_period.longest_path import longest_curve_path, on_curve
+from hpcrun.methods.bilevel.bound.by_period.offers import OfferBox, RelaxedSales, all_offers
 from hpcrun.methods.bilevel.bound.by_period.pieces import own_segments, rival_segments
 from hpcrun.methods.bilevel.bound.by_period.producer import Producer
-from hpcrun.methods.bilevel.bound.by_period.staircase import best_staircase, on_curve
 from hpcrun.methods.bilevel.bound.by_period.values import PIECES, PRICE, SALE, PeriodModes, Terms, cell_values, outcomes
-from hpcrun.methods.bilevel.bound.by_period.water import Charges, Response
+from hpcrun.methods.bilevel.bound.by_period.water import Multipliers, Response
 from hpcrun.methods.bilevel.bound.spells import HIGH, LOW
 from hpcrun.problem.system import System
 
@@ -27,7 +27,7 @@ class Node:
     edges: np.ndarray
     curve: np.ndarray  # by layer: the cell of the volume offered up to it
     cell: np.ndarray  # by scenario
-    conduct: Conduct
+    sales: RelaxedSales
 
     def __lt__(self, other: "Node") -> bool:
         return self.bound > other.bound
@@ -44,7 +44,7 @@ class _Relaxed(NamedTuple):
     cell: np.ndarray
 
 
-class Period:
+class Subproblem:
     def __init__(
         self,
         system: System,
@@ -54,24 +54,30 @@ class Period:
         by_scenario: list[tuple[PeriodModes, ModeBoxes]],
     ) -> None:
         """`scenario_of` is by case."""
-        self.system, self.period, self.tops, self.scenario_of = system, period, tops, scenario_of
+        self.system = system
+        self.period = period
+        self.tops = tops
+        self.scenario_of = scenario_of
         self.first_cases = np.flatnonzero(np.diff(scenario_of, prepend=-1))
         self.producer = Producer(system, period, scenario_of)
         modes, boxes = (map(np.concatenate, zip(*part, strict=True)) for part in zip(*by_scenario, strict=True))
-        self.modes, self.boxes = PeriodModes(*modes), ModeBoxes(*boxes)
-        self.all_offers, rules = all_offers(system, period), system.day_ahead
+        self.modes = PeriodModes(*modes)
+        self.boxes = ModeBoxes(*boxes)
+        self.all_offers = all_offers(system, period)
+        rules = system.day_ahead
         bottoms = np.r_[-np.inf, tops[:-1]]
         self.may_step = (tops >= rules.min_bid[:, period].min() - EQUAL) & (bottoms < rules.max_bid[:, period].max())
 
     def even_edges(self, cells: int) -> np.ndarray:
         return np.r_[0.0, np.linspace(0, self.all_offers.energy[HIGH], cells + 1)]
 
-    def gains(self, charges: list[Charges]) -> Gains:
-        return gains_of(self.system, self.period, self.boxes, self.producer, charges)
+    def gains(self, multipliers: list[Multipliers]) -> Gains:
+        return gains_of(self.system, self.period, self.boxes, self.producer, multipliers)
 
     def _relax(self, gains: Gains, box: OfferBox, edges: np.ndarray) -> _Relaxed | None:
         """None if no offers in the box suit all scenarios."""
-        system, producer = self.system, self.producer
+        system = self.system
+        producer = self.producer
         most = min(box.energy[HIGH], producer.capacity.min() + producer.leeway - box.reserve[LOW, -1])
         if most < box.energy[LOW]:
             return None
@@ -81,7 +87,7 @@ class Period:
         by_case, best_mode = cell_values(terms, len(self.tops))
         values = np.maximum.reduceat(by_case, self.first_cases) if len(by_case) > len(self.first_cases) else by_case
         steps = system.day_ahead.segments * len(system.own)
-        bound, curve = best_staircase(values, system.probability, self.may_step, steps)
+        bound, curve = longest_curve_path(values, system.probability, self.may_step, steps)
         if bound == -np.inf:
             return None
         value, layer, cell = self._best_on_curve(by_case, curve)
@@ -95,7 +101,9 @@ class Period:
         layer, cell = on_curve(curve)
         touched = values[:, layer, cell]
         best = touched.argmax(1)
-        value, layer, cell = touched.max(1), layer[best], cell[best]
+        value = touched.max(1)
+        layer = layer[best]
+        cell = cell[best]
         for case in np.flatnonzero(self._best_of_scenario(value) == -np.inf):
             layer[case], cell[case] = np.unravel_index(values[case].argmax(), values.shape[1:])
             value[case] = values[case].max()
@@ -105,15 +113,18 @@ class Period:
         if (relaxed := self._relax(gains, box, edges)) is None:
             return None
         case = np.lexsort((-relaxed.value, self.scenario_of))[self.first_cases]
-        cell, terms = relaxed.cell[case], relaxed.terms
+        cell = relaxed.cell[case]
+        terms = relaxed.terms
         found = outcomes(terms, len(self.tops), relaxed.mode[case], cell)[case, :PIECES]
-        capacity, intraday = self.producer.capacity[case], terms.own.intraday[case, cell]
-        conduct = Conduct(self.system.probability, capacity, intraday, *found.T)
-        return Node(min(relaxed.bound, known_bound), box, terms.edges, relaxed.curve, cell, conduct)
+        capacity = self.producer.capacity[case]
+        intraday = terms.own.intraday[case, cell]
+        sales = RelaxedSales(self.system.probability, capacity, intraday, *found.T)
+        return Node(min(relaxed.bound, known_bound), box, terms.edges, relaxed.curve, cell, sales)
 
-    def respond(self, charges: list[Charges], edges: np.ndarray, softness: float) -> Response | None:
+    def respond(self, multipliers: list[Multipliers], edges: np.ndarray, softness: float) -> Response | None:
         """A relaxed solution, by case. Of two cases, one that earns `softness` less for each MW weighs 1/e as much."""
-        system, gains = self.system, self.gains(charges)
+        system = self.system
+        gains = self.gains(multipliers)
         if (relaxed := self._relax(gains, self.all_offers, edges)) is None:
             return None
         behind = self._best_of_scenario(relaxed.value) - relaxed.value

@@ -42,7 +42,9 @@ class Producer:
         def table(name: str) -> np.ndarray:
             return np.array([getattr(scenario, name)[..., period] for scenario in system.scenarios])[scenario_of]
 
-        self.system, (station, outlet), dry = system, own_segments(system), system.plant_station < 0
+        self.system = system
+        station, outlet = own_segments(system)
+        dry = system.plant_station < 0
         least, most = (
             table(name)[:, station, outlet] * system.outlet_yield[station, outlet]
             for name in ("outlet_min", "outlet_max")
@@ -73,7 +75,8 @@ class Producer:
         return OwnCost(*map(np.ascontiguousarray, (per_mw, end, intercept, slope)))
 
     def cells(self, cost: OwnCost, box: OfferBox, edges: np.ndarray) -> OwnCells:
-        system, cells = self.system, OwnCells(*np.empty((len(OwnCells._fields), len(self.capacity), len(edges) - 1)))
+        system = self.system
+        cells = OwnCells(*np.empty((len(OwnCells._fields), len(self.capacity), len(edges) - 1)))
         by_share = system.intraday_base + system.intraday_share * edges[1:, None]
         intraday_limit = np.fmin(system.intraday_limit, by_share).sum(1)
         offered = float(box.reserve[LOW, -1]), float(box.energy[LOW]), float(box.energy[HIGH])
@@ -82,7 +85,8 @@ class Producer:
 
     def _price_levels(self, box_prices: np.ndarray) -> tuple[np.ndarray, ...]:
         """By case and level: its top, the top of the level below, and the number of rivals that are cheaper."""
-        rules, cost = self.system.fcr, self.rivals_fcr_cost
+        rules = self.system.fcr
+        cost = self.rivals_fcr_cost
         shared = np.append(box_prices, rules.cap)[None].repeat(len(cost), 0)
         price = np.sort(np.hstack([self.distinct_fcr_cost, shared]).clip(rules.floor, rules.cap), axis=1)
         below = np.hstack([np.full((len(price), 1), -np.inf), price[:, :-1]])
@@ -109,14 +113,19 @@ def _fill_cells(
     """`offered` are the least FCR-N, and the least and the most day-ahead."""
     reserve_offered, least_offered, most_offered = offered
     for case in range(len(limits.capacity)):
-        sell_price, buy_price, piece = limits.sell_price[case], limits.buy_price[case], 0
+        sell_price = limits.sell_price[case]
+        buy_price = limits.buy_price[case]
+        piece = 0
         for cell in range(len(intraday_limit)):
-            low, high, limit = edges[cell], edges[cell + 1], intraday_limit[cell]
+            low = edges[cell]
+            high = edges[cell + 1]
+            limit = intraday_limit[cell]
             while piece < cost.end.shape[1] - 1 and cost.end[case, piece] < (low + high) / 2:
                 piece += 1
             intercept = slope = 0.0
             if cost.end.shape[1]:
-                intercept, slope = cost.intercept[case, piece], cost.slope[case, piece]
+                intercept = cost.intercept[case, piece]
+                slope = cost.slope[case, piece]
             headroom = limits.capacity[case] - max(low, least_offered)
             # FCR-N offered <= day-ahead offered + net intraday sale <= capacity - FCR-N offered
             most = min(limit, limits.most_output[case] - low, headroom - reserve_offered)
@@ -124,11 +133,13 @@ def _fill_cells(
 
             # Selling and buying at once pays if the prices are crossed. What remains is concave in the net sale.
             crossed = max(sell_price - buy_price, 0.0)
-            by_selling, by_buying = sell_price - crossed - slope, slope - buy_price - crossed
+            by_selling = sell_price - crossed - slope
+            by_buying = slope - buy_price - crossed
             net = min(max(limit if by_selling > 0 else -limit if by_buying > 0 else 0.0, least), most)
             margin = by_selling if net > 0 else by_buying
             cells.base[case, cell] = crossed * limit + margin * abs(net) - intercept if least <= most + TIE else -np.inf
-            cells.marginal_cost[case, cell], cells.intraday[case, cell] = slope, net
+            cells.marginal_cost[case, cell] = slope
+            cells.intraday[case, cell] = net
             # reserve <= output <= capacity - reserve
             cells.reserve_cost[case, cell] = max(margin, 0.0) if net else 0.0
             cells.free_reserve[case, cell] = headroom - net if net > 0 else high + net

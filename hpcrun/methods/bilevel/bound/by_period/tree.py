@@ -1,4 +1,4 @@
-"""The bound at given charges: in each period, a best-first search over boxes of offers."""
+"""The bound at given multipliers: in each period, a best-first search over boxes of offers."""
 
 import heapq
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ import numpy as np
 
 from hpcrun.lp.solver import Solver
 from hpcrun.methods.bilevel.bound.by_period.offers import crossing_reserves, excess_offers
-from hpcrun.methods.bilevel.bound.by_period.period import Node, Period
-from hpcrun.methods.bilevel.bound.by_period.water import Charges
+from hpcrun.methods.bilevel.bound.by_period.period import Node, Subproblem
+from hpcrun.methods.bilevel.bound.by_period.water import Multipliers
 from hpcrun.methods.bilevel.bound.spells import HIGH
-from hpcrun.methods.bilevel.bound.stages import Plan, each
+from hpcrun.methods.bilevel.bound.stages import Staged, each
 
 _FIRST_CELLS = 16
 _MOST_CELLS = 96
@@ -19,7 +19,8 @@ _FINEST_CELL = 2e-4
 # Of a period's bound: a fault that is worth less is left alone.
 _WORTHWHILE = 1e-4
 # Times what is at stake in a box: a cell that hides more is split with it, and cells that hide more in its place.
-_CHEAP_CELL, _DEAR_CELLS = 0.15, 2.5
+_CHEAP_CELL = 0.15
+_DEAR_CELLS = 2.5
 # A tree holds a core for about so long at a time.
 _SLICE_SECONDS = 0.03
 
@@ -27,8 +28,9 @@ _SLICE_SECONDS = 0.03
 class Tree:
     """One period. `bound` is valid at every moment, and each `step` tries to lower it."""
 
-    def __init__(self, period: Period, charges: list[Charges]) -> None:
-        self.period, self.gains = period, period.gains(charges)
+    def __init__(self, period: Subproblem, multipliers: list[Multipliers]) -> None:
+        self.period = period
+        self.gains = period.gains(multipliers)
         root = period.solve(self.gains, period.all_offers, period.even_edges(_FIRST_CELLS))
         self.nodes = [root] if root else []
         self.is_final = not self.nodes
@@ -53,16 +55,19 @@ class Tree:
 
     def _parts(self, node: Node) -> list[Node] | None:
         """The node with finer cells, or as two boxes, or both. None if nothing would help."""
-        gains, producer, conduct = self.gains, self.period.producer, node.conduct
+        gains = self.gains
+        producer = self.period.producer
+        sales = node.sales
         # Roughly what a MW of output is worth to the producer.
         margin = float(np.abs(producer.limits.buy_price[:, None] - gains.own_cost.per_mw[:, :1]).sum())
         margin /= len(producer.capacity)
         stake, boxes = max(
-            crossing_reserves(node.box, conduct),
-            excess_offers(node.box, conduct, producer.leeway, margin),
+            crossing_reserves(node.box, sales),
+            excess_offers(node.box, sales, producer.leeway, margin),
             key=lambda split: split[0],
         )
-        hidden, worthwhile = self._hidden_in_cells(node, margin), _WORTHWHILE * abs(node.bound)
+        hidden = self._hidden_in_cells(node, margin)
+        worthwhile = _WORTHWHILE * abs(node.bound)
         wide = np.flatnonzero(hidden > max(worthwhile, _CHEAP_CELL * stake, hidden.max() / 10))
         if stake <= worthwhile and not len(wide):
             return None
@@ -73,40 +78,43 @@ class Tree:
 
     def _hidden_in_cells(self, node: Node, margin: float) -> np.ndarray:
         """By cell: roughly the EUR an hour that the scenarios gain from its width."""
-        conduct, width = node.conduct, np.diff(node.edges)
-        per_mw = np.abs(conduct.fcr_price) + margin
+        sales = node.sales
+        width = np.diff(node.edges)
+        per_mw = np.abs(sales.fcr_price) + margin
         at_a_step = (node.cell[:, None] == node.curve).any(1) * width[node.cell] / 2
-        beyond_capacity = conduct.sale + conduct.reserve - conduct.capacity - self.period.producer.leeway
-        beyond_limits = np.maximum(conduct.reserve - conduct.sale, beyond_capacity)
-        stake = conduct.probability * per_mw * np.maximum(at_a_step, beyond_limits)
+        beyond_capacity = sales.sale + sales.reserve - sales.capacity - self.period.producer.leeway
+        beyond_limits = np.maximum(sales.reserve - sales.sale, beyond_capacity)
+        stake = sales.probability * per_mw * np.maximum(at_a_step, beyond_limits)
         can_split = (width > _FINEST_CELL * self.period.all_offers.energy[HIGH]) & (len(width) < _MOST_CELLS)
         return np.bincount(node.cell, stake, len(width)) * can_split
 
 
 @dataclass(eq=False)
-class Forest:
-    """All periods at the same charges. Read it only between sweeps."""
+class Trees:
+    """All periods at the same multipliers. Read it only between sweeps."""
 
-    trees: list[Tree]
-    of_rivers: float  # what they make under the charges, an hour
+    by_period: list[Tree]
+    of_rivers: float  # what they make under the multipliers, an hour
     sweeps: int = 0
 
     @classmethod
-    def planted(cls, periods: list[Period], charges: list[Charges], of_rivers: float) -> Plan["Forest"]:
-        return cls((yield from each(lambda period, _: Tree(period, charges), periods)), of_rivers)
+    def at_root_nodes(
+        cls, periods: list[Subproblem], multipliers: list[Multipliers], of_rivers: float
+    ) -> Staged["Trees"]:
+        return cls((yield from each(lambda period, _: Tree(period, multipliers), periods)), of_rivers)
 
     @property
     def bound(self) -> float:
-        return self.trees[0].period.system.hours * (self.of_rivers + sum(tree.bound for tree in self.trees))
+        return self.by_period[0].period.system.hours * (self.of_rivers + sum(tree.bound for tree in self.by_period))
 
     @property
     def is_final(self) -> bool:
-        return all(tree.is_final for tree in self.trees)
+        return all(tree.is_final for tree in self.by_period)
 
     @property
     def best_nodes(self) -> list[Node]:
-        return [tree.nodes[0] for tree in self.trees]
+        return [tree.nodes[0] for tree in self.by_period]
 
-    def sweep(self) -> Plan[None]:
-        yield from each(Tree.grow, [tree for tree in self.trees if not tree.is_final])
+    def sweep(self) -> Staged[None]:
+        yield from each(Tree.grow, [tree for tree in self.by_period if not tree.is_final])
         self.sweeps += 1

@@ -96,7 +96,8 @@ def outcomes(terms: Terms, layers: int, mode: np.ndarray, cell: np.ndarray) -> n
 
 
 def _evaluate(terms: Terms, layers: int, spans: np.ndarray, described: int) -> tuple[np.ndarray, ...]:
-    cases, pieces = len(terms.own.base), terms.modes.piece.shape[1]
+    cases = len(terms.own.base)
+    pieces = terms.modes.piece.shape[1]
     shape = cases, layers, len(terms.edges) - 1
     results = np.full(shape, -np.inf), np.zeros(shape, int), np.zeros((described, PIECES + pieces))
     scratch = np.zeros((_SPARE + 1, pieces)), np.zeros((2, pieces), int), np.zeros(len(terms.edges))
@@ -122,13 +123,20 @@ def _raise_values(
     """Raises `values` to what each span (mode, first cell, end cell) gives. `found`, unless empty, describes how."""
     for span in range(2 * len(spans)):
         # The highest prices and FCR-N levels come first, as they leave the rest little to beat.
-        at, end = span % len(spans), span // len(spans)
-        mode, first_cell, end_cell = spans[at, 0], spans[at, 1], spans[at, 2]
+        at = span % len(spans)
+        end = span // len(spans)
+        mode = spans[at, 0]
+        first_cell = spans[at, 1]
+        end_cell = spans[at, 2]
         if gains.fixed[mode, end] == -np.inf:
             continue
-        case, layer, price = modes.case[mode], modes.layer[mode], modes.price[mode, end]
-        count, unserved = modes.free_count[mode], modes.unserved[mode]
-        least_sale, most_sale = modes.least_sale[mode], modes.most_sale[mode]
+        case = modes.case[mode]
+        layer = modes.layer[mode]
+        price = modes.price[mode, end]
+        count = modes.free_count[mode]
+        unserved = modes.unserved[mode]
+        least_sale = modes.least_sale[mode]
+        most_sale = modes.most_sale[mode]
         while first_cell < end_cell and edges[first_cell + 1] < least_sale - TIE:
             first_cell += 1
         while first_cell < end_cell and edges[end_cell - 1] > most_sale + TIE:
@@ -136,21 +144,26 @@ def _raise_values(
         for free in range(count):
             table[_GAIN, free] = gains.per_extra_mw[mode, end, modes.piece[mode, free]]
             table[_IS_NEXT, free] = modes.is_next[mode, free]
-            table[_WIDTH, free], orders[0, free], orders[1, free] = modes.width[mode, free], free, free
+            table[_WIDTH, free] = modes.width[mode, free]
+            orders[0, free] = free
+            orders[1, free] = free
         _rank(table, orders[1], count, 0.0)
 
         # The first pass has no FCR-N, and only notes its values.
         for level in range(fcr.price.shape[1], -1, -1):
-            has_room, last_prices = False, (0.0, 0.0, np.inf)
+            has_room = False
+            last_prices = (0.0, 0.0, np.inf)
             for cell in range(first_cell, end_cell):
-                least, most = max(edges[cell], least_sale), min(edges[cell + 1], most_sale)
+                least = max(edges[cell], least_sale)
+                most = min(edges[cell + 1], most_sale)
                 margin = price - own.marginal_cost[case, cell]
                 fixed = gains.fixed[mode, end] + own.base[case, cell] + margin * unserved
                 energy = (margin, unserved - most, unserved - least)
                 if level == fcr.price.shape[1]:
                     without_reserve[cell] = fixed + _fill(table, orders[1], count, energy)
                     continue
-                paid, sellers = fcr.price[case, level], fcr.cheaper_sellers[case, level]
+                paid = fcr.price[case, level]
+                sellers = fcr.cheaper_sellers[case, level]
                 low = max(min(fcr.least_reserve[case, level], least), fcr.droop_minimum[case])
                 high = min(fcr.most_reserve[case, level], own.most_reserve[case, cell], most)
                 best = values[case, layer, cell]
@@ -161,14 +174,18 @@ def _raise_values(
                     continue
                 for free in range(0 if has_room else count):
                     table[_ROOM, free] = modes.room_slope[mode, free] if modes.rank[mode, free] < sellers else 0.0
-                has_room, left = True, modes.fcr_left[mode, sellers]
+                has_room = True
+                left = modes.fcr_left[mode, sellers]
                 value, reserve, room_price = _with_reserve(table, orders, count, energy, limits, left, best - fixed)
                 last_prices = _prices_of(table, count, room_price, left)
                 if value > best - fixed:
-                    values[case, layer, cell], best_mode[case, layer, cell] = fixed + value, mode
+                    values[case, layer, cell] = fixed + value
+                    best_mode[case, layer, cell] = mode
                     if len(found):
-                        found[case, PRICE], found[case, SALE] = price, unserved
-                        found[case, RESERVE], found[case, FCR_PRICE] = reserve, paid
+                        found[case, PRICE] = price
+                        found[case, SALE] = unserved
+                        found[case, RESERVE] = reserve
+                        found[case, FCR_PRICE] = paid
                         for free in range(count):
                             found[case, PIECES + modes.piece[mode, free]] = table[_LATEST, free]
                             found[case, SALE] -= table[_LATEST, free]
@@ -181,7 +198,8 @@ def _prices_of(table: np.ndarray, count: int, room_price: float, left: float) ->
     for piece in range(count):
         if table[_LATEST, piece] > 0:
             dearest_taken = min(dearest_taken, table[_MERIT, piece])
-    energy_price, worth = dearest_taken if dearest_taken < np.inf else 0.0, room_price * left
+    energy_price = dearest_taken if dearest_taken < np.inf else 0.0
+    worth = room_price * left
     for piece in range(count):
         worth += max(table[_MERIT, piece] - energy_price, 0.0) * table[_WIDTH, piece]
     return room_price, energy_price, worth
@@ -190,7 +208,8 @@ def _prices_of(table: np.ndarray, count: int, room_price: float, left: float) ->
 @inner
 def _at_prices(prices: tuple[float, float, float], energy: _Energy, limits: _Reserve) -> float:
     """A quick bound, with both rows priced as in a neighbouring cell."""
-    (room_price, energy_price, worth), (margin, least, most) = prices, energy
+    room_price, energy_price, worth = prices
+    margin, least, most = energy
     of_energy = max((energy_price - margin) * least, (energy_price - margin) * most)
     return worth + of_energy + max((limits[0] - room_price) * limits[1], (limits[0] - room_price) * limits[2])
 
@@ -199,7 +218,9 @@ def _at_prices(prices: tuple[float, float, float], energy: _Energy, limits: _Res
 def _set_merits(table: np.ndarray, count: int, room_price: float) -> None:
     """merit = gain - room_price x room. A segment that beats those before it is pooled with them: the concave hull."""
     for piece in range(count):
-        first, width, room = piece, table[_WIDTH, piece], table[_ROOM, piece]
+        first = piece
+        width = table[_WIDTH, piece]
+        room = table[_ROOM, piece]
         merit = table[_GAIN, piece] - room_price * room
         while table[_IS_NEXT, first] and table[_MERIT, first - 1] < merit:
             first -= 1
@@ -207,7 +228,8 @@ def _set_merits(table: np.ndarray, count: int, room_price: float) -> None:
             merit += (table[_MERIT, first] - merit) * table[_WIDTH, first] / width
             room += (table[_POOLED_ROOM, first] - room) * table[_WIDTH, first] / width
         for pooled in range(first, piece + 1):
-            table[_MERIT, pooled], table[_POOLED_ROOM, pooled] = merit, room
+            table[_MERIT, pooled] = merit
+            table[_POOLED_ROOM, pooled] = room
 
 
 @inner
@@ -231,7 +253,9 @@ def _fill(table: np.ndarray, order: np.ndarray, count: int, energy: _Energy) -> 
         piece = order[place]
         merit = table[_MERIT, piece] - margin
         taken = max(min(table[_WIDTH, piece], (most if merit > 0 else least) - total), 0.0)
-        table[_LATEST, piece], total, value = taken, total + taken, value + merit * taken
+        table[_LATEST, piece] = taken
+        total += taken
+        value += merit * taken
     return value
 
 
@@ -251,13 +275,31 @@ def _trial(
     return value + net * reserve - cost * max(reserve - free, 0.0), left - reserve, reserve
 
 
+class _Tangent(NamedTuple):
+    """Of the bound, as a function of the price of the rivals' room."""
+
+    price: float
+    value: float
+    slope: float
+    reserve: float
+
+
+@inner
+def _crossing(short: _Tangent, spare: _Tangent) -> float:
+    """The price at which two tangents meet."""
+    rise = spare.value - short.value + short.slope * short.price - spare.slope * spare.price
+    return rise / (short.slope - spare.slope)
+
+
 @inner
 def _with_reserve(
     table: np.ndarray, orders: np.ndarray, count: int, energy: _Energy, limits: _Reserve, left: float, to_beat: float
 ) -> tuple[float, float, float]:
     """The lowest bound found, its reserve and price. It is convex in the price: next comes where tangents meet."""
-    room_price, prohibitive, lowest = max(limits[0], 0.0), _PROHIBITIVE * (abs(limits[0]) + 1), np.inf
-    short = spare = (-1.0, 0.0, 0.0, 0.0)  # price, bound, slope, reserve
+    room_price = max(limits[0], 0.0)
+    prohibitive = _PROHIBITIVE * (abs(limits[0]) + 1)
+    lowest = np.inf
+    short = spare = _Tangent(-1.0, 0.0, 0.0, 0.0)
     for trial in range(_MOST_TRIALS):
         # The first trial has a merit order of its own, which stays the same from cell to cell.
         value, slope, reserve = _trial(table, orders[min(trial, 1)], count, energy, limits, left, room_price)
@@ -268,17 +310,16 @@ def _with_reserve(
         for piece in range(count):
             table[_SHORT if slope < 0 else _SPARE, piece] = table[_LATEST, piece]
         if slope < 0:
-            short = (room_price, value, slope, reserve)
+            short = _Tangent(room_price, value, slope, reserve)
         else:
-            spare = (room_price, value, slope, reserve)
-        if short[0] < 0 or spare[0] < 0:
+            spare = _Tangent(room_price, value, slope, reserve)
+        if short.price < 0 or spare.price < 0:
             room_price = prohibitive if slope < 0 else 0.0
             continue
-        meet = (spare[1] - short[1] + short[2] * short[0] - spare[2] * spare[0]) / (short[2] - spare[2])
-        room_price = max(meet, 0.0)
-        if short[1] + short[2] * (room_price - short[0]) >= lowest - EQUAL * abs(lowest) - TIE:
+        room_price = max(_crossing(short, spare), 0.0)
+        if short.value + short.slope * (room_price - short.price) >= lowest - EQUAL * abs(lowest) - TIE:
             break
-    share = short[2] / (short[2] - spare[2])
+    share = short.slope / (short.slope - spare.slope)
     for piece in range(count):
         table[_LATEST, piece] = share * table[_SPARE, piece] + (1 - share) * table[_SHORT, piece]
-    return lowest, share * spare[3] + (1 - share) * short[3], room_price
+    return lowest, share * spare.reserve + (1 - share) * short.reserve, room_price

@@ -1,6 +1,6 @@
 """The rivers, which link the periods. The periods pay for the water they turbine, and the rivers are paid for it.
 
-Any prices give a bound. Good ones are learned from what the periods do at the prices so far.
+Any prices give a bound. Good ones are found from what the periods do at the prices so far.
 """
 
 from dataclasses import dataclass
@@ -20,15 +20,17 @@ from hpcrun.methods.bilevel.bound.spill import add_spill_limits
 from hpcrun.plant.river import add_river
 from hpcrun.river import add_reservoir_balance
 
-# A charge moves by this share of the spread of prices in a whole step, if a turbine's whole flow is amiss.
-_FULL_MOVE, _FULL_MOVE_WITH_REGIMES = 0.4, 1.8
+# A multiplier moves by this share of the spread of prices in a whole step, if a turbine's whole flow is amiss.
+_FULL_MOVE = 0.4
+_FULL_MOVE_WITH_REGIMES = 1.8
 # Beside a turbine's flow: how readily other columns give way in the projection.
-_OTHERS_GIVE, _STORAGE_GIVES = 0.4, 8.0
+_OTHERS_GIVE = 0.4
+_STORAGE_GIVES = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class Charges:
-    """What ties one scenario's periods to its rivers. The period is the last axis."""
+class Multipliers:
+    """The Lagrange multipliers that tie one scenario's periods to its rivers. The period is the last axis."""
 
     # The period gains these two, and the river pays.
     per_mw: np.ndarray  # case, turbine segment: the rivals', then the producer's
@@ -51,15 +53,18 @@ class Rivers:
     """All stations of one scenario."""
 
     def __init__(self, ranges: Ranges, solver: Solver) -> None:
-        market, system = ranges.market, ranges.market.system
+        market = ranges.market
+        system = ranges.market.system
         self.followed = followed = followed_station(ranges)
-        self.market, self.benchmarks = market, benchmarks(ranges, followed, solver)
-        self.binds = bool(self.benchmarks) or followed is not None  # whether the charges have had to change
+        self.market = market
+        self.benchmarks = benchmarks(ranges, followed, solver)
+        self.binds = bool(self.benchmarks) or followed is not None  # whether the multipliers have had to change
         self.price_spread = float(np.ptp(ranges.price[:, system.bus[system.own[0]]], axis=0).mean()) + 1
         outflow, storage = self._build(ranges)
         self.in_market = np.r_[market.outflow.ravel(), market.storage.ravel()]
         station, outlet = np.hstack([rival_segments(system), own_segments(system)])
-        self.turbines, self.yields = outflow[station, outlet], system.outlet_yield[station, outlet, None]
+        self.turbines = outflow[station, outlet]
+        self.yields = system.outlet_yield[station, outlet, None]
         self.regimes = None if followed is None else CaseRegimes(self.program, ranges, outflow, followed)
         self.cost = self.program.gain.copy()
         of_regimes = () if self.regimes is None else (self.regimes.weight, self.regimes.discharge)
@@ -68,9 +73,11 @@ class Rivers:
 
     def _build(self, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
         """The water's rows and the producer's cost of it. Returns the outflow and the storage."""
-        system, scenario = self.market.system, self.market.scenario
+        system = self.market.system
+        scenario = self.market.scenario
         self.program = program = Program()
-        least, most = scenario.outlet_min, scenario.outlet_max
+        least = scenario.outlet_min
+        most = scenario.outlet_max
         outflow = program.variables("outflow", most.shape, least, most, -scenario.own_release_cost[..., None])
         full = scenario.storage_max[:, None]
         storage = program.variables("storage", scenario.inflow.shape, scenario.storage_floor, full)
@@ -83,16 +90,21 @@ class Rivers:
 
     def _give(self, outflow: np.ndarray, storage: np.ndarray, given: np.ndarray) -> np.ndarray:
         """By column: how much of it must be amiss for its price to move by 1."""
-        regimes, best_yield = self.regimes, self.market.system.outlet_yield.max(1, initial=0)
+        regimes = self.regimes
+        best_yield = self.market.system.outlet_yield.max(1, initial=0)
         full_flow = self.market.scenario.outlet_max[:, :-1].sum(1).max(1, initial=0) + 1
         full_move = self.price_spread * (_FULL_MOVE if regimes is None else _FULL_MOVE_WITH_REGIMES)
         of_station = full_flow / (full_move * (best_yield + 0.1 * best_yield.max(initial=0) + TIE))
-        size, factor = np.zeros(self.program.column_count), np.full(self.program.column_count, _OTHERS_GIVE)
+        size = np.zeros(self.program.column_count)
+        factor = np.full(self.program.column_count, _OTHERS_GIVE)
         if regimes is not None:
-            size[:], factor[regimes.storage] = of_station[regimes.station], _STORAGE_GIVES
+            size[:] = of_station[regimes.station]
+            factor[regimes.storage] = _STORAGE_GIVES
             size[np.r_[regimes.weight.ravel(), regimes.changes.ravel()]] /= full_flow[regimes.station] ** 2
-        size[outflow], size[storage] = of_station[:, None, None], of_station[:, None]
-        factor[storage], factor[given] = _STORAGE_GIVES, 1
+        size[outflow] = of_station[:, None, None]
+        size[storage] = of_station[:, None]
+        factor[storage] = _STORAGE_GIVES
+        factor[given] = 1
         return size * factor
 
     def _gain(self) -> np.ndarray:
@@ -102,37 +114,44 @@ class Rivers:
 
     def _reduced_gain(self) -> np.ndarray:
         """By column and slack. The benchmarks' own duals are a good start, which `duals` only correct."""
-        start, periods = np.zeros(self.program.row_count), self.market.system.periods
+        start = np.zeros(self.program.row_count)
+        periods = self.market.system.periods
         for one in self.benchmarks:
             start[(one.stretch.uncertain[:, None] * periods + np.arange(periods)).ravel()] += one.weight * one.premium
         return self.duals.reduced(self._gain(), start)
 
-    def charges(self) -> Charges:
-        system, regimes, reduced = self.market.system, self.regimes, self._reduced_gain()
-        weight, benchmark = np.zeros(len(rival_segments(system)[0])), np.zeros(self.market.shortage.shape)
+    def multipliers(self) -> Multipliers:
+        system = self.market.system
+        regimes = self.regimes
+        reduced = self._reduced_gain()
+        weight = np.zeros(len(rival_segments(system)[0]))
+        benchmark = np.zeros(self.market.shortage.shape)
         for one in self.benchmarks:
-            weight, benchmark = weight + one.weight * one.has_piece, benchmark + one.weight * one.power
+            weight = weight + one.weight * one.has_piece
+            benchmark = benchmark + one.weight * one.power
         constant = sum(one.weight * one.constant for one in self.benchmarks)
-        per_flow, per_case = reduced[self.turbines][None], np.zeros((1, system.periods))
+        per_flow = reduced[self.turbines][None]
+        per_case = np.zeros((1, system.periods))
         if regimes is not None:
             per_flow = per_flow + np.einsum("sp,skt->kpt", regimes.has_segment, reduced[regimes.discharge])
             per_case = reduced[regimes.weight]
         payment = np.zeros(len(self.cost))
         payment[self.duals.given] = reduced[self.duals.given]
-        return Charges(per_flow / self.yields, per_case, weight, benchmark, self._gain() - payment, constant)
+        return Multipliers(per_flow / self.yields, per_case, weight, benchmark, self._gain() - payment, constant)
 
-    def value(self, charges: Charges, solver: Solver) -> float:
-        """The most that the rivers can make under these charges."""
+    def value(self, multipliers: Multipliers, solver: Solver) -> float:
+        """The most that the rivers can make under these multipliers."""
         if not self.program.column_count:
             return 0.0
-        self.program.gain[:] = charges.river_gain
+        self.program.gain[:] = multipliers.river_gain
         answer = solver.solve(self.program)
-        return answer.objective + charges.constant if answer.status == "optimal" else np.inf
+        return answer.objective + multipliers.constant if answer.status == "optimal" else np.inf
 
-    def learn(self, response: Response, step: float, solver: Solver) -> None:
-        """Moves the charges against a relaxed solution."""
+    def update_multipliers(self, response: Response, step: float, solver: Solver) -> None:
+        """Moves the multipliers against a relaxed solution."""
         by_case = response.weight[:, None] * response.power / self.yields
-        flow, chosen = by_case.sum(0), [by_case.sum(0)]
+        flow = by_case.sum(0)
+        chosen = [by_case.sum(0)]
         self.binds = self.binds or not self._can_supply(flow, solver)
         if not self.binds:
             return

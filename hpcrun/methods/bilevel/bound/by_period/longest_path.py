@@ -1,4 +1,6 @@
-"""The best shared day-ahead curve on a grid of price layers and volume cells, as a longest path.
+"""An upper limit on what one day-ahead curve earns, on a grid of price layers and volume cells.
+
+It is a longest path. Unlike `search.staircase`, it covers every curve between the grid's points too.
 
 A curve offers a volume in cell b up to one layer, and in cell c >= b up to the next. A scenario whose price is in that
 next layer sells between the two, and so earns at most M = the largest of its values in the cells b to c. It earns the
@@ -32,7 +34,7 @@ def on_curve(curve: np.ndarray) -> tuple[np.ndarray, ...]:
     return np.nonzero((cells >= np.append(0, curve[:-1])[:, None]) & (cells <= curve[:, None]))
 
 
-def best_staircase(
+def longest_curve_path(
     values: np.ndarray, probability: np.ndarray, may_step: np.ndarray, steps: int
 ) -> tuple[float, np.ndarray]:
     """No curve's expected value exceeds the first result. The second is the best curve's cell in each layer.
@@ -40,23 +42,30 @@ def best_staircase(
     `values` are by scenario, layer and cell, and -inf where the scenario cannot clear. Cell 0 is a volume of 0.
     """
     scenarios, layers, cells = values.shape
-    shifted, (first, last) = np.empty_like(values), np.empty((2, scenarios, layers), int)
+    shifted = np.empty_like(values)
+    first, last = np.empty((2, scenarios, layers), int)
     if (least := _shift(values, probability, shifted, first, last)) == -np.inf:
         return -np.inf, np.zeros(layers, int)
 
     # A state is the number of steps so far, and the cells at which the path enters and leaves a layer.
     counts = steps + 1 if steps <= _MOST_COUNTED_STEPS else 1
-    length, came_from = np.full((2, cells, counts, cells), -np.inf), np.empty((layers, counts, cells, cells), np.int16)
+    length = np.full((2, cells, counts, cells), -np.inf)
+    came_from = np.empty((layers, counts, cells, cells), np.int16)
     length[0, 0, 0, 0] = 0.0
     by_steps = np.empty((counts, cells)), np.empty((counts, cells), np.int16)
     scratch = _Scratch(*np.empty((2, scenarios, cells)), *np.empty((2, cells)), *by_steps)  # type: ignore[call-arg]
     _extend_paths(shifted, first, last, may_step, length, came_from, scratch)
 
-    final, path = length[layers % 2], np.empty(layers, int)
+    final = length[layers % 2]
+    path = np.empty(layers, int)
     end, count, start = map(int, np.unravel_index(final.argmax(), final.shape))
     for layer in reversed(range(layers)):
         path[layer] = end
-        count, start, end = count - (counts > 1 and end > start), int(came_from[layer, count, start, end]), start
+        earlier = int(came_from[layer, count, start, end])
+        if counts > 1 and end > start:
+            count -= 1
+        end = start
+        start = earlier
     return float(final.max() + least), path
 
 
@@ -71,10 +80,12 @@ def _shift(values: np.ndarray, weight: np.ndarray, shifted: np.ndarray, first: n
     for scenario in range(scenarios):
         least = np.inf
         for layer in range(layers):
-            first[scenario, layer], last[scenario, layer] = cells, -1
+            first[scenario, layer] = cells
+            last[scenario, layer] = -1
             for cell in range(cells):
                 if values[scenario, layer, cell] > -np.inf:
-                    first[scenario, layer], last[scenario, layer] = min(first[scenario, layer], cell), cell
+                    first[scenario, layer] = min(first[scenario, layer], cell)
+                    last[scenario, layer] = cell
                     least = min(least, values[scenario, layer, cell])
         if least == np.inf:
             return -np.inf
@@ -98,10 +109,11 @@ def _extend_paths(
     """`lengths` holds the layers by turns, each by end cell, steps and start cell. One count means any number."""
     layers, counts, cells, _ = came_from.shape
     for layer in range(layers):
-        before, length = lengths[layer % 2], lengths[1 - layer % 2]
+        before = lengths[layer % 2]
+        length = lengths[1 - layer % 2]
         for start in range(cells):
-            shared, low, high = _running_maxima(values, first, last, layer, start, scratch)
-            _best_arrivals(before[start], shared, low, start, high, scratch)
+            in_both, low, high = _running_maxima(values, first, last, layer, start, scratch)
+            _best_arrivals(before[start], in_both, low, start, high, scratch)
             for total in range(counts):
                 length[start, total, start] = scratch.best[total, start] + scratch.gain[start]
                 came_from[layer, total, start, start] = scratch.origin[total, start]
@@ -122,41 +134,49 @@ def _running_maxima(
 
     Returns how many those are, and the cells below and above which their maxima no longer change.
     """
-    cells, shared, low, high = values.shape[2], 0, start, start
+    cells = values.shape[2]
+    in_both = 0
+    low = start
+    high = start
     for cell in range(start, cells):
         scratch.gain[cell] = 0.0
     for scenario in range(len(values)):
         if last[scenario, layer] < start:
             continue
-        largest, last_rise = 0.0, start
+        largest = 0.0
+        last_rise = start
         for cell in range(max(start, first[scenario, layer]), cells):
             if values[scenario, layer, cell] > largest:
-                largest, last_rise = values[scenario, layer, cell], cell
-            scratch.ahead[shared, cell] = largest
+                largest = values[scenario, layer, cell]
+                last_rise = cell
+            scratch.ahead[in_both, cell] = largest
             scratch.gain[cell] += largest
         if layer > 0 and first[scenario, layer - 1] <= start:
             for cell in range(start, first[scenario, layer]):
-                scratch.ahead[shared, cell] = 0.0
+                scratch.ahead[in_both, cell] = 0.0
             largest = 0.0
             for cell in range(start, -1, -1):
                 if values[scenario, layer - 1, cell] > largest:
-                    largest, low = values[scenario, layer - 1, cell], min(low, cell)
-                scratch.behind[shared, cell] = largest
-            high, shared = max(high, last_rise), shared + 1
-    return shared, low, high
+                    largest = values[scenario, layer - 1, cell]
+                    low = min(low, cell)
+                scratch.behind[in_both, cell] = largest
+            high = max(high, last_rise)
+            in_both = in_both + 1
+    return in_both, low, high
 
 
 @inner
-def _best_arrivals(length: np.ndarray, shared: int, low: int, start: int, high: int, scratch: _Scratch) -> None:
+def _best_arrivals(length: np.ndarray, in_both: int, low: int, start: int, high: int, scratch: _Scratch) -> None:
     """Fills `best` and `origin`, from the `length` of the paths that leave the layer below at `start`."""
     for count in range(len(length)):
         for end in range(start, high + 1):
-            scratch.best[count, end], scratch.origin[count, end] = -np.inf, 0
+            scratch.best[count, end] = -np.inf
+            scratch.origin[count, end] = 0
     for earlier in range(start + 1):
         if earlier == 0 or earlier > low:
             for end in range(start, high + 1):
                 scratch.twice[end] = 0.0
-            for scenario in range(shared):
+            for scenario in range(in_both):
                 behind = scratch.behind[scenario, earlier]
                 for end in range(start, high + 1):
                     scratch.twice[end] += min(behind, scratch.ahead[scenario, end])
@@ -164,4 +184,5 @@ def _best_arrivals(length: np.ndarray, shared: int, low: int, start: int, high: 
             so_far = length[count, earlier]
             for end in range(start, high + 1 if so_far > -np.inf else 0):
                 if so_far - scratch.twice[end] > scratch.best[count, end]:
-                    scratch.best[count, end], scratch.origin[count, end] = so_far - scratch.twice[end], earlier
+                    scratch.best[count, end] = so_far - scratch.twice[end]
+                    scratch.origin[count, end] = earlier

@@ -1,4 +1,4 @@
-"""Rounds of proposing, settling and refining. Only true clearings are compared and kept."""
+"""The moves of the search: proposing, settling and refining. Only true clearings are compared and kept."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -28,7 +28,8 @@ _TURNS = 3
 _REFINEMENTS = 4
 _SHAKES = 3
 # Shares of the profit: a smaller gain ends a refinement, which is not expected to make up for a larger loss.
-_SMALL_GAIN, _HOPELESS = 1e-3, 0.25
+_SMALL_GAIN = 1e-3
+_HOPELESS = 0.25
 # Up to so many periods in all scenarios, every candidate is cheap enough to be refined to the end.
 _FEW_PERIODS = 20
 
@@ -37,7 +38,8 @@ class Search:
     """Improves bids for one problem. `on_better` is told of every new best solution."""
 
     def __init__(self, system: System, on_better: Callable[[Solution], None], seed: int = 0) -> None:
-        self.system, self.on_better = system, on_better
+        self.system = system
+        self.on_better = on_better
         self.markets = markets_of(system)
         self.clearings = [Clearing(market) for market in self.markets]
         self.rng = np.random.default_rng(seed)
@@ -58,7 +60,8 @@ class Search:
         """Clearings close to a settlement, at a tenth of its cost. They start from the releases of `near`."""
 
         def clear(index: int) -> Reference | None:
-            clearing, market = self.clearings[index], self.markets[index]
+            clearing = self.clearings[index]
+            market = self.markets[index]
             if near is None:
                 release = clearing.release_for(bids, bids.da_volume.sum(1), solver)
             else:
@@ -73,7 +76,7 @@ class Search:
         references = [one for one in solver.map(clear, range(len(self.markets))) if one is not None]
         return references if len(references) == len(self.markets) else None
 
-    def settle(self, bids: Bids | None, solver: Solver, near: Sequence[Outcome] | None = None) -> Solution | None:
+    def evaluate(self, bids: Bids | None, solver: Solver, near: Sequence[Outcome] | None = None) -> Solution | None:
         """Settles the bids, mended if need be, and keeps them if they are the best."""
         if bids is None:
             return None
@@ -82,7 +85,8 @@ class Search:
         def guess(index: int) -> Guess:
             if references is None:
                 return Guess()
-            market, columns = self.markets[index], references[index].columns
+            market = self.markets[index]
+            columns = references[index].columns
             release = columns[market.outflow[self.system.own_stations]]
             return Guess(release, clearing_duals(market, columns, bids, solver))
 
@@ -95,14 +99,13 @@ class Search:
         if self._is_hopeless(found):
             return found
         for turn in range(refinements):
-            before, found = (
-                found.profit,
-                self.keep(with_best_reserve_prices(self.markets, found, solver, quick_for(self.system))),
-            )
+            before = found.profit
+            found = self.keep(with_best_reserve_prices(self.markets, found, solver, quick_for(self.system)))
             # The first choice makes up for the settlement's rough one, and says little of what is still to come.
             before = before if turn else found.profit
             found = self.keep(polish(self.markets, found, solver, rounds=1 if self.is_large else 3))
-            gain, behind = found.profit - before, self.profit - found.profit
+            gain = found.profit - before
+            behind = self.profit - found.profit
             if gain <= _SMALL_GAIN * abs(self.profit) or (self.is_large and gain < behind):
                 break
         return found
@@ -115,7 +118,7 @@ class Search:
         refinements: int = _REFINEMENTS,
         parents: Sequence[Solution] = (),
     ) -> Solution | None:
-        found = self.settle(bids, solver, near)
+        found = self.evaluate(bids, solver, near)
         if found is not None and parents:
             found = self.keep(with_inherited_prices(self.markets, found, parents, solver))
         return found and self.refine(found, solver, refinements)
@@ -133,7 +136,7 @@ class Search:
         One answers the market in which the producer runs at half of its capacity. The other offers everything at the
         highest price allowed, so that rivals may run short of water.
         """
-        withheld = self.settle(all_at(self.system, self.system.day_ahead.cap), solver)
+        withheld = self.evaluate(all_at(self.system, self.system.day_ahead.cap), solver)
         self.try_bids(self.answer(self_schedule(self.system, 0.5), solver), solver, refinements=1)
         if withheld is not None:
             self.refine(withheld, solver, refinements=1)
@@ -190,7 +193,8 @@ class Search:
         self, new: Solution, solver: Solver, old: Solution | None = None, duals: Sequence[np.ndarray] | None = None
     ) -> Solution:
         """Proposals rest on an approximation, so a second candidate takes each period from where it did better."""
-        system, old = self.system, old or self.best or new
+        system = self.system
+        old = old or self.best or new
         duals = duals or [outcome.producer_water_dual for outcome in old.outcomes]
         gain = system.fcr.over_blocks(np.add, period_values(system, new, duals) - period_values(system, old, duals))
         small = _SMALL_GAIN * abs(old.profit) / system.periods
