@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
 import hpcrun
-from hpcrun.api import settle
+from hpcrun.api import settle_bids
 from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.density.chains import arviz_groups, draw_chain
 from hpcrun.density.distribution import Distribution, constant_distribution
@@ -111,7 +111,7 @@ def cleared_prices(history: xr.Dataset, arguments: argparse.Namespace) -> Prices
         problem = build_problem(case, {"count": 5}, year, history).problem
         result = hpcrun.solve(problem, method=arguments.method, time_limit=arguments.time_limit, gap=0.01, threads=1)
         unseen = [day for day in usable_days(case, history, {}, year) if str(day) not in result["source_date"].values]
-        cleared = settle(problem_for_days(case, history, unseen[::3]), stored_bids(result))
+        cleared = settle_bids(problem_for_days(case, history, unseen[::3]), stored_bids(result))
         bus = next(unit.bus for unit in problem.units.values() if unit.strategic)
         for name, prices, market in (
             ("DA", cleared["da_price"].sel(bus=bus), problem.markets.day_ahead),

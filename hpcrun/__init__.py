@@ -4,12 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hpcrun.api import solve, verify
+    from hpcrun.api import settle, solve, verify
     from hpcrun.density.models import pymc_model
     from hpcrun.density.questions import price_probability
     from hpcrun.density.sample import price_sample
     from hpcrun.errors import InputError, SolverError
-    from hpcrun.exchange.given import settle
     from hpcrun.problem.reader import load_problem, parse_problem
     from hpcrun.results.files import load_result, save_result
     from hpcrun.scenarios.api import build_case
@@ -51,7 +50,7 @@ _HOMES = {
     "save_result": "results.files",
     "solve": "api",
     "verify": "api",
-    "settle": "exchange.given",
+    "settle": "api",
     "to_pyomo": "solving.pyomo_model",
     "from_pyomo": "solving.pyomo_model",
     "run_sweep": "sweep.api",

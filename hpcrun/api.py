@@ -4,14 +4,21 @@ from collections.abc import Callable
 
 import xarray as xr
 
+from hpcrun.config.faults import unknown
+from hpcrun.errors import InputError
+from hpcrun.market.bids import Bids
 from hpcrun.methods.settings import checked_settings
+from hpcrun.position.feasibility import check_feasible
+from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.results.verification import verify
 from hpcrun.settlement.rounding import Rounding
-from hpcrun.solving.settle import price_taker_bids, settle
+from hpcrun.settlement.settle import Ties
+from hpcrun.solving.given import Steps, given_bids, given_cautions
+from hpcrun.solving.settle import settle_bids
 from hpcrun.solving.solve import Solve
 
-__all__ = ["price_taker_bids", "settle", "solve", "verify"]
+__all__ = ["settle", "settle_bids", "solve", "verify"]
 
 
 def solve(
@@ -38,3 +45,19 @@ def solve(
     given = {"method": method, "solver": solver, "time_limit": time_limit, "gap": gap, "threads": threads}
     given |= {"ties": ties, "price_tick": price_tick, "volume_lot": volume_lot}
     return Solve(problem, checked_settings(given), on_improvement, start).run()
+
+
+def settle(
+    problem: Problem, bids: xr.Dataset | Steps | Bids, ties: Ties = "producer", *, baseline: bool = True
+) -> xr.Dataset:
+    """Clears given bids in each scenario of a problem, and runs the producer's plants as well as they allow.
+
+    `bids` is a result with the same bidders and periods, or a table of steps. The answer is a verified result. Its
+    measures of market power need the competitive bids, which cost a solve: `baseline=False` leaves them out.
+    """
+    if ties not in ("producer", "against"):
+        raise InputError(f"ties: {unknown('value', str(ties), ('producer', 'against'))}")
+    system = to_arrays(problem)
+    curves = bids if isinstance(bids, Bids) else given_bids(problem, system, bids)
+    check_feasible(problem, system)
+    return settle_bids(problem, curves, ties, baseline=baseline, cautions=given_cautions(bids))

@@ -49,7 +49,7 @@ def fix_bids(strategy: Strategy, settings: Settings, result_file: Path, output: 
     if strategy.source == "stored_scenarios":
         result = solve_for(strategy, settings, problem)
     if strategy.exchange_ready:
-        ready = api.settle(problem, exchange_ready(result, settings.rounding), "against")
+        ready = api.settle_bids(problem, exchange_ready(result, settings.rounding), "against")
         result = ready.assign_attrs(warnings="\n".join(stored_warnings(result) + stored_warnings(ready)))
     write_netcdf(result.drop_dims("scenario"), output)
 
@@ -66,7 +66,7 @@ def run_day(job: StrategyDay, state: Any, output: Path) -> None:
         known = real if strategy.source == "real_day" else job.day.forecast(state)
         result = solve_for(strategy, job.settings, known.problem)
         bids = exchange_ready(result, job.settings.rounding) if strategy.exchange_ready else stored_bids(result)
-    settled = api.settle(real.problem, bids, "against" if strategy.exchange_ready else "producer")
+    settled = api.settle_bids(real.problem, bids, "against" if strategy.exchange_ready else "producer")
     record = {name: result[name].item() for name in ("expected_profit", "gap", "profit_bound")}
     record |= day_totals(real.problem, settled)
     if job.day.carries_water:

@@ -9,7 +9,6 @@ from hpcrun.market.day_ahead import markets_of
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.dataset import stored_bids, stored_outcomes
 from hpcrun.results.files import stored_problem
-from hpcrun.results.migration import migrated
 from hpcrun.settlement.ready import made_ready
 from hpcrun.settlement.rounding import Rounding, check_tick
 from hpcrun.solving.start import stored_rounding
@@ -28,7 +27,7 @@ def exchange_ready(result: xr.Dataset, rounding: Rounding) -> Bids:
     bids = stored_bids(result, system)
     if stored_rounding(result) == rounding:
         return bids
-    won = stored_outcomes(migrated(result), problem, system)
+    won = stored_outcomes(result, problem, system)
     ready = made_ready(markets_of(system), bids, won, rounding, Solver())
     if ready is None:
         raise SolverError(f"{problem.name}: no clearing of the rounded bids was found")

@@ -11,11 +11,11 @@ from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.exchange import curves, steps
 from hpcrun.exchange.delivery import Delivery, deliveries
-from hpcrun.exchange.given import require_bids
 from hpcrun.exchange.ready import Rounding
 from hpcrun.exchange.sheets import Row, write_csv, write_xlsx
 from hpcrun.results.files import load_bids_result, stored_config, stored_problem
 from hpcrun.scenarios.settings import FromHistory
+from hpcrun.solving.given import require_bids
 
 WRITERS = {".csv": write_csv, ".xlsx": write_xlsx}
 FORMS = {"steps": steps.COLUMNS, "nordpool": curves.COLUMNS}

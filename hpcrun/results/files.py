@@ -11,17 +11,20 @@ import xarray as xr
 from hpcrun.errors import InputError
 from hpcrun.problem.reader import parse_problem
 from hpcrun.problem.schema import Problem
-from hpcrun.results.migration import migrated
-from hpcrun.results.schema import FORMAT, FORMAT_VERSION
+from hpcrun.results.migration import EARLIER_SETTLEMENT, migrated
+from hpcrun.results.schema import BASELINE_DETAIL, FORMAT, FORMAT_VERSION
 from hpcrun.storage.netcdf import write_netcdf
 from hpcrun.storage.stamped import StoredFormat
 
-RESULT = StoredFormat(FORMAT, FORMAT_VERSION, "the result of one solve")
+RESULT = StoredFormat(FORMAT, FORMAT_VERSION, "the result of one solve", earlier_names=(EARLIER_SETTLEMENT,))
+# Values in an array: below this, compression adds more to a file than it saves.
+_WORTH_COMPRESSING = 1000
 
 
 def save_result(result: xr.Dataset, path: str | Path) -> None:
     """Writes a result; an earlier file at `path` stays whole until the new one is complete."""
-    write_netcdf(result, path)
+    bulky = [name for name in BASELINE_DETAIL if name in result and result[name].size >= _WORTH_COMPRESSING]
+    write_netcdf(result, path, {name: {"zlib": True, "complevel": 1} for name in bulky})
 
 
 def load_result(path: str | Path) -> xr.Dataset:

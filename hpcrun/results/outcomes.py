@@ -1,81 +1,70 @@
 """Between an `Outcome`, whose arrays are by seller and plant, and a result's variables, which are by unit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcrun.market.bids import fill_cheapest_first
 from hpcrun.market.outcome import ReserveOutcome
 from hpcrun.plant.schedule import Schedule
-from hpcrun.position.outcome import Outcome
-from hpcrun.problem.products import FCR_N
+from hpcrun.position.outcome import Outcome, unbacked_reserve
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import HM3_PER_M3S_HOUR, Role, Scenario, System
 
+Values = Mapping[str, np.ndarray]  # of one scenario, by variable
+
 # Variables that hold a field of `Outcome` as it is.
 _FIELDS = {
-    **{name: name for name in ("da_price", "da_shortage", "line_flow")},
+    "da_price": "da_price",
+    "da_shortage": "da_shortage",
+    "line_flow": "line_flow",
     "intraday_sell": "sell",
     "intraday_buy": "buy",
+    "undeliverable": "undeliverable",
+    "unsold": "unsold",
 }
-OUTCOME_VARIABLES = (
-    *_FIELDS,
-    *(
-        "fcr_price",
-        "fcr_shortage",
-        "da_dispatch",
-        "fcr_dispatch",
-        "output",
-        "da_offers_accepted",
-        "fcr_offers_accepted",
-    ),
-    *("discharge", "spill", "storage"),
-)
+
+
+def by_product(arrays: Iterable[Any], *shape: int) -> np.ndarray:
+    """Stacks one array of this shape for each product, of which there may be none."""
+    stacked = np.array(list(arrays), float)
+    return stacked.reshape(len(stacked), *shape)
 
 
 class OutcomeLayout:
-    def __init__(self, problem: Problem, system: System) -> None:
-        self.system, self.is_plant = system, np.array([unit.strategic for unit in problem.units.values()])
+    """Of one scenario."""
+
+    def __init__(self, problem: Problem, system: System, scenario: Scenario) -> None:
+        self.system = system
+        self.scenario = scenario
+        self.products = [product.name for product in system.products]
+        self.is_plant = np.array([unit.strategic for unit in problem.units.values()])
         self.rival_units = np.isin(system.role, (Role.RIVAL_STATION, Role.RIVAL_AT_COST))
-        self.energy_offers, self.reserve_offers = system.role == Role.ENERGY_OFFER, system.role == Role.RESERVE_OFFER
+        self.energy_offers = system.role == Role.ENERGY_OFFER
+        self.reserve_offers = system.role == Role.RESERVE_OFFER
         segments = np.array([len(problem.units[name].turbine or ()) for name in problem.stations], int)
         self.has_segment = (np.arange(system.outlet_yield.shape[1] - 1) < segments[:, None])[:, :, None]
+        self.hm3_per_flow = HM3_PER_M3S_HOUR * system.hours
 
     def by_unit(self, of_plants: np.ndarray, of_sellers: np.ndarray) -> np.ndarray:
         values = np.zeros((len(self.is_plant), self.system.periods))
-        values[self.is_plant], values[~self.is_plant] = of_plants, of_sellers[self.rival_units]
+        values[self.is_plant] = of_plants
+        values[~self.is_plant] = of_sellers[self.rival_units]
         return values
 
-    def _split(self, of_bidders: np.ndarray, first: np.ndarray, capacity: np.ndarray) -> np.ndarray:
-        """Shares a bidder's MW among its plants in line with `first`, and what exceeds that with their spare room."""
-        system, split, left = self.system, np.zeros_like(first), of_bidders
-        for weight in (first, np.maximum(capacity - first, 0)):
+    def _sold_by_unit(self, of_sellers: np.ndarray, delivered: np.ndarray) -> np.ndarray:
+        """A bidder's plants share its sale in line with what they deliver, and any excess with their spare room."""
+        system = self.system
+        split = np.zeros_like(delivered)
+        left = of_sellers[system.own]
+        for weight in (delivered, np.maximum(self.scenario.plant_capacity - delivered, 0)):
             total = system.by_bidder(weight)
             share = np.clip(left / np.where(total > 0, total, np.inf), 0, 1)
-            split, left = split + weight * share[system.plant_bidder], left - share * total
-        return split + (left / np.bincount(system.plant_bidder)[:, None])[system.plant_bidder]
-
-    def variables(self, scenario: Scenario, outcome: Outcome) -> dict[str, np.ndarray]:
-        system, capacity = self.system, scenario.plant_capacity
-        sale = self._split(outcome.da_dispatch[system.own], outcome.schedule.output, capacity)
-        reserve = self._split(
-            outcome.fcr_dispatch[system.own], outcome.schedule.reserves.get(FCR_N, 0 * capacity), capacity
-        )
-        accepted = np.zeros_like(outcome.da_price)
-        np.add.at(accepted, system.bus[self.energy_offers], outcome.da_dispatch[self.energy_offers])
-        values = {name: getattr(outcome, field) for name, field in _FIELDS.items()} | {
-            "fcr_price": outcome.fcr.price,
-            "fcr_shortage": outcome.fcr.shortage,
-            "da_dispatch": self.by_unit(sale, outcome.da_dispatch),
-            "fcr_dispatch": self.by_unit(reserve, outcome.fcr_dispatch),
-            "output": self.by_unit(outcome.schedule.output, outcome.da_dispatch),
-            "da_offers_accepted": accepted,
-            "fcr_offers_accepted": outcome.fcr_dispatch[self.reserve_offers].sum(0),
-            "discharge": np.where(self.has_segment, outcome.outflow[:, :-1], np.nan),
-            "spill": outcome.outflow[:, -1],
-            "storage": (outcome.storage + scenario.initial[:, None]) * HM3_PER_M3S_HOUR * system.hours,
-        }
-        return {name: array for name, array in values.items() if system.has_fcr or "fcr" not in name}
+            split = split + weight * share[system.plant_bidder]
+            left = left - share * total
+        evenly = left / np.bincount(system.plant_bidder)[:, None]
+        return self.by_unit(split + evenly[system.plant_bidder], of_sellers)
 
     def _by_seller(self, of_units: np.ndarray) -> np.ndarray:
         values = np.zeros((len(self.system.role), self.system.periods))
@@ -83,36 +72,108 @@ class OutcomeLayout:
         values[self.rival_units] = of_units[~self.is_plant]
         return values
 
-    def outcome(self, scenario: Scenario, values: Mapping[str, np.ndarray]) -> Outcome:
+    def variables(self, outcome: Outcome) -> dict[str, np.ndarray]:
+        accepted = np.zeros_like(outcome.da_price)
+        np.add.at(accepted, self.system.bus[self.energy_offers], outcome.da_dispatch[self.energy_offers])
+        values = {name: getattr(outcome, field) for name, field in _FIELDS.items()}
+        values["keeps_limits"] = np.array(outcome.keeps_limits)
+        values["da_dispatch"] = self._sold_by_unit(outcome.da_dispatch, outcome.schedule.output)
+        values["da_offers_accepted"] = accepted
+        for storage in SCHEDULE_FIELDS.values():
+            values |= storage.write(self, outcome)
+        return values | self._reserve_variables(outcome)
+
+    def _reserve_variables(self, outcome: Outcome) -> dict[str, np.ndarray]:
+        periods = self.system.periods
+        cleared = [outcome.reserves[name] for name in self.products]
+        held = outcome.schedule.reserves
+        sold = [self._sold_by_unit(outcome.reserves[name].dispatch, held[name]) for name in self.products]
+        not_held = [unbacked_reserve(self.system, outcome, name) for name in self.products]
+        return {
+            "reserve_price": by_product([one.price for one in cleared], periods),
+            "reserve_shortage": by_product([one.shortage for one in cleared], periods),
+            "reserve_offers_accepted": by_product(
+                [one.dispatch[self.reserve_offers].sum(0) for one in cleared], periods
+            ),
+            "reserve_sold": by_product(sold, len(self.is_plant), periods),
+            "reserve_not_held": by_product(not_held, len(self.system.own), periods),
+        }
+
+    def outcome(self, values: Values) -> Outcome:
         """Only the sum of what was accepted of the offers is stored. A clearing takes the cheapest steps first."""
         system = self.system
-        if not system.has_fcr:
-            values = {name: np.zeros_like(array) if "fcr" in name else array for name, array in values.items()}
-        da_dispatch, fcr_dispatch = self._by_seller(values["da_dispatch"]), self._by_seller(values["fcr_dispatch"])
+        scenario = self.scenario
+        da_dispatch = self._by_seller(values["da_dispatch"])
         for bus in np.unique(system.bus[self.energy_offers]):
             steps = self.energy_offers & (system.bus == bus)
             accepted = values["da_offers_accepted"][bus]
             da_dispatch[steps] = fill_cheapest_first(scenario.cost[steps], scenario.capacity[steps], accepted)
-        steps, accepted = self.reserve_offers, values["fcr_offers_accepted"]
-        fcr_dispatch[steps] = fill_cheapest_first(scenario.fcr_cost[steps], scenario.fcr.standing[steps], accepted)
-        discharge = np.where(self.has_segment, values["discharge"], np.nan_to_num(values["discharge"]))
-        nothing, unknown = np.zeros_like(values["intraday_sell"]), np.full_like(values["spill"], np.nan)
-        outflow = np.concatenate([discharge, values["spill"][:, None]], axis=1)
-        storage = values["storage"] / (HM3_PER_M3S_HOUR * system.hours) - scenario.initial[:, None]
-        reserves, held = {}, {}
-        if system.has_fcr:
-            reserves[FCR_N] = ReserveOutcome(values["fcr_price"], fcr_dispatch, values["fcr_shortage"])
-            held[FCR_N] = values["fcr_dispatch"][self.is_plant]
+        schedule = Schedule(**{field: storage.read(self, values) for field, storage in SCHEDULE_FIELDS.items()})
+        unknown = np.full_like(schedule.storage, np.nan)
         return Outcome(
             da_dispatch=da_dispatch,
-            reserves=reserves,
-            schedule=Schedule(outflow, storage, values["output"][self.is_plant], held),
-            outflow=outflow,
-            storage=storage,
-            undeliverable=nothing,
-            unsold=nothing,
+            reserves={name: self._reserve_outcome(values, index) for index, name in enumerate(self.products)},
+            schedule=schedule,
+            outflow=schedule.outflow,
+            storage=schedule.storage,
             clearing_water_dual=unknown,
             producer_water_dual=unknown,
-            keeps_limits=True,
+            keeps_limits=bool(values["keeps_limits"] == 1),
             **{field: values[name] for name, field in _FIELDS.items()},
         )
+
+    def _reserve_outcome(self, values: Values, index: int) -> ReserveOutcome:
+        others = self.scenario.reserves[self.products[index]]
+        steps = self.reserve_offers
+        accepted = values["reserve_offers_accepted"][index]
+        dispatch = self._by_seller(values["reserve_sold"][index])
+        dispatch[steps] = fill_cheapest_first(others.cost[steps], others.standing[steps], accepted)
+        return ReserveOutcome(values["reserve_price"][index], dispatch, values["reserve_shortage"][index])
+
+
+class Storage(NamedTuple):
+    """How a field of `Schedule` becomes variables, and how it comes back."""
+
+    write: Callable[[OutcomeLayout, Outcome], dict[str, np.ndarray]]
+    read: Callable[[OutcomeLayout, Values], Any]
+
+
+def _write_outflow(layout: OutcomeLayout, outcome: Outcome) -> dict[str, np.ndarray]:
+    outflow = outcome.schedule.outflow
+    return {"discharge": np.where(layout.has_segment, outflow[:, :-1], np.nan), "spill": outflow[:, -1]}
+
+
+def _read_outflow(layout: OutcomeLayout, values: Values) -> np.ndarray:
+    discharge = np.where(layout.has_segment, values["discharge"], np.nan_to_num(values["discharge"]))
+    return np.concatenate([discharge, values["spill"][:, None]], axis=1)
+
+
+def _write_storage(layout: OutcomeLayout, outcome: Outcome) -> dict[str, np.ndarray]:
+    return {"storage": (outcome.schedule.storage + layout.scenario.initial[:, None]) * layout.hm3_per_flow}
+
+
+def _read_storage(layout: OutcomeLayout, values: Values) -> np.ndarray:
+    return values["storage"] / layout.hm3_per_flow - layout.scenario.initial[:, None]
+
+
+def _write_reserves(layout: OutcomeLayout, outcome: Outcome) -> dict[str, np.ndarray]:
+    held = [
+        layout.by_unit(outcome.schedule.reserves[name], outcome.reserves[name].dispatch) for name in layout.products
+    ]
+    return {"reserve_held": by_product(held, len(layout.is_plant), layout.system.periods)}
+
+
+def _read_reserves(layout: OutcomeLayout, values: Values) -> dict[str, np.ndarray]:
+    return dict(zip(layout.products, values["reserve_held"][:, layout.is_plant], strict=True))
+
+
+# By field of `Schedule`. The variables are declared in `schema.CLEARING`, so the baseline stores them too.
+SCHEDULE_FIELDS = {
+    "outflow": Storage(_write_outflow, _read_outflow),
+    "storage": Storage(_write_storage, _read_storage),
+    "output": Storage(
+        lambda layout, outcome: {"output": layout.by_unit(outcome.schedule.output, outcome.da_dispatch)},
+        lambda layout, values: values["output"][layout.is_plant],
+    ),
+    "reserves": Storage(_write_reserves, _read_reserves),
+}

@@ -1,30 +1,33 @@
 """Verifies a result from nothing but its own dataset."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from hpcrun.lp.solver import Solver
-from hpcrun.lp.tolerances import CHECKED_EUR, EQUAL, SOLVER, relative_gap
+from hpcrun.lp.tolerances import CHECKED_EUR, CHECKED_MW, EQUAL, SOLVER, bound_slack, relative_gap
+from hpcrun.position.outcome import Solution
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System
 from hpcrun.problem.violations import Violations
 from hpcrun.results.dataset import (
     coordinates,
+    differing_views,
+    has_competitive_clearing,
     input_values,
     outcome_values,
-    stored_bids,
-    stored_outcomes,
+    stored_solution,
     stored_values,
 )
 from hpcrun.results.files import stored_problem
 from hpcrun.results.migration import migrated
-from hpcrun.results.power import recomputed_power
-from hpcrun.results.schema import VARIABLES
-from hpcrun.settlement.power import Measures
-from hpcrun.settlement.verification import check_bids, check_outcome
+from hpcrun.results.power import earlier_power_values, earlier_price_taker_range, power_values
+from hpcrun.results.schema import CLEARING, COMPETITIVE, FCR_VIEWS, MARKET_POWER, SETTLEMENT, VARIABLES
+from hpcrun.settlement.power import expected_true_cost
+from hpcrun.settlement.verification import check_bids, check_curves, check_outcome
 
 _CHECKED_MEASURE = 1e-4  # of a price, an energy or an index: below the last digit that is shown
 
@@ -41,78 +44,133 @@ class Verification:
         return not self.faults
 
 
-def _layout_faults(result: xr.Dataset, problem: Problem) -> list[str]:
+def axis_names(problem: Problem, system: System) -> dict[str, list[str]]:
+    """The labels by which a fault names its place."""
+    names = {dim: [str(name) for name in values] for dim, values in coordinates(problem, system).items()}
+    names["own"] = names["strategic_unit"]
+    names["plant"] = list(system.plant_names)
+    names["seller"] = list(system.seller_names)
+    names["rival"] = [system.seller_names[seller] for seller in system.reserve_rivals]
+    return names
+
+
+def layout_faults(result: xr.Dataset, problem: Problem, system: System) -> list[str]:
     faults = [
         f"the variable {name} is missing or has the wrong dimensions"
         for name, variable in VARIABLES.items()
-        if name not in result or set(result[name].dims) != set(variable.dims)
+        if name not in result or set(result.variables[name].dims) != set(variable.dims)
     ]
     return faults + [
         f"the coordinate {dim} differs from the result's problem"
-        for dim, labels in coordinates(problem).items()
-        if dim not in result.coords or list(result[dim].values) != list(labels)
+        for dim, labels in coordinates(problem, system).items()
+        if list(result[dim].values if dim in result.coords else ()) != list(labels)
     ]
 
 
-def _total_faults(result: xr.Dataset, added_up: dict[str, np.ndarray]) -> list[str]:
-    faults = [
-        f"{name} differs from what the problem, the prices and the volumes give"
-        for name, values in added_up.items()
-        if not np.allclose(
-            stored_values(result, name), values, rtol=SOLVER, atol=EQUAL if name == "probability" else CHECKED_EUR
-        )
-    ]
-    profit, bound = float(added_up["expected_profit"]), float(result["profit_bound"])
-    if bound < profit - CHECKED_EUR - SOLVER * abs(profit):
-        faults.append("profit_bound is below the profit")
-    if not np.isclose(float(result["gap"]), relative_gap(profit, bound), atol=1e-4, equal_nan=True):
-        faults.append("gap does not follow from the profit and the bound")
-    return faults
+def _bid_faults(problem: Problem, system: System, found: Solution, is_settlement: bool) -> list[str]:
+    faults = Violations("bids", axis_names(problem, system))
+    check = check_curves if is_settlement else check_bids
+    check(system, found.bids, faults)
+    return faults.messages
 
 
-def _power_faults(result: xr.Dataset, recomputed: Measures) -> list[str]:
-    def agrees(name: str, values: np.ndarray | float) -> bool:
-        tolerance = CHECKED_EUR if VARIABLES[name].units == "EUR" else _CHECKED_MEASURE
-        return np.allclose(stored_values(result, name), values, rtol=SOLVER, atol=tolerance, equal_nan=True)
+def _clearing_faults(problem: Problem, system: System, found: Solution, threads: int) -> list[str]:
+    names = axis_names(problem, system)
 
-    return [
-        f"{name} differs from what the clearing and the stored competitive one give"
-        for name, values in recomputed.items()
-        if not agrees(name, values)
-    ]
+    def faults_of(index: int) -> list[str]:
+        faults = Violations(f"scenario {system.scenarios[index].name}", names)
+        check_outcome(system, system.scenarios[index], found.bids, found.outcomes[index], faults)
+        return faults.messages
+
+    by_scenario = Solver(threads=threads).map(faults_of, range(len(found.outcomes)))
+    return [fault for faults in by_scenario for fault in faults]
+
+
+def _differing(result: xr.Dataset, expected: Mapping[str, np.ndarray | float], source: str) -> Iterator[str]:
+    for name, values in expected.items():
+        tolerance = {"EUR": CHECKED_EUR, "MW": CHECKED_MW}.get(VARIABLES[name].units, _CHECKED_MEASURE)
+        if name == "probability":
+            tolerance = EQUAL
+        if not np.allclose(stored_values(result, name), values, rtol=SOLVER, atol=tolerance, equal_nan=True):
+            yield f"{name} differs from what {source} give"
+
+
+def _total_faults(result: xr.Dataset, problem: Problem, system: System, found: Solution) -> Iterator[str]:
+    derived = outcome_values(problem, system, found.outcomes) | input_values(problem, system)
+    # How a bidder's units share its sale is of no consequence, and an earlier settlement has no flag.
+    for name in ("da_dispatch", "reserve_sold", "keeps_limits"):
+        del derived[name]
+    yield from _differing(result, derived, "the problem, the prices and the volumes")
+    for name in differing_views(result):
+        yield f"{FCR_VIEWS[name]} differs from {name}"
+    bound = float(result["profit_bound"])
+    if bound < found.profit - CHECKED_EUR - SOLVER * abs(found.profit):
+        yield "profit_bound is below the profit"
+    if not np.isclose(float(result["gap"]), relative_gap(found.profit, bound), atol=1e-4, equal_nan=True):
+        yield "gap does not follow from the profit and the bound"
+
+
+def _is_own_baseline(result: xr.Dataset, found: Solution) -> bool:
+    """Whether the competitive clearing has been checked already, as the result's own."""
+    return found.keeps_limits and all(
+        np.array_equal(stored_values(result, name), stored_values(result, COMPETITIVE + name), equal_nan=True)
+        for name in CLEARING
+    )
+
+
+def _baseline_faults(
+    result: xr.Dataset, problem: Problem, system: System, found: Solution, threads: int
+) -> Iterator[str]:
+    competitive = None
+    if has_competitive_clearing(result):
+        competitive = stored_solution(result, problem, system, COMPETITIVE)
+        faults = _bid_faults(problem, system, competitive, is_settlement=False)
+        if not faults and not _is_own_baseline(result, found):
+            faults = _clearing_faults(problem, system, competitive, threads)
+        yield from (f"competitive baseline, {fault}" for fault in faults)
+        true_cost = expected_true_cost(system, competitive.outcomes)
+        if float(result["least_true_cost"]) > true_cost + bound_slack(true_cost):
+            yield "least_true_cost is above the true cost of the competitive bids"
+    # Nothing may be claimed that does not follow. The views have been compared with their variables.
+    claims = {*MARKET_POWER, "price_taker_profit", "price_taker_profit_fcr"} - {*FCR_VIEWS.values()}
+    expected = dict.fromkeys(sorted(claims), np.nan) | power_values(problem, system, found, competitive)
+    yield from _differing(result, expected, "the clearing and the stored competitive one")
+
+
+def _earlier_baseline_faults(result: xr.Dataset, problem: Problem, system: System, found: Solution) -> Iterator[str]:
+    """Before format 3, a result does not hold its competitive bids."""
+    expected = earlier_power_values(result, problem, system, found)
+    yield from _differing(result, expected, "the clearing and the stored competitive one")
+    claimed = float(result["price_taker_profit"])
+    slack = CHECKED_EUR + bound_slack(claimed)
+    least, most = earlier_price_taker_range(result, problem, system)
+    if claimed < least - slack or claimed > most + slack:
+        yield "price_taker_profit is outside what the stored competitive prices and outputs can earn"
+    if claimed > float(result["profit_bound"]) + slack:
+        yield "price_taker_profit is above profit_bound"
 
 
 def check_result(result: xr.Dataset, problem: Problem, system: System, threads: int = 1) -> Verification:
-    if faults := _layout_faults(result, problem):
+    if faults := layout_faults(result, problem, system):
         return Verification(tuple(faults), np.nan)
     if result["status"].item() == "no_solution":
         return Verification(("the result holds no bids: its status is no_solution",), np.nan)
-    labels = {dim: [str(name) for name in values] for dim, values in coordinates(problem).items()}
-    sellers = list(system.seller_names)
-    names = labels | {"own": labels["strategic_unit"], "plant": list(system.plant_names), "seller": sellers}
-    names["rival"] = [sellers[seller] for seller in system.reserve_rivals]
-    bids, outcomes = stored_bids(result, system), stored_outcomes(result, problem, system)
-    of_bids = Violations("bids", names)
-    check_bids(system, bids, of_bids)
-    if of_bids.messages:
-        return Verification(tuple(of_bids.messages), np.nan)
-
-    def faults_of(index: int) -> list[str]:
-        found = Violations(f"scenario {system.scenarios[index].name}", names)
-        check_outcome(system, system.scenarios[index], bids, outcomes[index], found)
-        return found.messages
-
-    faults = [fault for found in Solver(threads=threads).map(faults_of, range(len(outcomes))) for fault in found]
-    derived = outcome_values(problem, system, outcomes)
-    added_up = {
-        name: values for name, values in derived.items() if "profit" in name or "offers" in name or name == "output"
-    }
-    faults += _total_faults(result, added_up | input_values(problem, system))
-    faults += _power_faults(result, recomputed_power(result, problem, system, outcomes))
-    return Verification(tuple(faults), float(added_up["expected_profit"]))
+    is_settlement = result.attrs.get("method") == SETTLEMENT
+    found = stored_solution(result, problem, system)
+    if faults := _bid_faults(problem, system, found, is_settlement):
+        return Verification(tuple(faults), np.nan)
+    if not found.keeps_limits and not is_settlement:
+        faults.append("the bids break the producer's limits, which only those of a settlement may")
+    faults += _clearing_faults(problem, system, found, threads)
+    faults += _total_faults(result, problem, system, found)
+    if result.attrs.get("format_version", 1) < 3:
+        faults += _earlier_baseline_faults(result, problem, system, found)
+    else:
+        faults += _baseline_faults(result, problem, system, found, threads)
+    return Verification(tuple(faults), found.profit)
 
 
 def verify(result: xr.Dataset) -> Verification:
-    """Checks every limit, clears both markets again with the stored bids, and adds the profit up again."""
+    """Checks every limit, clears the markets again and adds the profit up again, for the competitive bids too."""
     problem = stored_problem(result)
     return check_result(migrated(result), problem, to_arrays(problem))

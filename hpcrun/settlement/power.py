@@ -1,10 +1,10 @@
 """Measures of market power, as docs/market-power.md defines them. Each is keyed by its name in a result.
 
 Structural measures ask whether the market could do without the producer. The others compare a clearing with the
-competitive one, in which the producer bids as a price taker.
+competitive one, that of the bids with the least expected true cost.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,8 @@ import numpy as np
 from hpcrun.lp.tolerances import EQUAL
 from hpcrun.market.rivers import rivals_release_cost
 from hpcrun.plant.model import costs_by_period
-from hpcrun.position.outcome import Outcome
+from hpcrun.position.outcome import Outcome, unbacked_reserve
+from hpcrun.problem.products import FCR_N
 from hpcrun.problem.system import Scenario, System
 
 Measures = dict[str, np.ndarray | float]
@@ -25,18 +26,19 @@ class Clearings:
     """What the measures compare. Each array has the scenario as its first axis."""
 
     da_price: np.ndarray  # bus, period
-    fcr_price: np.ndarray  # period
+    reserve_price: Mapping[str, np.ndarray]  # by product: period
     output: np.ndarray  # period: the producer's
-    reserve: np.ndarray  # period: the producer's
+    reserve: Mapping[str, np.ndarray]  # by product: period; the producer's sale
     true_cost: np.ndarray
 
 
 def clearings_of(system: System, outcomes: Sequence[Outcome]) -> Clearings:
+    cleared = {product.name: [outcome.reserves[product.name] for outcome in outcomes] for product in system.products}
     return Clearings(
         da_price=np.array([outcome.da_price for outcome in outcomes]),
-        fcr_price=np.array([outcome.fcr_price for outcome in outcomes]),
+        reserve_price={name: np.array([one.price for one in cleared[name]]) for name in cleared},
         output=np.array([outcome.schedule.output.sum(0) for outcome in outcomes]),
-        reserve=np.array([outcome.fcr_dispatch[system.own].sum(0) for outcome in outcomes]),
+        reserve={name: np.array([one.dispatch[system.own].sum(0) for one in cleared[name]]) for name in cleared},
         true_cost=np.array([true_cost(system, *pair) for pair in zip(system.scenarios, outcomes, strict=True)]),
     )
 
@@ -44,18 +46,21 @@ def clearings_of(system: System, outcomes: Sequence[Outcome]) -> Clearings:
 def true_cost(system: System, scenario: Scenario, outcome: Outcome) -> float:
     """EUR that it costs everyone together to meet demand. Payments between them cancel out.
 
-    Water is worth what all stations below will make of it, whoever owns them. Unmet demand costs the cap.
+    Water is worth what all stations below will make of it, whoever owns them. Unmet demand costs the cap, and so
+    does what the producer sells but does not deliver.
     """
     hourly = [
         rivals_release_cost(system, scenario) * outcome.outflow,
         scenario.cost * outcome.da_dispatch,
         scenario.buy_price * outcome.buy - scenario.sell_price * outcome.sell,
         system.day_ahead.cap * outcome.da_shortage,
+        system.day_ahead.cap * outcome.undeliverable,
     ]
     for product in system.products:
         cleared = outcome.reserves[product.name]
         hourly.append((scenario.reserves[product.name].cost * cleared.dispatch)[system.reserve_rivals])
         hourly.append(product.rules.cap * cleared.shortage)
+        hourly.append(product.rules.cap * unbacked_reserve(system, outcome, product.name))
     own_costs = costs_by_period(system, scenario, outcome.schedule).values()
     return float(system.hours * sum(cost.sum() for cost in hourly) + sum(cost.sum() for cost in own_costs))
 
@@ -82,29 +87,47 @@ def _expected_total(system: System, hourly: np.ndarray) -> float:
 
 def comparison(system: System, actual: Clearings, competitive: Clearings) -> Measures:
     """Expected values over the scenarios. Demand does not respond to price, so consumers pay the rise on all of it."""
-    markets = [("da", "", actual.da_price, competitive.da_price, [one.demand for one in system.scenarios])]
     withheld = competitive.output - actual.output
+    energy_demand = np.array([one.demand for one in system.scenarios])
+    energy = _price_effect(system, actual.da_price, competitive.da_price, energy_demand)
     measures: Measures = {
         "welfare_loss": float(system.probability @ (actual.true_cost - competitive.true_cost)),
         "withheld_output": _expected_total(system, withheld.clip(0)),
         "net_withheld_output": _expected_total(system, withheld),
+        "mean_da_price": energy.mean_price,
+        "da_price_rise": energy.rise,
+        "da_consumer_cost": energy.consumer_cost,
+        "lerner_index": lerner_index(energy.rise, energy.mean_price),
+        "consumer_cost": energy.consumer_cost,
     }
-    if system.has_fcr:
-        wanted = [one.fcr_demand for one in system.scenarios]
-        markets.append(("fcr", "fcr_", actual.fcr_price, competitive.fcr_price, wanted))
-        measures["withheld_reserve"] = _expected_total(system, (competitive.reserve - actual.reserve).clip(0))
-    costs = []
-    for market, prefix, price, competitive_price, demands in markets:
-        demand = np.array(demands)
-        mean, rise = _mean_price(system, price, demand), _mean_price(system, price - competitive_price, demand)
-        costs.append(_expected_total(system, (price - competitive_price) * demand))
-        measures |= {
-            f"mean_{market}_price": mean,
-            f"{market}_price_rise": rise,
-            f"{market}_consumer_cost": costs[-1],
-            f"{prefix}lerner_index": lerner_index(rise, mean),
-        }
-    return measures | {"consumer_cost": sum(costs)}
+    for name in actual.reserve:
+        demand = np.array([one.reserves[name].demand for one in system.scenarios])
+        effect = _price_effect(system, actual.reserve_price[name], competitive.reserve_price[name], demand)
+        withheld_reserve = _expected_total(system, (competitive.reserve[name] - actual.reserve[name]).clip(0))
+        measures["consumer_cost"] += effect.consumer_cost
+        measures["withheld_reserve"] = measures.get("withheld_reserve", 0.0) + withheld_reserve
+        if name == FCR_N:
+            measures["mean_fcr_price"] = effect.mean_price
+            measures["fcr_price_rise"] = effect.rise
+            measures["fcr_consumer_cost"] = effect.consumer_cost
+            measures["fcr_lerner_index"] = lerner_index(effect.rise, effect.mean_price)
+    return measures
+
+
+@dataclass(frozen=True)
+class _PriceEffect:
+    mean_price: float
+    rise: float
+    consumer_cost: float
+
+
+def _price_effect(system: System, price: np.ndarray, competitive: np.ndarray, demand: np.ndarray) -> _PriceEffect:
+    rise = price - competitive
+    return _PriceEffect(
+        mean_price=_mean_price(system, price, demand),
+        rise=_mean_price(system, rise, demand),
+        consumer_cost=_expected_total(system, rise * demand),
+    )
 
 
 def _areas(system: System) -> np.ndarray:
@@ -123,7 +146,8 @@ def da_residual_supply(system: System, scenario: Scenario) -> np.ndarray:
     capacity = (scenario.capacity - scenario.droop_minimum) * is_offered
     capacity[system.station_seller[system.rival_stations]] = system.power(scenario.outlet_max)[system.rival_stations]
     areas = _areas(system)
-    has_start, has_end = areas[:, system.line_from], areas[:, system.line_to]
+    has_start = areas[:, system.line_from]
+    has_end = areas[:, system.line_to]
     imports = (has_end & ~has_start) @ scenario.line_max - (has_start & ~has_end) @ scenario.line_min
     return np.fmin.reduce(_ratio(areas[:, system.bus] @ capacity + imports, areas @ scenario.demand))
 

@@ -11,24 +11,35 @@ from hpcrun.market.merit_order import merit_order
 from hpcrun.market.outcome import ReserveOutcome
 from hpcrun.market.zones import Zones, refine
 from hpcrun.plant.model import check_plant
-from hpcrun.position.outcome import Outcome, own_output, own_release
+from hpcrun.position.outcome import Outcome, own_output, own_release, unbacked_reserve
 from hpcrun.problem.products import Product, market_label
 from hpcrun.problem.system import Scenario, System
 from hpcrun.problem.violations import Violations
 
 
 def check_bids(system: System, bids: Bids, faults: Violations) -> None:
+    check_curves(system, bids, faults)
+    check_offered_volumes(system, bids, faults)
+
+
+def check_curves(system: System, bids: Bids, faults: Violations) -> None:
+    """What a market needs in order to clear the bids at all."""
     for name, rules in system.markets.items():
         market = market_label(name)
-        price, volume = bids.curves[name].price, bids.curves[name].volume
+        price = bids.curves[name].price
+        volume = bids.curves[name].volume
         faults.within((volume > 0).sum(1), 0, rules.segments, f"the {market} curve has too many steps", "own")
         faults.within(volume, 0, np.inf, f"a {market} step has a negative volume", "own")
-        limits = rules.min_bid[:, None], rules.max_bid[:, None]
-        faults.within(price, *limits, f"a {market} bid price is outside its limits", "own", CHECKED_PRICE)
+        lowest = rules.min_bid[:, None]
+        highest = rules.max_bid[:, None]
+        faults.within(price, lowest, highest, f"a {market} bid price is outside its limits", "own", CHECKED_PRICE)
         faults.within(np.diff(price, axis=1), 0, np.inf, f"the {market} curve descends", "own", CHECKED_PRICE)
         for part in (price * (volume > 0), volume):
             first = part[..., rules.block_starts[rules.block]]
             faults.within(part, first, first, f"the {market} curve changes within its period of delivery", "own")
+
+
+def check_offered_volumes(system: System, bids: Bids, faults: Violations) -> None:
     faults.within(bids.energy.total, 0, system.most_capacity, "offers exceed the capacity", "own")
     for product in system.products:
         offered = bids.reserves[product.name].total
@@ -37,16 +48,21 @@ def check_bids(system: System, bids: Bids, faults: Violations) -> None:
 
 
 def _check_day_ahead(system: System, scenario: Scenario, bids: Bids, outcome: Outcome, faults: Violations) -> None:
-    rules, price, dispatch = system.day_ahead, outcome.da_price, outcome.da_dispatch
+    rules = system.day_ahead
+    price = outcome.da_price
+    dispatch = outcome.da_dispatch
     faults.within(price, rules.floor, rules.cap, "the day-ahead price is outside floor and cap", "bus", CHECKED_PRICE)
     faults.responds(outcome.da_shortage, price - rules.cap, 0, scenario.demand, "shortage", "bus")
     rise = price[system.line_to] - price[system.line_from]
     faults.responds(outcome.line_flow, rise, scenario.line_min, scenario.line_max, "the flow", "line")
     reserved = scenario.droop_minimum * ~system.is_own[:, None]
     margin = (price[system.bus] - scenario.cost) * system.is_priced[:, None]
-    faults.responds(dispatch, margin, reserved, scenario.capacity - reserved, "the dispatch", "seller")
-    accepted = bids.energy.accepted_range(price[system.bus[system.own]], CHECKED_PRICE)
-    faults.within(dispatch[system.own], *accepted, "the day-ahead sale is not what the curve gives", "own")
+    capacity = scenario.capacity - reserved
+    if not outcome.keeps_limits:
+        capacity[system.own] = np.inf
+    faults.responds(dispatch, margin, reserved, capacity, "the dispatch", "seller")
+    least, most = bids.energy.accepted_range(price[system.bus[system.own]], CHECKED_PRICE)
+    faults.within(dispatch[system.own], least, most, "the day-ahead sale is not what the curve gives", "own")
     supply = outcome.da_shortage.copy()
     np.add.at(supply, system.bus, dispatch)
     np.add.at(supply, system.line_to, outcome.line_flow)
@@ -61,32 +77,45 @@ def _check_rivals_stations(system: System, outcome: Outcome, faults: Violations)
     faults.within(output, power, power, "the output is not what the discharge gives", "station")
 
 
-def _check_position(system: System, scenario: Scenario, bids: Bids, outcome: Outcome, faults: Violations) -> None:
+def _check_position(system: System, outcome: Outcome, faults: Violations) -> None:
+    """What was sold is what the plants give, but for the shortfalls that the outcome admits to."""
     own = system.own
     by_share = system.intraday_base[:, None] + system.intraday_share[:, None] * outcome.da_dispatch[own]
     limit = np.fmin(system.intraday_limit[:, None], by_share)
     for trade in (outcome.sell, outcome.buy):
         faults.within(trade, 0, limit, "intraday trade is outside its limits", "own")
+    made = system.by_bidder(outcome.schedule.output) - outcome.unsold
+    faults.within(own_output(system, outcome), made, made, "the output differs from what was sold", "own")
+    shortfalls = {"undeliverable power": outcome.undeliverable, "unsold power": outcome.unsold}
+    for product in system.products:
+        not_held = unbacked_reserve(system, outcome, product.name)
+        shortfalls[f"the {product.label} that is not held"] = not_held
+        backed = system.by_bidder(outcome.schedule.reserves[product.name]) + not_held
+        sold = outcome.reserves[product.name].dispatch[own]
+        faults.within(sold, backed, backed, "the units' reserve differs from what was sold", "own")
+    for name, shortfall in shortfalls.items():
+        faults.within(shortfall, 0, np.inf, f"{name} is negative", "own")
+
+
+def _check_limits_kept(system: System, scenario: Scenario, bids: Bids, outcome: Outcome, faults: Violations) -> None:
+    faults.within(outcome.undeliverable, -np.inf, 0, "power is sold but not delivered", "own")
+    faults.within(outcome.unsold, -np.inf, 0, "power is produced but not sold", "own")
     offered = bids.energy.total + outcome.sell - outcome.buy
     upward, downward = system.both_ways({name: curve.total for name, curve in bids.reserves.items()})
-    faults.within(offered, downward, scenario.capacity[own] - upward, "the offers exceed the unit's range", "own")
-    made = system.by_bidder(outcome.schedule.output)
-    faults.within(own_output(system, outcome), made, made, "the output differs from what was sold", "own")
+    most = scenario.capacity[system.own] - upward
+    faults.within(offered, downward, most, "the offers exceed the unit's range", "own")
     for product in system.products:
-        by_plant = outcome.schedule.reserves[product.name]
-        held = system.by_bidder(by_plant)
-        sold = outcome.reserves[product.name].dispatch[own]
-        faults.within(sold, held, held, "the units' reserve differs from what was sold", "own")
         if product.follows_day_ahead:
-            faults.within(
-                by_plant, scenario.plant_droop_minimum, np.inf, "the reserve is below the droop minimum", "plant"
-            )
+            held = outcome.schedule.reserves[product.name]
+            faults.within(held, scenario.plant_droop_minimum, np.inf, "the reserve is below the droop minimum", "plant")
 
 
 def _check_reserve(
     system: System, scenario: Scenario, product: Product, curve: Curve, outcome: Outcome, faults: Violations
 ) -> None:
-    rules, label, rivals = product.rules, product.label, system.reserve_rivals
+    rules = product.rules
+    label = product.label
+    rivals = system.reserve_rivals
     others = scenario.reserves[product.name]
     cleared = outcome.reserves[product.name]
     price = cleared.price
@@ -116,9 +145,11 @@ def _saving_of_new_clearing(market: DayAhead, bids: Bids, outcome: Outcome, solv
     The buses of one price are merged first, which is far quicker. That only drops limits, so the full network saves
     no more; it is cleared only if the merged one finds a saving.
     """
-    system, scenario = market.system, market.scenario
+    system = market.system
+    scenario = market.scenario
     offered_cost = bids.energy.cost_of(outcome.da_dispatch[system.own]).sum()
-    stored, release = market.gain @ market.columns_of(outcome) - offered_cost, own_release(system, outcome)
+    stored = market.gain @ market.columns_of(outcome) - offered_cost
+    release = own_release(system, outcome)
     zones = Zones(system.alone(scenario), refine(np.zeros(system.bus_count), outcome.da_price)).system
     again = clear(build_day_ahead(zones, zones.scenarios[0]), bids, release, solver)
     if again.objective - stored > clearing_cost_slack(scenario.demand.sum()):
@@ -130,7 +161,8 @@ def _check_by_clearing_again(
     market: DayAhead, bids: Bids, outcome: Outcome, faults: Violations, solver: Solver
 ) -> None:
     """The dispatch costs no more than a new clearing, and rivals' rivers could earn no more at the prices."""
-    system, x = market.system, market.columns_of(outcome)
+    system = market.system
+    x = market.columns_of(outcome)
     slack = clearing_cost_slack(market.scenario.demand.sum())
     saving = _saving_of_new_clearing(market, bids, outcome, solver)
     if saving is None:
@@ -138,12 +170,14 @@ def _check_by_clearing_again(
     elif saving > slack:
         faults.add(f"a new day-ahead clearing costs {saving * system.hours:.2f} EUR less")
 
-    stations, program = system.rival_stations, Program()
+    stations = system.rival_stations
     if not len(stations):
         return
+    program = Program()
     rivers = np.concatenate([market.outflow[stations].ravel(), market.storage[stations].ravel()])
     columns = program.variables("schedule", len(x), x, x)
-    program.lower[rivers], program.upper[rivers] = market.lower[rivers], market.upper[rivers]
+    program.lower[rivers] = market.lower[rivers]
+    program.upper[rivers] = market.upper[rivers]
     program.reward(columns, market.gain + market.matrix[market.bus_balance.ravel()].T @ outcome.da_price.ravel())
     reservoirs = market.reservoir_balance.ravel()
     rows = program.equal("rival_reservoir_balance", len(reservoirs), market.rhs[reservoirs])
@@ -156,7 +190,9 @@ def check_outcome(system: System, scenario: Scenario, bids: Bids, outcome: Outco
     _check_day_ahead(system, scenario, bids, outcome, faults)
     _check_rivals_stations(system, outcome, faults)
     check_plant(system, scenario, outcome.schedule, faults)
-    _check_position(system, scenario, bids, outcome, faults)
+    _check_position(system, outcome, faults)
+    if outcome.keeps_limits:
+        _check_limits_kept(system, scenario, bids, outcome, faults)
     for product in system.products:
         _check_reserve(system, scenario, product, bids.reserves[product.name], outcome, faults)
     market = build_day_ahead(system, scenario)

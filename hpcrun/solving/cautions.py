@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcrun.position.outcome import Solution
+from hpcrun.lp.tolerances import CHECKED_MW
+from hpcrun.position.outcome import Solution, unbacked_reserve
 from hpcrun.problem.products import DAY_AHEAD, market_label
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.stations import counted_yields, future_yield, river_from
@@ -104,11 +105,16 @@ def _suspect_days(problem: Problem) -> Iterator[str]:
         yield f"the scenarios include days that the import flagged as suspect: {_listed(days)}"
 
 
-def solution_cautions(system: System, found: Solution, gap: float, is_stuck_at_start: bool) -> Iterator[str]:
+def search_cautions(gap: float, is_stuck_at_start: bool) -> Iterator[str]:
     if is_meaningless(gap):
         yield "the proven gap is too large to mean anything: far better bids may exist; raise time_limit"
     if is_stuck_at_start:
         yield "the search did not get past its start, so these bids show no market power; raise time_limit"
+
+
+def solution_cautions(system: System, found: Solution) -> Iterator[str]:
+    if not found.keeps_limits:
+        yield _broken_limits(system, found)
     for name in system.markets:
         market = market_label(name)
         if name == DAY_AHEAD:
@@ -119,3 +125,22 @@ def solution_cautions(system: System, found: Solution, gap: float, is_stuck_at_s
             demand = system.probability @ [scenario.reserves[name].demand.sum() for scenario in system.scenarios]
         if unmet > _MUCH_UNMET * demand > 0:
             yield f"{unmet / demand:.0%} of the {market} demand goes unmet, and the profit rests on prices at the cap"
+
+
+def _broken_limits(system: System, found: Solution) -> str:
+    outcomes = found.outcomes
+    shortfalls = {
+        "MWh are sold but not delivered, and cost the price cap": [one.undeliverable for one in outcomes],
+        "MWh must be produced but are not sold": [one.unsold for one in outcomes],
+    }
+    for product in system.products:
+        text = f"MW h of {product.label} are sold but not held, and cost its price cap"
+        shortfalls[text] = [unbacked_reserve(system, one, product.name) for one in outcomes]
+    amounts = []
+    for text, by_scenario in shortfalls.items():
+        if np.max(by_scenario) > CHECKED_MW:
+            expected = system.hours * system.probability @ np.sum(by_scenario, axis=(1, 2))
+            amounts.append(f"an expected {expected:,.{1 if expected >= 1 else 4}f} {text}")
+    cause = "; ".join(amounts) or "the offers exceed the units' range, or a reserve is below its droop minimum"
+    broken = [scenario.name for scenario, one in zip(system.scenarios, outcomes, strict=True) if not one.keeps_limits]
+    return f"the bids break the producer's limits in scenario {_listed(broken)}: {cause}"

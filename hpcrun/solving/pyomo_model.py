@@ -24,12 +24,8 @@ from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.products import FCR_N
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import HM3_PER_M3S_HOUR, System
-from hpcrun.results.dataset import result_dataset
-from hpcrun.results.power import power_values
-from hpcrun.results.verification import check_result
-from hpcrun.solving.cautions import problem_cautions, solution_cautions
 from hpcrun.solving.pyomo_labels import Labels
-from hpcrun.solving.revision import MODEL_REVISION
+from hpcrun.solving.result import Results
 
 _SETTLED_AFRESH = (
     "the model's own schedule is no true clearing ({fault}), so its bids were settled afresh, and the schedule need "
@@ -155,22 +151,6 @@ def _as_in_the_model(origin: _Origin, values: np.ndarray) -> Solution:
     return solution(origin.system, origin.milp.bids_in(values), outcomes)
 
 
-def _result(origin: _Origin, values: np.ndarray, found: Solution, cautions: list[str]) -> tuple[xr.Dataset, str | None]:
-    """The result, and the first fault that verification finds in it."""
-    problem, system = origin.problem, origin.system
-    known: dict[str, Any] = {
-        "status": "feasible",
-        "verified": np.int8(1),
-        "model_objective": origin.milp.program.gain @ values,
-    }
-    known |= power_values(problem, system, found, None)
-    result = result_dataset(problem, system, found.bids, found.outcomes, known)
-    cautions = [*problem_cautions(problem, system), *cautions, *solution_cautions(system, found, np.nan, False)]
-    result.attrs |= {"method": "pyomo", "solver": "pyomo", "time_limit": np.nan, "wanted_gap": np.nan}
-    result.attrs |= {"ties": "producer", "model_revision": MODEL_REVISION, "warnings": "\n".join(cautions)}
-    return result, next(iter(check_result(result, problem, system).faults), None)
-
-
 def from_pyomo(model: Any, *, keep_schedule: bool = True) -> xr.Dataset:
     """The verified result of a solved model from `to_pyomo`. It has no bound, and its profit is added up afresh.
 
@@ -180,18 +160,22 @@ def from_pyomo(model: Any, *, keep_schedule: bool = True) -> xr.Dataset:
     origin = getattr(model, "_hpcrun", None)
     if not isinstance(origin, _Origin):
         raise InputError("from_pyomo needs a model that to_pyomo has made")
-    name, values, cautions = origin.problem.name, origin.copy.values(), []
+    name = origin.problem.name
+    values = origin.copy.values()
     if values is None:
         raise InputError(f"{name}: the Pyomo model holds no solution; solve it, and load the solution into it")
+    results = Results(origin.problem, origin.system, {"method": "pyomo", "solver": "pyomo", "ties": "producer"})
+    figures = {"model_objective": origin.milp.program.gain @ values}
+    cautions = []
     if keep_schedule:
-        result, fault = _result(origin, values, _as_in_the_model(origin, values), [])
-        if fault is None:
-            return result
-        cautions.append(_SETTLED_AFRESH.format(fault=fault))
+        own = _as_in_the_model(origin, values)
+        verdict = results.check(own)
+        if verdict.ok:
+            return results.build(own, figures=figures)
+        cautions.append(_SETTLED_AFRESH.format(fault=verdict.faults[0]))
     # The model's duals are the best guess of the prices, unless a changed model or a solver's tolerances spoil them.
     for trust_duals in (True, False):
-        if (found := settled(origin.milp, values, Solver(), trust_duals)) is not None:
-            result, fault = _result(origin, values, found, cautions)
-            if fault is None:
-                return result
+        found = settled(origin.milp, values, Solver(), trust_duals)
+        if found is not None and results.check(found).ok:
+            return results.build(found, figures=figures, cautions=cautions)
     raise SolverError(f"{name}: no true clearing of the model's bids was found that keeps the producer's limits")

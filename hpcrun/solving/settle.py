@@ -1,8 +1,8 @@
-"""What given bids earn, and the bids of a price taker."""
+"""What given bids earn, as a verified result."""
 
-from typing import Literal
+import time
+from collections.abc import Iterable
 
-import numpy as np
 import xarray as xr
 
 from hpcrun.errors import SolverError
@@ -12,26 +12,39 @@ from hpcrun.market.day_ahead import markets_of
 from hpcrun.methods.settings import checked_settings
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
-from hpcrun.results.dataset import result_dataset, stored_bids
-from hpcrun.settlement import settle as settlement
+from hpcrun.problem.violations import Violations
+from hpcrun.results.schema import SETTLEMENT
+from hpcrun.results.verification import axis_names
+from hpcrun.settlement.settle import Ties, settle
+from hpcrun.settlement.verification import check_offered_volumes
+from hpcrun.solving.result import NO_COMPARISON, Results
 from hpcrun.solving.solve import Solve
 
 
-def price_taker_bids(problem: Problem) -> Bids:
-    return stored_bids(Solve(problem, checked_settings({"method": "price_taker", "threads": 1}), None).run())
-
-
-def settle(problem: Problem, bids: Bids, ties: Literal["producer", "against"] = "producer") -> xr.Dataset:
-    """Clears given bids in each scenario. What the producer sells but cannot deliver costs it the price cap."""
+def settle_bids(
+    problem: Problem, bids: Bids, ties: Ties = "producer", *, baseline: bool = False, cautions: Iterable[str] = ()
+) -> xr.Dataset:
+    """Clears the bids in each scenario. With `baseline`, it also solves for the competitive bids to compare with."""
+    started = time.monotonic()
     system = to_arrays(problem)
-    found = settlement.settle(markets_of(system), bids, Solver(), ties=ties)
+    found = settle(markets_of(system), bids, Solver(), ties=ties)
     if found is None:
         raise SolverError(f"{problem.name}: no clearing of the bids was found")
-    outcomes = found.outcomes
-    result = result_dataset(problem, system, bids, outcomes, {})
-    result["undeliverable"] = xr.Variable(
-        ("scenario", "strategic_unit", "period"),
-        np.array([outcome.undeliverable for outcome in outcomes]),
-        {"units": "MW", "long_name": "power sold that the water cannot back"},
-    )
-    return result.assign_attrs(format="hpcrun settlement")
+    results = Results(problem, system, {"method": SETTLEMENT, "solver": "highs", "ties": ties})
+    verdict = results.check(found)
+    if not verdict.ok:
+        raise SolverError(f"{problem.name}: the settlement failed verification: {verdict.faults[0]}")
+    volumes = Violations("the bids break a rule of the market", axis_names(problem, system))
+    check_offered_volumes(system, bids, volumes)
+    cautions = [*cautions, *volumes.messages]
+    comparison = NO_COMPARISON
+    if baseline:
+        competitive = Solve(problem, checked_settings({"method": "price_taker"}), None)
+        competitive.run()
+        comparison = competitive.comparison
+        if comparison.competitive is None and comparison.search is None:
+            cautions.append("market power is not measured, as no competitive bids were found")
+    figures = {"solve_seconds": time.monotonic() - started}
+    if ties == "against":
+        figures["ties_lost_profit"] = found.profit
+    return results.build(found, comparison, figures, cautions)

@@ -5,6 +5,7 @@ import os
 import threading
 import warnings
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from hpcrun.errors import BoundRefuted
 from hpcrun.lp.gurobi import start_environment
 from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.lp.tolerances import SOLVER, bound_slack, relative_gap
+from hpcrun.methods.baseline import Baseline
 from hpcrun.methods.bilevel.search.against import bid_against_ties
 from hpcrun.methods.dispatch import run_method
 from hpcrun.methods.record import Ready, Record
@@ -23,12 +25,9 @@ from hpcrun.position.feasibility import check_feasible
 from hpcrun.position.outcome import Solution
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
-from hpcrun.results.dataset import result_dataset
-from hpcrun.results.power import power_values
-from hpcrun.results.verification import check_result
 from hpcrun.settlement.rounding import check_tick
-from hpcrun.solving.cautions import problem_cautions, solution_cautions
-from hpcrun.solving.revision import MODEL_REVISION
+from hpcrun.solving.cautions import search_cautions
+from hpcrun.solving.result import NO_COMPARISON, Comparison, Results
 from hpcrun.solving.start import Start, read_start
 
 log = logging.getLogger(__name__)
@@ -56,9 +55,12 @@ class Solve:
         start: xr.Dataset | None = None,
     ) -> None:
         self.record = Record(settings.gap)
-        self.problem, self.settings, self.publish = problem, settings, publish
+        self.problem = problem
+        self.settings = settings
+        self.publish = publish
         self.system = to_arrays(problem)
-        self.record.warnings += problem_cautions(problem, self.system)
+        how = settings.model_dump(include={"method", "solver", "time_limit", "ties", "price_tick", "volume_lot"})
+        self.results = Results(problem, self.system, how | {"wanted_gap": settings.gap})
         self.start = Start() if start is None else read_start(start, problem, self.system)
         self.loses_ties = settings.ties == "against"
         if self.loses_ties:
@@ -66,6 +68,8 @@ class Solve:
         self.verified_ready: Ready | None = None
         self.threads = settings.threads or usable_cores()
         self.verified: Solution | None = None
+        self.comparison = NO_COMPARISON
+        self.checked_baseline: Solution | None = None  # the last that was put to the check
         self.verification_seconds = 0.0
         self.failure: BaseException | None = None
         self.ran_out_of_time = False
@@ -82,12 +86,15 @@ class Solve:
             self._watch()
         except KeyboardInterrupt:
             self.record.end()
-            if self._verify_best() and self.publish is not None:
+            has_new_bids = self._verify_best()
+            has_new_baseline = self._verify_baseline()
+            if (has_new_bids or has_new_baseline) and self.verified is not None and self.publish is not None:
                 self.publish(self._result(self.verified, "interrupted"))
             raise
         finally:
             self.record.end()
         self._verify_best()
+        self._verify_baseline()
         # A solver that overruns is left to stop by itself.
         self.finished.wait(min(max(1.03 * self.settings.time_limit - self.record.seconds, 0), 5))
         return self._conclude()
@@ -111,7 +118,10 @@ class Solve:
 
     def _take_start(self) -> None:
         """`paper` and `price_taker` give bids of their own kind, so they keep only what the same method found."""
-        start, method = self.start, self.settings.method
+        start = self.start
+        method = self.settings.method
+        if start.baseline is not None:
+            self._take_baseline(start.baseline)
         if method not in (*_SEARCHING, start.method):
             return
         if start.clearing is not None:
@@ -122,6 +132,17 @@ class Solve:
         if start.bids is not None and self.record.best is None:
             self.record.suggested_bids.append(start.bids)
         self.record.offer_bound(start.bound)
+
+    def _take_baseline(self, baseline: Baseline) -> None:
+        """One whose search was cut short is sought again, and stands until a better one is found."""
+        if baseline.best is None or not self._passes(baseline.best, "the start's competitive bids"):
+            return
+        self.checked_baseline = baseline.best
+        self.comparison = Comparison(baseline.best, baseline)
+        if baseline.is_finished:
+            self.record.baseline = baseline
+        if self.settings.method in _SEARCHING or (self.settings.method == "price_taker" and baseline.is_finished):
+            self.record.offer(baseline.best)
 
     def _work(self, solver: Solver) -> None:
         try:
@@ -138,7 +159,8 @@ class Solve:
             self.finished.set()
 
     def _find_bids(self, solver: Solver) -> None:
-        method, record = self.settings.method, self.record
+        method = self.settings.method
+        record = self.record
         if not self.loses_ties:
             return run_method(method, self.system, record, solver)
         searches = method in _SEARCHING
@@ -152,31 +174,79 @@ class Solve:
 
     def _watch(self) -> None:
         """Until the method ends or time is nearly up, verifies new bids, taking at most a tenth of the time."""
-        record, next_check = self.record, min(0.5, self.settings.time_limit / 2)
+        record = self.record
+        next_check = min(0.5, self.settings.time_limit / 2)
         while not self.finished.wait(0.02):
-            if record.seconds >= self.settings.time_limit - self.verification_seconds:
+            if record.seconds >= self.settings.time_limit - self._checks_to_come() * self.verification_seconds:
                 self.ran_out_of_time = True
                 return
             leaves_time = record.seconds < self.settings.time_limit - 2 * self.verification_seconds
-            if record.seconds >= next_check and leaves_time and self._verify_best():
-                if self.publish is not None:
+            if record.seconds < next_check or not leaves_time:
+                continue
+            has_new_bids = self._verify_best()
+            is_final = record.baseline is not None and record.baseline.is_finished
+            has_new_baseline = is_final and self._verify_baseline()
+            if has_new_bids or has_new_baseline:
+                if self.publish is not None and self.verified is not None:
                     self.publish(self._result(self.verified, "interrupted"))
                 next_check = record.seconds + max(10 * self.verification_seconds, 0.5, record.seconds / 20)
 
+    def _checks_to_come(self) -> int:
+        """Once time is up: one of the bids, and one of the baseline unless that is done."""
+        baseline = self.record.baseline
+        return 1 if baseline is None or baseline.best is self.checked_baseline else 2
+
+    def _passes(self, candidate: Solution, what: str) -> bool:
+        if candidate is self.verified or candidate is self.comparison.competitive:
+            return True
+        started = self.record.seconds
+        verdict = self.results.check(candidate, self.threads)
+        self.verification_seconds = self.record.seconds - started
+        if not verdict.ok:
+            log.warning("%s: dropped %s that failed verification: %s", self.problem.name, what, verdict.faults[0])
+        return verdict.ok
+
     def _verify_best(self) -> bool:
         """Whether there are new bids, and they pass."""
-        ready, started = self.record.ready, self.record.seconds
-        candidate = self.record.best if not self.loses_ties else None if ready is None else ready.won
+        ready = self.record.ready
+        candidate = self.record.best
+        if self.loses_ties:
+            candidate = None if ready is None else ready.won
         if candidate is None or candidate is self.verified:
             return False
-        verdict = check_result(self._result(candidate, "interrupted"), self.problem, self.system, self.threads)
-        self.verification_seconds = self.record.seconds - started
-        if verdict.ok:
-            self.verified, self.verified_ready = candidate, ready
-        else:
-            log.warning("%s: dropped bids that failed verification: %s", self.problem.name, verdict.faults[0])
+        if not self._passes(candidate, "bids"):
             self.record.fall_back(candidate, self.verified, self.verified_ready)
-        return verdict.ok
+            return False
+        self.verified = candidate
+        self.verified_ready = ready
+        if self.record.moves_no_price and not self.loses_ties:
+            self.comparison = Comparison(candidate)
+        return True
+
+    def _verify_baseline(self) -> bool:
+        """Brings the comparison up to date, and says whether it has new competitive bids."""
+        record = self.record
+        # A copy, as the search may still be running.
+        search = None if record.moves_no_price else copy(record.baseline)
+        candidate = search.best if search is not None else record.price_taker
+        if record.moves_no_price and not self.loses_ties:
+            candidate = self.verified
+        earlier = self.comparison.search
+        if search is not None and earlier is not None and earlier.best is not None:
+            search.offer(earlier.best)
+            search.least_true_cost = max(search.least_true_cost, earlier.least_true_cost)
+            candidate = search.best
+        if candidate is None or candidate is self.comparison.competitive:
+            if search is not None:
+                self.comparison = Comparison(candidate, search)
+            return False
+        if candidate is self.checked_baseline:
+            return False
+        self.checked_baseline = candidate
+        if not self._passes(candidate, "competitive bids"):
+            return False
+        self.comparison = Comparison(candidate, search)
+        return True
 
     def _refutations(self, solution: Solution | None) -> list[str]:
         lowest = self.record.lowest_bound
@@ -188,18 +258,24 @@ class Solve:
         ]
 
     def _cautions(self, solution: Solution | None, gap: float, status: str) -> list[str]:
-        cautions = [*self.record.warnings, *self._refutations(solution)]
-        if solution is not None:
-            start, searches = self.record.price_taker, self.settings.method in _SEARCHING
-            gained = start is None or self.record.profit > start.profit + bound_slack(start.profit)
-            is_stuck = searches and not gained and status != "optimal" and not gap <= _NEAR_ENOUGH
-            cautions += solution_cautions(self.system, solution, gap, is_stuck and not self.record.moves_no_price)
-            if self.record.baseline is not None:
-                cautions += self.record.baseline.cautions(solution)
+        record = self.record
+        cautions = [*record.warnings, *self._refutations(solution)]
+        if solution is None:
+            return cautions
+        start = record.price_taker
+        gained = start is None or record.profit > start.profit + bound_slack(start.profit)
+        is_open = status != "optimal" and not gap <= _NEAR_ENOUGH
+        is_stuck = self.settings.method in _SEARCHING and is_open and not gained and not record.moves_no_price
+        cautions += search_cautions(gap, is_stuck)
+        if self.comparison is NO_COMPARISON:
+            has_failed = self.checked_baseline is not None
+            cause = "failed verification" if has_failed else "were not found in time; raise time_limit"
+            cautions.append(f"market power is not measured, as the competitive bids {cause}")
         return cautions
 
     def _result(self, solution: Solution | None, status: str) -> xr.Dataset:
-        record, settings = self.record, self.settings
+        record = self.record
+        settings = self.settings
         profit = np.nan if solution is None else solution.profit
         # The record holds no bound that is refuted, but one that equals the profit may lie a rounding error below it.
         bound = np.fmax(record.bound, profit) + 0.0 if np.isfinite(record.bound) else np.nan
@@ -212,28 +288,11 @@ class Solve:
             zip(("progress_seconds", "progress_profit", "progress_bound"), record.progress(profit), strict=True)
         )
         known |= record.figures | {"profit_bound": bound, "gap": gap, "status": status}
-        known["price_taker_profit"] = self.start.price_taker_profit
-        if record.price_taker is not None:
-            known["price_taker_profit"] = record.price_taker.profit
         if self.verified_ready is not None and self.verified_ready.won is solution:
             known["ties_lost_profit"] = self.verified_ready.ties_lost_profit
         if np.isfinite(earlier := self.start.perfect_information_bound):
             known["perfect_information_bound"] = np.fmin(known.get("perfect_information_bound", np.inf), earlier)
         if "perfect_information_profit" in known:
             known["perfect_information_profit"] = np.fmax(known["perfect_information_profit"], profit)
-        if solution is not None:
-            known |= power_values(self.problem, self.system, solution, record.price_taker)
-        known |= {"verified": np.int8(solution is not None), "solve_seconds": record.seconds}
-        bids, outcomes = (None, ()) if solution is None else (solution.bids, solution.outcomes)
-        result = result_dataset(self.problem, self.system, bids, outcomes, known)
-        return result.assign_attrs(
-            method=settings.method,
-            solver=settings.solver,
-            time_limit=settings.time_limit,
-            wanted_gap=settings.gap,
-            ties=settings.ties,
-            price_tick=settings.price_tick,
-            volume_lot=settings.volume_lot,
-            model_revision=MODEL_REVISION,
-            warnings="\n".join(self._cautions(solution, gap, status)),
-        )
+        known["solve_seconds"] = record.seconds
+        return self.results.build(solution, self.comparison, known, self._cautions(solution, gap, status))

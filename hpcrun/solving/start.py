@@ -1,4 +1,4 @@
-"""What an earlier result gives a new solve: bids, and for the same problem its clearing and its bound."""
+"""What an earlier result gives a new solve: bids, and for the same problem its clearing, bound and baseline."""
 
 from dataclasses import dataclass
 
@@ -7,15 +7,16 @@ import xarray as xr
 
 from hpcrun.errors import InputError
 from hpcrun.market.bids import Bids, no_bids, within_limits
+from hpcrun.methods.baseline import Baseline
 from hpcrun.position.capability import trimmed
-from hpcrun.position.outcome import Solution, solution
+from hpcrun.position.outcome import Solution
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System
-from hpcrun.results.dataset import stored_bids, stored_outcomes
+from hpcrun.results.dataset import has_competitive_clearing, stored_bids, stored_solution
 from hpcrun.results.files import stored_problem
 from hpcrun.results.migration import migrated
-from hpcrun.results.schema import FORMAT, VARIABLES
+from hpcrun.results.schema import COMPETITIVE, FORMAT, SETTLEMENT, VARIABLES
 from hpcrun.settlement.rounding import Rounding
 from hpcrun.solving.revision import MODEL_REVISION
 
@@ -30,12 +31,12 @@ class Start:
     ties_lost_profit: float = -np.inf
     bound: float = np.inf
     perfect_information_bound: float = np.inf
-    price_taker_profit: float = np.nan
+    baseline: Baseline | None = None
 
 
 def stored_rounding(result: xr.Dataset) -> Rounding | None:
     """The tick and the lot of a result that was solved with ties lost."""
-    if result.attrs.get("ties") != "against":
+    if result.attrs.get("ties") != "against" or result.attrs.get("method") == SETTLEMENT:
         return None
     return Rounding(float(result.attrs["price_tick"]), float(result.attrs["volume_lot"]))
 
@@ -51,24 +52,43 @@ def read_start(result: xr.Dataset, problem: Problem, system: System) -> Start:
         order = [list(earlier.bidders).index(bidder) for bidder in problem.bidders]
         return Start(_fitted(system, stored_bids(in_order, to_arrays(earlier)), order) if has_bids else None)
     is_current = result.attrs.get("model_revision") == MODEL_REVISION
-    bounds = [float(result[name]) for name in ("profit_bound", "perfect_information_bound")]
-    bound, with_foresight = (value if is_current and np.isfinite(value) else np.inf for value in bounds)
     bids = stored_bids(result, system) if has_bids else None
-    clearing = None if bids is None else solution(system, bids, stored_outcomes(result, problem, system))
-    yardstick = float(result["price_taker_profit"]) if is_current else np.nan
-    rounding = stored_rounding(result) if is_current else None
-    ties_lost_profit = float(result["ties_lost_profit"]) if rounding and has_bids else -np.inf
+    clearing = stored_solution(result, problem, system) if has_bids else None
+    if bids is not None and result.attrs.get("method") == SETTLEMENT:
+        # Given bids need not keep the rules that a solve's do.
+        bids = _fitted(system, bids, list(range(len(system.own))))
+        clearing = clearing if clearing is not None and clearing.keeps_limits else None
+    if not is_current:
+        return Start(bids, clearing, result.attrs.get("method"))
+    rounding = stored_rounding(result)
     return Start(
-        bids, clearing, result.attrs.get("method"), rounding, ties_lost_profit, bound, with_foresight, yardstick
+        bids=bids,
+        clearing=clearing,
+        method=result.attrs.get("method"),
+        rounding=rounding,
+        ties_lost_profit=float(result["ties_lost_profit"]) if rounding and has_bids else -np.inf,
+        bound=float(result["profit_bound"].fillna(np.inf)),
+        perfect_information_bound=float(result["perfect_information_bound"].fillna(np.inf)),
+        baseline=_stored_baseline(result, problem, system),
     )
 
 
+def _stored_baseline(result: xr.Dataset, problem: Problem, system: System) -> Baseline | None:
+    if "baseline_gap" not in result.attrs or not has_competitive_clearing(result):
+        return None
+    baseline = Baseline(system, float(result.attrs["baseline_gap"]))
+    baseline.offer(stored_solution(result, problem, system, COMPETITIVE))
+    baseline.least_true_cost = float(result["least_true_cost"].fillna(-np.inf))
+    baseline.is_finished = bool(result.attrs.get("baseline_finished"))
+    return baseline
+
+
 def _whole(result: xr.Dataset) -> xr.Dataset:
-    if not isinstance(result, xr.Dataset) or result.attrs.get("format") != FORMAT:
+    if not isinstance(result, xr.Dataset) or migrated(result).attrs.get("format") != FORMAT:
         raise InputError("start: must be the result of one solve, as hpcrun.load_result returns it")
     result = migrated(result)
     for name, variable in VARIABLES.items():
-        if variable.since == 1 and (name not in result or set(result[name].dims) != set(variable.dims)):
+        if name not in result or set(result[name].dims) != set(variable.dims):
             raise InputError(f"start: the variable {name} is missing or has the wrong dimensions")
     return result
 

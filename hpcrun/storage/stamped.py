@@ -24,6 +24,7 @@ class StoredFormat:
     noun: str  # completes "not ...", as in "a history file"
     advice: str = ""  # how to get such a file
     stamp_optional: bool = False  # whether a file made with plain xarray will do
+    earlier_names: tuple[str, ...] = ()  # of formats that this one has taken in
 
     @property
     def stamp(self) -> dict[str, Any]:
@@ -33,7 +34,7 @@ class StoredFormat:
         """Why a file with these attributes cannot be read as this format."""
         found = attrs.get("format", self.name if self.stamp_optional else None)
         version = attrs.get("format_version", 0)
-        if not isinstance(found, str) or found != self.name:
+        if not isinstance(found, str) or found not in (self.name, *self.earlier_names):
             return f"not {self.noun} (its format is {found!r})"
         if not isinstance(version, Real):
             return f"its format_version must be a number, not {version!r}"

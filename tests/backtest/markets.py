@@ -6,10 +6,9 @@ The producer has 100 MW at 10 EUR/MWh. Rivals have 50 MW at 20 and 200 MW at 40,
 import numpy as np
 
 from hpcrun import parse_problem
-from hpcrun.api import settle
+from hpcrun.api import settle_bids
 from hpcrun.market.bids import no_bids
 from hpcrun.problem.arrays import to_arrays
-from hpcrun.results.schema import FORMAT
 
 
 def market(*demands, own="own", producer=None, **changes):
@@ -38,5 +37,4 @@ def result_with(data, steps, fcr_steps=()):
         for index, step in enumerate(curve):
             price[0, index], volume[0, index] = step
         price[:] = np.maximum.accumulate(price, axis=1)
-    result = settle(problem, bids).drop_vars("undeliverable").assign(status="feasible")
-    return result.assign_attrs(format=FORMAT)
+    return settle_bids(problem, bids)

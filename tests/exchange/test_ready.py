@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcrun import InputError, parse_problem
-from hpcrun.api import settle
+from hpcrun.api import settle_bids
 from hpcrun.exchange.ready import Rounding, exchange_ready
 from tests.backtest.markets import market, result_with
 
@@ -12,7 +12,7 @@ from tests.backtest.markets import market, result_with
 def ready(data, steps, *rounding):
     bids = exchange_ready(result_with(data, steps), Rounding(*rounding))
     curve = [step for step in zip(bids.da_price.ravel(), bids.da_volume.ravel(), strict=True) if step[1]]
-    return curve, settle(parse_problem(data), bids, ties="against")["expected_profit"].item()
+    return curve, settle_bids(parse_problem(data), bids, ties="against")["expected_profit"].item()
 
 
 def test_only_tied_prices_go_a_tick_under_and_volumes_are_rounded_as_a_curve():

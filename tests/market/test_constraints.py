@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hpcrun
-from hpcrun.api import settle
+from hpcrun.api import settle_bids
 from hpcrun.market.bids import Bids, Curve
 from tests.hand_problems import STATION, hand_data, hand_problem
 
@@ -92,12 +92,12 @@ def one_step(price, volume):
     ("price", "ties", "profit"), [(40, "producer", 2000), (40, "against", 0), (39, "against", 2000)]
 )
 def test_ties(price, ties, profit):
-    assert settle(hand_problem(), one_step(price, 50), ties).expected_profit == pytest.approx(profit)
+    assert settle_bids(hand_problem(), one_step(price, 50), ties).expected_profit == pytest.approx(profit)
 
 
 @pytest.mark.parametrize("ties", ["producer", "against"])
 def test_what_the_water_cannot_back_costs_the_cap(ties):
-    settled = settle(hand_problem(own=STATION, day=water(hm3=0.108)), one_step(0, 50), ties)
+    settled = settle_bids(hand_problem(own=STATION, day=water(hm3=0.108)), one_step(0, 50), ties)
     assert settled.undeliverable.item() == pytest.approx(20)
     assert settled.expected_profit == pytest.approx(50 * 40 - 20 * 200)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hpcrun
-from hpcrun.api import settle
+from hpcrun.api import settle_bids
 from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids, Curve, no_bids
 from hpcrun.market.congestion import proven_zones
@@ -100,5 +100,5 @@ def test_proven_ranges_hold_the_prices_of_any_bids(seed, draw):
 @pytest.mark.parametrize("seed", first_quick(SEEDS[:8]))
 def test_settling_stored_bids_gives_their_profit_and_lost_ties_no_more(seed):
     bids, stated = stored_bids(exact(seed)), exact(seed).expected_profit.item()
-    assert settle(problem_of(seed), bids).expected_profit == pytest.approx(stated, rel=2e-4)
-    assert settle(problem_of(seed), bids, "against").expected_profit <= stated + CENT
+    assert settle_bids(problem_of(seed), bids).expected_profit == pytest.approx(stated, rel=2e-4)
+    assert settle_bids(problem_of(seed), bids, "against").expected_profit <= stated + CENT

@@ -5,7 +5,7 @@ import pytest
 
 import hpcrun
 from hpcrun import InputError, parse_problem
-from hpcrun.api import settle
+from hpcrun.api import settle_bids
 from hpcrun.exchange.ready import Rounding, exchange_ready
 from hpcrun.methods.bilevel.search import against
 from hpcrun.results.dataset import stored_bids
@@ -38,7 +38,7 @@ def idle_river(*future_prices):
 
 def test_a_producer_that_sells_nothing_releases_nothing_when_it_loses_ties():
     result = hpcrun.solve(idle_river(40, 41), threads=1)
-    cleared = settle(idle_river(50, 51), exchange_ready(result, Rounding()), ties="against")
+    cleared = settle_bids(idle_river(50, 51), exchange_ready(result, Rounding()), ties="against")
     assert cleared["profit"].values == pytest.approx([0, 0], abs=1e-6)
     assert (cleared["spill"] + cleared["discharge"].sum("turbine_segment")).max() < 1e-6
 
@@ -86,6 +86,6 @@ def test_such_bids_are_ready_and_beat_rounding_afterwards_and_the_price_taker(se
     for values, unit in ((bids.da_price, 0.01), (bids.da_volume, 0.1), (bids.fcr_price, 0.01), (bids.fcr_volume, 0.1)):
         assert np.allclose(values / unit, np.round(values / unit))
     assert hpcrun.verify(result).ok and earned <= result["expected_profit"].item() + 1e-6
-    assert settle(problem, bids, ties="against")["expected_profit"].item() == pytest.approx(earned, rel=1e-4)
-    afterwards = settle(problem, exchange_ready(hpcrun.solve(problem, threads=1), Rounding()), ties="against")
+    assert settle_bids(problem, bids, ties="against")["expected_profit"].item() == pytest.approx(earned, rel=1e-4)
+    afterwards = settle_bids(problem, exchange_ready(hpcrun.solve(problem, threads=1), Rounding()), ties="against")
     assert earned >= max(afterwards["expected_profit"].item(), result["price_taker_ties_lost_profit"].item()) - 0.01

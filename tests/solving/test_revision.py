@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 import hpcrun
-from hpcrun.api import settle
+from hpcrun.api import settle_bids
 from hpcrun.market.bids import no_bids, within_limits
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.solving.revision import MODEL_REVISION
@@ -35,7 +35,7 @@ def profits(path):
     optimum = hpcrun.solve(problem, method="exact", gap=1e-6, threads=1)
     assert optimum.status == "optimal"
     results = {"optimum": optimum} | {
-        ties: settle(problem, fixed_bids(problem), ties) for ties in ("producer", "against")
+        ties: settle_bids(problem, fixed_bids(problem), ties) for ties in ("producer", "against")
     }
     return {name: np.round(result.expected_profit.item(), 3).item() for name, result in results.items()}
 

@@ -14,7 +14,7 @@ from hpcrun.errors import InputError
 from hpcrun.results.cube.axes import natural_order
 from hpcrun.results.files import RESULT, historical_prices
 from hpcrun.results.migration import migrated
-from hpcrun.results.schema import FORMAT_VERSION, MARKET_POWER, VARIABLES, Variable
+from hpcrun.results.schema import BASELINE_DETAIL, FORMAT_VERSION, MARKET_POWER, VARIABLES, Variable
 from hpcrun.settlement.power import lerner_index
 
 PROFIT_PARTS = ("day_ahead", "fcr", "intraday", "fuel", "water")
@@ -34,8 +34,10 @@ PROVENANCE = {
     "hpcrun_version": Variable((), "1", "version of hpcrun that solved the run"),
 }
 
+_FROM_RESULTS = {name: variable for name, variable in VARIABLES.items() if name not in BASELINE_DETAIL}
+
 CUBE_VARIABLES = {
-    **VARIABLES,
+    **_FROM_RESULTS,
     **PROVENANCE,
     **{
         f"expected_profit_{part}": Variable((), "EUR", f"expected {VARIABLES[f'profit_{part}'].long_name}")
@@ -149,7 +151,8 @@ def _read_file(path: Path) -> Cell:
         cell = Cell({}, attrs={name: _attribute(value) for name, value in file.attrs.items() if name[0] != "_"})
         if fault := RESULT.fault(cell.attrs):
             raise InputError(fault)
-        stored = {name.decode(): _values(h5py.h5d.open(file.id, name)) for name in file.id}
+        wanted = [name for name in file.id if name.decode() not in BASELINE_DETAIL]
+        stored = {name.decode(): _values(h5py.h5d.open(file.id, name)) for name in wanted}
     for name in (name for name in VARIABLES if name in stored):
         dims, values = VARIABLES[name].dims, stored[name]
         if dims:
@@ -161,7 +164,13 @@ def _read_file(path: Path) -> Cell:
     cell.scalars |= {name: _scalar(cell.attrs[name]) for name in PROVENANCE if name in cell.attrs}
     cell.scalars["result_version"] = version = float(cell.attrs.get("format_version", 1))
     if version < FORMAT_VERSION:
-        added = {str(name): values for name, values in migrated(cell.to_dataset()).items() if name not in stored}
+        whole = migrated(cell.to_dataset())
+        added = {name: whole.variables[name] for name in _FROM_RESULTS if name in whole and name not in stored}
+        if "product" in whole.coords:
+            cell.labels["product"] = tuple(whole["product"].values.tolist())
+        if whole.attrs["format"] != cell.attrs["format"]:
+            cell.scalars |= {name: _scalar(whole[name].item()) for name in ("status", "verified")}
+            cell.scalars["method"] = whole.attrs["method"]
         cell.arrays |= {name: Array(VARIABLES[name].dims, one.values) for name, one in added.items() if one.ndim}
         cell.scalars = {name: math.nan for name, one in added.items() if not one.ndim} | cell.scalars
     return cell

@@ -22,6 +22,7 @@ DIMENSIONS = {
     "station": "hydro station",
     "bus": "bus",
     "line": "transmission line",
+    "product": "reserve product",
     "period": "period of the day, from 1",
     "segment": "step of the offer curve, from 1",
     "turbine_segment": "segment of the turbine curve, from 1",

@@ -1,7 +1,7 @@
-"""Settles bids that a user brings: those of a result, or a table of steps."""
+"""Reads the bids that a user brings: those of a result, or a table of steps."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,13 @@ from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.lp.tolerances import CHECKED_PRICE
 from hpcrun.market.bids import Bids, no_bids
-from hpcrun.position.feasibility import check_feasible
-from hpcrun.problem.arrays import to_arrays
-from hpcrun.problem.products import Rules
+from hpcrun.problem.products import Rules, market_label
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System
-from hpcrun.results.dataset import stored_bids
+from hpcrun.results.dataset import differing_views, stored_bids
 from hpcrun.results.files import stored_problem
-from hpcrun.solving import settle as clearing
+from hpcrun.results.migration import migrated
+from hpcrun.results.schema import FCR_VIEWS
 
 Steps: TypeAlias = pd.DataFrame | Sequence[Mapping[str, Any]] | Mapping[str, Sequence[Any]]
 MAX_FAULTS = 20
@@ -26,20 +25,16 @@ MAX_FAULTS = 20
 _Curves = dict[tuple[int, int], list[tuple[float, float]]]
 
 
-def settle(
-    problem: Problem, bids: xr.Dataset | Steps, *, ties: Literal["producer", "against"] = "producer"
-) -> xr.Dataset:
-    """Clears given bids in each scenario of a problem, and runs the producer's plants as well as they allow.
+def given_bids(problem: Problem, system: System, bids: xr.Dataset | Steps) -> Bids:
+    """Raises `InputError` unless the problem's markets can clear them."""
+    return _of_result(problem, system, bids) if isinstance(bids, xr.Dataset) else _of_table(problem, system, bids)
 
-    `bids` is a result with the same bidders and periods, or a table of steps. The dataset has a result's variables,
-    and `undeliverable`: what is sold but cannot be delivered, which costs the price cap.
-    """
-    if ties not in ("producer", "against"):
-        raise InputError(f"ties: {unknown('value', str(ties), ('producer', 'against'))}")
-    system = to_arrays(problem)
-    given = _of_result(problem, system, bids) if isinstance(bids, xr.Dataset) else _of_table(problem, system, bids)
-    check_feasible(problem, system)
-    return clearing.settle(problem, given, ties)
+
+def given_cautions(bids: object) -> list[str]:
+    if not isinstance(bids, xr.Dataset):
+        return []
+    changed = differing_views(migrated(bids), ("reserve_bid_price", "reserve_bid_volume"))
+    return [f"{name} differs from {FCR_VIEWS[name]}; the FCR-N bids were taken from the latter" for name in changed]
 
 
 def require_bids(result: xr.Dataset, name: str) -> xr.Dataset:
@@ -64,11 +59,12 @@ def _of_result(problem: Problem, system: System, result: xr.Dataset) -> Bids:
     _refuse(
         [f"their {name} are {its}, but the problem's are {ours}" for name, (its, ours) in frames.items() if its != ours]
     )
-    bids, order = stored_bids(result), [list(own.bidders).index(name) for name in problem.bidders]
-    if bids.fcr_volume.any() and not system.has_fcr:
-        _refuse(["they offer FCR-N, but the problem has no such market"])
-    day_ahead = _as_curves(bids.da_price[order], bids.da_volume[order])
-    return _as_bids(problem, system, day_ahead, _as_curves(bids.fcr_price[order], bids.fcr_volume[order]))
+    order = [list(own.bidders).index(name) for name in problem.bidders]
+    offered = {name: curve for name, curve in stored_bids(result).curves.items() if curve.volume.any()}
+    lacking = [market_label(name) for name in offered if name not in system.markets]
+    _refuse([f"they offer {label}, but the problem has no such market" for label in lacking])
+    curves = {name: _as_curves(curve.price[order], curve.volume[order]) for name, curve in offered.items()}
+    return _as_bids(problem, system, curves)
 
 
 def _as_curves(price: np.ndarray, volume: np.ndarray) -> _Curves:
@@ -85,10 +81,10 @@ def _of_table(problem: Problem, system: System, steps: Steps) -> Bids:
         raise InputError(f"bids: must be a result or a table of steps, not {type(steps).__name__}") from None
     if "point" in table:
         _refuse(["these are the points of curve orders; give the table of steps"])
-    needed = ["price", "volume_mw", *["unit"] * (len(problem.bidders) > 1)]
+    needed = ["price", "volume_mw", "unit"] if len(problem.bidders) > 1 else ["price", "volume_mw"]
     _refuse([f"the table has no column {name!r}" for name in needed if name not in table and len(table)])
-    markets = {"day_ahead": system.day_ahead} | ({"fcr_n": system.fcr} if system.has_fcr else {})
-    curves: dict[str, _Curves] = {"day_ahead": {}, "fcr_n": {}}
+    markets = system.markets
+    curves: dict[str, _Curves] = {name: {} for name in markets}
     faults = []
     for label, row in zip(table.index, table.to_dict("records"), strict=True):
         try:
@@ -96,16 +92,18 @@ def _of_table(problem: Problem, system: System, steps: Steps) -> Bids:
         except ValueError as error:
             faults.append(f"row {label}: {error}")
     _refuse(faults)
-    return _as_bids(problem, system, curves["day_ahead"], curves["fcr_n"])
+    return _as_bids(problem, system, curves)
 
 
 def _add_step(curves: dict[str, _Curves], row: dict[str, Any], problem: Problem, markets: Mapping[str, Rules]) -> None:
     bidders = list(problem.bidders)
-    market, bidder = str(row.get("market", "day_ahead")), str(row.get("unit", bidders[0] * (len(bidders) == 1)))
+    market = str(row.get("market", "day_ahead"))
+    bidder = str(row.get("unit", bidders[0] if len(bidders) == 1 else ""))
     for kind, name, known in (("market", market, list(markets)), ("bidder", bidder, bidders)):
         if name not in known:
             raise ValueError(unknown(kind, name, known))
-    price, volume = _number(row, "price"), _number(row, "volume_mw")
+    price = _number(row, "price")
+    volume = _number(row, "volume_mw")
     if volume < 0:
         raise ValueError(f"volume_mw is the size of a step that is offered, so it cannot be {volume:g}")
     block = markets[market].block
@@ -125,28 +123,29 @@ def _number(row: Mapping[str, Any], column: str) -> float:
     raise ValueError(f"{column} must be a number, not {row.get(column, '')!r}")
 
 
-def _as_bids(problem: Problem, system: System, day_ahead: _Curves, fcr: _Curves) -> Bids:
+def _as_bids(problem: Problem, system: System, by_market: Mapping[str, _Curves]) -> Bids:
     """Volumes may exceed what the plants can give, as that is what `undeliverable` is there to show."""
-    bids, bidders = no_bids(system), list(problem.bidders)
-    markets = {
-        "day-ahead": (day_ahead, system.day_ahead, bids.da_price, bids.da_volume),
-        "FCR-N": (fcr, system.fcr, bids.fcr_price, bids.fcr_volume),
-    }
-    for name, (curves, rules, price, volume) in markets.items():
+    bids = no_bids(system)
+    bidders = list(problem.bidders)
+    for market, curves in by_market.items():
         _refuse(
             [
-                f"{bidders[bidder]}, period {period + 1}: the {name} curve {fault}"
+                f"{bidders[bidder]}, period {period + 1}: the {market_label(market)} curve {fault}"
                 for bidder, period in curves
-                for fault in _curve_faults(curves, rules, bidder, period)
+                for fault in _curve_faults(curves, system.markets[market], bidder, period)
             ]
         )
         for (bidder, period), steps in curves.items():
-            price[bidder, : len(steps), period], volume[bidder, : len(steps), period] = np.transpose(sorted(steps))
+            prices, volumes = np.transpose(sorted(steps))
+            bids.curves[market].price[bidder, : len(steps), period] = prices
+            bids.curves[market].volume[bidder, : len(steps), period] = volumes
     return bids
 
 
 def _curve_faults(curves: _Curves, rules: Rules, bidder: int, period: int) -> Iterator[str]:
-    steps, lowest, highest = curves[bidder, period], rules.min_bid[bidder, period], rules.max_bid[bidder, period]
+    steps = curves[bidder, period]
+    lowest = rules.min_bid[bidder, period]
+    highest = rules.max_bid[bidder, period]
     if len(steps) > rules.segments:
         yield f"has {len(steps)} steps, but bid_segments is {rules.segments}"
     for price, _ in steps:
