@@ -21,6 +21,7 @@ def filled_result(seed=0, scenarios=("w1", "w2"), periods=3, buses=("b1", "b2"),
         "line": np.array([f"l{i}" for i in range(1, len(buses))], dtype=object),
         "period": np.arange(1, periods + 1),
         "segment": [1, 2],
+        "product": ["fcr_n"],
         "turbine_segment": np.arange(1, 3 if stations else 1),
         "progress": np.arange(1 + seed % 3),
     }
