@@ -81,10 +81,11 @@ class Rivers:
         outflow = program.variables("outflow", most.shape, least, most, -scenario.own_release_cost[..., None])
         full = scenario.storage_max[:, None]
         storage = program.variables("storage", scenario.inflow.shape, scenario.storage_floor, full)
-        add_reservoir_balance(
+        self.balance = np.zeros(storage.shape, int)  # rows by station and period
+        self.balance[system.rival_stations] = add_reservoir_balance(
             program, "rival_reservoir_balance", system, scenario, system.rival_stations, outflow, storage
         )
-        add_river(program, system, scenario, outflow, storage)
+        self.balance[system.own_stations] = add_river(program, system, scenario, outflow, storage).reservoir_balance
         add_spill_limits(program, ranges, outflow)
         return outflow, storage
 
@@ -115,9 +116,8 @@ class Rivers:
     def _reduced_gain(self) -> np.ndarray:
         """By column and slack. The benchmarks' own duals are a good start, which `duals` only correct."""
         start = np.zeros(self.program.row_count)
-        periods = self.market.system.periods
         for one in self.benchmarks:
-            start[(one.stretch.uncertain[:, None] * periods + np.arange(periods)).ravel()] += one.weight * one.premium
+            start[self.balance[one.stretch.uncertain].ravel()] += one.weight * one.premium
         return self.duals.reduced(self._gain(), start)
 
     def multipliers(self) -> Multipliers:
