@@ -12,14 +12,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import hpcrun
+from hpcrun.api import settle
 from hpcrun.errors import BoundRefuted
-from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import bound_slack
 from hpcrun.market.day_ahead import markets_of
 from hpcrun.problem.arrays import to_arrays
-from hpcrun.results.dataset import result_dataset, stored_bids
-from hpcrun.results.verification import check_result
-from hpcrun.settlement.settle import settle
+from hpcrun.results.dataset import stored_bids
 from tests.bound_checks import lagrangian_bound, true_clearings_ruled_out
 from tests.judge import referee_faults, referee_knows, solve_as_large, solve_in_rounds
 from tests.wide_problems import wide_data
@@ -52,7 +50,7 @@ class _DroppedBids(logging.Handler):
             self.report(record.getMessage())
 
 
-class _Check:
+class Check:
     def __init__(self, seed, rounds, shape):
         self.data = wide_data(seed, shape)
         self.rounds = rounds
@@ -101,20 +99,13 @@ class _Check:
             self.found.profits[name] = result.expected_profit.item()
 
     def settled(self, name, bids, ties="producer"):
-        """What the bids earn, or NaN if the settlement is faulty or says that they break a limit."""
+        """What the bids earn, or NaN if they break a limit. A settlement that fails verification raises: a fault."""
         with self.watching(name):
-            settlement = settle(markets_of(self.system), bids, Solver.for_rounds(), ties=ties)
-            if settlement is None:
-                self.fault(name, "verified bids have no clearing")
-            elif not settlement.keeps_limits:
-                self.found.beyond_limits.append(name)
+            settlement = settle(self.problem, bids, ties)
+            if settlement["keeps_limits"].all():
+                self.found.profits[name] = settlement.expected_profit.item()
             else:
-                result = result_dataset(self.problem, self.system, bids, settlement.outcomes, {})
-                verdict = check_result(result, self.problem, self.system)
-                for fault in verdict.faults:
-                    self.fault(name, f"the settlement fails verification: {fault}")
-                if verdict.ok:
-                    self.found.profits[name] = settlement.profit
+                self.found.beyond_limits.append(name)
         return self.found.profits.get(name, np.nan)
 
     def check_settlements(self):
@@ -171,9 +162,9 @@ class _Check:
 
 def check_seed(seed, rounds):
     """`paper` and the large-scale path get so many rounds each, and `exact` twice that."""
-    return _Check(seed, rounds, None).run()
+    return Check(seed, rounds, None).run()
 
 
 def check_cascade(seed, rounds):
     """Only the bounds, on a problem with several scenarios and small reservoirs."""
-    return _Check(seed, rounds, "cascade").run_bounds()
+    return Check(seed, rounds, "cascade").run_bounds()

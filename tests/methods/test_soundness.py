@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import pytest
 
+from hpcrun.market.bids import no_bids
 from hpcrun.methods.record import Record
-from tests import soundness
+from hpcrun.settlement.settle import settle
 from tests.problem_keys import KEYS_OF_THE_MODEL, keys_in
-from tests.soundness import check_cascade, check_seed
+from tests.soundness import Check, check_cascade, check_seed
 from tests.wide_problems import wide_data
 
 # 134 sells less FCR-N into a given market than its minimum offer.
@@ -34,29 +35,27 @@ def test_a_bound_that_is_too_low_is_found(monkeypatch):
     assert any("BoundRefuted" in fault for fault in check_seed(1, rounds=ROUNDS).faults)
 
 
-def settle_with(monkeypatch, change):
-    settle = soundness.settle
-
-    def changed(*arguments, ties):
-        found = settle(*arguments, ties=ties)
-        return found if ties == "producer" else replace(found, outcomes=tuple(map(change, found.outcomes)))
-
-    monkeypatch.setattr(soundness, "settle", changed)
-
-
 def test_a_settlement_that_fails_verification_is_a_fault(monkeypatch):
-    settle_with(monkeypatch, lambda outcome: replace(outcome, sell=outcome.sell + 1e3))
-    found = check_seed(1, rounds=ROUNDS)
-    assert any(fault.startswith("ties lost: the settlement fails verification") for fault in found.faults)
-    assert "ties lost" not in found.profits
+    def with_false_prices(*arguments, ties):
+        found = settle(*arguments, ties=ties)
+        return replace(found, outcomes=tuple(replace(one, da_price=one.da_price + 1e4) for one in found.outcomes))
+
+    monkeypatch.setattr("hpcrun.solving.settle.settle", with_false_prices)
+    check = Check(1, ROUNDS, None)
+    check.settled("false", no_bids(check.system))
+    assert "the settlement failed verification" in check.found.faults[0]
+    assert check.found.profits == {}
 
 
-def test_a_settlement_that_reports_a_broken_limit_is_listed_and_has_no_profit(monkeypatch):
-    settle_with(monkeypatch, lambda outcome: replace(outcome, keeps_limits=False))
-    found = check_seed(1, rounds=ROUNDS)
-    assert found.beyond_limits == ["ties lost"]
-    assert "ties lost" not in found.profits
-    assert found.faults == []
+def test_a_settlement_that_reports_a_broken_limit_is_listed_and_has_no_profit():
+    check = Check(1, ROUNDS, "cascade")
+    bids = no_bids(check.system)
+    bids.da_price[:] = check.system.day_ahead.floor
+    bids.da_volume[:, 0] = check.system.most_capacity
+    check.settled("everything", bids)
+    assert check.found.faults == []
+    assert check.found.beyond_limits == ["everything"]
+    assert check.found.profits == {}
 
 
 def test_the_problems_use_every_key():
