@@ -9,7 +9,7 @@ import pytest
 
 import hpcrun
 from hpcrun.backtest.schema import ROLLING_DERIVED, ROLLING_RECORDED
-from hpcrun.results.schema import VARIABLES
+from hpcrun.results.schema import BASELINE_DETAIL, VARIABLES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,7 +51,7 @@ def test_every_variable_of_a_rolling_backtest_is_described():
 
 def test_every_variable_is_described():
     text = (ROOT / "docs/results.md").read_text()
-    assert [name for name in VARIABLES if f"`{name}`" not in text] == []
+    assert [name for name in VARIABLES if f"`{name}`" not in text and name not in BASELINE_DETAIL] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

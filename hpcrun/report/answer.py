@@ -15,14 +15,17 @@ from hpcrun.report.blocks import (
     number,
     percent,
     proven_gap,
+    sentence,
 )
-from hpcrun.report.study import UNFINISHED, Study, main_runs
+from hpcrun.report.study import ASSUMED, UNFINISHED, Study, main_runs
 from hpcrun.results.plots.profit import PARTS, value_text
+from hpcrun.results.schema import SETTLEMENT
 
 MAX_SENTENCES = 4
 # A gain below half a euro or this share of the profit is the solvers' tolerance.
 _NO_GAIN = 1e-4
 _NO_PRICE_RISE = 0.005  # EUR: half an exchange's tick
+_OF_THE_BASELINE = ("the competitive baseline", "market power is not measured")
 
 
 def gain_over_price_taker(runs: pd.DataFrame) -> tuple[float, float]:
@@ -54,12 +57,16 @@ def _sentence(case: str, runs: pd.DataFrame) -> str:
     if takes_prices:
         is_old = (runs["result_version"] == 1).all()
         who = "offers at marginal cost" if is_old else "a price taker\N{RIGHT SINGLE QUOTATION MARK}s bids"
+    elif (runs["method"] == SETTLEMENT).all():
+        who = "the given bids"
     elif (runs["independent"] == 1).all():
         who = "bids made with foresight of each scenario"
     text = f"In {case}, {who} earn an expected {number(runs['expected_profit'].mean())} EUR"
     text += f", on average over {len(runs):,} runs." if len(runs) > 1 else "."
-    more = () if takes_prices else (_against_price_taker(runs), _range_of_gains(runs), _with_ties_lost(runs))
-    return " ".join(filter(None, (text, *more)))
+    if takes_prices:
+        return text
+    further = (_against_price_taker, _on_assumed_slope, _doubts_of_baseline, _range_of_gains, _with_ties_lost)
+    return " ".join(filter(None, [text, *(about(runs) for about in further)]))
 
 
 def _against_price_taker(runs: pd.DataFrame) -> str:
@@ -78,9 +85,33 @@ def _against_price_taker(runs: pd.DataFrame) -> str:
     return f"{text}, and consumers pay {number(cost)} EUR more." if gain > 0 and cost >= 0.5 else f"{text}."
 
 
+def _on_assumed_slope(runs: pd.DataFrame) -> str:
+    """The FCR-N part of the gain, in the runs whose slope is assumed, as a mean over all."""
+    is_assumed = runs["fcr_price_impact"].str.endswith(ASSUMED)
+    gain, _ = gain_over_price_taker(runs)
+    part = (runs["expected_profit_fcr"] - runs["price_taker_profit_fcr"]).where(is_assumed, 0.0).mean(skipna=False)
+    if not is_assumed.any() or not gain > 0 or not math.isfinite(part):
+        return ""
+    slope = "an assumed slope of the FCR-N price"
+    if part < 0.5:
+        return f"None of the gain is FCR-N revenue, which rests on {slope}."
+    if part > gain + 0.5:
+        return f"All of the gain rests on {slope}: FCR-N earns {number(part)} EUR more, and the rest less."
+    return f"Of the gain, {number(part)} EUR ({percent(part / gain)}) is FCR-N revenue, which rests on {slope}."
+
+
+def _doubts_of_baseline(runs: pd.DataFrame) -> str:
+    """The baseline's warnings stand beside the gain that they put in doubt."""
+    lines = [line for text in runs["warnings"] for line in text.splitlines() if line.startswith(_OF_THE_BASELINE)]
+    if len(runs) == 1:
+        return " ".join(map(sentence, lines))
+    return f"The competitive baseline has a warning in {len(lines):,} of the runs; see below." if lines else ""
+
+
 def _range_of_gains(runs: pd.DataFrame) -> str:
     gains = runs["expected_profit"] - runs["yardstick"]
-    low, high = number(gains.min(skipna=False)), number(gains.max(skipna=False))
+    low = number(gains.min(skipna=False))
+    high = number(gains.max(skipna=False))
     return "" if low == high else f"From run to run, the gain goes from {low} to {high} EUR."
 
 
@@ -108,15 +139,15 @@ def tiles(study: Study) -> list[Tile]:
 
 
 def _profit_tiles(runs: pd.DataFrame) -> list[Tile]:
-    profit, (gain, share) = runs["expected_profit"], gain_over_price_taker(runs)
+    profit = runs["expected_profit"]
+    gain, share = gain_over_price_taker(runs)
     spread = f"EUR, mean of {len(runs):,}" if len(runs) > 1 else "EUR"
-    gained = (
-        (percent(share, "+"), f"{number(gain, sign='+')} EUR")
-        if math.isfinite(share)
-        else (number(gain, 0, "+"), "EUR")
-    )
-    has_gain = math.isfinite(gain) and set(runs["method"]) != {"price_taker"}
-    return [Tile("Expected profit", number(profit.mean()), spread), *[Tile("Over price taker", *gained)] * has_gain]
+    shown = [Tile("Expected profit", number(profit.mean()), spread)]
+    if not math.isfinite(gain) or set(runs["method"]) == {"price_taker"}:
+        return shown
+    if math.isfinite(share):
+        return [*shown, Tile("Over price taker", percent(share, "+"), f"{number(gain, sign='+')} EUR")]
+    return [*shown, Tile("Over price taker", number(gain, 0, "+"), "EUR")]
 
 
 def _gap_tile(runs: pd.DataFrame) -> Tile:
@@ -130,7 +161,8 @@ def _gap_tile(runs: pd.DataFrame) -> Tile:
 
 
 def _failures_tile(runs: pd.DataFrame) -> Tile:
-    failed, pending = int((runs["status"] == "failed").sum()), int(runs["status"].isin(UNFINISHED).sum())
+    failed = int((runs["status"] == "failed").sum())
+    pending = int(runs["status"].isin(UNFINISHED).sum())
     empty = int((runs["status"] == "no_solution").sum())
     details = [f"{count:,} {what}" for count, what in ((pending, "not finished"), (empty, "found no bids")) if count]
     tone = "bad" if failed else "warn" if details else "good"
@@ -175,7 +207,11 @@ def profit_table(study: Study) -> Table:
         ]
         for group in groups
     ]
-    caption = "Expected profit in EUR, in sample, with ties in clearing going the producer's way. "
+    loses_ties = (runs["method"] == SETTLEMENT) & (runs["ties"] == "against")
+    ties = "against the producer" if loses_ties.all() else "the producer's way"
+    caption = f"Expected profit in EUR, in sample, with ties in clearing going {ties}. "
+    if runs["yardstick"].notna().any() and (runs["result_version"] > 2).all():
+        caption += "The price taker makes the competitive bids: those with the least expected true cost. "
     caption += "Water is what the releases take from the value of the producer's water. " if "water" in parts else ""
     caption += "A row of several runs has their mean and their largest gap." if averaged else ""
     return Table(columns, rows, "Profit by market.", caption)

@@ -154,7 +154,7 @@ class CaseSection:
 
     def _market_pictures(self, spread: str) -> Iterator[Block]:
         if has_other_prices(self.run):
-            caption = spread + "Competitive prices are those of a price taker's bids. " * self.run.has(
+            caption = spread + "Competitive prices are those of the bids with the least true cost. " * self.run.has(
                 "competitive_da_price"
             )
             if self.run.has("historical_da_price") and not self.shown["da_price_impact"]:

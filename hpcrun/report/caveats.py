@@ -5,14 +5,19 @@ from collections import defaultdict
 import pandas as pd
 
 from hpcrun.report.blocks import Block, Column, Note, Table, counted, number, sentence
-from hpcrun.report.study import Study
+from hpcrun.report.study import ASSUMED, Study
 
 # More warnings than this go into a table, which scrolls.
 MAX_WARNING_NOTES = 8
 
 
 def caveats(study: Study) -> list[Block]:
-    return [*_warnings(study), *_about_the_runs(study.finished), *_old_yardstick(study.finished)]
+    return [
+        *_warnings(study),
+        *_about_the_runs(study.finished),
+        *_old_yardstick(study.finished),
+        *_old_baseline(study.finished),
+    ]
 
 
 def _warnings(study: Study) -> list[Block]:
@@ -52,6 +57,18 @@ def _old_yardstick(runs: pd.DataFrame) -> list[Block]:
     return [Note(text, "warn", "Earlier format.")]
 
 
+def _old_baseline(runs: pd.DataFrame) -> list[Block]:
+    old = runs[(runs["result_version"] == 2) & runs["price_taker_profit"].notna()]
+    if old.empty:
+        return []
+    text = (
+        f"{counted(len(old), 'result is', 'results are')} of format version 2, whose price taker bid for prices that "
+        "its own bids then changed. It could earn far too little, which overstates the gain and the market power. "
+        "Solve again to compare with the bids of least true cost."
+    )
+    return [Note(text, "warn", "Earlier baseline.")]
+
+
 def _about_the_runs(runs: pd.DataFrame) -> list[Block]:
     notes = []
     if (synthetic := runs[runs["synthetic"] == 1]).size:
@@ -70,8 +87,8 @@ def _about_the_runs(runs: pd.DataFrame) -> list[Block]:
     if lacking.size:
         names = dict.fromkeys(name for text in lacking.unique() for name in text.split(", "))
         notes.append(Note(f"The history lacks {', '.join(names)}; the case supplies them.", "info", "Assumed series."))
-    if impacts := [text for text in runs["fcr_price_impact"].unique() if text.endswith(" (assumed)")]:
-        value = f" ({impacts[0].removesuffix(' (assumed)')})" if len(impacts) == 1 else ""
+    if impacts := [text for text in runs["fcr_price_impact"].unique() if text.endswith(ASSUMED)]:
+        value = f" ({impacts[0].removesuffix(ASSUMED)})" if len(impacts) == 1 else ""
         text = f"The FCR-N price impact{value} is an assumption, as no bid curves of that market were measured."
         notes.append(Note(text, "info", "Assumed impact."))
     return list(notes)

@@ -11,7 +11,8 @@ from hpcrun.results.plots.profit import value_text
 from hpcrun.results.plots.style import MARKET_NAMES, PRICE_UNITS
 
 _Measures = dict[str, tuple[Column, Callable[[float], str]]]
-_one_decimal, _two_decimals = partial(number, decimals=1), partial(number, decimals=2)
+_one_decimal = partial(number, decimals=1)
+_two_decimals = partial(number, decimals=2)
 
 _EFFECTS: _Measures = {
     "da_price_rise": (Column(PRICE_UNITS["da"], "Day-ahead price rise"), _two_decimals),
@@ -20,7 +21,7 @@ _EFFECTS: _Measures = {
     "fcr_lerner_index": (Column("Lerner", "FCR-N price rise"), percent),
     "withheld_output": (Column("MWh", "Withheld"), number),
     "net_withheld_output": (Column("Net MWh", "Withheld"), number),
-    "withheld_reserve": (Column("FCR-N, MW\N{NO-BREAK SPACE}h", "Withheld"), number),
+    "withheld_reserve": (Column("Reserve, MW\N{NO-BREAK SPACE}h", "Withheld"), number),
     "consumer_cost": (Column("Consumers", "Loss (EUR)"), number),
     "welfare_loss": (Column("Welfare", "Loss (EUR)"), number),
 }
@@ -38,9 +39,9 @@ def power_blocks(study: Study) -> list[Block]:
     blocks: list[Block] = []
     if len(compared):
         caption = (
-            "Expected values, against the clearing of a price taker's bids. Prices are weighted by demand, and the "
-            "Lerner index is the rise as a share of the price. Net withholding allows for more output in other "
-            "periods. The gap bounds the profit, not these measures."
+            "Expected values, against the clearing of the competitive bids: those with the least expected true cost. "
+            "Prices are weighted by demand, and the Lerner index is the rise as a share of the price. Net withholding "
+            "allows for more output in other periods. The gap bounds the profit, not these measures."
         )
         blocks.append(_table(study, compared, _EFFECTS, "Market power.", caption))
     if len(runs):

@@ -18,6 +18,8 @@ from hpcrun.storage.netcdf import open_netcdf
 
 MAX_SUMMARY_ROWS = 14
 UNFINISHED = ("running", "waiting")
+# Ends the description of a price impact that was not measured.
+ASSUMED = " (assumed)"
 
 
 @dataclass(frozen=True)

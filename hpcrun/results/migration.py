@@ -62,11 +62,15 @@ def _derived_for_format_2(result: xr.Dataset) -> dict[str, xr.DataArray]:
 def _derived_for_format_3(result: xr.Dataset) -> dict[str, xr.DataArray]:
     """Format 2 knows one product, and each unit holds what it has sold of it."""
     sources = FCR_VIEWS | {"reserve_held": "fcr_dispatch"}
-    return {
+    derived = {
         name: result[source].expand_dims(product=result.sizes["product"]).copy()
         for name, source in sources.items()
         if name not in result and source in result
     }
+    with suppress(KeyError):
+        hourly = result["probability"] * result["competitive_reserve"] * result["competitive_fcr_price"]
+        derived["price_taker_profit_fcr"] = result.attrs["period_hours"] * hourly.sum(skipna=False)
+    return derived
 
 
 def _settlement_as_result(settlement: xr.Dataset) -> xr.Dataset:

@@ -32,11 +32,11 @@ _RESERVE_UNIT = ("scenario", "product", "unit", "period")
 MARKET_POWER = {
     name: Variable(dims, units, long_name, since=2)
     for name, dims, units, long_name in (
-        ("competitive_da_price", _BUS, "EUR/MWh", "day-ahead price if the producer is a price taker"),
-        ("competitive_fcr_price", _PERIOD, "EUR/MW/h", "FCR-N price if the producer is a price taker"),
-        ("competitive_output", _UNIT, "MW", "power produced if the producer is a price taker"),
-        ("competitive_reserve", _PERIOD, "MW", "FCR-N that the producer sells as a price taker"),
-        ("competitive_true_cost", ("scenario",), "EUR", "true cost if the producer is a price taker"),
+        ("competitive_da_price", _BUS, "EUR/MWh", "day-ahead price with competitive bids"),
+        ("competitive_fcr_price", _PERIOD, "EUR/MW/h", "FCR-N price with competitive bids"),
+        ("competitive_output", _UNIT, "MW", "power produced with competitive bids"),
+        ("competitive_reserve", _PERIOD, "MW", "FCR-N that the producer sells with competitive bids"),
+        ("competitive_true_cost", ("scenario",), "EUR", "true cost with competitive bids"),
         ("true_cost", ("scenario",), "EUR", "everyone's cost of meeting demand, with water valued for the whole river"),
         ("da_residual_supply", _PERIOD, "1", "day-ahead supply without the producer / demand"),
         ("fcr_residual_supply", _PERIOD, "1", "FCR-N supply without the producer / demand"),

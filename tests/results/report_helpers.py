@@ -114,7 +114,8 @@ def portfolio(stations=2):
 
 
 def as_version_1(result):
-    return result.drop_vars([name for name, one in VARIABLES.items() if one.since > 1]).assign_attrs(format_version=1)
+    later = [name for name, one in VARIABLES.items() if one.since > 1]
+    return result.drop_vars([*later, "product"]).assign_attrs(format_version=1)
 
 
 def report(folder, records, **options):

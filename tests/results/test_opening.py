@@ -38,6 +38,26 @@ def test_no_gain_is_claimed_that_is_not_there(tmp_path, changes, words, tile):
     assert page.tiles.get("Over price taker") == tile
 
 
+@pytest.mark.parametrize(
+    ("impact", "more", "words"),
+    [
+        ("1% (assumed)", 500.0, "Of the gain, 500 EUR (20.0%) is FCR-N revenue, which rests on an assumed slope"),
+        ("1% (assumed)", 3000.0, "All of the gain rests on an assumed slope of the FCR-N price: FCR-N earns 3,000"),
+        ("1% (assumed)", -20.0, "None of the gain is FCR-N revenue"),
+        ("none", 500.0, "31,450 EUR more.\n"),
+    ],
+)
+def test_the_opening_says_how_much_rests_on_an_assumed_slope(tmp_path, impact, more, words):
+    result = one_hour(170, 0).assign(price_taker_profit_fcr=-more).assign_attrs(fcr_price_impact=impact)
+    assert words in header(opening(tmp_path, [stored(tmp_path, result)]))
+
+
+def test_a_doubt_of_the_baseline_stands_beside_the_gain(tmp_path):
+    result = one_hour(170, 0).assign_attrs(warnings="the competitive baseline is only an approximation")
+    page = opening(tmp_path, [stored(tmp_path, result)])
+    assert "EUR more. The competitive baseline is only an approximation." in header(page)
+
+
 def test_a_mean_gain_comes_with_its_range(tmp_path):
     records = [stored(tmp_path, one_hour(170, 0).assign(price_taker_profit=p), {"year": p}) for p in (1000.0, 4000.0)]
     assert "the gain goes from 0 to 3,000 EUR" in header(opening(tmp_path, records))

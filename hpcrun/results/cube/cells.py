@@ -43,7 +43,7 @@ CUBE_VARIABLES = {
         f"expected_profit_{part}": Variable((), "EUR", f"expected {VARIABLES[f'profit_{part}'].long_name}")
         for part in PROFIT_PARTS
     },
-    "result_version": Variable((), "1", "format version of the run's result; in 1, the price taker bids at cost"),
+    "result_version": Variable((), "1", "format version of the run's result; before 3, the price taker differs"),
     "uses_offers": Variable((), "1", "1 if stepped offers stand for the rest of the market"),
     "historical_da_price": Variable(("scenario", "period"), "EUR/MWh", "the history's day-ahead price on that day"),
     "historical_fcr_price": Variable(("scenario", "period"), "EUR/MW/h", "the history's FCR-N price on that day"),
@@ -172,7 +172,7 @@ def _read_file(path: Path) -> Cell:
             cell.scalars |= {name: _scalar(whole[name].item()) for name in ("status", "verified")}
             cell.scalars["method"] = whole.attrs["method"]
         cell.arrays |= {name: Array(VARIABLES[name].dims, one.values) for name, one in added.items() if one.ndim}
-        cell.scalars = {name: math.nan for name, one in added.items() if not one.ndim} | cell.scalars
+        cell.scalars = {name: _scalar(one.values.item()) for name, one in added.items() if not one.ndim} | cell.scalars
     return cell
 
 
