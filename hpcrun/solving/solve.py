@@ -16,7 +16,6 @@ from hpcrun.errors import BoundRefuted
 from hpcrun.lp.gurobi import start_environment
 from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.lp.tolerances import SOLVER, bound_slack, relative_gap
-from hpcrun.methods.baseline import Baseline
 from hpcrun.methods.bilevel.search.against import bid_against_ties
 from hpcrun.methods.dispatch import run_method
 from hpcrun.methods.record import Ready, Record
@@ -105,6 +104,7 @@ class Solve:
         self._take_start()
         self._work(replace(Solver.for_rounds(rounds), stop=self.record.stop))
         self._verify_best()
+        self._verify_baseline()
         return self._conclude()
 
     def _conclude(self) -> xr.Dataset:
@@ -120,8 +120,7 @@ class Solve:
         """`paper` and `price_taker` give bids of their own kind, so they keep only what the same method found."""
         start = self.start
         method = self.settings.method
-        if start.baseline is not None:
-            self._take_baseline(start.baseline)
+        self._take_comparison(start.comparison)
         if method not in (*_SEARCHING, start.method):
             return
         if start.clearing is not None:
@@ -133,16 +132,16 @@ class Solve:
             self.record.suggested_bids.append(start.bids)
         self.record.offer_bound(start.bound)
 
-    def _take_baseline(self, baseline: Baseline) -> None:
-        """One whose search was cut short is sought again, and stands until a better one is found."""
-        if baseline.best is None or not self._passes(baseline.best, "the start's competitive bids"):
+    def _take_comparison(self, earlier: Comparison) -> None:
+        """A baseline whose search was cut short is sought again, and stands until a better one is found."""
+        if earlier.competitive is None or not self._passes(earlier.competitive, "the start's competitive bids"):
             return
-        self.checked_baseline = baseline.best
-        self.comparison = Comparison(baseline.best, baseline)
-        if baseline.is_finished:
-            self.record.baseline = baseline
-        if self.settings.method in _SEARCHING or (self.settings.method == "price_taker" and baseline.is_finished):
-            self.record.offer(baseline.best)
+        self.checked_baseline = earlier.competitive
+        self.comparison = earlier
+        if earlier.search is not None and earlier.search.is_finished:
+            self.record.baseline = earlier.search
+            if self.settings.method != "paper":
+                self.record.offer(earlier.competitive)
 
     def _work(self, solver: Solver) -> None:
         try:

@@ -18,6 +18,7 @@ from hpcrun.results.files import stored_problem
 from hpcrun.results.migration import migrated
 from hpcrun.results.schema import COMPETITIVE, FORMAT, SETTLEMENT, VARIABLES
 from hpcrun.settlement.rounding import Rounding
+from hpcrun.solving.result import NO_COMPARISON, Comparison
 from hpcrun.solving.revision import MODEL_REVISION
 
 
@@ -31,7 +32,7 @@ class Start:
     ties_lost_profit: float = -np.inf
     bound: float = np.inf
     perfect_information_bound: float = np.inf
-    baseline: Baseline | None = None
+    comparison: Comparison = NO_COMPARISON
 
 
 def stored_rounding(result: xr.Dataset) -> Rounding | None:
@@ -69,18 +70,21 @@ def read_start(result: xr.Dataset, problem: Problem, system: System) -> Start:
         ties_lost_profit=float(result["ties_lost_profit"]) if rounding and has_bids else -np.inf,
         bound=float(result["profit_bound"].fillna(np.inf)),
         perfect_information_bound=float(result["perfect_information_bound"].fillna(np.inf)),
-        baseline=_stored_baseline(result, problem, system),
+        comparison=_stored_comparison(result, problem, system),
     )
 
 
-def _stored_baseline(result: xr.Dataset, problem: Problem, system: System) -> Baseline | None:
-    if "baseline_gap" not in result.attrs or not has_competitive_clearing(result):
-        return None
-    baseline = Baseline(system, float(result.attrs["baseline_gap"]))
-    baseline.offer(stored_solution(result, problem, system, COMPETITIVE))
-    baseline.least_true_cost = float(result["least_true_cost"].fillna(-np.inf))
-    baseline.is_finished = bool(result.attrs.get("baseline_finished"))
-    return baseline
+def _stored_comparison(result: xr.Dataset, problem: Problem, system: System) -> Comparison:
+    if not has_competitive_clearing(result):
+        return NO_COMPARISON
+    competitive = stored_solution(result, problem, system, COMPETITIVE)
+    if "baseline_gap" not in result.attrs:
+        return Comparison(competitive)
+    search = Baseline(system, float(result.attrs["baseline_gap"]))
+    search.offer(competitive)
+    search.least_true_cost = float(result["least_true_cost"].fillna(-np.inf))
+    search.is_finished = bool(result.attrs.get("baseline_finished"))
+    return Comparison(competitive, search)
 
 
 def _whole(result: xr.Dataset) -> xr.Dataset:

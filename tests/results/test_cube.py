@@ -12,6 +12,7 @@ from hpcrun.errors import InputError
 from hpcrun.results.cube import RunRecord, load_run, write_cube
 from hpcrun.results.cube import group as cube_group
 from hpcrun.results.files import load_result
+from hpcrun.results.schema import BASELINE_DETAIL
 from tests.results.filled_runs import filled_result, stored
 from tests.results.report_helpers import as_version_1, portfolio, river
 
@@ -24,7 +25,8 @@ def collect(folder, records):
 
 def assert_holds(cell, result):
     cell = cell.sel({dim: result[dim] for dim in result.dims})
-    for name, expected in result.data_vars.items():
+    assert not BASELINE_DETAIL.keys() & cell.keys()
+    for name, expected in result.drop_vars(BASELINE_DETAIL).data_vars.items():
         np.testing.assert_array_equal(cell[name].values, expected.values, err_msg=name)
 
 

@@ -5,6 +5,7 @@ import yaml
 
 import hpcrun
 from hpcrun.errors import BoundRefuted
+from hpcrun.methods.baseline import Baseline
 from hpcrun.methods.record import Record
 from hpcrun.solving import solve
 from tests.hand_problems import STATION, hand_data, hand_problem
@@ -93,7 +94,12 @@ def solve_with_bound(monkeypatch):
         run_method = solve.run_method
 
         def end_early(_, system, record: Record, solver):
-            run_method("price_taker", system, record, solver)
+            # The baseline proves a bound where no price can move, so it is sought apart.
+            apart = Record(record.wanted_gap)
+            run_method("price_taker", system, apart, solver)
+            record.baseline = Baseline(system, record.wanted_gap)
+            record.baseline.offer(apart.best)
+            record.offer(apart.best)
             record.offer_bound(bound)
 
         monkeypatch.setattr(solve, "run_method", end_early)
