@@ -93,11 +93,13 @@ def _on_assumed_slope(runs: pd.DataFrame) -> str:
     if not is_assumed.any() or not gain > 0 or not math.isfinite(part):
         return ""
     slope = "an assumed slope of the FCR-N price"
+    withholds = (runs.loc[is_assumed, "withheld_reserve"] >= 0.5).any()
+    rest = " The rest may do so too, as withholding reserve frees the plants for energy." if withholds else ""
     if part < 0.5:
-        return f"None of the gain is FCR-N revenue, which rests on {slope}."
+        return f"None of the gain is FCR-N revenue, which rests on {slope}.{rest}"
     if part > gain + 0.5:
         return f"All of the gain rests on {slope}: FCR-N earns {number(part)} EUR more, and the rest less."
-    return f"Of the gain, {number(part)} EUR ({percent(part / gain)}) is FCR-N revenue, which rests on {slope}."
+    return f"Of the gain, {number(part)} EUR ({percent(part / gain)}) is FCR-N revenue, which rests on {slope}.{rest}"
 
 
 def _doubts_of_baseline(runs: pd.DataFrame) -> str:

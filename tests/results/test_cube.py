@@ -217,7 +217,7 @@ def test_results_of_both_format_versions_share_a_cube(tmp_path):
     for year, record in enumerate(records, 1):
         result = load_result(record.path).drop_dims("progress").drop_vars("source_date")
         assert_holds(group.sel(year=year), result)
-    assert group["result_version"].values.tolist() == [1, 2]
+    assert group["result_version"].values.tolist() == [1, 3]
     assert group["warnings"].values[1] == "one\ntwo"
     assert group["welfare_loss"].isnull().values.tolist() == [True, False]
     assert group["uses_offers"].values.tolist() == [0, 1]

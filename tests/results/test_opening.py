@@ -52,6 +52,12 @@ def test_the_opening_says_how_much_rests_on_an_assumed_slope(tmp_path, impact, m
     assert words in header(opening(tmp_path, [stored(tmp_path, result)]))
 
 
+def test_withheld_reserve_puts_the_rest_of_the_gain_in_doubt_too(tmp_path):
+    result = one_hour(170, 0).assign(price_taker_profit_fcr=-500.0, withheld_reserve=9.0)
+    page = opening(tmp_path, [stored(tmp_path, result.assign_attrs(fcr_price_impact="1% (assumed)"))])
+    assert "The rest may do so too" in header(page)
+
+
 def test_a_doubt_of_the_baseline_stands_beside_the_gain(tmp_path):
     result = one_hour(170, 0).assign_attrs(warnings="the competitive baseline is only an approximation")
     page = opening(tmp_path, [stored(tmp_path, result)])
