@@ -14,7 +14,7 @@ from hpcrun.lp.expression import Expression, total
 from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.reduced import Reduced
 from hpcrun.lp.solver import Solver
-from hpcrun.lp.tolerances import SOLVER, TIE
+from hpcrun.lp.tolerances import CHECKED_MW, SOLVER, TIE
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.merit_order import merit_orders
@@ -56,6 +56,8 @@ class HeldScenario:
         producer_dual[system.rival_stations] = answer.duals[self.rows[market.reservoir_balance]] / weight
         producer_dual[system.own_stations] = answer.duals[position.plant.river.reservoir_balance] / weight
         schedule = position.plant.schedule.at(values)
+        # A sale beyond the capacity breaks a limit even where intraday purchases cover it.
+        oversold = x[market.sale] - market.scenario.capacity[system.own]
         return Outcome(
             da_price=-self.duals[market.bus_balance],
             da_dispatch=market.seller_dispatch(x),
@@ -71,7 +73,7 @@ class HeldScenario:
             undeliverable=values[position.undeliverable],
             unsold=values[position.unsold],
             producer_water_dual=producer_dual,
-            keeps_limits=bool(values[position.breaches].max() <= TIE),
+            keeps_limits=bool(values[position.breaches].max() <= TIE and oversold.max() <= CHECKED_MW),
         )
 
 

@@ -8,8 +8,11 @@ import xarray as xr
 
 import hpcrun
 from hpcrun.cli.main import main
+from hpcrun.market.bids import no_bids, within_limits
+from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.schema import BASELINE_DETAIL, FCR_VIEWS
 from tests.hand_problems import STATION, hand_problem
+from tests.random_problems import wide_problem
 
 # Saved by the second release: the solve of RESERVE, and the settlement of TOO_MUCH on DRY.
 RELEASED = Path(__file__).with_name("released")
@@ -81,6 +84,17 @@ def test_sales_beyond_the_capacity_are_stored_and_priced(ties):
     assert result.profit_fcr.item() == pytest.approx(5 * 8 - problem.markets.fcr.price_cap * not_held)
     assert "offers exceed the capacity" in result.attrs["warnings"]
     assert "reserve_not_held differs" in faults(result.assign(reserve_not_held=result.reserve_not_held + 1))
+
+
+def test_a_sale_beyond_the_days_capacity_is_flagged_even_if_purchases_cover_it():
+    problem = wide_problem(5)
+    system = to_arrays(problem)
+    bids = no_bids(system)
+    bids.energy.price[:, 0] = system.day_ahead.min_bid
+    bids.energy.volume[:, 0] = system.least_capacity + 0.5
+    result = hpcrun.settle(problem, within_limits(system, bids), baseline=False)
+    assert not result.keeps_limits.all()
+    assert faults(result) == ""
 
 
 def test_the_fcr_variables_are_a_view_of_their_product(solved):
