@@ -81,6 +81,10 @@ class Bids:
             curves[name] = Curve(function(*(one.price for one in same)), function(*(one.volume for one in same)))
         return Bids.of(curves)
 
+    def is_like(self, other: "Bids") -> bool:
+        distances = self.map(lambda mine, theirs: np.abs(mine - theirs), other).curves.values()
+        return all((np.maximum(curve.price, curve.volume) <= TIE).all() for curve in distances)
+
     # The paper's two markets, for the methods and files that know no others.
 
     @property

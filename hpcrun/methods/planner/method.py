@@ -59,6 +59,7 @@ class Planner:
         self.markets = markets_of(system)
         self.best: Solution | None = None
         self.value = -np.inf
+        self.tried: list[Bids] = []
         self.broken: Solution | None = None  # the first settlement that broke the producer's limits
 
     def run(self, starts: Sequence[Bids] = ()) -> None:
@@ -158,11 +159,29 @@ class Planner:
         places = sum(order.size * len(one.bidders) for order, one in zip(proposer.orders, plan.bidding, strict=True))
         if places <= _FEW_PLACES:
             self._choose_volumes(proposer, plan.solve_with_integers(self.solver), _STIFFNESS[-1])
-        for stiffness in _STIFFNESS:
-            proposal = self._choose_volumes(proposer, rising, stiffness)
-            if proposal is not None and not self.tally.is_closed:
-                plan.allow_rises(proposal.rises)
-                self._choose_volumes(proposer, plan.solve(self.solver), stiffness)
+        self._try_steps(plan, proposer, rising, _STIFFNESS[0])
+        for chain in plan.chains:
+            if not self.tally.is_closed and chain.let_sale_limit_reserve(relaxed.sales, rising.sales):
+                limited = plan.solve(self.solver)
+                before = self.value
+                self._try_steps(plan, proposer, limited, _STIFFNESS[0])
+                if limited is not None and self.value > before:
+                    rising = limited
+                else:
+                    chain.follow_curve()
+        for stiffness in _STIFFNESS[1:]:
+            self._try_steps(plan, proposer, rising, stiffness)
+
+    def _try_steps(self, plan: Plan, proposer: Proposer, planned: Planned | None, stiffness: float) -> None:
+        """Tries the nearest curves. If they lack steps, it plans again with only theirs."""
+        proposal = self._choose_volumes(proposer, planned, stiffness)
+        if proposal is None or self.tally.is_closed or all(rises.all() for rises in proposal.rises):
+            return
+        for chain, rises in zip(plan.chains, proposal.rises, strict=True):
+            chain.allow_rises(rises)
+        self._choose_volumes(proposer, plan.solve(self.solver), stiffness)
+        for chain in plan.chains:
+            chain.allow_rises(True)
 
     def _settle_nearest(self, proposer: Proposer, planned: Planned) -> Proposal | None:
         """Settles the nearest curves as they are, which needs no large LP."""
@@ -177,6 +196,9 @@ class Planner:
             return None
         if (proposal := proposer.propose(planned, stiffness)) is None:
             return None
+        if any(proposal.bids.is_like(earlier) for earlier in self.tried):
+            return proposal
+        self.tried.append(proposal.bids)
         guesses = proposer.guesses(proposal.bids, planned)
         found = _at_guessed_prices(self.markets, proposal.bids, guesses, self.solver)
         self._keep(found)

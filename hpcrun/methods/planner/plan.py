@@ -7,11 +7,12 @@ from enum import Enum
 import numpy as np
 
 from hpcrun.lp.answer import Answer
-from hpcrun.lp.program import Program, Sum
+from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Session, Solver
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import MarketOutcome
-from hpcrun.methods.planner.auctions import Auction, as_points, auctions_of
+from hpcrun.methods.planner.auctions import Auction, auctions_of
+from hpcrun.methods.planner.chain import Chain
 from hpcrun.methods.planner.order import add_proven_order
 from hpcrun.methods.planner.revenue import add_revenue
 from hpcrun.methods.planner.true_cost import add_others_cost
@@ -61,7 +62,7 @@ class Plan:
         # The objective is in EUR an hour x the number of scenarios, which keeps its coefficients near the prices.
         self._weight = len(markets) * system.probability
         self._session: Session | None = None
-        self._rises: list[np.ndarray] = []
+        self.chains: list[Chain] = []
         self._balances: list[dict[str, np.ndarray]] = []  # by scenario and market: rows whose duals are prices
 
         offers = free_offers(program, system, totals_only=True)
@@ -118,20 +119,8 @@ class Plan:
 
     def add_curves(self, orders: Sequence[np.ndarray]) -> None:
         """Makes the sales rise along each auction's points, in the given order. The plan is then no bound."""
-        program = self.program
         for auction, order in zip(self.bidding, orders, strict=True):
-            points = as_points(self.sales[auction.market][auction.bidders], auction.rules)
-            sold = np.take_along_axis(points, order[None], 1)
-            # sold = sold at the point before + rise
-            rise = program.variables("curve_rise", sold.shape)
-            rows = program.equal("along_the_curve", sold.shape, 0, (1, sold), (-1, rise))
-            program.add(rows[:, 1:], sold[:, :-1], -1)
-            self._rises.append(rise)
-
-    def allow_rises(self, rises: Sequence[np.ndarray] | None) -> None:
-        """By auction, point and block: where a curve has a step. None allows one everywhere."""
-        for index, rise in enumerate(self._rises):
-            self.program.upper[rise] = np.inf if rises is None else np.where(rises[index], np.inf, 0)
+            self.chains.append(Chain(self.program, auction, order, self.sales))
 
     def solve(self, solver: Solver) -> Planned | None:
         """As an LP."""
@@ -148,12 +137,8 @@ class Plan:
         program.gain[columns] = self.program.gain
         program.offset = self.program.offset
         program.integer[self._integers] = 1
-        for auction, rise in zip(self.bidding, self._rises, strict=True):
-            most = auction.most.max(1)[:, None, None]
-            is_step = program.binaries("is_step", rise.shape)
-            program.at_most("rise_needs_step", rise.shape, 0, (1, rise), (-most, is_step))
-            steps = is_step.swapaxes(0, 1)
-            program.at_most("step_count", steps.shape[1:], auction.rules.segments, Sum(1, steps))
+        for chain in self.chains:
+            chain.limit_steps(program)
         answer = solver.solve(program, nodes=_NODES, good_enough_after=min(solver.seconds_left / 10, _MILP_SECONDS))
         return None if answer.values is None else self._planned(solver.solve_pinned(program, answer.values))
 
@@ -161,6 +146,8 @@ class Plan:
         if answer.values is None or answer.duals is None:
             return None
         sales = {name: answer.values[columns].clip(0) for name, columns in self.sales.items()}
+        for chain in self.chains:
+            chain.add_unsold(sales, answer.values)
         marginal_cost = {name: np.full(sold.shape, np.inf) for name, sold in sales.items()}
         for index, balances in enumerate(self._balances):
             for name, rows in balances.items() if self._weight[index] > 0 else ():

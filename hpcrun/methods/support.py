@@ -1,0 +1,55 @@
+"""What each method supports, key by key. A key that is not listed for a method is refused, never ignored."""
+
+from collections.abc import Mapping
+
+from hpcrun.errors import InputError
+from hpcrun.problem.system import System
+
+
+def _keys(by_part: Mapping[str, str]) -> frozenset[str]:
+    return frozenset(f"{part}.{key}" for part, keys in by_part.items() for key in keys.split())
+
+
+# The KKT model, the search and all their bounds take the producer for an LP with one value of water and one reserve.
+BILEVEL = _keys({
+    "Problem": (
+        "format_version name periods period_hours water_accounting bidding producer markets buses lines units "
+        "scenarios"
+    ),
+    "Markets": "day_ahead fcr",
+    "Market": "price_floor price_cap bid_segments",
+    "FcrMarket": "price_floor price_cap bid_segments frequency_deviation_hz period_hours",
+    "Bus": "demand_mw",
+    "Line": "from_bus to_bus capacity_mw reverse_capacity_mw",
+    "Unit": (
+        "kind bus capacity_mw strategic owner cost intraday_limit_mw intraday_limit_share turbine reservoir "
+        "downstream delay_h spill_to spill_delay_h min_release_m3s max_ramp_m3s_per_h future_mw_per_m3s "
+        "min_spill_m3s max_spill_m3s droop min_fcr_offer_mw min_da_bid_price max_da_bid_price "
+        "min_fcr_bid_price max_fcr_bid_price"
+    ),
+    "TurbineSegment": "max_m3s mw_per_m3s min_m3s",
+    "Reservoir": "max_hm3 min_hm3",
+    "Scenario": (
+        "probability source_date suspect demand_scale demand_mw fcr_demand_mw fcr_cost intraday_sell_price "
+        "intraday_buy_price inflow_m3s initial_hm3 future_price prior_discharge_m3s min_final_hm3 capacity_mw "
+        "cost line_capacity_mw line_reverse_capacity_mw da_offers fcr_offers"
+    ),
+    "OfferStep": "price volume_mw",
+})
+# The planner and its bound use the plant's own rows, whatever they are.
+PLANNER = BILEVEL
+
+
+def unsupported(system: System, supported: frozenset[str]) -> list[str]:
+    """As the problem file spells them. A part that is unknown as a whole is named only by the key that holds it."""
+    parts = {key.partition(".")[0] for key in supported}
+    unknown = (key.partition(".") for key in system.keys_in_use - supported)
+    return sorted({name for part, _, name in unknown if part in parts})
+
+
+def require_support(system: System, method: str) -> None:
+    """`method` is one of a solve's, or the name of a function that builds the KKT model."""
+    is_planner = method in ("auto", "price_taker")
+    if keys := unsupported(system, PLANNER if is_planner else BILEVEL):
+        advice = "" if is_planner else "; use method=auto"
+        raise InputError(f"{method} does not support {', '.join(f'`{key}`' for key in keys)}{advice}")
