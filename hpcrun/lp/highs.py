@@ -70,7 +70,7 @@ class HighsSession:
         highs = self.highs
         highs.setOptionValue("time_limit", highs.getRunTime() + request.clock.solver_limit(request.seconds))
         highs.setOptionValue("presolve", "choose" if request.presolve else "off")
-        highs.setOptionValue("solver", "ipm" if request.interior else "choose")
+        highs.setOptionValue("solver", "ipm" if request.interior and not self.is_mip else "choose")
         callbacks = Callbacks()
         if self.is_mip:
             self._prepare_search(request, callbacks)

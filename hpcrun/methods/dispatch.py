@@ -18,6 +18,7 @@ from hpcrun.methods.planner.easing import with_eased_prices
 from hpcrun.methods.planner.method import Planner, rivals_respond
 from hpcrun.methods.planner.plan import Goal
 from hpcrun.methods.record import Record
+from hpcrun.methods.support import BILEVEL, require_support, unsupported
 from hpcrun.position.outcome import Solution
 from hpcrun.problem.system import Role, System
 from hpcrun.settlement.network import in_full_network, likely_zones, on_zones
@@ -48,6 +49,10 @@ class _InFullNetwork:
 
     zones: Zones
     tally: Record | Baseline
+
+    @property
+    def wanted_gap(self) -> float:
+        return self.tally.wanted_gap
 
     @property
     def is_closed(self) -> bool:
@@ -86,6 +91,8 @@ def _plan_for_profit(zones: Zones, record: Record, solver: Solver) -> None:
 
 
 def run_method(method: str, system: System, record: Record, solver: Solver) -> None:
+    require_support(system, method)
+    needs_planner = bool(unsupported(system, BILEVEL))
     patient = replace(solver, stop=record.abort)
     zones = proven_zones(system, patient) if faces_offers(system) else likely_zones(system, patient)
     record.moves_no_price = all(one.has_fixed_price for one in auctions_of(markets_of(zones.system), patient))
@@ -94,10 +101,10 @@ def run_method(method: str, system: System, record: Record, solver: Solver) -> N
     if method == "paper":
         _find_baseline(zones, record, solver, offer=False)
         return solve_paper(markets_of(system), record, solver)
-    if method != "exact" and (faces_offers(system) or record.moves_no_price):
+    if method != "exact" and (faces_offers(system) or record.moves_no_price or needs_planner):
         solver.map(lambda task: task(zones, record, solver), [_plan_for_profit, _find_baseline])
         will_do = not rivals_respond(system) and relative_gap(record.profit, record.bound) <= _NEAR_ENOUGH
-        if record.is_closed or (will_do and _binary_count(system) > LARGEST_MODEL):
+        if record.is_closed or needs_planner or (will_do and _binary_count(system) > LARGEST_MODEL):
             return None
     return _run_bilevel(method, zones, record, solver)
 

@@ -11,31 +11,33 @@ def _keys(by_part: Mapping[str, str]) -> frozenset[str]:
 
 
 # The KKT model, the search and all their bounds take the producer for an LP with one value of water and one reserve.
-BILEVEL = _keys({
-    "Problem": (
-        "format_version name periods period_hours water_accounting bidding producer markets buses lines units "
-        "scenarios"
-    ),
-    "Markets": "day_ahead fcr",
-    "Market": "price_floor price_cap bid_segments",
-    "FcrMarket": "price_floor price_cap bid_segments frequency_deviation_hz period_hours",
-    "Bus": "demand_mw",
-    "Line": "from_bus to_bus capacity_mw reverse_capacity_mw",
-    "Unit": (
-        "kind bus capacity_mw strategic owner cost intraday_limit_mw intraday_limit_share turbine reservoir "
-        "downstream delay_h spill_to spill_delay_h min_release_m3s max_ramp_m3s_per_h future_mw_per_m3s "
-        "min_spill_m3s max_spill_m3s droop min_fcr_offer_mw min_da_bid_price max_da_bid_price "
-        "min_fcr_bid_price max_fcr_bid_price"
-    ),
-    "TurbineSegment": "max_m3s mw_per_m3s min_m3s",
-    "Reservoir": "max_hm3 min_hm3",
-    "Scenario": (
-        "probability source_date suspect demand_scale demand_mw fcr_demand_mw fcr_cost intraday_sell_price "
-        "intraday_buy_price inflow_m3s initial_hm3 future_price prior_discharge_m3s min_final_hm3 capacity_mw "
-        "cost line_capacity_mw line_reverse_capacity_mw da_offers fcr_offers"
-    ),
-    "OfferStep": "price volume_mw",
-})
+BILEVEL = _keys(
+    {
+        "Problem": (
+            "format_version name periods period_hours water_accounting bidding producer markets buses lines units "
+            "scenarios"
+        ),
+        "Markets": "day_ahead fcr",
+        "Market": "price_floor price_cap bid_segments",
+        "FcrMarket": "price_floor price_cap bid_segments frequency_deviation_hz period_hours",
+        "Bus": "demand_mw",
+        "Line": "from_bus to_bus capacity_mw reverse_capacity_mw",
+        "Unit": (
+            "kind bus capacity_mw strategic owner cost intraday_limit_mw intraday_limit_share turbine reservoir "
+            "downstream delay_h spill_to spill_delay_h min_release_m3s max_ramp_m3s_per_h future_mw_per_m3s "
+            "min_spill_m3s max_spill_m3s droop min_fcr_offer_mw min_da_bid_price max_da_bid_price "
+            "min_fcr_bid_price max_fcr_bid_price"
+        ),
+        "TurbineSegment": "max_m3s mw_per_m3s min_m3s",
+        "Reservoir": "max_hm3 min_hm3",
+        "Scenario": (
+            "probability source_date suspect demand_scale demand_mw fcr_demand_mw fcr_cost intraday_sell_price "
+            "intraday_buy_price inflow_m3s initial_hm3 future_price prior_discharge_m3s min_final_hm3 capacity_mw "
+            "cost line_capacity_mw line_reverse_capacity_mw da_offers fcr_offers"
+        ),
+        "OfferStep": "price volume_mw",
+    }
+)
 # The planner and its bound use the plant's own rows, whatever they are.
 PLANNER = BILEVEL
 

@@ -10,6 +10,8 @@ from hpcrun.market.bids import Bids, Curve
 from hpcrun.problem.products import DAY_AHEAD, Product, Rules
 from hpcrun.problem.system import System
 
+_MANY_BIDDERS = 6
+
 
 @dataclass(frozen=True, eq=False)
 class Offers:
@@ -77,3 +79,8 @@ def _add_minimum_offer(program: Program, product: Product, steps: np.ndarray, mo
 def offers_of_sale(sold: np.ndarray) -> Offers:
     """For a scenario alone nothing need be offered beyond what is sold, so no limit on the offers binds."""
     return Offers(sold[None], {})
+
+
+def has_many_curves(system: System) -> bool:
+    """Each station's own curve ties its scenarios together. An interior-point method is then several times quicker."""
+    return len(system.scenarios) > 1 and len(system.active_bidders) >= _MANY_BIDDERS

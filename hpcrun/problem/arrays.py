@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcrun.problem import schema
+from hpcrun.problem.keys import keys_in_use
 from hpcrun.problem.products import FCR_N, Product, ReserveMarket, Rules
 from hpcrun.problem.schema import Market, OfferStep, Problem, Series, Unit
 from hpcrun.problem.stations import counted_yields, inflows, outlet_limits, outlet_yields
@@ -251,6 +252,7 @@ def to_arrays(problem: Problem) -> System:
         min_release=_table(problem.periods, releases),
         max_ramp=np.array([np.inf if ramp is None else ramp * problem.period_hours for ramp in ramps], float),
         scenarios=(),
+        keys_in_use=frozenset(keys_in_use(problem)),
     )
     builder = _ScenarioBuilder(problem, system, sellers)
     return replace(system, scenarios=tuple(builder.build(name, given) for name, given in problem.scenarios.items()))

@@ -107,6 +107,7 @@ class System:
     min_release: np.ndarray  # station, period
     max_ramp: np.ndarray  # station, in m3/s from period to period
     scenarios: tuple[Scenario, ...]
+    keys_in_use: frozenset[str]  # of the problem file
 
     @cached_property
     def markets(self) -> dict[str, Rules]:
@@ -157,6 +158,11 @@ class System:
     @cached_property
     def own(self) -> np.ndarray:
         return np.flatnonzero(self.is_own)
+
+    @cached_property
+    def active_bidders(self) -> np.ndarray:
+        """Those that have a plant."""
+        return np.unique(self.plant_bidder)
 
     @cached_property
     def reserve_rivals(self) -> np.ndarray:

@@ -21,7 +21,7 @@ from hpcrun.market.merit_order import merit_orders
 from hpcrun.market.outcome import ClearedReserves
 from hpcrun.market.reserve_clearing import ReserveClearing
 from hpcrun.position.model import Position, add_position
-from hpcrun.position.offers import Offers, fixed_offers, free_offers
+from hpcrun.position.offers import Offers, fixed_offers, free_offers, has_many_curves
 from hpcrun.position.outcome import Outcome
 from hpcrun.settlement.effort import FULL, Effort
 
@@ -186,7 +186,12 @@ def best_volumes(
         answer = solver.solve_pinned(reduced.program, start)
     if answer.values is None:
         answer = solver.solve(
-            reduced.program, gap=effort.gap, nodes=_NODES, good_enough_after=effort.seconds, start=start
+            reduced.program,
+            interior=choose_offers and has_many_curves(markets[0].system),
+            gap=effort.gap,
+            nodes=_NODES,
+            good_enough_after=effort.seconds,
+            start=start,
         )
     if answer.values is not None and answer.duals is None:
         answer = solver.solve_pinned(reduced.program, answer.values)

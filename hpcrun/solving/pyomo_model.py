@@ -17,6 +17,7 @@ from hpcrun.methods.bilevel.bound.ranges import widest_ranges
 from hpcrun.methods.bilevel.kkt.cells import ABSENT, Place
 from hpcrun.methods.bilevel.kkt.methods import settled
 from hpcrun.methods.bilevel.kkt.model import KktModel, build
+from hpcrun.methods.support import require_support
 from hpcrun.plant.schedule import Schedule
 from hpcrun.position.feasibility import check_feasible
 from hpcrun.position.outcome import Outcome, Solution, solution
@@ -89,6 +90,7 @@ def to_pyomo(problem: Problem, *, exact_fcr: bool = False) -> Any:
     the paper's envelopes around the FCR-N revenue.
     """
     system = to_arrays(problem)
+    require_support(system, "to_pyomo")
     check_feasible(problem, system)
     markets = markets_of(system)
     milp = build(list(map(widest_ranges, markets)), Solver().check_time, [{}] * len(markets) if exact_fcr else None)

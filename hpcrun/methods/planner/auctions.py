@@ -98,13 +98,13 @@ def _reserve_auction(markets: Sequence[DayAhead], product: Product, rivals: Sequ
     # A unit has no room when it stands still, and the most at half of its capacity.
     best = residual(0.0)
     worst = residual(0.5)
-    most = product.share_of_range * system.most_capacity
+    most = product.share_of_range * system.most_capacity[system.active_bidders]
     highest, lowest = _extremes(best, worst, most.sum(0), product.rules)
     return Auction(
         market=product.name,
         rules=product.rules,
         bus=None,
-        bidders=system.own,
+        bidders=system.active_bidders,
         most=most,
         best=best,
         worst=worst,
@@ -145,7 +145,7 @@ def _energy_auctions(
     ranges = np.array(solver.map(price_range, range(len(markets)))) if len(system.line_from) else None
     auctions = []
     for bus in np.flatnonzero(np.isin(island, island[system.bus[system.own]])).tolist():
-        bidders = np.flatnonzero(system.bus[system.own] == bus)
+        bidders = system.active_bidders[system.bus[system.active_bidders] == bus]
         most = system.most_capacity[bidders]
         best = residual(bus, least_flows)
         worst = residual(bus, most_flows)

@@ -1,6 +1,7 @@
 """From the sales that a plan would like to the nearest offer curves. Arrays are by point and block, in curve order."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -40,8 +41,10 @@ def _lowest_price(residual: Residual, volume: np.ndarray, cap: float) -> np.ndar
 @dataclass(frozen=True, eq=False)
 class Fitted:
     curve: Curve  # of the auction's bidders
+    highest_price: np.ndarray  # that each step could ask: that of the cheapest point that takes it
     rises: np.ndarray  # where it has a step, used or not
     total: np.ndarray  # scenario, period: what it is meant to sell
+    miss: float  # as a share of the planned volume
 
 
 class CurveFit:
@@ -68,7 +71,7 @@ class CurveFit:
         volume = best_volumes_along(self._choices(stiffness), self.rules.segments)
         if volume is None:
             return None
-        price, room = self._step_prices(volume)
+        price, highest, room = self._step_prices(volume)
         increments = self._shared_out(volume)
         # Steps that are left over go where prices lie furthest apart.
         is_used = np.diff(volume, axis=0, prepend=0) > TIE
@@ -77,13 +80,21 @@ class CurveFit:
         rises = np.zeros(volume.shape, bool)
         np.put_along_axis(rises, chosen, True, 0)
 
-        price = np.maximum.accumulate(np.take_along_axis(price, chosen, 0))
-        price = np.clip(price, self.lowest_bid[:, None], self.highest_bid[:, None])
-        steps = np.take_along_axis(increments, chosen[None], 1)
-        spare = (0, 0), (0, self.rules.segments - len(chosen)), (0, 0)
-        curve = Curve(np.pad(price, spare, "edge")[..., self.rules.block], np.pad(steps, spare)[..., self.rules.block])
+        steps = self._by_segment(np.take_along_axis(increments, chosen[None], 1), "constant")
+        curve = Curve(self._allowed(price, chosen), steps).cut_to(self.auction.most)
         by_point = np.take_along_axis(volume, np.argsort(self.order, axis=0), 0)
-        return Fitted(curve.cut_to(self.auction.most), rises & (merit >= -TIE), by_point)
+        miss = np.abs(increments.cumsum(1) - self.sales).sum() / max(self.sales.sum(), CHECKED_MW)
+        return Fitted(curve, self._allowed(highest, chosen), rises & (merit >= -TIE), by_point, miss)
+
+    def _allowed(self, price: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """The prices of the chosen steps, within each bidder's limits."""
+        ascending = np.maximum.accumulate(np.take_along_axis(price, chosen, 0))
+        return self._by_segment(np.clip(ascending, self.lowest_bid[:, None], self.highest_bid[:, None]), "edge")
+
+    def _by_segment(self, values: np.ndarray, padding: Literal["constant", "edge"]) -> np.ndarray:
+        """From bidder, step and block to bidder, segment and period."""
+        spare = self.rules.segments - values.shape[1]
+        return np.pad(values, ((0, 0), (0, spare), (0, 0)), padding)[..., self.rules.block]
 
     def _candidates(self) -> np.ndarray:
         """By candidate and block: nothing, the planned volumes, and the corners of the residual demand beside them."""
@@ -117,8 +128,8 @@ class CurveFit:
         value = np.where(is_taken | (volume <= TIE), -(self.weight + TIE) * loss, -np.inf)
         return Choices(volume, value, np.minimum(price, self.highest_bid.max(0)), lowest_price)
 
-    def _step_prices(self, volume: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For a step just before each point: its price, and the room between the points on either side of it."""
+    def _step_prices(self, volume: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For a step just before each point: its price, its highest, and the room between the points beside it."""
 
         def highest_before(price: np.ndarray) -> np.ndarray:
             return np.maximum.accumulate(np.vstack([self.lowest_bid.min(0), price[:-1]]))
@@ -130,7 +141,7 @@ class CurveFit:
         least = highest_before(_lowest_price(self.residual, volume[None], self.rules.cap)[0])
         most = lowest_from(self.residual.price_of(volume[None])[0])
         middle = (highest_before(wanted) + lowest_from(wanted)) / 2
-        return np.minimum(np.maximum(middle, least), most), lowest_from(wanted) - highest_before(wanted)
+        return np.minimum(np.maximum(middle, least), most), most, lowest_from(wanted) - highest_before(wanted)
 
     def _shared_out(self, volume: np.ndarray) -> np.ndarray:
         """By bidder, point and block: each rise of the total, in line with what the plan has each bidder add there."""

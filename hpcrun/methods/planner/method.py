@@ -8,12 +8,14 @@ import numpy as np
 
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
-from hpcrun.market.bids import Bids
+from hpcrun.market.bids import Bids, within_limits
 from hpcrun.market.day_ahead import DayAhead, markets_of
 from hpcrun.methods.planner.auctions import auctions_of
 from hpcrun.methods.planner.groups import bracketed_sample, group_counts, planned_in_groups
 from hpcrun.methods.planner.plan import Goal, Plan, Planned
+from hpcrun.methods.planner.portfolio import as_portfolios, for_each_bidder, leaders
 from hpcrun.methods.planner.proposal import Proposal, Proposer
+from hpcrun.position.offers import has_many_curves
 from hpcrun.position.outcome import Solution, solution
 from hpcrun.problem.system import Role, System
 from hpcrun.settlement.effort import LEAST, QUICK, Guess
@@ -26,6 +28,10 @@ log = logging.getLogger(__name__)
 
 # How closely each try keeps to the planned volumes.
 _STIFFNESS = (1.0, 0.2, 8.0)
+# Of the volume: curves that miss a plan by less are settled as they are, before any further LP.
+_NEARLY_A_CURVE = 0.005
+# Those that miss it by less than this are tried before the plan is held to curves.
+_ROUGHLY_A_CURVE = 0.05
 _ROUNDS_WITH_RIVALS = 3
 # Up to so many places for a step, a MILP picks the steps.
 _FEW_PLACES = 80
@@ -39,6 +45,8 @@ class Tally(Protocol):
     """Takes what the planner finds. Values and bounds are those of its goal."""
 
     @property
+    def wanted_gap(self) -> float: ...
+    @property
     def is_closed(self) -> bool: ...
     def offer(self, candidate: Solution) -> None: ...
     def offer_bound(self, bound: float, with_foresight: bool = False) -> None: ...
@@ -48,6 +56,29 @@ def rivals_respond(system: System) -> bool:
     """Whether the residual demand depends on what the rivals' units do."""
     has_units = bool((system.role == Role.RIVAL_AT_COST).any())
     return bool(len(system.rival_stations)) or (has_units and any(one.follows_day_ahead for one in system.products))
+
+
+class _Relaxation:
+    """Passes on the bounds of a relaxed problem. It counts as solved at two thirds of the gap that is wanted."""
+
+    def __init__(self, tally: Tally) -> None:
+        self.tally = tally
+        self.wanted_gap = tally.wanted_gap * 2 / 3
+        self.planner: Planner | None = None
+        self.bound = np.inf
+
+    @property
+    def is_closed(self) -> bool:
+        if self.planner is None or self.planner.best is None:
+            return False
+        return self.bound - self.planner.value <= self.wanted_gap * abs(self.planner.best.profit)
+
+    def offer(self, candidate: Solution) -> None:
+        """Its bids are not the problem's."""
+
+    def offer_bound(self, bound: float, with_foresight: bool = False) -> None:
+        self.bound = min(self.bound, bound)
+        self.tally.offer_bound(bound, with_foresight)
 
 
 class Planner:
@@ -66,6 +97,7 @@ class Planner:
         """`starts` are bids worth a try. Each stage runs only while the gap is open."""
         stages: list[Callable[[], None]] = [
             lambda: self._try_starts(starts),
+            self._plan_portfolios,
             self._plan_sample,
             self._plan_groups,
             self._plan_whole,
@@ -93,6 +125,17 @@ class Planner:
         for bids in starts:
             self._keep(mended(self.markets, bids, self.solver, QUICK))
 
+    def _plan_portfolios(self) -> None:
+        """Only where that saves time: a small problem is planned bidder by bidder at once."""
+        if not has_many_curves(self.system) or len({*leaders(self.system)}) == len(self.system.active_bidders):
+            return
+        relaxation = _Relaxation(self.tally)
+        joined = relaxation.planner = Planner(as_portfolios(self.system), self.goal, relaxation, self.solver)
+        joined.run()
+        if joined.best is not None:
+            bids, guesses = for_each_bidder(self.markets, joined.best)
+            self._keep(_at_guessed_prices(self.markets, within_limits(self.system, bids), guesses, self.solver))
+
     def _plan_sample(self) -> None:
         if len(self.markets) < _MANY_SCENARIOS:
             return
@@ -116,7 +159,9 @@ class Planner:
             self.tally.offer_bound(planned.value, with_foresight=count == len(self.markets))
             if self.tally.is_closed:
                 return
-            self._settle_nearest(Proposer(self.markets, auctions, self.solver), planned)
+            proposer = Proposer(self.markets, auctions, self.solver)
+            if (nearest := proposer.propose(planned)) is not None:
+                self._settle(proposer, nearest, planned)
             if self.tally.is_closed:
                 return
 
@@ -150,7 +195,13 @@ class Planner:
 
     def _hold_to_curves(self, plan: Plan, relaxed: Planned) -> None:
         proposer = Proposer(self.markets, plan.auctions, self.solver)
-        if self.tally.is_closed or self._settle_nearest(proposer, relaxed) is None or self.tally.is_closed:
+        if self.tally.is_closed or (nearest := proposer.propose(relaxed)) is None:
+            return
+        if nearest.miss <= _NEARLY_A_CURVE or len(self.markets) * self.system.periods <= _FEW_PLACES:
+            self._settle(proposer, nearest, relaxed)
+        if nearest.miss <= _ROUGHLY_A_CURVE:
+            self._choose_volumes(proposer, relaxed, nearest)
+        if self.tally.is_closed:
             return
         plan.add_curves(proposer.orders)
         if (rising := plan.solve(self.solver)) is None:
@@ -158,7 +209,7 @@ class Planner:
         log.debug("%s: %.2f along curves", self.goal.value, rising.value)
         places = sum(order.size * len(one.bidders) for order, one in zip(proposer.orders, plan.bidding, strict=True))
         if places <= _FEW_PLACES:
-            self._choose_volumes(proposer, plan.solve_with_integers(self.solver), _STIFFNESS[-1])
+            self._try_nearest(proposer, plan.solve_with_integers(self.solver), _STIFFNESS[-1])
         self._try_steps(plan, proposer, rising, _STIFFNESS[0])
         for chain in plan.chains:
             if not self.tally.is_closed and chain.let_sale_limit_reserve(relaxed.sales, rising.sales):
@@ -174,37 +225,37 @@ class Planner:
 
     def _try_steps(self, plan: Plan, proposer: Proposer, planned: Planned | None, stiffness: float) -> None:
         """Tries the nearest curves. If they lack steps, it plans again with only theirs."""
-        proposal = self._choose_volumes(proposer, planned, stiffness)
+        proposal = self._try_nearest(proposer, planned, stiffness)
         if proposal is None or self.tally.is_closed or all(rises.all() for rises in proposal.rises):
             return
         for chain, rises in zip(plan.chains, proposal.rises, strict=True):
             chain.allow_rises(rises)
-        self._choose_volumes(proposer, plan.solve(self.solver), stiffness)
+        self._try_nearest(proposer, plan.solve(self.solver), stiffness)
         for chain in plan.chains:
             chain.allow_rises(True)
 
-    def _settle_nearest(self, proposer: Proposer, planned: Planned) -> Proposal | None:
-        """Settles the nearest curves as they are, which needs no large LP."""
-        if (proposal := proposer.propose(planned)) is not None:
-            guesses = proposer.guesses(proposal.bids, planned)
-            self._keep(settle(self.markets, proposal.bids, self.solver, effort=LEAST, near=guesses))
-        return proposal
+    def _settle(self, proposer: Proposer, proposal: Proposal, planned: Planned) -> None:
+        """Settles the curves as they are, which needs no large LP."""
+        bids = proposal.at_ties if self.goal is Goal.PROFIT else proposal.bids
+        self._keep(settle(self.markets, bids, self.solver, effort=LEAST, near=proposer.guesses(bids, planned)))
 
-    def _choose_volumes(self, proposer: Proposer, planned: Planned | None, stiffness: float) -> Proposal | None:
-        """Holds the prices of the nearest curves and of their clearings, which makes the goal linear in the volumes."""
+    def _try_nearest(self, proposer: Proposer, planned: Planned | None, stiffness: float) -> Proposal | None:
         if planned is None or self.tally.is_closed or planned.value <= self.value + TIE:
             return None
-        if (proposal := proposer.propose(planned, stiffness)) is None:
-            return None
-        if any(proposal.bids.is_like(earlier) for earlier in self.tried):
-            return proposal
+        if (proposal := proposer.propose(planned, stiffness)) is not None:
+            self._choose_volumes(proposer, planned, proposal)
+        return proposal
+
+    def _choose_volumes(self, proposer: Proposer, planned: Planned, proposal: Proposal) -> None:
+        """Holds the prices of the curves and of their clearings, which makes the goal linear in the volumes."""
+        if self.tally.is_closed or any(proposal.bids.is_like(earlier) for earlier in self.tried):
+            return
         self.tried.append(proposal.bids)
         guesses = proposer.guesses(proposal.bids, planned)
         found = _at_guessed_prices(self.markets, proposal.bids, guesses, self.solver)
         self._keep(found)
         if found is None or rivals_respond(self.system):
             self._keep(mended(self.markets, proposal.bids, self.solver, LEAST, guesses))
-        return proposal
 
 
 def _at_guessed_prices(

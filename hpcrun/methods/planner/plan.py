@@ -124,11 +124,13 @@ class Plan:
 
     def solve(self, solver: Solver) -> Planned | None:
         """As an LP."""
+        # The simplex method is slow once two bidders' curves tie the scenarios together.
+        is_tangled = min(len(self.system.active_bidders), len(self.markets)) > 1
         if self._session is None:
             self._session = solver.load(self.program)
         else:
             self._session = solver.extend(self._session, self.program)
-        return self._planned(solver.run(self._session))
+        return self._planned(solver.run(self._session, interior=is_tangled))
 
     def solve_with_integers(self, solver: Solver) -> Planned | None:
         """As a MILP that also picks the steps of the curves. For small plans."""

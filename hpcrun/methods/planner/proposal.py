@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
-from hpcrun.market.bids import Bids, no_bids
+from hpcrun.market.bids import Bids, Curve, no_bids
 from hpcrun.market.day_ahead import DayAhead, clear
 from hpcrun.market.merit_order import MeritOrders, merit_order
 from hpcrun.market.probe import Probe
@@ -28,7 +28,10 @@ _PROBES_WITH_RIVERS = 3
 @dataclass(frozen=True, eq=False)
 class Proposal:
     bids: Bids
+    # The same volumes, each step at the price of a scenario, which may then take any part of it.
+    at_ties: Bids
     rises: list[np.ndarray]  # by auction
+    miss: float  # the largest share of an auction's planned volume by which its curves miss it
 
 
 class Proposer:
@@ -65,9 +68,11 @@ class Proposer:
         """With more `stiffness`, the curves keep nearer to the planned volumes, at a worse price if need be."""
         system = self.system
         bids = no_bids(system)
+        highest = {name: curve.price.copy() for name, curve in bids.curves.items()}
         sold = np.zeros((system.bus_count, *planned.sales[DAY_AHEAD].shape[1:]))
         np.add.at(sold, system.bus[system.own], planned.sales[DAY_AHEAD])
         rises = []
+        miss = 0.0
         for index, auction in enumerate(self.auctions):
             residual = self._residual(auction, planned, sold)
             if index == len(self.orders):
@@ -77,7 +82,9 @@ class Proposer:
                 return None
             bids.curves[auction.market].price[auction.bidders] = fitted.curve.price
             bids.curves[auction.market].volume[auction.bidders] = fitted.curve.volume
+            highest[auction.market][auction.bidders] = fitted.highest_price
             rises.append(fitted.rises)
+            miss = max(miss, fitted.miss)
             if auction.bus is not None:
                 sold[auction.bus] = fitted.total
         for product in system.products:
@@ -85,7 +92,8 @@ class Proposer:
             curve = bids.reserves[product.name]
             least = np.maximum(product.min_offer[:, None] * (curve.total > TIE), least_reserve(system, product))
             curve.volume[:, -1:] += np.maximum(least - curve.total, 0)[:, None]
-        return Proposal(bids, rises)
+        at_ties = Bids.of({name: Curve(highest[name], curve.volume) for name, curve in bids.curves.items()})
+        return Proposal(bids, at_ties, rises, miss)
 
     def guesses(self, bids: Bids, planned: Planned) -> list[Guess]:
         """The clearings of the bids at the planned releases."""
