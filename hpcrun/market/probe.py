@@ -38,8 +38,11 @@ class Probe:
     def hold_rivals(self, outflow: np.ndarray) -> None:
         """Their turbines keep to these flows, which are by station, outlet and period."""
         stations = self.market.system.rival_stations
-        turbines = outflow[stations, :-1]
-        self.session.set_bounds(self.market.outflow[stations, :-1], turbines, turbines)
+        held = outflow[stations].copy()
+        held[:, -1] = 0  # spill moves no price
+        self.session.set_bounds(self.market.outflow[stations], held, held)
+        own = self.market.outflow[self.market.system.own_stations]
+        self.hold_release(self.market.lower[own])
         unlimited = np.full(self.free_water.shape, np.inf)
         self.session.set_bounds(self.free_water, -unlimited, unlimited)
 

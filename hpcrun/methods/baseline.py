@@ -50,7 +50,7 @@ class Baseline:
         scale = max(abs(self.best.profit), abs(other.profit), 1.0)
         excess = self.true_cost - expected_true_cost(self.system, other.outcomes)
         unproven = self.true_cost - self.least_true_cost
-        if excess > self.wanted_gap * scale + bound_slack(self.true_cost):
+        if excess > max(self.wanted_gap * scale, 1.0) + bound_slack(self.true_cost):
             yield (
                 f"the competitive baseline is only an approximation: these bids have a true cost {excess:,.0f} EUR "
                 "below it, so the measures of market power are not to be trusted"

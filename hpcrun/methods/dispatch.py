@@ -13,6 +13,7 @@ from hpcrun.market.zones import Zones
 from hpcrun.methods.baseline import Baseline
 from hpcrun.methods.bilevel.anytime import Anytime
 from hpcrun.methods.bilevel.kkt.methods import solve_exact, solve_paper
+from hpcrun.methods.exact_baseline import solve_least_true_cost
 from hpcrun.methods.planner.auctions import auctions_of
 from hpcrun.methods.planner.easing import with_eased_prices
 from hpcrun.methods.planner.method import Planner, rivals_respond
@@ -26,6 +27,7 @@ from hpcrun.settlement.network import in_full_network, likely_zones, on_zones
 # `auto` goes straight to the exact MILP up to the first number of binaries, and never past the second.
 SMALL_MODEL = 400
 LARGEST_MODEL = 3000
+_EXACT_BASELINE_SECONDS = 10.0
 _MOVES_BEFORE_EXACT = 2
 # Within this gap, the bilevel search and bound have been of no further use to the planner.
 _NEAR_ENOUGH = 0.01
@@ -73,6 +75,11 @@ def _find_baseline(zones: Zones, record: Record, solver: Solver, offer: bool = T
     baseline = record.baseline = Baseline(zones.full, record.wanted_gap)
     try:
         on_zones(zones, lambda used: Planner(used.system, Goal.TRUE_COST, _InFullNetwork(used, baseline), solver).run())
+        system = zones.full
+        if not baseline.is_closed and not unsupported(system, BILEVEL) and _binary_count(system) <= 2 * SMALL_MODEL:
+            with contextlib.suppress(OutOfTime):
+                seconds = min(solver.seconds_left / 4, _EXACT_BASELINE_SECONDS)
+                solve_least_true_cost(markets_of(system), baseline, solver.within(seconds))
         baseline.is_finished = True
     finally:
         if offer and baseline.best is not None:

@@ -7,10 +7,10 @@ import numpy as np
 
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
-from hpcrun.market.bids import Bids
+from hpcrun.market.bids import Bids, within_limits
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.position.capability import deliverable, trimmed
-from hpcrun.position.outcome import Solution
+from hpcrun.position.outcome import Solution, unbacked_reserve
 from hpcrun.problem.system import System
 from hpcrun.settlement.effort import Effort, Guess, guesses_from
 from hpcrun.settlement.polish import with_best_volumes
@@ -36,9 +36,19 @@ def mended(
             return found
         offered = found.bids.energy.total
         backed = deliverable(system, offered, found.outcomes)
-        bids = trimmed(system, found.bids, np.where(backed < offered, backed, np.inf))
+        bids = trimmed(system, _without_unbacked_reserve(system, found), np.where(backed < offered, backed, np.inf))
         near = guesses_from(markets, found.outcomes)
     return None
+
+
+def _without_unbacked_reserve(system: System, found: Solution) -> Bids:
+    reserves = dict(found.bids.reserves)
+    for outcome in found.outcomes:
+        for name, cleared in outcome.reserves.items():
+            missing = unbacked_reserve(system, outcome, name)
+            held = cleared.dispatch[system.own] - missing
+            reserves[name] = reserves[name].cut_to(np.where(missing > TIE, held, np.inf))
+    return within_limits(system, Bids(found.bids.energy, reserves))
 
 
 def warn_of_breach(system: System, found: Solution) -> None:

@@ -1,6 +1,6 @@
 """With the volumes held, the clearing prices that earn the producer most."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -71,6 +71,16 @@ def _signs(market: DayAhead) -> np.ndarray:
     return signs
 
 
+def _own_prices(market: DayAhead, duals: np.ndarray) -> np.ndarray:
+    return duals[market.bus_balance[market.system.bus[market.system.own]]]
+
+
+def _limit_prices(program: Program, price: np.ndarray, limit: np.ndarray, most_gain: float) -> None:
+    """price <= limit, unless no such price clears. `most_gain` is what all prices together gain by one EUR."""
+    excess = program.variables("excess_price", limit.shape, gain=-2 * (most_gain + 1))
+    program.at_most("price_as_wanted", limit.shape, limit, (1, price), (-1, excess))
+
+
 def clearing_duals(
     market: DayAhead, x: np.ndarray, bids: Bids, solver: Solver, best: bool = True, up_to: np.ndarray | None = None
 ) -> np.ndarray | None:
@@ -82,10 +92,7 @@ def clearing_duals(
     bid = program.variables("da_bid_price", bids.da_price.shape, bids.da_price, bids.da_price)
     duals = _add_duals(program, market, x, bid, bids.da_volume, 1.0 if best else -1.0)
     if up_to is not None:
-        price = duals[market.bus_balance[market.system.bus[market.system.own]]]
-        # Each EUR too much costs more than all prices together can gain by it.
-        excess = program.variables("excess_price", price.shape, gain=-2 * (x[market.sale].sum() + 1))
-        program.at_most("price_as_wanted", price.shape, up_to, (1, price), (-1, excess))
+        _limit_prices(program, _own_prices(market, duals), up_to, x[market.sale].sum())
     values = solver.solve(program).values
     return None if values is None else values[duals] * _signs(market)
 
@@ -118,9 +125,16 @@ def _add_reserve_price(
 
 
 def best_prices(
-    markets: Sequence[DayAhead], outcomes: Sequence[Outcome], bids: Bids, solver: Solver
+    markets: Sequence[DayAhead],
+    outcomes: Sequence[Outcome],
+    bids: Bids,
+    solver: Solver,
+    up_to: Sequence[Mapping[str, np.ndarray]] = (),
 ) -> tuple[Bids, list[Outcome]] | None:
-    """Chooses the prices of the bids and of all markets, in all scenarios together."""
+    """Chooses the prices of the bids and of all markets, in all scenarios together.
+
+    They exceed `up_to`, by scenario and market, only where they have to.
+    """
     program = Program()
     system = markets[0].system
     bid = {name: _free_bid_prices(program, f"{name}_bid_price", rules) for name, rules in system.markets.items()}
@@ -135,6 +149,10 @@ def best_prices(
                 program, market, product, outcome, bid[product.name], volume, weight
             )
         parts.append((duals, prices))
+    most_gain = float(np.abs(program.gain).sum())
+    for market, (duals, prices), limits in zip(markets, parts, up_to, strict=False):
+        for name, price in {DAY_AHEAD: _own_prices(market, duals), **prices}.items():
+            _limit_prices(program, price, limits[name], most_gain)
     values = solver.solve(program).values
     if values is None:
         return None

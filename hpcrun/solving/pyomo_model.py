@@ -1,6 +1,5 @@
 """The paper's MILP as a Pyomo model for users to extend, and the way back from a solved model to a result."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,17 +11,13 @@ from hpcrun.errors import InputError, SolverError
 from hpcrun.lp.pyomo_bridge import PyomoCopy
 from hpcrun.lp.solver import Solver
 from hpcrun.market.day_ahead import DayAhead, markets_of
-from hpcrun.market.outcome import ReserveOutcome
 from hpcrun.methods.bilevel.bound.ranges import widest_ranges
-from hpcrun.methods.bilevel.kkt.cells import ABSENT, Place
+from hpcrun.methods.bilevel.kkt.cells import Place
 from hpcrun.methods.bilevel.kkt.methods import settled
 from hpcrun.methods.bilevel.kkt.model import KktModel, build
 from hpcrun.methods.support import require_support
-from hpcrun.plant.schedule import Schedule
 from hpcrun.position.feasibility import check_feasible
-from hpcrun.position.outcome import Outcome, Solution, solution
 from hpcrun.problem.arrays import to_arrays
-from hpcrun.problem.products import FCR_N
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import HM3_PER_M3S_HOUR, System
 from hpcrun.solving.pyomo_labels import Labels
@@ -113,46 +108,6 @@ def to_pyomo(problem: Problem, *, exact_fcr: bool = False) -> Any:
     return model
 
 
-def _outcome(market: DayAhead, schedule: np.ndarray, read: Callable[[str], np.ndarray]) -> Outcome:
-    """One scenario as the model has it."""
-    system, dispatch = market.system, market.seller_dispatch(schedule)
-    reserves, held = {}, {}
-    if system.has_fcr:
-        sold = read("rival_reserve")
-        sold[system.own] = read("reserve")
-        reserves[FCR_N] = ReserveOutcome(read("fcr_price"), sold, read("fcr_shortage"))
-        held[FCR_N] = read("plant_reserve")
-    nothing = np.zeros(market.sale.shape)
-    return Outcome(
-        da_price=read("da_price"),
-        da_dispatch=dispatch,
-        da_shortage=read("da_shortage"),
-        line_flow=read("line_flow"),
-        outflow=read("outflow"),
-        storage=read("storage_change"),
-        clearing_water_dual=read("clearing_water_dual"),
-        reserves=reserves,
-        schedule=Schedule(read("outflow"), read("storage_change"), read("output"), held),
-        sell=read("intraday_sell"),
-        buy=read("intraday_buy"),
-        undeliverable=nothing,
-        unsold=nothing,
-        producer_water_dual=np.full(market.storage.shape, np.nan),
-    )
-
-
-def _as_in_the_model(origin: _Origin, values: np.ndarray) -> Solution:
-    outcomes = []
-    for clearing, labels in zip(origin.milp.clearings, origin.labels, strict=True):
-
-        def read(name: str, labels: Labels = labels) -> np.ndarray:
-            columns = labels.columns(name)
-            return np.where(columns == ABSENT, 0.0, values[columns])
-
-        outcomes.append(_outcome(clearing.market, values[clearing.schedule], read))
-    return solution(origin.system, origin.milp.bids_in(values), outcomes)
-
-
 def from_pyomo(model: Any, *, keep_schedule: bool = True) -> xr.Dataset:
     """The verified result of a solved model from `to_pyomo`. It has no bound, and its profit is added up afresh.
 
@@ -170,7 +125,7 @@ def from_pyomo(model: Any, *, keep_schedule: bool = True) -> xr.Dataset:
     figures = {"model_objective": origin.milp.program.gain @ values}
     cautions = []
     if keep_schedule:
-        own = _as_in_the_model(origin, values)
+        own = origin.milp.solution_in(values)
         verdict = results.check(own)
         if verdict.ok:
             return results.build(own, figures=figures)

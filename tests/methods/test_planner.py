@@ -1,5 +1,6 @@
 """The planner: its hull, its order, its steps, and the whole of it against known optima."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,14 +9,18 @@ import pytest
 import hpcrun
 from hpcrun.lp.solver import Solver
 from hpcrun.market.residual import Residual
+from hpcrun.methods import support
 from hpcrun.methods.planner import groups
 from hpcrun.methods.planner.method import Planner
 from hpcrun.methods.planner.plan import Goal
 from hpcrun.methods.planner.steps import Choices, best_volumes_along
 from hpcrun.methods.record import Record
 from hpcrun.problem.arrays import to_arrays
+from hpcrun.results.dataset import stored_bids
 from tests.hand_problems import hand_data
 from tests.judge import referee_faults
+from tests.problem_keys import ALL_KEYS
+from tests.wide_problems import wide_data
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -89,6 +94,62 @@ def test_given_prices_are_those_of_the_price_taker_and_a_step_asks_its_cost():
     result = hpcrun.solve(hpcrun.parse_problem(against([[(10, 300)], [(40, 300)], [(60, 300)]])))
     assert result.expected_profit == result.price_taker_profit == pytest.approx((2000 + 4000) / 3)
     assert (result.da_bid_price.item(), result.da_bid_volume.item()) == pytest.approx((20, 100))
+
+
+def over_areas(seed, layout):
+    """A random portfolio against offers, with its plants spread out."""
+    data = wide_data(seed, "portfolio", periods=2, scenarios=3, rare_keys=False, ordered=seed % 2 == 0)
+    if layout == "by unit":
+        return data | {"bidding": "per_unit"}
+    rng = np.random.default_rng(seed)
+    data["buses"]["north"] = {"demand_mw": 0 if layout == "behind a line" else 150}
+    data["lines"] = {"cut": {"from_bus": "north", "to_bus": "b0", "capacity_mw": int(rng.integers(5, 60))}}
+    next(iter(data["units"].values()))["bus"] = "north"
+    for scenario in data["scenarios"].values() if layout == "two markets" else ():
+        offers = [{"price": float(price), "volume_mw": 60} for price in np.sort(rng.integers(10, 60, 3))]
+        scenario["da_offers"]["north"] = offers
+    return data
+
+
+@pytest.mark.parametrize("layout", ["by unit", "behind a line", "two markets"])
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))])
+def test_the_bound_holds_for_any_areas_and_bidders(seed, layout):
+    data = over_areas(seed, layout)
+    record = path_alone(data)
+    exact = hpcrun.solve(hpcrun.parse_problem(data), method="exact", time_limit=3, threads=1)
+    assert record.lowest_bound >= max(exact.expected_profit, record.profit) - 0.01
+    assert record.profit <= exact.profit_bound + 0.01
+
+
+def test_an_empty_bus_changes_nothing():
+    data = against([[(39, 250)], [(40, 150), (80, 100)]], steps=2)
+    data["buses"]["empty"] = {"demand_mw": 0}
+    record = path_alone(data)
+    assert (record.profit, record.bound) == pytest.approx((1975, 1975))
+
+
+def test_a_start_from_a_changed_problem_is_settled_before_any_plan():
+    earlier = hpcrun.solve(hpcrun.parse_problem(against([[(30, 150), (80, 100)]])))
+    system, record = to_arrays(hpcrun.parse_problem(against([[(30, 150), (90, 100)]]))), Record(np.inf)
+    record.offer_bound(1e6)
+    Planner(system, Goal.PROFIT, record, Solver()).run([stored_bids(earlier)])
+    assert (record.profit, record.bound) == pytest.approx((50 * (90 - 20), 1e6))
+
+
+def test_many_scenarios_get_their_first_bids_from_a_sample():
+    prices = np.random.default_rng(0).uniform(5, 60, 40)
+    system, record = to_arrays(hpcrun.parse_problem(against([[(price, 300)] for price in prices]))), Record(np.inf)
+    record.offer_bound(1e6)
+    Planner(system, Goal.PROFIT, record, Solver()).run()
+    assert record.bound == 1e6
+    assert record.profit == pytest.approx(100 * (prices - 20).clip(0).mean(), rel=0.03)
+
+
+def test_every_key_is_declared_by_the_planner_and_an_unknown_one_is_refused_by_name():
+    assert support.PLANNER == ALL_KEYS
+    system = to_arrays(hpcrun.parse_problem(against([[(30, 300)]])))
+    with pytest.raises(hpcrun.InputError, match="exact does not support `pump`; use method=auto"):
+        support.require_support(replace(system, keys_in_use=system.keys_in_use | {"Unit.pump"}), "exact")
 
 
 @pytest.mark.slow

@@ -42,6 +42,13 @@ class Auction:
         """At best, for an auction without lines."""
         return self.best.between(0, self.most.sum(0))
 
+    def own_offer_sets(self, cheapest_other: np.ndarray) -> np.ndarray:
+        """Whether a competitive producer that meets all demand is paid its own cost, and not the cheapest other offer.
+
+        A river can often supply all that a reserve market buys, whose price is then the one that the problem gives.
+        """
+        return (cheapest_other >= self.rules.cap - TIE) | (self.market == DAY_AHEAD)
+
     @property
     def has_fixed_price(self) -> bool:
         """Whether some other seller's offer sets the price, whatever the producer does."""
@@ -49,8 +56,7 @@ class Auction:
             return not len(self.bidders) or bool((self.highest_price <= self.lowest_price + TIE).all())
         most = self.most.sum(0)
         last = self.worst.between(0, most).price[-1]
-        # Without other sellers, the producer's own offer sets the price once it meets all demand.
-        sets_price = (last >= self.rules.cap - TIE) & (self.worst.edges[-1] < most - TIE)
+        sets_price = self.own_offer_sets(last) & (self.worst.edges[-1] < most - TIE)
         is_open = self.residual.edges[-1] > TIE
         return not (is_open & (sets_price | (self.residual.price[0] > last + TIE))).any()
 

@@ -25,17 +25,17 @@ def curve_order(auction: Auction, residual: Residual, planned: Planned) -> np.nd
     return np.lexsort(keys, axis=0)
 
 
-def competitive_price(residual: Residual, volume: np.ndarray, marginal_cost: np.ndarray, cap: float) -> np.ndarray:
-    """Of the prices that clear a volume, the nearest to the marginal cost.
+def competitive_price(
+    auction: Auction, residual: Residual, volume: np.ndarray, marginal_cost: np.ndarray
+) -> np.ndarray:
+    """Of the prices that clear a volume, the nearest to the marginal cost."""
+    return np.clip(marginal_cost, _lowest_price(auction, residual, volume), residual.price_of(volume))
 
-    A producer that meets all demand is paid the cheapest other offer, if there is one.
-    """
-    return np.clip(marginal_cost, _lowest_price(residual, volume, cap), residual.price_of(volume))
 
-
-def _lowest_price(residual: Residual, volume: np.ndarray, cap: float) -> np.ndarray:
+def _lowest_price(auction: Auction, residual: Residual, volume: np.ndarray) -> np.ndarray:
     price = residual.price_beyond(volume)
-    return np.where((volume >= residual.edges[-1] - TIE) & (price >= cap - TIE), -np.inf, price)
+    meets_demand = volume >= residual.edges[-1] - TIE
+    return np.where(meets_demand & auction.own_offer_sets(price), -np.inf, price)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +73,10 @@ class CurveFit:
             return None
         price, highest, room = self._step_prices(volume)
         increments = self._shared_out(volume)
-        # Steps that are left over go where prices lie furthest apart.
+        # Steps that are left over go where prices lie furthest apart, but not where the plan's rise was just refused.
         is_used = np.diff(volume, axis=0, prepend=0) > TIE
-        merit = np.where(is_used, np.inf, room)
+        is_refused = np.diff(self.sales.sum(0), axis=0, prepend=0) > TIE
+        merit = np.where(is_used, np.inf, np.where(is_refused, -np.inf, room))
         chosen = np.sort(np.argsort(-merit, axis=0, kind="stable")[: self.rules.segments], axis=0)
         rises = np.zeros(volume.shape, bool)
         np.put_along_axis(rises, chosen, True, 0)
@@ -117,7 +118,7 @@ class CurveFit:
         price = residual.price_of(volume)
         miss = np.abs(volume - target)
         loss = stiffness * miss * (_LOSS_NEARBY + _LOSS_FAR_OFF * miss / max(residual.edges.max(), CHECKED_MW))
-        lowest_price = _lowest_price(residual, volume, self.rules.cap)
+        lowest_price = _lowest_price(self.auction, residual, volume)
         if np.isinf(self.marginal_cost).all():
             slope, width = residual.hull()
             on_pieces = np.clip(volume - (width.cumsum(0) - width)[:, None], 0, width[:, None])
@@ -137,8 +138,8 @@ class CurveFit:
         def lowest_from(price: np.ndarray) -> np.ndarray:
             return np.minimum.accumulate(price[::-1])[::-1]
 
-        wanted = competitive_price(self.residual, volume[None], self.marginal_cost, self.rules.cap)[0]
-        least = highest_before(_lowest_price(self.residual, volume[None], self.rules.cap)[0])
+        wanted = competitive_price(self.auction, self.residual, volume[None], self.marginal_cost)[0]
+        least = highest_before(_lowest_price(self.auction, self.residual, volume[None])[0])
         most = lowest_from(self.residual.price_of(volume[None])[0])
         middle = (highest_before(wanted) + lowest_from(wanted)) / 2
         return np.minimum(np.maximum(middle, least), most), most, lowest_from(wanted) - highest_before(wanted)

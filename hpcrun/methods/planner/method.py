@@ -32,6 +32,8 @@ _STIFFNESS = (1.0, 0.2, 8.0)
 _NEARLY_A_CURVE = 0.005
 # Those that miss it by less than this are tried before the plan is held to curves.
 _ROUGHLY_A_CURVE = 0.05
+# So often a plan is held to the steps of its nearest curves while there are no bids; otherwise once.
+_REPLANS = 3
 _ROUNDS_WITH_RIVALS = 3
 # Up to so many places for a step, a MILP picks the steps.
 _FEW_PLACES = 80
@@ -222,15 +224,23 @@ class Planner:
                     chain.follow_curve()
         for stiffness in _STIFFNESS[1:]:
             self._try_steps(plan, proposer, rising, stiffness)
+        if self.best is None:
+            # One volume whatever the price is a curve that no clearing can disturb.
+            for chain in plan.chains:
+                chain.allow_rises(np.arange(chain.rise.shape[1])[:, None] == 0)
+            self._try_nearest(proposer, plan.solve(self.solver), _STIFFNESS[-1])
 
     def _try_steps(self, plan: Plan, proposer: Proposer, planned: Planned | None, stiffness: float) -> None:
-        """Tries the nearest curves. If they lack steps, it plans again with only theirs."""
-        proposal = self._try_nearest(proposer, planned, stiffness)
-        if proposal is None or self.tally.is_closed or all(rises.all() for rises in proposal.rises):
-            return
-        for chain, rises in zip(plan.chains, proposal.rises, strict=True):
-            chain.allow_rises(rises)
-        self._try_nearest(proposer, plan.solve(self.solver), stiffness)
+        """Tries the nearest curves. For as long as they miss the plan, it plans again with only their steps."""
+        for replanned in range(_REPLANS + 1):
+            proposal = self._try_nearest(proposer, planned, _STIFFNESS[-1] if replanned > 1 else stiffness)
+            if proposal is None or self.tally.is_closed or proposal.miss <= TIE:
+                break
+            if replanned == (_REPLANS if self.best is None else 1):
+                break
+            for chain, rises in zip(plan.chains, proposal.rises, strict=True):
+                chain.allow_rises(rises)
+            planned = plan.solve(self.solver)
         for chain in plan.chains:
             chain.allow_rises(True)
 

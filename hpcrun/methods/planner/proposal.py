@@ -9,7 +9,8 @@ from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import Bids, Curve, no_bids
 from hpcrun.market.day_ahead import DayAhead, clear
-from hpcrun.market.merit_order import MeritOrders, merit_order
+from hpcrun.market.merit_order import MeritOrders, merit_orders
+from hpcrun.market.outcome import ClearedReserves
 from hpcrun.market.probe import Probe
 from hpcrun.market.residual import Residual, residual_at_bus, residual_of_reserve, stacked
 from hpcrun.methods.planner.auctions import Auction
@@ -17,6 +18,7 @@ from hpcrun.methods.planner.curves import CurveFit, competitive_price, curve_ord
 from hpcrun.methods.planner.plan import Planned
 from hpcrun.position.capability import least_reserve
 from hpcrun.problem.products import DAY_AHEAD
+from hpcrun.problem.system import System
 from hpcrun.settlement.effort import Guess
 from hpcrun.settlement.prices import clearing_duals
 
@@ -34,6 +36,35 @@ class Proposal:
     miss: float  # the largest share of an auction's planned volume by which its curves miss it
 
 
+def _is_probed(system: System, auction: Auction) -> bool:
+    """Whether no merit order gives its residual demand."""
+    return auction.market == DAY_AHEAD and (auction.has_lines or bool(len(system.rival_stations)))
+
+
+def wanted_prices(
+    market: DayAhead, auctions: Sequence[Auction], planned: Planned, index: int, cleared: ClearedReserves
+) -> dict[str, np.ndarray]:
+    """By market, bidder and period: of the prices that clear one scenario's volumes, those that the plan aims at."""
+    system = market.system
+    products = {product.name: product for product in system.products}
+    wanted = {name: cost[:, index].copy() for name, cost in planned.marginal_cost.items()}
+    for auction in auctions:
+        if auction.bus is None:
+            residual = residual_of_reserve(market, products[auction.market], cleared.da_dispatch)
+            dispatch = cleared.reserves[auction.market].dispatch
+        elif _is_probed(system, auction):
+            continue
+        else:
+            residual = residual_at_bus(market, auction.bus, cleared.da_dispatch)
+            dispatch = cleared.da_dispatch
+        prices = wanted[auction.market]
+        sold = dispatch[auction.bidders].sum(0)[None]
+        prices[auction.bidders] = competitive_price(
+            auction, residual.between(0, np.inf), sold, prices[auction.bidders[0]]
+        )
+    return wanted
+
+
 class Proposer:
     """The order of each curve's points is settled by the first plan that it sees."""
 
@@ -45,12 +76,9 @@ class Proposer:
         self.orders: list[np.ndarray] = []
         self._probes: dict[int, Probe] = {}
 
-    def _is_probed(self, auction: Auction) -> bool:
-        return auction.market == DAY_AHEAD and (auction.has_lines or bool(len(self.system.rival_stations)))
-
     def _residual(self, auction: Auction, planned: Planned, sold: np.ndarray) -> Residual:
         """By scenario and period, if the producer's other buses sell what `sold` says."""
-        if auction.bus is None or not self._is_probed(auction):
+        if auction.bus is None or not _is_probed(self.system, auction):
             return auction.residual
         bus = auction.bus
         count = _PROBES_WITH_RIVERS if len(self.system.rival_stations) else _PROBES
@@ -107,25 +135,12 @@ class Proposer:
             return Guess()
         x = values[: len(market.gain)]
         dispatch = market.seller_dispatch(x)
-        reserves = {}
-        for product in system.products:
-            curve = bids.reserves[product.name]
-            lowest = merit_order(system, market.scenario, product, curve, dispatch)
-            cleared = merit_order(system, market.scenario, product, curve, dispatch, highest=True)
-            price = competitive_price(
-                residual_of_reserve(market, product, dispatch).between(0, np.inf),
-                cleared.dispatch[system.own].sum(0)[None],
-                planned.marginal_cost[product.name][0, index],
-                product.rules.cap,
-            )
-            reserves[product.name] = replace(cleared, price=np.clip(price[0], lowest.price, cleared.price))
-
-        wanted = planned.marginal_cost[DAY_AHEAD][:, index].copy()
-        for auction in self.auctions:
-            if auction.bus is not None and not self._is_probed(auction):
-                residual = residual_at_bus(market, auction.bus, dispatch).between(0, np.inf)
-                sold = dispatch[auction.bidders].sum(0)[None]
-                marginal_cost = wanted[auction.bidders[0]]
-                wanted[auction.bidders] = competitive_price(residual, sold, marginal_cost, auction.rules.cap)
-        duals = clearing_duals(market, x, bids, self.solver, up_to=wanted)
+        lowest = merit_orders(system, market.scenario, bids, dispatch)
+        highest = merit_orders(system, market.scenario, bids, dispatch, highest=True)
+        wanted = wanted_prices(market, self.auctions, planned, index, highest)
+        reserves = {
+            name: replace(cleared, price=np.clip(wanted[name][0], lowest.reserves[name].price, cleared.price))
+            for name, cleared in highest.reserves.items()
+        }
+        duals = clearing_duals(market, x, bids, self.solver, up_to=wanted[DAY_AHEAD])
         return Guess(release, duals, MeritOrders(dispatch, reserves))

@@ -2,12 +2,23 @@
 
 import numpy as np
 
+from hpcrun.lp.expression import Expression, total
 from hpcrun.lp.program import Program, Sum
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import MarketOutcome
 from hpcrun.market.rivers import rivals_release_cost
 from hpcrun.position.model import Position
 from hpcrun.problem.products import Product
+
+
+def others_energy_cost(market: DayAhead, columns: np.ndarray) -> Expression:
+    """Offers, fuel, the rivals' water and unmet demand, in a program in which the market has these columns."""
+    system, scenario = market.system, market.scenario
+    return (
+        total(scenario.cost, columns[market.dispatch])
+        + total(system.day_ahead.cap, columns[market.shortage])
+        + total(rivals_release_cost(system, scenario), columns[market.outflow])
+    )
 
 
 def add_others_cost(
@@ -23,9 +34,7 @@ def add_others_cost(
     Without `rivals`, their units may leave room for reserve, which no day-ahead clearing does: a relaxation.
     """
     system, scenario = market.system, market.scenario
-    program.reward(columns[market.dispatch], -weight * scenario.cost)
-    program.reward(columns[market.shortage], -weight * system.day_ahead.cap)
-    program.reward(columns[market.outflow], -weight * rivals_release_cost(system, scenario))
+    program.maximise(others_energy_cost(market, columns), -weight)
     balances = {}
     for product in system.products:
         others = scenario.reserves[product.name]

@@ -8,14 +8,16 @@ import numpy as np
 
 from hpcrun.lp.program import Family, Program
 from hpcrun.market.bids import Bids, Curve
+from hpcrun.market.outcome import ReserveOutcome
 from hpcrun.market.water_prices import longest_path
 from hpcrun.methods.bilevel.bound.spells import Ranges
 from hpcrun.methods.bilevel.kkt import reserve
-from hpcrun.methods.bilevel.kkt.cells import Cells, Place
+from hpcrun.methods.bilevel.kkt.cells import ABSENT, Cells, Place
 from hpcrun.methods.bilevel.kkt.complementarity import CurveColumns
 from hpcrun.methods.bilevel.kkt.day_ahead import Breakpoints, ClearingColumns, add_clearing
-from hpcrun.position.model import add_position
+from hpcrun.position.model import Position, add_position
 from hpcrun.position.offers import free_offers
+from hpcrun.position.outcome import Outcome, Solution, solution
 from hpcrun.problem.products import FCR_N, Rules
 
 
@@ -35,6 +37,7 @@ class KktModel:
     day_ahead_curves: CurveColumns
     fcr_curves: CurveColumns
     clearings: list[ClearingColumns]
+    positions: list[Position]
     parts: list[Part]  # the bids first, then each scenario
     is_proven: bool  # whether every big-M is, so that the MILP's bound is one
 
@@ -45,6 +48,51 @@ class KktModel:
 
         has_fcr = self.clearings[0].market.system.has_fcr
         return Bids(curve(self.day_ahead_curves), {FCR_N: curve(self.fcr_curves)} if has_fcr else {})
+
+    def columns(self, index: int, name: str) -> np.ndarray:
+        """One scenario's family of variables as a whole array, with ABSENT where it has no member."""
+        part = self.parts[index + 1]
+        numbers = next(family.numbers for family in part.columns if family.name == name)
+        if name not in part.places:
+            return numbers
+        columns = np.full(part.places[name].where.shape, ABSENT)
+        columns[part.places[name].where] = numbers.ravel()
+        return columns
+
+    def solution_in(self, values: np.ndarray) -> Solution:
+        """The clearings as the model has them."""
+        outcomes = [self._outcome(index, values) for index in range(len(self.clearings))]
+        return solution(self.clearings[0].market.system, self.bids_in(values), outcomes)
+
+    def _outcome(self, index: int, values: np.ndarray) -> Outcome:
+        def read(name: str) -> np.ndarray:
+            columns = self.columns(index, name)
+            return np.where(columns == ABSENT, 0.0, values[columns])
+
+        market = self.clearings[index].market
+        position = self.positions[index]
+        schedule = position.plant.schedule.at(values)
+        reserves = {}
+        if market.system.has_fcr:
+            sold = read("rival_reserve")
+            sold[market.system.own] = values[position.sales[FCR_N]]
+            reserves[FCR_N] = ReserveOutcome(read("fcr_price"), sold, read("fcr_shortage"))
+        return Outcome(
+            da_price=read("da_price"),
+            da_dispatch=market.seller_dispatch(values[self.clearings[index].schedule]),
+            da_shortage=read("da_shortage"),
+            line_flow=read("line_flow"),
+            outflow=schedule.outflow,
+            storage=schedule.storage,
+            clearing_water_dual=read("clearing_water_dual"),
+            reserves=reserves,
+            schedule=schedule,
+            sell=values[position.sell],
+            buy=values[position.buy],
+            undeliverable=values[position.undeliverable],
+            unsold=values[position.unsold],
+            producer_water_dual=np.full(market.storage.shape, np.nan),
+        )
 
 
 def _add_bid_prices(cells: Cells, market: str, rules: Rules, price_range: np.ndarray) -> np.ndarray:
@@ -88,6 +136,7 @@ def build(
     )
     parts = [_next_part(cells, [])]
     clearings = []
+    positions = []
     for index, of_scenario in enumerate(ranges):
         check_time()
         market = of_scenario.market
@@ -95,6 +144,7 @@ def build(
         weight = system.hours * market.scenario.probability
         schedule = market.embed(program)[0]
         position = add_position(program, market, schedule, offers)
+        positions.append(position)
         program.maximise(position.objective, weight)
         points = None if breakpoints is None else breakpoints[index]
         clearings.append(add_clearing(cells, _finite(of_scenario), schedule, da_curves, points))
@@ -105,4 +155,4 @@ def build(
             program.reward(revenue, weight)
         parts.append(_next_part(cells, parts))
     is_proven = all(np.isfinite(of_scenario.water).all() for of_scenario in ranges)
-    return KktModel(program, da_curves, fcr_curves, clearings, parts, is_proven)
+    return KktModel(program, da_curves, fcr_curves, clearings, positions, parts, is_proven)
