@@ -19,7 +19,10 @@ class Curve:
     """The sale of one area in one period. Each step is sold in full from its price in `full_from` on."""
 
     def __init__(self, floor: float, cap: float, tick: float, expected_prices: np.ndarray) -> None:
-        self.floor, self.cap, self.tick, self.expected_prices = floor, cap, tick, expected_prices
+        self.floor = floor
+        self.cap = cap
+        self.tick = tick
+        self.expected_prices = expected_prices
         self.full_from: dict[float, float] = {}
 
     def add(self, price: float, volume: float) -> None:
@@ -59,8 +62,10 @@ class Curve:
 
 def curve_rows(result: xr.Dataset, rounding: Rounding, slots: Sequence[Delivery], cautions: list[str]) -> Iterator[Row]:
     """The points by area and delivery period. An area is a bus, and its units' steps are summed."""
-    problem, bids = stored_problem(result), exchange_ready(result, rounding)
-    market, source = problem.markets.day_ahead, str(result.attrs.get("data_source", "problem file"))
+    problem = stored_problem(result)
+    bids = exchange_ready(result, rounding)
+    market = problem.markets.day_ahead
+    source = str(result.attrs.get("data_source", "problem file"))
     buses = np.array([problem.units[units[0]].bus for units in problem.bidders.values()])
     thinned = 0
     for area in dict.fromkeys(buses.tolist()):

@@ -32,7 +32,8 @@ def deliveries(periods: int, period_hours: float, day: date | None, time_zone: s
         starts = np.diff(wall, prepend=-1) != 0
         starts |= np.isin(quarters.hour * 60 + quarters.minute, minutes)
         starts[-1] = True
-        edges, positions = quarters[starts], wall[starts][:-1].tolist()
+        edges = quarters[starts]
+        positions = wall[starts][:-1].tolist()
     stamps = [edge.isoformat(timespec="minutes") for edge in edges]
     return list(zip(positions, stamps, stamps[1:], strict=False))
 

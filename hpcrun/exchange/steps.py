@@ -29,7 +29,8 @@ COLUMNS = (
 
 def step_rows(result: xr.Dataset, rounding: Rounding, slots: Sequence[Delivery]) -> Iterator[Row]:
     """The steps with a volume, by market, delivery period and bidder."""
-    problem, bids = stored_problem(result), exchange_ready(result, rounding)
+    problem = stored_problem(result)
+    bids = exchange_ready(result, rounding)
     source = str(result.attrs.get("data_source", "problem file"))
     curves = {
         "day_ahead": (bids.da_price, bids.da_volume, "EUR/MWh", slots),
@@ -38,7 +39,8 @@ def step_rows(result: xr.Dataset, rounding: Rounding, slots: Sequence[Delivery])
     for market, (prices, volumes, price_unit, deliveries) in curves.items():
         for number, (period, start, end) in enumerate(deliveries, 1):
             for index, (bidder, units) in enumerate(problem.bidders.items()):
-                price, volume = prices[index, :, period], volumes[index, :, period]
+                price = prices[index, :, period]
+                volume = volumes[index, :, period]
                 for step in np.flatnonzero(volume):
                     where = (market, bidder, problem.units[units[0]].bus, number, start, end, int(step) + 1)
                     total = round(float(volume[: step + 1].sum()), 9)

@@ -71,6 +71,7 @@ def _slots(result: xr.Dataset, day: date | None, name: str) -> list[Delivery]:
     bid_for = date.fromisoformat(result.attrs["date"]) if result.attrs.get("date") else None
     if day and bid_for and day != bid_for:
         raise InputError(f"{name}: its bids are for {bid_for}, not {day}; leave out the date, or solve for that day")
-    rules, problem = stored_config(result).get("case", {}).get("from_history") or {}, stored_problem(result)
+    rules = stored_config(result).get("case", {}).get("from_history") or {}
+    problem = stored_problem(result)
     time_zone = rules.get("time_zone", FromHistory().time_zone)
     return deliveries(problem.periods, problem.period_hours, day or bid_for, time_zone)

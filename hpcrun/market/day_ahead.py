@@ -61,7 +61,8 @@ class DayAhead:
         return columns, rows
 
     def seller_dispatch(self, x: np.ndarray) -> np.ndarray:
-        system, stations = self.system, self.system.rival_stations
+        system = self.system
+        stations = self.system.rival_stations
         dispatch = x[self.dispatch]
         dispatch[system.station_seller[stations]] = system.power(x[self.outflow])[stations]
         return dispatch
@@ -99,11 +100,13 @@ class DayAhead:
 
 def build_day_ahead(system: System, scenario: Scenario) -> DayAhead:
     """At each bus: generation + net import + shortage = demand. At each rival station: the reservoir balance."""
-    program, stations = Program(), system.rival_stations
+    program = Program()
+    stations = system.rival_stations
     # A rival keeps room for its droop minimum in both directions.
     room = np.where(system.is_own[:, None], 0.0, scenario.droop_minimum)
     direct = (system.is_own | system.is_priced)[:, None]
-    least, most = room * direct, (scenario.capacity - room) * direct
+    least = room * direct
+    most = (scenario.capacity - room) * direct
     dispatch = program.variables("dispatch", room.shape, least, most, -scenario.cost)
     outflow = program.variables("outflow", scenario.outlet_max.shape, scenario.outlet_min, scenario.outlet_max)
     storage = program.variables(

@@ -66,7 +66,8 @@ class Residual:
         """The least concave function above price x volume, from volume 0 on: the slope and width of each piece."""
         revenue = np.concatenate([0 * self.edges[:1], self.price * self.edges[1:]])
         corner = np.zeros((1, *self.edges.shape[1:]), int)
-        slopes, widths = [], []
+        slopes = []
+        widths = []
         for _ in self.price:
             ahead = self.edges - np.take_along_axis(self.edges, corner, 0)
             rise = revenue - np.take_along_axis(revenue, corner, 0)

@@ -20,7 +20,8 @@ def _aim_at_true_cost(model: KktModel) -> None:
     program = model.program
     for index, clearing in enumerate(model.clearings):
         market = clearing.market
-        system, scenario = market.system, market.scenario
+        system = market.system
+        scenario = market.scenario
         weight = system.hours * scenario.probability
         program.gain[clearing.revenue] = 0
         program.maximise(others_energy_cost(market, clearing.schedule), -weight)

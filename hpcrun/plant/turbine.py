@@ -33,7 +33,8 @@ def cut_poorest_segments(program: Program, system: System, scenario: Scenario, o
 
 def output_range(system: System, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     """The least and the most MW by plant and period, as far as its capacity and its turbine's flows decide."""
-    wet, stations = system.wet_plants, system.own_stations
+    wet = system.wet_plants
+    stations = system.own_stations
     least = np.zeros_like(scenario.plant_capacity)
     least[wet] = system.power(scenario.outlet_min)[stations]
     most = scenario.plant_capacity.copy()

@@ -20,7 +20,8 @@ def _unit_faults(system: System, scenario: Scenario) -> list[str]:
     names = [*system.plant_names, *(system.seller_names[seller] for seller in rivals)]
     capacity = np.vstack([scenario.plant_capacity, scenario.capacity[rivals]])
     droop = np.vstack([scenario.plant_droop_minimum, scenario.droop_minimum[rivals]])
-    forced, most = np.zeros_like(droop), np.full_like(droop, np.inf)
+    forced = np.zeros_like(droop)
+    most = np.full_like(droop, np.inf)
     stations = [names.index(name) for name in system.station_names]
     forced[stations], most[stations] = system.power(scenario.outlet_min), system.power(scenario.outlet_max)
     too_large_offer = np.zeros(droop.shape, bool)
@@ -59,7 +60,8 @@ def _droop_faults(system: System, scenario: Scenario) -> list[str]:
 
 def _schedule_faults(system: System, scenario: Scenario, buses: list[str]) -> list[str]:
     """Lets water and power appear or vanish at a price, and reports where they have to."""
-    market, program = build_day_ahead(system, scenario), Program()
+    market = build_day_ahead(system, scenario)
+    program = Program()
     columns, rows = market.embed(program)
     river = add_position(program, market, columns, offers_of_sale(columns[market.sale])).plant.river
     reservoirs = np.zeros(scenario.inflow.shape, int)

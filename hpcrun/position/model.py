@@ -47,7 +47,8 @@ def add_position(
 
     With `lenient`, bids that were made for other days may break the constraints, at a prohibitive price.
     """
-    system, scenario = market.system, market.scenario
+    system = market.system
+    scenario = market.scenario
     sold = columns[market.sale]
     plant = add_plant(program, system, scenario, columns[market.outflow], columns[market.storage])
     sell = _add_intraday_trade(program, "intraday_sell", system, sold)

@@ -33,7 +33,8 @@ def _table(periods: int, values: Iterable[Series | np.ndarray]) -> np.ndarray:
 
 def _sellers(problem: Problem) -> list[_Seller]:
     """A scenario with fewer offer steps than another gets empty ones."""
-    units, scenarios = problem.units, problem.scenarios.values()
+    units = problem.units
+    scenarios = problem.scenarios.values()
     sellers = [_Seller(name, Role.BIDDER, units[plants[0]].bus, plants) for name, plants in problem.bidders.items()]
     for name, unit in units.items():
         if not unit.strategic:
@@ -50,7 +51,8 @@ def _sellers(problem: Problem) -> list[_Seller]:
 
 def _rules(problem: Problem, market: Market, prefix: str, block_hours: float | None = None) -> Rules:
     """Units that share a curve, and periods that share an offer, keep the tightest of their limits on its prices."""
-    floor, cap = market.price_floor, market.price_cap
+    floor = market.price_floor
+    cap = market.price_cap
     block = np.arange(problem.periods) // (round(block_hours / problem.period_hours) if block_hours else 1)
     rules = Rules(floor, cap, market.bid_segments, np.zeros(0), np.zeros(0), block)
 
@@ -94,8 +96,11 @@ def _intraday_limits(plants: list[Unit]) -> tuple[float, float, float]:
 
 class _ScenarioBuilder:
     def __init__(self, problem: Problem, system: System, sellers: list[_Seller]) -> None:
-        self.problem, self.system, self.sellers = problem, system, sellers
-        self.own_yields, self.rivals_yields = counted_yields(problem, own=True), counted_yields(problem, own=False)
+        self.problem = problem
+        self.system = system
+        self.sellers = sellers
+        self.own_yields = counted_yields(problem, own=True)
+        self.rivals_yields = counted_yields(problem, own=False)
         arriving = system.waterways.value_on_arrival(
             self.own_yields[:, None], self.own_yields, system.outlet_yield.shape[1]
         )
@@ -105,7 +110,9 @@ class _ScenarioBuilder:
         return _table(self.problem.periods, values)
 
     def build(self, name: str, given: schema.Scenario) -> Scenario:
-        problem, units, plants = self.problem, self.problem.units, self.system.plant_names
+        problem = self.problem
+        units = self.problem.units
+        plants = self.system.plant_names
         capacity = {unit: self.table([given.capacity_mw.get(unit, units[unit].capacity_mw)])[0] for unit in units}
         droop_minimum = {unit: self._droop_minimum(units[unit], capacity[unit]) for unit in units}
         supply = self._supply(given, capacity, droop_minimum)
@@ -131,7 +138,8 @@ class _ScenarioBuilder:
         return 2 * capacity / unit.droop * np.asarray(deviation)
 
     def _network(self, given: schema.Scenario) -> dict[str, np.ndarray]:
-        buses, lines = self.problem.buses, self.problem.lines
+        buses = self.problem.buses
+        lines = self.problem.lines
         demand = self.table(bus.demand_mw for bus in buses.values()) * np.asarray(given.demand_scale)
         for row, bus in zip(demand, buses, strict=True):
             if bus in given.demand_mw:
@@ -189,7 +197,9 @@ class _ScenarioBuilder:
     def _water(
         self, given: schema.Scenario, capacity: dict[str, np.ndarray], droop_minimum: dict[str, np.ndarray]
     ) -> dict[str, np.ndarray]:
-        problem, stations, yields = self.problem, self.system.station_names, self.system.outlet_yield
+        problem = self.problem
+        stations = self.system.station_names
+        yields = self.system.outlet_yield
         limits = np.array(
             [
                 outlet_limits(problem.units[name], of_station, capacity[name], droop_minimum[name])
@@ -219,7 +229,9 @@ class _ScenarioBuilder:
 
 
 def to_arrays(problem: Problem) -> System:
-    units, stations, sellers = problem.units, problem.stations, _sellers(problem)
+    units = problem.units
+    stations = problem.stations
+    sellers = _sellers(problem)
     bus_number = {name: index for index, name in enumerate(problem.buses)}
     seller_of = {unit: index for index, seller in enumerate(sellers) for unit in seller.units}
     plants = [name for name, unit in units.items() if unit.strategic]

@@ -65,7 +65,8 @@ def _shared_bid_limits(problem: Problem) -> Faults:
     for names in problem.bidders.values():
         for first, second in permutations(names, 2):
             for low_key, high_key in _BID_LIMITS.values():
-                low, high = getattr(problem.units[first], low_key), getattr(problem.units[second], high_key)
+                low = getattr(problem.units[first], low_key)
+                high = getattr(problem.units[second], high_key)
                 if low is not None and high is not None:
                     limit_name = f"the {high_key} of {second}, whose curve it shares"
                     yield from not_above(("units", first, low_key), low, high, limit_name)
@@ -175,7 +176,8 @@ def _station(problem: Problem, path: KeyPath, unit: Unit) -> Faults:
     if unit.reservoir is None:
         yield Fault((*path, "reservoir"), "is missing; for a run-of-river station write `reservoir: {max_hm3: 0}`")
     else:
-        low, high = unit.reservoir.min_hm3, unit.reservoir.max_hm3
+        low = unit.reservoir.min_hm3
+        high = unit.reservoir.max_hm3
         yield from not_above((*path, "reservoir", "min_hm3"), low, high, "max_hm3")
     if unit.max_spill_m3s is not None:
         yield from not_above((*path, "min_spill_m3s"), unit.min_spill_m3s, unit.max_spill_m3s, "max_spill_m3s")

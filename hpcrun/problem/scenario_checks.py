@@ -69,7 +69,8 @@ def _scenario_series(problem: Problem, path: KeyPath, scenario: Scenario) -> Fau
 
 
 def _intraday_prices(path: KeyPath, scenario: Scenario) -> Faults:
-    sell, buy = scenario.intraday_sell_price, scenario.intraday_buy_price
+    sell = scenario.intraday_sell_price
+    buy = scenario.intraday_buy_price
     yield from not_above((*path, "intraday_sell_price"), sell, buy, "intraday_buy_price")
 
 
@@ -79,7 +80,9 @@ def _initial_storage(problem: Problem, path: KeyPath, scenario: Scenario) -> Fau
     for name, unit in problem.units.items():
         if unit.turbine is None:
             continue
-        place, stored, reservoir = (*path, "initial_hm3", name), scenario.initial_hm3.get(name), unit.reservoir
+        place = (*path, "initial_hm3", name)
+        stored = scenario.initial_hm3.get(name)
+        reservoir = unit.reservoir
         if stored is None:
             yield Fault(place, "is missing; every station needs its initial storage")
         elif reservoir and (stored < reservoir.min_hm3 or stored > reservoir.max_hm3):
@@ -96,7 +99,8 @@ def _final_storage(problem: Problem, path: KeyPath, scenario: Scenario) -> Fault
 def _costs(problem: Problem, path: KeyPath, scenario: Scenario) -> Faults:
     floor = problem.markets.day_ahead.price_floor
     for name, cost in scenario.cost.items():
-        place, unit = (*path, "cost", name), problem.units.get(name)
+        place = (*path, "cost", name)
+        unit = problem.units.get(name)
         if unit and unit.turbine is not None:
             yield Fault(place, "a unit with a turbine has no cost; its water value follows from future_price")
         elif unit and not unit.strategic:

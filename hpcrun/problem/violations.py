@@ -10,7 +10,8 @@ class Violations:
     """Of one scenario, or of the bids. `names` has the labels of each axis."""
 
     def __init__(self, where: str, names: dict[str, list[str]]) -> None:
-        self.where, self.names = where, names
+        self.where = where
+        self.names = names
         self.messages: list[str] = []
 
     def add(self, what: str) -> None:
@@ -36,5 +37,6 @@ class Violations:
         self, volume: np.ndarray, margin: np.ndarray, low: ArrayLike, high: ArrayLike, what: str, axis: str = ""
     ) -> None:
         """The volume is at `high` where the margin is positive, at `low` where it is negative, else between."""
-        least, most = np.where(margin > CHECKED_PRICE, high, low), np.where(margin < -CHECKED_PRICE, low, high)
+        least = np.where(margin > CHECKED_PRICE, high, low)
+        most = np.where(margin < -CHECKED_PRICE, low, high)
         self.within(volume, least, most, f"{what} is outside its limits or not the best at the price", axis)

@@ -10,7 +10,9 @@ import numpy as np
 
 from hpcrun.problem.schema import Problem
 
-TURBINE, SPILLWAY, ALL_OUTLETS = slice(None, -1), slice(-1, None), slice(None)
+TURBINE = slice(None, -1)
+SPILLWAY = slice(-1, None)
+ALL_OUTLETS = slice(None)
 # A flow time this near to a whole number of periods is one: 0.333 h, say, in periods of 20 minutes.
 _ROUNDED_LAG = 1e-4
 
@@ -48,7 +50,8 @@ class Waterways:
         return [arc for arc in self.arcs if arc.source == station]
 
     def between(self, sources: np.ndarray, targets: np.ndarray) -> list[Arc]:
-        starts, ends = set(sources.tolist()), set(targets.tolist())
+        starts = set(sources.tolist())
+        ends = set(targets.tolist())
         return [arc for arc in self.arcs if arc.source in starts and arc.target in ends]
 
     def has_one_route(self, station: int) -> bool:

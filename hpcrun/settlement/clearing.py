@@ -38,7 +38,8 @@ class Clearing:
 
         Rivals above the producer release what they do in the schedule `cleared`, if that leaves it any way.
         """
-        market, system = self.market, self.market.system
+        market = self.market
+        system = self.market.system
         if not system.feeds_rivals:
             # The clearing does not depend on it.
             return market.scenario.outlet_min[system.own_stations]

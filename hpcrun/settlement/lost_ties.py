@@ -32,7 +32,8 @@ def _markets_choice(
     market: DayAhead, bids: Bids, duals: np.ndarray, release: np.ndarray, solver: Solver
 ) -> np.ndarray | None:
     """Of the clearings at these duals and this release, the worst for the producer."""
-    system, program = market.system, Program()
+    system = market.system
+    program = Program()
     columns, _ = market.embed(program)
     program.lower[:], program.upper[:] = market.best_responses(duals)
     program.fix(market.outflow[system.own_stations], release)
@@ -60,7 +61,8 @@ def _producers_answer(
     hold_rivals: bool = False,
 ) -> Outcome | None:
     """The best way to deliver what was `cleared` in all markets; without that, the best schedule at these duals."""
-    system, program = market.system, Program()
+    system = market.system
+    program = Program()
     held = add_held_scenario(program, market, duals, bids, fixed_offers(program, bids), lenient)
     program.maximise(held.objective)
     reserves: Mapping[str, ReserveOutcome] = {}

@@ -30,7 +30,8 @@ def with_best_reserve_prices(markets: Sequence[DayAhead], start: Solution, solve
     system = markets[0].system
 
     def choose(index: int) -> Outcome:
-        market, before = markets[index], start.outcomes[index]
+        market = markets[index]
+        before = start.outcomes[index]
         anew = best_volumes([market], [market.duals_of(before)], start.bids, solver, near=[before], effort=effort)
         if anew is None:
             return before

@@ -36,10 +36,12 @@ def _add_acceptance(
     could_sell_more: np.ndarray,
 ) -> None:
     """A step that is used lies at or below the price, and one that is not used up at or above it."""
-    end, sold = volume.cumsum(1), sold[:, None]
+    end = volume.cumsum(1)
+    sold = sold[:, None]
     used = (sold > end - volume + TIE) & (volume > TIE)
     left = (sold < end - TIE) & (volume > TIE) & could_sell_more[:, None]
-    lower, upper = np.where(used, 0, -np.inf), np.where(left, 0, np.inf)
+    lower = np.where(used, 0, -np.inf)
+    upper = np.where(left, 0, np.inf)
     program.constrain("step_acceptance", bid.shape, lower, upper, (1, price[..., None, :]), (-1, bid))
 
 
@@ -47,18 +49,22 @@ def _add_duals(
     program: Program, market: DayAhead, x: np.ndarray, bid: np.ndarray, volume: np.ndarray, weight: float
 ) -> np.ndarray:
     """Duals to which `x` is a best response. The columns of the bus balances hold prices, the duals' negatives."""
-    system, rules = market.system, market.system.day_ahead
+    system = market.system
+    rules = market.system.day_ahead
     duals = program.variables("clearing_dual", len(market.rhs), -np.inf, np.inf)
     price = duals[market.bus_balance]
     program.lower[price], program.upper[price] = rules.floor, rules.cap
     chosen = np.flatnonzero(market.is_market)
-    may_rise, may_fall = (x < market.upper - TIE)[chosen], (x > market.lower + TIE)[chosen]
+    may_rise = (x < market.upper - TIE)[chosen]
+    may_fall = (x > market.lower + TIE)[chosen]
     gain = market.gain[chosen]
     # A column that could rise is charged at least its gain, and one that could fall at most that.
-    least, most = np.where(may_rise, gain, -np.inf), np.where(may_fall, gain, np.inf)
+    least = np.where(may_rise, gain, -np.inf)
+    most = np.where(may_fall, gain, np.inf)
     rows = program.constrain("best_response", len(chosen), least, most)
     program.add_matrix(rows, duals, market.matrix[:, chosen].T * _signs(market))
-    sold, local = x[market.sale], price[system.bus[system.own]]
+    sold = x[market.sale]
+    local = price[system.bus[system.own]]
     _add_acceptance(program, bid, volume, sold, local, np.ones(sold.shape, bool))
     program.reward(local, weight * sold)
     program.reward(price, weight * _NUDGE)
@@ -107,7 +113,8 @@ def _add_reserve_price(
     weight: float,
 ) -> np.ndarray:
     """A price to which the outcome's reserves are a best response."""
-    system, rules = market.system, product.rules
+    system = market.system
+    rules = product.rules
     rivals = system.reserve_rivals
     others = market.scenario.reserves[product.name]
     cleared = outcome.reserves[product.name]

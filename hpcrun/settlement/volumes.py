@@ -48,7 +48,9 @@ class HeldScenario:
     def outcome(self, answer: Answer, weight: float = 1.0) -> Outcome:
         """`weight` is that of this scenario in the objective."""
         assert answer.values is not None and answer.duals is not None
-        market, position, values = self.market, self.position, answer.values
+        market = self.market
+        position = self.position
+        values = answer.values
         system = market.system
         x = values[self.columns]
         clearing_dual, producer_dual = np.zeros((2, *market.storage.shape))
@@ -89,12 +91,14 @@ def add_held_scenario(
     system = market.system
     columns, rows = market.embed(program)
     program.lower[columns], program.upper[columns] = market.best_responses(duals)
-    sold, price = columns[market.sale], -duals[market.bus_balance[system.bus[system.own]]]
+    sold = columns[market.sale]
+    price = -duals[market.bus_balance[system.bus[system.own]]]
     if lenient:
         # Bids that were made for other days may sell more than this day's capacity.
         program.upper[sold] = np.maximum(program.upper[sold], bids.da_volume.sum(1))
     bid = bids.da_price.swapaxes(0, 1)
-    below, within = bid < price - TIE, bid <= price + TIE
+    below = bid < price - TIE
+    within = bid <= price + TIE
     # offered below the price <= sale <= offered at or below the price
     program.at_least("sale_below_price", sold.shape, 0, (1, sold), Sum(-1.0 * below, offers.energy))
     program.at_most("sale_within_offer", sold.shape, 0, (1, sold), Sum(-1.0 * within, offers.energy))

@@ -63,7 +63,8 @@ def fixed_point(
 
 def outcome_with_ties_won(market: DayAhead, bids: Bids, solver: Solver, effort: Effort, guess: Guess) -> Outcome | None:
     """The true clearing that is nearest to the guess."""
-    system, scenario = market.system, market.scenario
+    system = market.system
+    scenario = market.scenario
     clearing = Clearing(market)
 
     def schedule(duals: np.ndarray, lenient: bool) -> Outcome | None:

@@ -61,7 +61,8 @@ def _ignored_limits(problem: Problem) -> Iterator[str]:
 
 
 def _beyond_the_caps(system: System) -> Iterator[str]:
-    names, rules = np.array(system.seller_names), system.day_ahead
+    names = np.array(system.seller_names)
+    rules = system.day_ahead
     too_dear, reserve_too_dear = np.zeros((2, len(names)), bool)
     intraday = []
     for scenario in system.scenarios:

@@ -48,8 +48,11 @@ class Labels:
     """Of one part of the MILP. An axis without names, such as the period, counts from 1."""
 
     def __init__(self, problem: Problem, system: System, scenario: Scenario, part: Part) -> None:
-        self.system, self.part, self.some = system, part, _members_of_some(system, scenario)
-        bidders, rivals = list(problem.bidders), system.seller_names[len(system.own) :]
+        self.system = system
+        self.part = part
+        self.some = _members_of_some(system, scenario)
+        bidders = list(problem.bidders)
+        rivals = system.seller_names[len(system.own) :]
         self.names: dict[str, list[str | int]] = {
             "strategic_unit": [*bidders],
             # A portfolio has its bus's name, which a rival may have too.
@@ -64,7 +67,8 @@ class Labels:
     def place(self, family: Family) -> Place:
         if family.name in self.part.places:
             return self.part.places[family.name]
-        periods, where = self.system.periods, np.ones(family.numbers.shape, bool)
+        periods = self.system.periods
+        where = np.ones(family.numbers.shape, bool)
         if family.name in self.some:
             where = np.repeat(self.some[family.name][:, None], periods, 1)
         if family.name == "fcr_offer":

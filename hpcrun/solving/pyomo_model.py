@@ -58,8 +58,10 @@ def _add_view(block: Any, labels: Labels, name: str, axes: str, members: np.ndar
 
 
 def _add_scenario_views(block: Any, labels: Labels, market: DayAhead, x: np.ndarray, problem: Problem) -> None:
-    system, stations = market.system, market.system.rival_stations
-    outflow, dispatch = x[labels.columns("outflow")], x[labels.columns("dispatch")]
+    system = market.system
+    stations = market.system.rival_stations
+    outflow = x[labels.columns("outflow")]
+    dispatch = x[labels.columns("dispatch")]
     dispatch[system.station_seller[stations]] = system.power(outflow)[stations]
     level = x[labels.columns("storage_change")] + market.scenario.initial[:, None]
     segments = np.array([len(problem.units[name].turbine or ()) for name in system.station_names], int)
@@ -89,7 +91,8 @@ def to_pyomo(problem: Problem, *, exact_fcr: bool = False) -> Any:
     check_feasible(problem, system)
     markets = markets_of(system)
     milp = build(list(map(widest_ranges, markets)), Solver().check_time, [{}] * len(markets) if exact_fcr else None)
-    model, copy = pyo.ConcreteModel(problem.name), PyomoCopy(milp.program)
+    model = pyo.ConcreteModel(problem.name)
+    copy = PyomoCopy(milp.program)
     shared = Labels(problem, system, system.scenarios[0], milp.parts[0])
     labels = [Labels(problem, system, *pair) for pair in zip(system.scenarios, milp.parts[1:], strict=True)]
     model.scenario = pyo.Block(list(problem.scenarios))

@@ -39,6 +39,13 @@ def test_foresight_without_time_to_find_bids_still_earns_what_the_price_taker_do
     run = run_here(plan_held_out([({}, tmp_path / "r.nc")], request))[0].squeeze()
     assert run["profit"].sel(strategy="perfect_foresight") == pytest.approx(100 * 30)
     assert "exchange-ready bids: mind this (days: 1)" in run["warnings"].item().splitlines()
+
+
+def test_foresight_that_runs_out_of_time_says_so(tmp_path):
+    hpcrun.save_result(result_with(market(120), [(40, 100)]), tmp_path / "r.nc")
+    (tmp_path / "days.yaml").write_text(yaml.safe_dump(market(130), sort_keys=False))
+    request = Request(DayChoice(case_file=tmp_path / "days.yaml"), Rounding(), 1e-9, 0.1, tmp_path / "backtest.nc")
+    run = run_here(plan_held_out([({}, tmp_path / "r.nc")], request))[0].squeeze()
     assert "perfect foresight (found): the solve ended at its time limit" in run["warnings"].item()
 
 

@@ -57,7 +57,8 @@ def test_a_dispatch_that_a_new_clearing_beats_is_found():
     problem = json.loads(result.attrs["problem"])
     problem["units"]["gas"]["cost"] = 30
     result.attrs["problem"] = json.dumps(problem)
-    assert "scenario day: a new day-ahead clearing costs 400.00 EUR less" in hpcrun.verify(result).faults
+    saving = 80 * (result.da_bid_price.item() - 30)
+    assert f"scenario day: a new day-ahead clearing costs {saving:.2f} EUR less" in hpcrun.verify(result).faults
 
 
 def test_missing_variables_and_other_names_are_faults(result):

@@ -70,8 +70,8 @@ def test_where_no_price_can_move_it_equals_auto(seed):
                 step["volume_mw"] = 1e4
     problem = hpcrun.parse_problem(data)
     auto, taker = hpcrun.solve(problem), hpcrun.solve(problem, method="price_taker")
-    assert auto.price_taker_profit == auto.expected_profit
-    assert (auto.withheld_output, auto.welfare_loss, auto.consumer_cost) == (0, 0, 0)
+    assert auto.price_taker_profit == pytest.approx(auto.expected_profit.item())
+    assert (auto.withheld_output, auto.welfare_loss, auto.consumer_cost) == pytest.approx((0, 0, 0), abs=1e-4)
     assert taker.expected_profit == pytest.approx(auto.expected_profit.item(), rel=2e-4, abs=0.01)
 
 

@@ -28,18 +28,11 @@ def withholding():
 
 def test_withholding_raises_the_price_and_lets_a_dearer_plant_run(withholding):
     assert withholding.competitive_output.values.ravel() == pytest.approx([80, 0, 0])
-    rise = 40 - withholding.competitive_da_price.item()
-    assert 20 <= rise <= 30
-    assert_measures(withholding, mean_da_price=40, da_price_rise=rise, lerner_index=rise / 40)
-    assert_measures(withholding, consumer_cost=rise * 80 / 2, withheld_output=20 / 2, net_withheld_output=20 / 2)
+    assert_measures(withholding, competitive_da_price=10, mean_da_price=40, da_price_rise=30, lerner_index=0.75)
+    assert_measures(withholding, consumer_cost=30 * 80 / 2, withheld_output=20 / 2, net_withheld_output=20 / 2)
     assert_measures(withholding, competitive_true_cost=400, true_cost=500, welfare_loss=(20 - 10) * 20 / 2)
     assert_measures(withholding, residual_supply_index=220 / 80, pivotal_periods=0)
     assert all(withholding[name].isnull().all() for name in MARKET_POWER if "fcr" in name or "reserve" in name)
-
-
-@pytest.mark.xfail(strict=True, reason="the baseline offers only what it sells, so the next rival sets the price")
-def test_a_competitive_producer_with_room_to_spare_sets_the_price_at_its_cost(withholding):
-    assert_measures(withholding, competitive_da_price=10)
 
 
 @pytest.mark.parametrize("name", ["welfare_loss", "lerner_index", "competitive_da_price", "da_residual_supply"])
@@ -79,9 +72,7 @@ def test_offers_count_at_their_prices_in_both_markets():
     day = {"da_offers": {"town": steps}, "fcr_offers": reserve, "fcr_demand_mw": 10}
     result = solved(hand_problem(own={"cost": 10}, gas={"capacity_mw": 0}, day=day, fcr={}))
     assert_measures(result, competitive_fcr_price=2, competitive_reserve=10, fcr_price_rise=6, withheld_reserve=4)
-    day_ahead = 80 * (40 - result.competitive_da_price.item())
-    assert_measures(result, da_consumer_cost=day_ahead, fcr_consumer_cost=60, consumer_cost=day_ahead + 60)
-    assert_measures(result, fcr_lerner_index=0.75)
+    assert_measures(result, da_consumer_cost=2400, fcr_consumer_cost=60, consumer_cost=2460, fcr_lerner_index=0.75)
     assert_measures(result, welfare_loss=20 * (20 - 10) + 4 * 2)
     assert_measures(result, residual_supply_index=90 / 80, fcr_residual_supply_index=2.4, fcr_pivotal_periods=0)
 

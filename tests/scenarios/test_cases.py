@@ -167,7 +167,9 @@ def test_the_manual_s_two_states_are_the_same(tmp_path):
 
 def test_the_map_of_the_paper_names_functions_that_exist():
     page = (CONF.parent / "docs" / "paper.md").read_text(encoding="utf-8").replace("`plots.", "`results.plots.")
-    names = re.findall(r"`((?:market|bidding|density|history|results)\.[\w.]+)`", page)
+    names = re.findall(
+        r"`((?:market|methods|plant|position|problem|river|settlement|density|history|results)\.[\w.]+)`", page
+    )
     assert len(names) > 20
     for name in names:
         assert callable(pkgutil.resolve_name(f"hpcrun.{name}")), name

@@ -30,7 +30,8 @@ def _cheapest_output(system: System, scenario: Scenario) -> np.ndarray:
 
 def _eased(rules: Rules, curve: Curve, price: np.ndarray, sold: np.ndarray, cost: np.ndarray) -> Curve:
     """`price` and `sold` are by scenario, bidder and period."""
-    price, sold = price[:, :, None], sold[:, :, None]
+    price = price[:, :, None]
+    sold = sold[:, :, None]
     is_used = sold > curve.ends - curve.volume + TIE
     is_left = (sold < curve.ends - TIE) & (price <= curve.price + TIE)
     lowest = rules.over_blocks(np.maximum, np.where(is_left, price, -np.inf).max(0))

@@ -222,7 +222,8 @@ class Planner:
                     rising = limited
                 else:
                     chain.follow_curve()
-        for stiffness in _STIFFNESS[1:]:
+        # Where rivals respond, the time is better spent on another round.
+        for stiffness in () if rivals_respond(self.system) else _STIFFNESS[1:]:
             self._try_steps(plan, proposer, rising, stiffness)
         if self.best is None:
             # One volume whatever the price is a curve that no clearing can disturb.

@@ -55,7 +55,8 @@ def _order_totals(
     middle = sum(one.highest_price + one.lowest_price for one in group)
     level = group[0].residual.mean_price if len(group) == 1 else middle
     order = np.argsort(level, axis=0, kind="stable")
-    cheaper, dearer = order[:-1], order[1:]
+    cheaper = order[:-1]
+    dearer = order[1:]
     period = np.broadcast_to(np.arange(order.shape[1]), dearer.shape)
     margins = [margin(auction, dearer, cheaper) for auction in group]
     holds = np.min(margins, axis=0) >= -TIE

@@ -9,6 +9,7 @@ import numpy as np
 from hpcrun.lp.answer import Answer
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Session, Solver
+from hpcrun.lp.tolerances import TIE
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import MarketOutcome
 from hpcrun.methods.planner.auctions import Auction, auctions_of
@@ -92,7 +93,9 @@ class Plan:
 
     def _add_market(self, market: DayAhead, rivals: MarketOutcome | None) -> tuple[np.ndarray, np.ndarray]:
         """The market's columns and rows. A plan for profit needs only the rivals' rivers of it."""
-        system, scenario, program = market.system, market.scenario, self.program
+        system = market.system
+        scenario = market.scenario
+        program = self.program
         columns, rows = market.embed(program)
         cut_poorest_segments(program, system, scenario, columns[market.outflow])
         above = _rivals_above(system)
@@ -154,8 +157,21 @@ class Plan:
         for index, balances in enumerate(self._balances):
             for name, rows in balances.items() if self._weight[index] > 0 else ():
                 marginal_cost[name][:, index] = -answer.duals[rows] / self._weight[index]
+        for auction in self.bidding if self._balances else ():
+            cost = marginal_cost[auction.market]
+            sold = sales[auction.market][auction.bidders].sum(0)
+            cost[auction.bidders] = _pooled(self.system, cost[auction.bidders[0]], sold)
         value = answer.objective * self.system.hours / len(self.markets)
         return Planned(value, sales, marginal_cost, answer.values[self._release])
+
+
+def _pooled(system: System, cost: np.ndarray, sold: np.ndarray) -> np.ndarray:
+    """The mean over the scenarios that sell the same at the same costs. The LP's duals fix only that mean."""
+    costs = [np.append(scenario.plant_cost, scenario.own_release_cost) for scenario in system.scenarios]
+    kind = np.unique(costs, axis=0, return_inverse=True)[1].ravel()
+    weight = (kind[:, None] == kind) * (system.probability + TIE**2)
+    shares = (np.abs(sold[:, None] - sold) <= TIE) * weight[..., None]
+    return (shares * np.where(np.isfinite(cost), cost, 0.0)).sum(1) / shares.sum(1)
 
 
 def _rivals_above(system: System) -> np.ndarray:

@@ -128,7 +128,8 @@ class Proposer:
         return self.solver.map(lambda index: self._guess(index, bids, planned), range(len(self.markets)))
 
     def _guess(self, index: int, bids: Bids, planned: Planned) -> Guess:
-        market, system = self.markets[index], self.system
+        market = self.markets[index]
+        system = self.system
         release = planned.release[index]
         values = clear(market, bids, release, self.solver).values
         if values is None:

@@ -38,7 +38,8 @@ def _add_network(
     """revenue = sum over the buses of price x (sale + net import) - the lines' congestion rent"""
     system = markets[0].system
     shape = sold.shape[1:]
-    price, balance = {}, {}
+    price = {}
+    balance = {}
     for auction in auctions:
         corner_volume, corner_price = _corners(auction)
         share = program.variables("corner", corner_price.shape, gain=weight * corner_price * corner_volume)

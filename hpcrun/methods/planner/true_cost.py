@@ -13,7 +13,8 @@ from hpcrun.problem.products import Product
 
 def others_energy_cost(market: DayAhead, columns: np.ndarray) -> Expression:
     """Offers, fuel, the rivals' water and unmet demand, in a program in which the market has these columns."""
-    system, scenario = market.system, market.scenario
+    system = market.system
+    scenario = market.scenario
     return (
         total(scenario.cost, columns[market.dispatch])
         + total(system.day_ahead.cap, columns[market.shortage])
@@ -33,7 +34,8 @@ def add_others_cost(
 
     Without `rivals`, their units may leave room for reserve, which no day-ahead clearing does: a relaxation.
     """
-    system, scenario = market.system, market.scenario
+    system = market.system
+    scenario = market.scenario
     program.maximise(others_energy_cost(market, columns), -weight)
     balances = {}
     for product in system.products:
