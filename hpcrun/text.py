@@ -1,4 +1,4 @@
-"""Tables for a terminal."""
+"""Tables and lists as text."""
 
 from collections.abc import Container, Sequence
 
@@ -11,3 +11,8 @@ def aligned(rows: Sequence[Sequence[str]], right: Container[int] = (), indent: s
         return cell.rjust(widths[position]) if position in right else cell.ljust(widths[position])
 
     return [(indent + "  ".join(padded(*cell) for cell in enumerate(row))).rstrip() for row in rows]
+
+
+def listed(names: Sequence[str], shown: int = 3) -> str:
+    more = f" and {len(names) - shown} more" if len(names) > shown else ""
+    return ", ".join(names[:shown]) + more

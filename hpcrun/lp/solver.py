@@ -89,7 +89,13 @@ class Solver:
         reduced = Reduced(program, SOLVER)
         if reduced.is_infeasible:
             return Answer("infeasible", bound=-np.inf)
-        return reduced.expanded(self.solve(reduced.program, **options))
+        return reduced.expanded(self.with_duals(reduced.program, self.solve(reduced.program, **options)))
+
+    def with_duals(self, program: Program, answer: Answer) -> Answer:
+        """Those of a MILP come from pinning its integers and solving again."""
+        if answer.values is None or answer.duals is not None:
+            return answer
+        return self.solve_pinned(program, answer.values)
 
     def solve_pinned(self, program: Program, values: np.ndarray) -> Answer:
         """Fixes the integers at `values` and solves the LP, which removes what big-M rows let leak through."""

@@ -110,7 +110,7 @@ def build_day_ahead(system: System, scenario: Scenario) -> DayAhead:
     dispatch = program.variables("dispatch", room.shape, least, most, -scenario.cost)
     outflow = program.variables("outflow", scenario.outlet_max.shape, scenario.outlet_min, scenario.outlet_max)
     storage = program.variables(
-        "storage_change", scenario.inflow.shape, scenario.storage_floor, scenario.storage_max[:, None]
+        "storage_change", scenario.inflow.shape, scenario.storage_floor, scenario.storage_ceiling
     )
     line_flow = program.variables("line_flow", scenario.line_max.shape, scenario.line_min, scenario.line_max)
     shortage = program.variables("da_shortage", scenario.demand.shape, 0, scenario.demand, -system.day_ahead.cap)

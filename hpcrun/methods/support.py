@@ -39,7 +39,14 @@ BILEVEL = _keys(
     }
 )
 # The planner and its bound use the plant's own rows, whatever they are.
-PLANNER = BILEVEL
+PLANNER = BILEVEL | _keys(
+    {
+        "Problem": "offer_rule deliverable_at_any_price look_ahead_hours",
+        "Scenario": "water_value water_cuts look_ahead_price min_hm3 max_hm3 min_spill_m3s min_release_m3s",
+        "WaterValueCurve": "hm3 eur_per_mwh",
+        "WaterCut": "future_eur eur_per_hm3 at_hm3",
+    }
+)
 
 
 def unsupported(system: System, supported: frozenset[str]) -> list[str]:

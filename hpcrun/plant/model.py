@@ -6,20 +6,40 @@ import numpy as np
 
 from hpcrun.lp.expression import Expression, total
 from hpcrun.lp.program import Program
+from hpcrun.plant.look_ahead import add_later_water, later_profit, later_profit_of, whole_horizon
 from hpcrun.plant.reserve_room import add_reserve_room, check_reserve_room
-from hpcrun.plant.river import River, add_river, check_river
+from hpcrun.plant.river import River, add_river, check_river, check_storage
 from hpcrun.plant.schedule import Schedule
-from hpcrun.plant.turbine import add_turbines, check_turbines
-from hpcrun.plant.water_value import water_cost, water_cost_by_period
+from hpcrun.plant.turbine import add_segment_order, add_turbines, check_turbines, runs_poor_segment_first
+from hpcrun.plant.water_value import (
+    add_scarcity_cost,
+    release_cost,
+    release_cost_by_period,
+    scarcity_cost,
+    wastefulness,
+)
 from hpcrun.problem.system import Scenario, System
 from hpcrun.problem.violations import Violations
 
 
 @dataclass(frozen=True, eq=False)
 class Plant:
+    """Its rows are an LP, and a relaxation wherever `tighten` can still add something."""
+
+    system: System
+    scenario: Scenario
     schedule: Schedule  # of columns
     river: River
     cost: Expression  # EUR an hour, summed over the periods
+    tie_break: Expression  # a far smaller cost, for choosing among schedules of one profit
+
+    def tighten(self, program: Program, values: np.ndarray, everywhere: bool = False) -> bool:
+        """Adds the integers that these values turn out to need. Returns whether there were any."""
+        is_broken = runs_poor_segment_first(self.system, self.scenario, values[self.schedule.outflow])
+        if is_broken.any():
+            where = is_broken | (is_broken.any(1, keepdims=True) & everywhere)
+            add_segment_order(program, self.system, self.scenario, self.schedule.outflow, where)
+        return bool(is_broken.any())
 
 
 def add_plant(program: Program, system: System, scenario: Scenario, outflow: np.ndarray, storage: np.ndarray) -> Plant:
@@ -28,23 +48,35 @@ def add_plant(program: Program, system: System, scenario: Scenario, outflow: np.
     output = program.variables("output", capacity.shape, 0, capacity)
     add_turbines(program, system, outflow, output)
     reserves = add_reserve_room(program, system, scenario, output)
+    all_outflow, all_storage = add_later_water(program, system, scenario, outflow, storage)
+    later_outflow = all_outflow[..., system.periods :]
+    river = add_river(program, *whole_horizon(system, scenario), all_outflow, all_storage)
+    water = release_cost(scenario, outflow) + add_scarcity_cost(program, system, scenario, all_outflow)
     return Plant(
-        schedule=Schedule(outflow, storage, output, reserves),
-        river=add_river(program, system, scenario, outflow, storage),
-        cost=total(scenario.plant_cost, output) + water_cost(scenario, outflow),
+        system=system,
+        scenario=scenario,
+        schedule=Schedule(outflow, storage, output, reserves, later_outflow),
+        river=river,
+        cost=total(scenario.plant_cost, output) + water - later_profit(system, scenario, later_outflow),
+        tie_break=wastefulness(system, all_outflow),
     )
 
 
 def costs_by_period(system: System, scenario: Scenario, schedule: Schedule) -> dict[str, np.ndarray]:
-    """EUR, by the name of the profit's part."""
-    return {
-        "fuel": system.hours * (scenario.plant_cost * schedule.output).sum(0),
-        "water": system.hours * water_cost_by_period(scenario, schedule),
+    """EUR, by the name of the profit's part. What follows from the state at the end falls in the last period."""
+    at_the_end = np.arange(system.periods) == system.periods - 1
+    scarcity = scarcity_cost(system, scenario, schedule.all_outflow)
+    hourly = {
+        "fuel": (scenario.plant_cost * schedule.output).sum(0),
+        "water": release_cost_by_period(scenario, schedule.outflow) + scarcity * at_the_end,
+        "look_ahead": -later_profit_of(system, scenario, schedule) * at_the_end,
     }
+    return {part: system.hours * cost for part, cost in hourly.items()}
 
 
 def check_plant(system: System, scenario: Scenario, schedule: Schedule, found: Violations) -> None:
     """States each limit again, apart from the rows, so that a fault in one does not hide in the other."""
-    check_river(system, scenario, schedule, found)
+    check_storage(system, scenario, schedule, found)
+    check_river(*whole_horizon(system, scenario), schedule.all_outflow, found)
     check_turbines(system, schedule, found)
     check_reserve_room(system, scenario, schedule, found)

@@ -14,6 +14,11 @@ class Schedule:
     storage: np.ndarray  # station
     output: np.ndarray  # plant
     reserves: Mapping[str, np.ndarray]  # by product: plant
+    later_outflow: np.ndarray  # station, outlet; by the periods of the look-ahead
+
+    @property
+    def all_outflow(self) -> np.ndarray:
+        return np.concatenate([self.outflow, self.later_outflow], -1)
 
     def at(self, values: np.ndarray) -> "Schedule":
         """From columns to their values."""
@@ -22,4 +27,5 @@ class Schedule:
             storage=values[self.storage],
             output=values[self.output],
             reserves={product: values[columns] for product, columns in self.reserves.items()},
+            later_outflow=values[self.later_outflow],
         )

@@ -1,8 +1,11 @@
 """Stations whose output is linear in the flow through each segment of a turbine."""
 
+from itertools import combinations
+
 import numpy as np
 
 from hpcrun.lp.program import Program
+from hpcrun.lp.tolerances import CHECKED_MW
 from hpcrun.plant.schedule import Schedule
 from hpcrun.problem.stations import flows_for
 from hpcrun.problem.system import Scenario, System
@@ -17,18 +20,54 @@ def add_turbines(program: Program, system: System, outflow: np.ndarray, output: 
     program.add_sum(rows, outflow[stations], system.outlet_yield[stations, :, None], axis=1)
 
 
-def cut_poorest_segments(program: Program, system: System, scenario: Scenario, outflow: np.ndarray) -> None:
-    """Turns limits on power into limits on flow, which lets presolve drop half of the rows.
-
-    Assumes free spill along the discharge's route, and no ramp: poor use of a turbine is then good use and spill.
-    """
-    for plant, station in zip(system.wet_plants, system.own_stations.tolist(), strict=True):
-        least = scenario.outlet_min[station]
-        most = scenario.outlet_max[station]
+def flow_at_capacity(system: System, scenario: Scenario) -> np.ndarray:
+    """By station, outlet and period: the most flow, if the segments fill best first up to the plant's capacity."""
+    most = scenario.outlet_max.copy()
+    for plant, station in zip(system.wet_plants, system.own_stations, strict=True):
         yields = system.outlet_yield[station]
-        if np.isinf(most[-1]).all() and system.waterways.has_one_route(station) and np.isinf(system.max_ramp[station]):
-            at_capacity = flows_for(scenario.plant_capacity[plant], yields, least, most)
-            program.upper[outflow[station, yields > 0]] = at_capacity[yields > 0]
+        filled = flows_for(scenario.plant_capacity[plant], yields, scenario.outlet_min[station], most[station])
+        most[station, yields > 0] = filled[yields > 0]
+    return most
+
+
+def cut_poorest_segments(program: Program, system: System, scenario: Scenario, outflow: np.ndarray) -> None:
+    """Turns limits on power into limits on flow, which lets presolve drop half of the rows."""
+    stations = system.own_stations
+    program.upper[outflow[stations]] = flow_at_capacity(system, scenario)[stations]
+
+
+def _best_first(system: System, station: int) -> np.ndarray:
+    """The segments that give power."""
+    yields = system.outlet_yield[station]
+    return np.argsort(-yields, kind="stable")[: np.count_nonzero(yields)]
+
+
+def runs_poor_segment_first(system: System, scenario: Scenario, outflow: np.ndarray) -> np.ndarray:
+    """By station and period. An LP does that to get rid of water without power, as under a ramp at negative prices."""
+    is_broken = np.zeros((len(outflow), system.periods), bool)
+    is_used = outflow > scenario.outlet_min + CHECKED_MW
+    has_room = outflow < scenario.outlet_max - CHECKED_MW
+    for station in system.own_stations:
+        yields = system.outlet_yield[station]
+        for better, poorer in combinations(_best_first(system, station), 2):
+            if yields[better] > yields[poorer]:
+                is_broken[station] |= has_room[station, better] & is_used[station, poorer]
+    return is_broken
+
+
+def add_segment_order(
+    program: Program, system: System, scenario: Scenario, outflow: np.ndarray, where: np.ndarray
+) -> None:
+    """A segment takes more than its least flow only if all better ones are full; `where` is by station and period."""
+    for station in np.flatnonzero(where.any(1)).tolist():
+        cells = np.ix_(_best_first(system, station), where[station])
+        flow = outflow[station][cells]
+        least = scenario.outlet_min[station][cells]
+        span = scenario.outlet_max[station][cells] - least
+        is_full = program.binaries("segment_is_full", flow[1:].shape)
+        program.at_least("full_segment", is_full.shape, least[:-1], (1, flow[:-1]), (-span[:-1], is_full))
+        program.at_most("next_segment", is_full.shape, least[1:], (1, flow[1:]), (-span[1:], is_full))
+        program.at_most("segments_in_turn", is_full[1:].shape, 0, (1, is_full[1:]), (-1, is_full[:-1]))
 
 
 def output_range(system: System, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:

@@ -64,8 +64,11 @@ def _schedule_faults(system: System, scenario: Scenario, buses: list[str]) -> li
     program = Program()
     columns, rows = market.embed(program)
     river = add_position(program, market, columns, offers_of_sale(columns[market.sale])).plant.river
-    reservoirs = np.zeros(scenario.inflow.shape, int)
-    reservoirs[system.rival_stations] = rows[market.reservoir_balance]
+    horizon = river.reservoir_balance.shape[1]
+    reservoirs = np.zeros((len(system.station_names), horizon), int)
+    reservoirs[system.rival_stations] = rows[market.reservoir_balance][
+        :, np.arange(horizon).clip(max=system.periods - 1)
+    ]
     reservoirs[system.own_stations] = river.reservoir_balance
     stations = np.array([f"units.{name}" for name in system.station_names])
     too_steep = "its discharge would have to change faster than max_ramp_m3s_per_h"
@@ -93,10 +96,10 @@ def _schedule_faults(system: System, scenario: Scenario, buses: list[str]) -> li
         (river.ramp.rows, 1, stations[river.ramp.stations], too_steep),
     ]
     # Help is a little cheaper later, so that it is taken in the first period that needs it.
-    price = -(2 - np.arange(system.periods) / system.periods)
+    price = -(2 - np.arange(horizon) / horizon)
     slacks = []
     for rank, (helped, sign, _, _) in enumerate(remedies):
-        slacks.append(program.variables("help", helped.shape, gain=price * 100 ** min(rank, 3)))
+        slacks.append(program.variables("help", helped.shape, gain=price[: helped.shape[1]] * 100 ** min(rank, 3)))
         program.add(helped, slacks[-1], sign)
     values = Solver().solve(program).values
     if values is None:
@@ -112,11 +115,13 @@ def _schedule_faults(system: System, scenario: Scenario, buses: list[str]) -> li
 def _forced_stations(system: System, scenario: Scenario) -> np.ndarray:
     """By station and period: whether it may be unable to stand still and spill what it cannot store."""
     ramps_down = np.isfinite(system.max_ramp) & (scenario.prior_discharge > 0)
-    always = ramps_down | (scenario.final_min > 0)
+    final_min = scenario.final_min if scenario.look_ahead is None else scenario.look_ahead.final_min
+    always = ramps_down | (final_min > 0)
     return (
         scenario.outlet_min.any(1)
         | np.isfinite(scenario.outlet_max[:, -1])
-        | (system.min_release > 0)
+        | (scenario.min_release > 0)
+        | (scenario.level_floor > 0)
         | always[:, None]
     )
 

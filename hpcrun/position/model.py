@@ -1,12 +1,12 @@
 """One scenario of the producer as rows: its plants deliver what it has sold, with the help of intraday trade."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpcrun.lp.expression import Expression, total
-from hpcrun.lp.program import Program, Sum
+from hpcrun.lp.program import Program, Sum, Term
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.plant.model import Plant, add_plant
 from hpcrun.position.offers import Offers
@@ -72,15 +72,8 @@ def add_position(
             program.at_most("reserve_within_sale", sold.shape, 0, (1, sales[product.name]), (-1, sold))
             _add_droop_minimum(program, market, held, below_droop)
 
-    # downward reserves offered <= day-ahead offered + intraday sale - intraday purchase <= capacity - upward ones
-    offered = Sum(1, offers.energy), (1, sell), (-1, buy)
-    capacity = scenario.capacity[system.own]
-    headroom = program.at_most("offered_headroom", sold.shape, capacity, *offered, (-1, offered_too_much))
-    footroom = program.at_least("offered_footroom", sold.shape, 0, *offered, (1, offered_too_little))
-    for product in system.products:
-        if product.name in offers.reserves:
-            program.add_sum(headroom, offers.reserves[product.name], product.is_upward)
-            program.add_sum(footroom, offers.reserves[product.name], -product.is_downward)
+    if system.must_back_offers:
+        _back_all_offers(program, market, offers, ((1, sell), (-1, buy)), offered_too_much, offered_too_little)
 
     return Position(
         plant=plant,
@@ -93,6 +86,26 @@ def add_position(
         profit_before_auctions=total(scenario.sell_price, sell) - total(scenario.buy_price, buy) - plant.cost,
         penalty=total(breach_price(system), breaches),
     )
+
+
+def _back_all_offers(
+    program: Program,
+    market: DayAhead,
+    offers: Offers,
+    traded: Sequence[Term],
+    too_much: np.ndarray,
+    too_little: np.ndarray,
+) -> None:
+    """downward reserves offered <= day-ahead offered + intraday sale - intraday purchase <= capacity - upward ones"""
+    system = market.system
+    capacity = market.scenario.capacity[system.own]
+    offered: list[Term | Sum] = [Sum(1, offers.energy), *traded]
+    headroom = program.at_most("offered_headroom", capacity.shape, capacity, *offered, (-1, too_much))
+    footroom = program.at_least("offered_footroom", capacity.shape, 0, *offered, (1, too_little))
+    for product in system.products:
+        if product.name in offers.reserves:
+            program.add_sum(headroom, offers.reserves[product.name], product.is_upward)
+            program.add_sum(footroom, offers.reserves[product.name], -product.is_downward)
 
 
 def _add_intraday_trade(program: Program, name: str, system: System, sold: np.ndarray) -> np.ndarray:

@@ -60,7 +60,7 @@ def free_offers(program: Program, system: System, totals_only: bool = False) -> 
     program.at_most("offer_within_capacity", capacity.shape, capacity, Sum(1, energy))
     reserves = {}
     for product in system.products:
-        most = product.share_of_range * system.least_capacity
+        most = product.share_of_range * system.capacity_to_offer
         reserves[product.name] = steps(product.family("fcr_offer"), product.rules, most)
         _add_minimum_offer(program, product, reserves[product.name], most)
     return Offers(energy, reserves)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from hpcrun.problem import schema
 from hpcrun.problem.keys import keys_in_use
 from hpcrun.problem.products import FCR_N, Product, ReserveMarket, Rules
 from hpcrun.problem.schema import Market, OfferStep, Problem, Series, Unit
-from hpcrun.problem.stations import counted_yields, inflows, outlet_limits, outlet_yields
-from hpcrun.problem.system import HM3_PER_M3S_HOUR, Role, Scenario, System
+from hpcrun.problem.stations import outlet_yields
+from hpcrun.problem.system import Role, Scenario, System
+from hpcrun.problem.water_arrays import WaterBuilder
 from hpcrun.problem.waterways import waterways_of
 
 
@@ -99,12 +100,7 @@ class _ScenarioBuilder:
         self.problem = problem
         self.system = system
         self.sellers = sellers
-        self.own_yields = counted_yields(problem, own=True)
-        self.rivals_yields = counted_yields(problem, own=False)
-        arriving = system.waterways.value_on_arrival(
-            self.own_yields[:, None], self.own_yields, system.outlet_yield.shape[1]
-        )
-        self.yield_given_up = self.own_yields[:, None] - arriving[:, :, 0]
+        self.water = WaterBuilder(problem, system)
 
     def table(self, values: Iterable[Series | np.ndarray]) -> np.ndarray:
         return _table(self.problem.periods, values)
@@ -127,7 +123,7 @@ class _ScenarioBuilder:
             buy_price=self.table([given.intraday_buy_price])[0],
             **self._network(given),
             **supply,
-            **self._water(given, capacity, droop_minimum),
+            **self.water.fields(given, capacity, droop_minimum),
         )
 
     def _droop_minimum(self, unit: Unit, capacity: np.ndarray) -> np.ndarray:
@@ -137,7 +133,7 @@ class _ScenarioBuilder:
             return np.zeros_like(capacity)
         return 2 * capacity / unit.droop * np.asarray(deviation)
 
-    def _network(self, given: schema.Scenario) -> dict[str, np.ndarray]:
+    def _network(self, given: schema.Scenario) -> dict[str, Any]:
         buses = self.problem.buses
         lines = self.problem.lines
         demand = self.table(bus.demand_mw for bus in buses.values()) * np.asarray(given.demand_scale)
@@ -154,7 +150,7 @@ class _ScenarioBuilder:
 
     def _supply(
         self, given: schema.Scenario, capacity: dict[str, np.ndarray], droop_minimum: dict[str, np.ndarray]
-    ) -> dict[str, np.ndarray]:
+    ) -> dict[str, Any]:
         keys = ("capacity", "cost", "droop_minimum")
         supply = {key: np.zeros((len(self.sellers), self.problem.periods)) for key in keys}
         for index, seller in enumerate(self.sellers):
@@ -194,39 +190,6 @@ class _ScenarioBuilder:
     def _step(steps: tuple[OfferStep, ...], index: int, rules: Rules) -> OfferStep:
         return steps[index] if index < len(steps) else OfferStep(price=rules.cap, volume_mw=0)
 
-    def _water(
-        self, given: schema.Scenario, capacity: dict[str, np.ndarray], droop_minimum: dict[str, np.ndarray]
-    ) -> dict[str, np.ndarray]:
-        problem = self.problem
-        stations = self.system.station_names
-        yields = self.system.outlet_yield
-        limits = np.array(
-            [
-                outlet_limits(problem.units[name], of_station, capacity[name], droop_minimum[name])
-                for name, of_station in zip(stations, yields, strict=True)
-            ]
-        ).reshape(len(stations), 2, yields.shape[1], problem.periods)
-
-        def stored(hm3: Iterable[float]) -> np.ndarray:
-            return np.array(list(hm3), float) / (HM3_PER_M3S_HOUR * problem.period_hours)
-
-        reservoirs = [reservoir for name in stations if (reservoir := problem.units[name].reservoir)]
-        initial = stored(given.initial_hm3[name] for name in stations)
-        lowest = stored(reservoir.min_hm3 for reservoir in reservoirs)
-        return {
-            "outlet_min": limits[:, 0],
-            "outlet_max": limits[:, 1],
-            "inflow": inflows(problem, given),
-            "prior_discharge": np.array([given.prior_discharge_m3s.get(name, np.nan) for name in stations], float),
-            "initial": initial,
-            "storage_min": lowest - initial,
-            "storage_max": stored(reservoir.max_hm3 for reservoir in reservoirs) - initial,
-            "final_min": np.maximum(stored(given.min_final_hm3.get(name, 0.0) for name in stations), lowest) - initial,
-            "rivals_terminal_value": given.future_price * self.rivals_yields,
-            "own_terminal_value": given.future_price * self.own_yields,
-            "own_release_cost": given.future_price * self.yield_given_up,
-        }
-
 
 def to_arrays(problem: Problem) -> System:
     units = problem.units
@@ -237,9 +200,8 @@ def to_arrays(problem: Problem) -> System:
     plants = [name for name, unit in units.items() if unit.strategic]
     portfolios = [[units[name] for name in names] for names in problem.bidders.values()]
     intraday_limit, intraday_base, intraday_share = np.array([_intraday_limits(group) for group in portfolios], float).T
-    # Only the producer's stations keep to a minimum release and a ramp.
+    # Only the producer's stations keep to a ramp.
     ramps = [units[name].max_ramp_m3s_per_h if units[name].strategic else None for name in stations]
-    releases = [units[name].min_release_m3s if units[name].strategic else 0.0 for name in stations]
     system = System(
         periods=problem.periods,
         hours=problem.period_hours,
@@ -261,8 +223,9 @@ def to_arrays(problem: Problem) -> System:
         station_seller=np.array([seller_of[name] for name in stations], int),
         waterways=waterways_of(problem),
         outlet_yield=outlet_yields(problem),
-        min_release=_table(problem.periods, releases),
         max_ramp=np.array([np.inf if ramp is None else ramp * problem.period_hours for ramp in ramps], float),
+        must_back_offers=problem.offer_rule == "paper",
+        deliverable_at_any_price=problem.deliverable_at_any_price,
         scenarios=(),
         keys_in_use=frozenset(keys_in_use(problem)),
     )

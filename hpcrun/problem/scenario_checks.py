@@ -1,13 +1,16 @@
 """Checks a problem's scenarios against the rest of it. As in `checks`, a refused value is NaN here."""
 
+import math
+
 from hpcrun.config.faults import Fault, KeyPath, unknown
 from hpcrun.problem.checks import Faults, bus_exists, not_above, not_below, series_length, station_exists, unit_exists
-from hpcrun.problem.schema import Market, OfferStep, Problem, Scenario
+from hpcrun.problem.schema import LEVEL_TOLERANCE, Market, OfferStep, Problem, Reservoir, Scenario
 
 MAX_SIZE = 50_000_000  # scenarios x periods x (buses + lines + units + offer steps)
 PROBABILITY_TOLERANCE = 1.001e-4
 
 _SCENARIO_SERIES = ("demand_scale", "fcr_demand_mw", "intraday_sell_price", "intraday_buy_price")
+_LIMITS_BY_PERIOD = ("min_hm3", "max_hm3", "min_spill_m3s", "min_release_m3s")
 
 
 def scenario_faults(problem: Problem) -> Faults:
@@ -26,6 +29,7 @@ def scenario_faults(problem: Problem) -> Faults:
         yield from _intraday_prices(path, scenario)
         yield from _initial_storage(problem, path, scenario)
         yield from _final_storage(problem, path, scenario)
+        yield from _own_water(problem, path, scenario)
         yield from _costs(problem, path, scenario)
         yield from _fcr_costs(problem, path, scenario)
         yield from _offers(problem, path, scenario)
@@ -74,6 +78,46 @@ def _intraday_prices(path: KeyPath, scenario: Scenario) -> Faults:
     yield from not_above((*path, "intraday_sell_price"), sell, buy, "intraday_buy_price")
 
 
+def _is_far_outside(level: float, reservoir: Reservoir) -> bool:
+    tolerance = LEVEL_TOLERANCE * (reservoir.max_hm3 - reservoir.min_hm3)
+    return level < reservoir.min_hm3 - tolerance or level > reservoir.max_hm3 + tolerance
+
+
+def _own_station(problem: Problem, path: KeyPath, name: str) -> Faults:
+    yield from station_exists(problem, path, name)
+    # With `producer`, any owner may take its turn, so all may have these keys.
+    if name in problem.units and not problem.units[name].strategic and problem.producer is None:
+        yield Fault(path, "applies only to a unit with `strategic: true`")
+
+
+def _own_water(problem: Problem, path: KeyPath, scenario: Scenario) -> Faults:
+    for key in ("water_value", *_LIMITS_BY_PERIOD):
+        for name, value in getattr(scenario, key).items():
+            yield from _own_station(problem, (*path, key, name), name)
+            yield from series_length(problem, (*path, key, name), value)
+    for name, level in scenario.min_hm3.items():
+        if (unit := problem.units.get(name)) and unit.reservoir:
+            yield from not_above((*path, "min_hm3", name), level, unit.reservoir.max_hm3, "its max_hm3")
+            yield from not_above((*path, "min_hm3", name), level, scenario.max_hm3.get(name, math.inf), "max_hm3")
+    for name, level in scenario.max_hm3.items():
+        if (unit := problem.units.get(name)) and unit.reservoir:
+            yield from not_below((*path, "max_hm3", name), level, unit.reservoir.min_hm3, "its min_hm3")
+    for name, flow in scenario.min_spill_m3s.items():
+        if (unit := problem.units.get(name)) and unit.max_spill_m3s is not None:
+            yield from not_above((*path, "min_spill_m3s", name), flow, unit.max_spill_m3s, "its max_spill_m3s")
+    for index, cut in enumerate(scenario.water_cuts if isinstance(scenario.water_cuts, tuple) else ()):
+        for key in ("eur_per_hm3", "at_hm3"):
+            for name in getattr(cut, key) if isinstance(getattr(cut, key), dict) else ():
+                place = (*path, "water_cuts", index, key, name)
+                yield from _own_station(problem, place, name)
+                if name in scenario.water_value:
+                    yield Fault(place, "has a water_value too; give one or the other")
+    prices = scenario.look_ahead_price
+    if isinstance(prices, tuple) and problem.look_ahead_hours / problem.period_hours > len(prices) + 1e-9:
+        cause = f"has {len(prices)} values, but look_ahead_hours spans {problem.look_ahead_periods} periods"
+        yield Fault((*path, "look_ahead_price"), cause)
+
+
 def _initial_storage(problem: Problem, path: KeyPath, scenario: Scenario) -> Faults:
     for name in scenario.initial_hm3:
         yield from station_exists(problem, (*path, "initial_hm3", name), name)
@@ -85,7 +129,7 @@ def _initial_storage(problem: Problem, path: KeyPath, scenario: Scenario) -> Fau
         reservoir = unit.reservoir
         if stored is None:
             yield Fault(place, "is missing; every station needs its initial storage")
-        elif reservoir and (stored < reservoir.min_hm3 or stored > reservoir.max_hm3):
+        elif reservoir and _is_far_outside(stored, reservoir):
             limits = f"{reservoir.min_hm3:.10g} to {reservoir.max_hm3:.10g} hm3"
             yield Fault(place, f"{stored:.10g} is outside the reservoir ({limits})")
 

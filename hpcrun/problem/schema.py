@@ -1,7 +1,10 @@
 """The problem file as frozen data. docs/problem-file.md describes every key."""
 
-from typing import Annotated, Literal
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from hpcrun.config.fields import (
@@ -18,11 +21,15 @@ from hpcrun.config.fields import (
     Share,
     Whole,
     to_name,
+    to_number,
 )
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_PERIODS = 10_000
 MAX_BID_SEGMENTS = 200
+MAX_LOOK_AHEAD_HOURS = 336
+# Of a reservoir's size: a measured level this far outside its limits is taken to be at the limit.
+LEVEL_TOLERANCE = 0.02
 
 # `spill_to: null` sends the spill out of the river, so its default needs a value of its own.
 AS_DISCHARGE = ""
@@ -105,6 +112,44 @@ class OfferStep(Frozen):
     volume_mw: AmountSeries
 
 
+class WaterValueCurve(Frozen):
+    """Each price holds from its volume up to the next."""
+
+    hm3: tuple[Amount, ...]
+    eur_per_mwh: tuple[Amount, ...]
+
+
+def _to_water_value(value: Any) -> float | WaterValueCurve:
+    if isinstance(value, WaterValueCurve):
+        return value
+    if not isinstance(value, Mapping):
+        if (price := to_number(value)) < 0:
+            raise ValueError(f"must not be negative, but is {price:g}")
+        return price
+    if set(value) != set(WaterValueCurve.model_fields) or not all(np.ndim(part) == 1 for part in value.values()):
+        raise ValueError("must be a price, or two lists named hm3 and eur_per_mwh")
+    levels = tuple(map(to_number, value["hm3"]))
+    prices = tuple(map(to_number, value["eur_per_mwh"]))
+    if not levels or len(levels) != len(prices):
+        raise ValueError(f"has {len(levels)} levels and {len(prices)} prices; give one price for each level")
+    if levels[0] < 0 or (np.diff(levels) <= 0).any():
+        raise ValueError("its levels (hm3) must rise, from 0 or more")
+    if prices[-1] < 0 or (np.diff(prices) > 0).any():
+        raise ValueError("its prices must not rise with the level, nor be negative")
+    return WaterValueCurve(hm3=levels, eur_per_mwh=prices)
+
+
+WaterValue = Annotated[float | WaterValueCurve, BeforeValidator(_to_water_value)]
+
+
+class WaterCut(Frozen):
+    """The water that is left earns at most `future_eur` + the sum of `eur_per_hm3` x (level - `at_hm3`)."""
+
+    future_eur: Number
+    eur_per_hm3: ByName[Amount]
+    at_hm3: ByName[Amount] = Field(default_factory=dict)
+
+
 class Scenario(Frozen):
     probability: Share | None = None
     source_date: Name | None = None
@@ -126,6 +171,14 @@ class Scenario(Frozen):
     line_reverse_capacity_mw: ByName[AmountSeries] = Field(default_factory=dict)
     da_offers: ByBus[tuple[OfferStep, ...]] = Field(default_factory=dict)
     fcr_offers: tuple[OfferStep, ...] = ()
+    water_value: ByName[WaterValue] = Field(default_factory=dict)
+    water_cuts: tuple[WaterCut, ...] = ()
+    look_ahead_price: Series | None = None
+    # Limits that follow the calendar or the clock. The unit's own hold as well.
+    min_hm3: ByName[AmountSeries] = Field(default_factory=dict)
+    max_hm3: ByName[AmountSeries] = Field(default_factory=dict)
+    min_spill_m3s: ByName[AmountSeries] = Field(default_factory=dict)
+    min_release_m3s: ByName[AmountSeries] = Field(default_factory=dict)
 
 
 class Problem(Frozen):
@@ -135,6 +188,9 @@ class Problem(Frozen):
     period_hours: Positive = 1.0
     water_accounting: Literal["by_owner", "paper"] | None = None
     bidding: Literal["per_unit", "per_bus"] = "per_unit"
+    offer_rule: Literal["paper", "accepted"] = "paper"
+    deliverable_at_any_price: bool = False
+    look_ahead_hours: Annotated[Amount, Field(le=MAX_LOOK_AHEAD_HOURS)] = 0.0
     # The owner whose units are the strategic ones. The reader sets each unit's `strategic` from it.
     producer: Name | None = None
     markets: Markets
@@ -146,6 +202,10 @@ class Problem(Frozen):
     @property
     def values_water_by_owner(self) -> bool:
         return self.format_version > 1 if self.water_accounting is None else self.water_accounting == "by_owner"
+
+    @property
+    def look_ahead_periods(self) -> int:
+        return math.ceil(self.look_ahead_hours / self.period_hours - 1e-9)
 
     @property
     def stations(self) -> list[str]:

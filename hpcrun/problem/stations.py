@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hpcrun.lp.tolerances import EQUAL
 from hpcrun.problem import schema
 from hpcrun.problem.schema import Problem, Unit
 from hpcrun.problem.waterways import lags_and_shares
@@ -32,25 +33,34 @@ def outlet_limits(unit: Unit, yields: np.ndarray, capacity: np.ndarray, droop_mi
     low, high = np.zeros((2, len(yields), len(capacity)))
     for index, segment in enumerate(unit.turbine or ()):
         low[index], high[index] = segment.min_m3s, segment.max_m3s
+    # In an outage the turbine stops, and its least flow goes over the spillway.
+    is_out = (yields @ low > capacity + EQUAL) & (capacity < unit.capacity_mw)
+    diverted = low.sum(0) * is_out
+    low[:, is_out] = 0
+    high[:, is_out] = 0
     if not unit.strategic:
         # A rival's limits on power become limits on flow, which keeps its river a pure network.
         idle = (yields == 0)[:, None]
         high = np.where(idle, high, flows_for(capacity - droop_minimum, yields, low, high))
         low = flows_for(droop_minimum, yields, low, high)
-    low[-1], high[-1] = unit.min_spill_m3s, np.inf if unit.max_spill_m3s is None else unit.max_spill_m3s
+    high[-1] = np.inf if unit.max_spill_m3s is None else unit.max_spill_m3s
+    low[-1] = np.minimum(unit.min_spill_m3s + diverted, high[-1])
     return np.array([low, high])
 
 
 def inflows(problem: Problem, scenario: schema.Scenario) -> np.ndarray:
-    """Local inflow, and what arrives of the steady discharge before the start."""
+    """Local inflow, and what arrives of the steady discharge before the start; in the look-ahead too."""
     stations = problem.stations
-    inflow = np.zeros((len(stations), problem.periods))
+    periods = problem.periods + problem.look_ahead_periods
+    inflow = np.zeros((len(stations), periods))
     for name, series in scenario.inflow_m3s.items():
-        inflow[stations.index(name)] = series
+        inflow[stations.index(name)] = np.pad(
+            np.broadcast_to(series, problem.periods), (0, periods - problem.periods), "edge"
+        )
     for name, discharge in scenario.prior_discharge_m3s.items():
         unit = problem.units[name]
         if unit.downstream is not None:
-            delay_h = min(unit.delay_h, problem.periods * problem.period_hours)
+            delay_h = min(unit.delay_h, periods * problem.period_hours)
             for lag, share in lags_and_shares(delay_h, problem.period_hours):
                 inflow[stations.index(unit.downstream), :lag] += share * discharge
     return inflow
@@ -58,7 +68,8 @@ def inflows(problem: Problem, scenario: schema.Scenario) -> np.ndarray:
 
 def future_yield(unit: Unit) -> float:
     assert unit.turbine
-    return unit.turbine[0].mw_per_m3s if unit.future_mw_per_m3s is None else unit.future_mw_per_m3s
+    best = max(segment.mw_per_m3s for segment in unit.turbine)
+    return best if unit.future_mw_per_m3s is None else unit.future_mw_per_m3s
 
 
 def river_from(problem: Problem, station: str | None) -> list[Unit]:

@@ -30,6 +30,27 @@ class Role(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
+class Cuts:
+    """How the value of some stations' water departs from `own_terminal_value`: by the least of several planes.
+
+    They are functions of the change that the releases make to the final storage.
+    """
+
+    stations: np.ndarray
+    offsets: np.ndarray  # cut
+    slopes: np.ndarray  # cut, station
+
+
+@dataclass(frozen=True, eq=False)
+class LookAhead:
+    """The periods that are planned after those that are bid. The end levels apply at their end."""
+
+    price: np.ndarray  # later period
+    inflow: np.ndarray  # station, later period
+    final_min: np.ndarray  # station
+
+
+@dataclass(frozen=True, eq=False)
 class Scenario:
     name: str
     probability: float
@@ -47,23 +68,32 @@ class Scenario:
     buy_price: np.ndarray  # period
     outlet_min: np.ndarray  # station, outlet, period
     outlet_max: np.ndarray  # station, outlet, period
+    min_release: np.ndarray  # station, period
     inflow: np.ndarray  # station, period; with what was discharged above before the start
     prior_discharge: np.ndarray  # station; NaN where it is not given
     initial: np.ndarray  # station
     storage_min: np.ndarray  # station
     storage_max: np.ndarray  # station
     final_min: np.ndarray  # station
+    level_floor: np.ndarray  # station, period: beside storage_min; -inf for none
+    level_ceiling: np.ndarray  # station, period
     # What water at a station is worth after the last period, to the rivals and to the producer.
     rivals_terminal_value: np.ndarray  # station
     own_terminal_value: np.ndarray  # station
     own_release_cost: np.ndarray  # station, outlet: that value where the water leaves, less where it arrives
+    water_cuts: tuple[Cuts, ...]
+    look_ahead: LookAhead | None
 
     @cached_property
     def storage_floor(self) -> np.ndarray:
         """By station and period: the reservoir's minimum, and last its end level."""
         floor = np.repeat(self.storage_min[:, None], self.inflow.shape[1], 1)
         floor[:, -1] = self.final_min
-        return floor
+        return np.maximum(floor, self.level_floor)
+
+    @cached_property
+    def storage_ceiling(self) -> np.ndarray:
+        return np.minimum(self.storage_max[:, None], self.level_ceiling)
 
     # The paper's one reserve, for the methods and files that know no other. All 0 if there is no such market.
 
@@ -104,8 +134,10 @@ class System:
     station_seller: np.ndarray  # station
     waterways: Waterways
     outlet_yield: np.ndarray  # station, outlet; turbine segments are padded to a common count
-    min_release: np.ndarray  # station, period
     max_ramp: np.ndarray  # station, in m3/s from period to period
+    # The paper's rule: all that is offered must be deliverable in every scenario, and not only what is sold.
+    must_back_offers: bool
+    deliverable_at_any_price: bool
     scenarios: tuple[Scenario, ...]
     keys_in_use: frozenset[str]  # of the problem file
 
@@ -198,6 +230,11 @@ class System:
     @cached_property
     def most_capacity(self) -> np.ndarray:
         return np.max([scenario.capacity[self.own] for scenario in self.scenarios], axis=0)
+
+    @property
+    def capacity_to_offer(self) -> np.ndarray:
+        """By bidder and period: what the offers of energy and reserve together may count on."""
+        return self.least_capacity if self.must_back_offers else self.most_capacity
 
     def by_bidder(self, of_plants: np.ndarray) -> np.ndarray:
         """Adds up values whose first axis is the plant."""

@@ -109,7 +109,7 @@ def waterways_of(problem: Problem) -> Waterways:
         for outlets, target, delay_h in routes:
             if target is not None:
                 # Any time past the end is as good as another, and a huge one would overflow.
-                delay_h = min(delay_h, problem.periods * problem.period_hours)
+                delay_h = min(delay_h, (problem.periods + problem.look_ahead_periods) * problem.period_hours)
                 for lag, share in lags_and_shares(delay_h, problem.period_hours):
                     yield Arc(number[name], outlets, number[target], lag, share)
 

@@ -12,6 +12,7 @@ from hpcrun.position.outcome import Outcome, Solution, profit_parts, solution
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.products import FCR_N, Rules
 from hpcrun.problem.schema import Problem
+from hpcrun.problem.stations import counted_yields
 from hpcrun.problem.system import System
 from hpcrun.results.files import stored_problem
 from hpcrun.results.migration import migrated
@@ -36,6 +37,7 @@ def coordinates(problem: Problem, system: System) -> dict[str, np.ndarray]:
     }
     counts = {
         "period": problem.periods,
+        "later_period": problem.look_ahead_periods,
         "segment": _segment_count(problem, system),
         "turbine_segment": max(len(unit.turbine or ()) for unit in problem.units.values()),
     }
@@ -83,6 +85,8 @@ def input_values(problem: Problem, system: System) -> dict[str, np.ndarray]:
     """The variables that repeat the problem's data, for plots and slicing."""
     scenarios = system.scenarios
     layout = OutcomeLayout(problem, system, scenarios[0])
+    yields = counted_yields(problem, own=True)
+    yields[yields == 0] = np.nan
     demands = [[one.reserves[product.name].demand for product in system.products] for one in scenarios]
     return {
         "probability": np.array([one.probability for one in scenarios]),
@@ -91,6 +95,7 @@ def input_values(problem: Problem, system: System) -> dict[str, np.ndarray]:
         "intraday_sell_price": np.array([one.sell_price for one in scenarios]),
         "intraday_buy_price": np.array([one.buy_price for one in scenarios]),
         "capacity": np.array([layout.by_unit(one.plant_capacity, one.capacity) for one in scenarios]),
+        "water_value": np.array([one.own_terminal_value / yields for one in scenarios]),
         "strategic": layout.is_plant.astype(np.int8),
     }
 

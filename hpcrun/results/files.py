@@ -11,6 +11,7 @@ import xarray as xr
 from hpcrun.errors import InputError
 from hpcrun.problem.reader import parse_problem
 from hpcrun.problem.schema import Problem
+from hpcrun.problem.stations import future_yield
 from hpcrun.results.migration import EARLIER_SETTLEMENT, migrated
 from hpcrun.results.schema import BASELINE_DETAIL, FORMAT, FORMAT_VERSION
 from hpcrun.storage.netcdf import write_netcdf
@@ -66,4 +67,14 @@ def stored_problem(result: xr.Dataset) -> Problem:
         data = json.loads(result.attrs["problem"])
     except (KeyError, ValueError) as error:
         raise InputError("the result's `problem` attribute is missing or damaged") from error
-    return parse_problem(data, "the result's problem")
+    problem = parse_problem(data, "the result's problem")
+    return problem if result.attrs.get("format_version", 1) >= 3 else _valued_by_first_segment(problem)
+
+
+def _valued_by_first_segment(problem: Problem) -> Problem:
+    """Results before format 3 took the future yield from the first segment listed, and not from the best."""
+    units = dict(problem.units)
+    for name, unit in problem.units.items():
+        if unit.turbine and unit.future_mw_per_m3s is None and future_yield(unit) != unit.turbine[0].mw_per_m3s:
+            units[name] = unit.model_copy(update={"future_mw_per_m3s": unit.turbine[0].mw_per_m3s})
+    return problem.model_copy(update={"units": units})

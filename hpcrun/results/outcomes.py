@@ -138,14 +138,16 @@ class Storage(NamedTuple):
     read: Callable[[OutcomeLayout, Values], Any]
 
 
-def _write_outflow(layout: OutcomeLayout, outcome: Outcome) -> dict[str, np.ndarray]:
-    outflow = outcome.schedule.outflow
-    return {"discharge": np.where(layout.has_segment, outflow[:, :-1], np.nan), "spill": outflow[:, -1]}
+def _outflow_as(field: str, discharge: str, spill: str) -> Storage:
+    def write(layout: OutcomeLayout, outcome: Outcome) -> dict[str, np.ndarray]:
+        outflow = getattr(outcome.schedule, field)
+        return {discharge: np.where(layout.has_segment, outflow[:, :-1], np.nan), spill: outflow[:, -1]}
 
+    def read(layout: OutcomeLayout, values: Values) -> np.ndarray:
+        segments = np.where(layout.has_segment, values[discharge], np.nan_to_num(values[discharge]))
+        return np.concatenate([segments, values[spill][:, None]], axis=1)
 
-def _read_outflow(layout: OutcomeLayout, values: Values) -> np.ndarray:
-    discharge = np.where(layout.has_segment, values["discharge"], np.nan_to_num(values["discharge"]))
-    return np.concatenate([discharge, values["spill"][:, None]], axis=1)
+    return Storage(write, read)
 
 
 def _write_storage(layout: OutcomeLayout, outcome: Outcome) -> dict[str, np.ndarray]:
@@ -169,7 +171,8 @@ def _read_reserves(layout: OutcomeLayout, values: Values) -> dict[str, np.ndarra
 
 # By field of `Schedule`. The variables are declared in `schema.CLEARING`, so the baseline stores them too.
 SCHEDULE_FIELDS = {
-    "outflow": Storage(_write_outflow, _read_outflow),
+    "outflow": _outflow_as("outflow", "discharge", "spill"),
+    "later_outflow": _outflow_as("later_outflow", "look_ahead_discharge", "look_ahead_spill"),
     "storage": Storage(_write_storage, _read_storage),
     "output": Storage(
         lambda layout, outcome: {"output": layout.by_unit(outcome.schedule.output, outcome.da_dispatch)},

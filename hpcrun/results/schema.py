@@ -77,6 +77,15 @@ CLEARING = {
     "discharge": Variable(("scenario", "station", "turbine_segment", "period"), "m3/s", "turbine discharge"),
     "spill": Variable(_STATION, "m3/s", "spill"),
     "storage": Variable(_STATION, "hm3", "stored water at the end of the period"),
+    "look_ahead_discharge": Variable(
+        ("scenario", "station", "turbine_segment", "later_period"),
+        "m3/s",
+        "discharge planned after the bid day",
+        since=3,
+    ),
+    "look_ahead_spill": Variable(
+        ("scenario", "station", "later_period"), "m3/s", "spill planned after the bid day", since=3
+    ),
     "reserve_price": Variable(_RESERVE, "EUR/MW/h", "reserve price", since=3),
     "reserve_sold": Variable(_RESERVE_UNIT, "MW", "reserve capacity sold", since=3),
     "reserve_held": Variable(_RESERVE_UNIT, "MW", "reserve capacity held", since=3),
@@ -139,6 +148,10 @@ VARIABLES = {
     "profit_intraday": Variable(("scenario",), "EUR", "intraday sales less purchases"),
     "profit_fuel": Variable(("scenario",), "EUR", "fuel cost, with a minus sign"),
     "profit_water": Variable(("scenario",), "EUR", "the producer's cost of all releases, with a minus sign"),
+    "profit_look_ahead": Variable(
+        ("scenario",), "EUR", "what the periods after the bid day earn beyond their water", since=3, earlier=0
+    ),
+    "water_value": Variable(("scenario", "station"), "EUR/MWh", "the producer's value of water at the start", since=3),
     "progress_seconds": Variable(("progress",), "s", "time since the solve began"),
     "progress_profit": Variable(("progress",), "EUR", "best expected profit by then"),
     "progress_bound": Variable(("progress",), "EUR", "best proven bound by then"),

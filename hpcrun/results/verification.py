@@ -100,6 +100,8 @@ def _total_faults(result: xr.Dataset, problem: Problem, system: System, found: S
     # How a bidder's units share its sale is of no consequence, and an earlier settlement has no flag.
     for name in ("da_dispatch", "reserve_sold", "keeps_limits"):
         del derived[name]
+    if result.attrs.get("format_version", 1) < VARIABLES["water_value"].since:
+        del derived["water_value"]
     yield from _differing(result, derived, "the problem, the prices and the volumes")
     for name in differing_views(result):
         yield f"{FCR_VIEWS[name]} differs from {name}"

@@ -10,8 +10,8 @@ from pydantic import Field
 from hpcrun.config.faults import Fault
 from hpcrun.config.fields import Amount, AmountSeries, Frozen
 from hpcrun.history.days import Values
-from hpcrun.problem.arrays import HM3_PER_M3S_HOUR
 from hpcrun.problem.schema import Problem, Unit
+from hpcrun.problem.system import HM3_PER_M3S_HOUR
 from hpcrun.scenarios.case import Case, ScenarioData, merged
 from hpcrun.scenarios.rules import as_series, level_at
 

@@ -48,7 +48,8 @@ class Clearing:
             columns, _ = market.embed(program)
             program.drop(market.bus_balance)
             offers = fixed_offers(program, bids)
-            program.maximise(add_position(program, market, columns, offers, lenient=True).objective)
+            position = add_position(program, market, columns, offers, lenient=True)
+            program.maximise(position.objective - position.plant.tie_break)
             self._river = solver.load(program), offers
         session, offers = self._river
         session.set_bounds(market.sale, sold, sold)

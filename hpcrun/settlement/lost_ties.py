@@ -20,6 +20,7 @@ from hpcrun.market.outcome import ReserveOutcome
 from hpcrun.position.offers import fixed_offers
 from hpcrun.position.outcome import Outcome, own_release
 from hpcrun.settlement.clearing import Clearing
+from hpcrun.settlement.schedules import solve_with_plants
 from hpcrun.settlement.volumes import add_held_scenario
 from hpcrun.settlement.won_ties import candidate_duals, fixed_point
 
@@ -73,7 +74,7 @@ def _producers_answer(
         rivals_turbines = market.outflow[system.rival_stations, :-1]
         for settled in (market.dispatch, rivals_turbines) if hold_rivals else (market.sale,):
             program.fix(held.columns[settled], cleared[settled])
-    answer = solver.solve_reduced(program)
+    answer = solve_with_plants(program, [held.position.plant], solver.solve_reduced)
     return None if answer.values is None else replace(held.outcome(answer), reserves=reserves)
 
 

@@ -80,8 +80,9 @@ def within_own_limits(system: System, bids: Bids, lost: Sequence[Outcome], round
             # The reserve offered covers the droop minimum, and the energy offered covers that.
             least = _up(least_reserve(system, product), lot)[:, None]
             ends = np.maximum(ends, least)
-            room = np.minimum(ends[:, -1], system.least_capacity - ends[:, -1])
-            curve = curve.cut_to(_down(product.rules.over_blocks(np.minimum, room).clip(0), lot))
+            if system.must_back_offers:
+                room = np.minimum(ends[:, -1], system.least_capacity - ends[:, -1])
+                curve = curve.cut_to(_down(product.rules.over_blocks(np.minimum, room).clip(0), lot))
             curve = curve.with_ends(np.maximum(curve.ends, least))
         reserves[product.name] = curve
     return _valid(system, Bids(bids.energy.with_ends(ends), reserves))

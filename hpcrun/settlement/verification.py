@@ -103,7 +103,8 @@ def _check_limits_kept(system: System, scenario: Scenario, bids: Bids, outcome: 
     offered = bids.energy.total + outcome.sell - outcome.buy
     upward, downward = system.both_ways({name: curve.total for name, curve in bids.reserves.items()})
     most = scenario.capacity[system.own] - upward
-    faults.within(offered, downward, most, "the offers exceed the unit's range", "own")
+    if system.must_back_offers:
+        faults.within(offered, downward, most, "the offers exceed the unit's range", "own")
     for product in system.products:
         if product.follows_day_ahead:
             held = outcome.schedule.reserves[product.name]

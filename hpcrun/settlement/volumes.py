@@ -24,6 +24,7 @@ from hpcrun.position.model import Position, add_position
 from hpcrun.position.offers import Offers, fixed_offers, free_offers, has_many_curves
 from hpcrun.position.outcome import Outcome
 from hpcrun.settlement.effort import FULL, Effort
+from hpcrun.settlement.schedules import solve_with_plants
 
 _NODES = 200
 
@@ -43,7 +44,7 @@ class HeldScenario:
     @property
     def objective(self) -> Expression:
         revenue = sum((clearing.revenue for clearing in self.reserves.values()), self.energy_revenue)
-        return revenue + self.position.objective
+        return revenue + self.position.objective - self.position.plant.tie_break
 
     def outcome(self, answer: Answer, weight: float = 1.0) -> Outcome:
         """`weight` is that of this scenario in the objective."""
@@ -56,7 +57,9 @@ class HeldScenario:
         clearing_dual, producer_dual = np.zeros((2, *market.storage.shape))
         clearing_dual[system.rival_stations] = self.duals[market.reservoir_balance]
         producer_dual[system.rival_stations] = answer.duals[self.rows[market.reservoir_balance]] / weight
-        producer_dual[system.own_stations] = answer.duals[position.plant.river.reservoir_balance] / weight
+        producer_dual[system.own_stations] = (
+            answer.duals[position.plant.river.reservoir_balance[:, : system.periods]] / weight
+        )
         schedule = position.plant.schedule.at(values)
         # A sale beyond the capacity breaks a limit even where intraday purchases cover it.
         oversold = x[market.sale] - market.scenario.capacity[system.own]
@@ -179,27 +182,30 @@ def best_volumes(
         part = add_held_scenario(program, market, duals[index], bids, offers, lenient)
         parts.append(_with_reserve_clearings(program, part, bids, offers, held[index] if held else None))
         program.maximise(parts[-1].objective, weights[index])
-    reduced = Reduced(program, SOLVER)
-    if reduced.is_infeasible:
-        return None
-    start = None
-    if (near or effort.seconds < np.inf) and reduced.program.integer.any():
-        start = _first_solution(reduced, parts, bids, near, solver)
-    answer = Answer("stopped")
-    if effort.seconds == 0 and start is not None and not choose_offers:
-        answer = solver.solve_pinned(reduced.program, start)
-    if answer.values is None:
-        answer = solver.solve(
-            reduced.program,
-            interior=choose_offers and has_many_curves(markets[0].system),
-            gap=effort.gap,
-            nodes=_NODES,
-            good_enough_after=effort.seconds,
-            start=start,
-        )
-    if answer.values is not None and answer.duals is None:
-        answer = solver.solve_pinned(reduced.program, answer.values)
-    answer = reduced.expanded(answer)
+
+    def solve(program: Program) -> Answer:
+        reduced = Reduced(program, SOLVER)
+        if reduced.is_infeasible:
+            return Answer("infeasible")
+        start = None
+        if (near or effort.seconds < np.inf) and reduced.program.integer.any():
+            start = _first_solution(reduced, parts, bids, near, solver)
+        answer = Answer("stopped")
+        is_whole = start is not None and np.isfinite(start[reduced.program.integer > 0]).all()
+        if effort.seconds == 0 and start is not None and is_whole and not choose_offers:
+            answer = solver.solve_pinned(reduced.program, start)
+        if answer.values is None:
+            answer = solver.solve(
+                reduced.program,
+                interior=choose_offers and has_many_curves(markets[0].system),
+                gap=effort.gap,
+                nodes=_NODES,
+                good_enough_after=effort.seconds,
+                start=start,
+            )
+        return reduced.expanded(solver.with_duals(reduced.program, answer))
+
+    answer = solve_with_plants(program, [part.position.plant for part in parts], solve)
     if answer.values is None:
         return None
     outcomes = [part.outcome(answer, weight) for part, weight in zip(parts, weights, strict=True)]

@@ -11,15 +11,11 @@ from hpcrun.problem.schema import Problem
 from hpcrun.problem.stations import counted_yields, future_yield, river_from
 from hpcrun.problem.system import System
 from hpcrun.results.gap import is_meaningless
+from hpcrun.solving.plant_cautions import river_cautions, schedule_cautions
+from hpcrun.text import listed
 
 # Shortage sets the price to the cap, so more than this share of the demand colours the whole answer.
 _MUCH_UNMET = 0.01
-_NAMES_SHOWN = 3
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
 def problem_cautions(problem: Problem, system: System) -> list[str]:
@@ -28,6 +24,7 @@ def problem_cautions(problem: Problem, system: System) -> list[str]:
         *_ignored_limits(problem),
         *_beyond_the_caps(system),
         *_suspect_days(problem),
+        *river_cautions(problem),
     ]
 
 
@@ -57,7 +54,7 @@ def _ignored_limits(problem: Problem) -> Iterator[str]:
     if names := [
         name for name, unit in rivals.items() if np.any(unit.min_release_m3s) or unit.max_ramp_m3s_per_h is not None
     ]:
-        yield f"minimum releases and ramps hold only for the producer, and are ignored at {_listed(names)}"
+        yield f"minimum releases and ramps hold only for the producer, and are ignored at {listed(names)}"
 
 
 def _beyond_the_caps(system: System) -> Iterator[str]:
@@ -78,18 +75,18 @@ def _beyond_the_caps(system: System) -> Iterator[str]:
             intraday.append(scenario.name)
     if too_dear.any():
         yield (
-            f"the costs of {_listed(names[too_dear].tolist())} lie above the day-ahead cap of {rules.cap:g} at times, "
+            f"the costs of {listed(names[too_dear].tolist())} lie above the day-ahead cap of {rules.cap:g} at times, "
             "so demand goes unmet rather than being served by them; raise markets.day_ahead.price_cap"
         )
     if system.has_fcr and reserve_too_dear.any():
         yield (
-            f"the FCR-N costs of {_listed(names[reserve_too_dear].tolist())} lie above the FCR-N cap of "
+            f"the FCR-N costs of {listed(names[reserve_too_dear].tolist())} lie above the FCR-N cap of "
             f"{system.fcr.cap:g} at times, so they sell nothing then; raise markets.fcr.price_cap"
         )
     if intraday:
         yield (
             f"intraday prices lie beyond the day-ahead floor or cap ({rules.floor:g} to {rules.cap:g}) in scenario "
-            f"{_listed(intraday)}, so the producer earns on a difference that the cap makes up"
+            f"{listed(intraday)}, so the producer earns on a difference that the cap makes up"
         )
 
 
@@ -103,7 +100,7 @@ def _water_cost(system: System, terminal_value: np.ndarray, station: int) -> flo
 def _suspect_days(problem: Problem) -> Iterator[str]:
     days = [f"{one.source_date or name} ({one.suspect})" for name, one in problem.scenarios.items() if one.suspect]
     if days:
-        yield f"the scenarios include days that the import flagged as suspect: {_listed(days)}"
+        yield f"the scenarios include days that the import flagged as suspect: {listed(days)}"
 
 
 def search_cautions(gap: float, is_stuck_at_start: bool) -> Iterator[str]:
@@ -116,6 +113,7 @@ def search_cautions(gap: float, is_stuck_at_start: bool) -> Iterator[str]:
 def solution_cautions(system: System, found: Solution) -> Iterator[str]:
     if not found.keeps_limits:
         yield _broken_limits(system, found)
+    yield from schedule_cautions(system, found)
     for name in system.markets:
         market = market_label(name)
         if name == DAY_AHEAD:
@@ -144,4 +142,4 @@ def _broken_limits(system: System, found: Solution) -> str:
             amounts.append(f"an expected {expected:,.{1 if expected >= 1 else 4}f} {text}")
     cause = "; ".join(amounts) or "the offers exceed the units' range, or a reserve is below its droop minimum"
     broken = [scenario.name for scenario, one in zip(system.scenarios, outcomes, strict=True) if not one.keeps_limits]
-    return f"the bids break the producer's limits in scenario {_listed(broken)}: {cause}"
+    return f"the bids break the producer's limits in scenario {listed(broken)}: {cause}"

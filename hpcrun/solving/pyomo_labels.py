@@ -39,7 +39,7 @@ def _members_of_some(system: System, scenario: Scenario) -> dict[str, np.ndarray
         "droop_minimum": scenario.plant_droop_minimum.any(1),
         "rival_reservoir_balance": ~is_own,
         "own_reservoir_balance": is_own,
-        "min_release": system.min_release.any(1),
+        "min_release": scenario.min_release.any(1),
         "ramp": np.isfinite(system.max_ramp),
     }
 

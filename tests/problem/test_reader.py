@@ -38,7 +38,7 @@ FAULTS = [
     ("periods: 2", "periods: 0", "periods: must be at least 1"),
     ("periods: 2", "periods: 1e9", "periods: must be at most 10000"),
     ("periods: 2", "periods: 2\nperiod_hours: 0", "period_hours: must be above 0"),
-    ("periods: 2", "periods: 2\nformat_version: 3\nnovelty: 1", "format_version: version 3 needs a newer hpcrun"),
+    ("periods: 2", "periods: 2\nformat_version: 4\nnovelty: 1", "format_version: version 4 needs a newer hpcrun"),
     ("price_cap: 200", "price_cap: 0", "markets.day_ahead.price_floor: 0 must be below price_cap (0)"),
     ("200, bid_segments: 2", "200, bid_segments: 0", "markets.day_ahead.bid_segments: must be at least 1"),
     ("demand_mw: 50", "demand_mw: .nan", "buses.north.demand_mw: must be a finite number, not NaN"),

@@ -30,8 +30,6 @@ log = logging.getLogger(__name__)
 _STIFFNESS = (1.0, 0.2, 8.0)
 # Of the volume: curves that miss a plan by less are settled as they are, before any further LP.
 _NEARLY_A_CURVE = 0.005
-# Those that miss it by less than this are tried before the plan is held to curves.
-_ROUGHLY_A_CURVE = 0.05
 # So often a plan is held to the steps of its nearest curves while there are no bids; otherwise once.
 _REPLANS = 3
 _ROUNDS_WITH_RIVALS = 3
@@ -201,8 +199,6 @@ class Planner:
             return
         if nearest.miss <= _NEARLY_A_CURVE or len(self.markets) * self.system.periods <= _FEW_PLACES:
             self._settle(proposer, nearest, relaxed)
-        if nearest.miss <= _ROUGHLY_A_CURVE:
-            self._choose_volumes(proposer, relaxed, nearest)
         if self.tally.is_closed:
             return
         plan.add_curves(proposer.orders)

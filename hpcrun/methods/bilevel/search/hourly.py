@@ -21,6 +21,8 @@ _STORED_WATER = ("initial", "storage_min", "storage_max", "final_min")
 _TIMELESS = (
     "name",
     "reserves",
+    "water_cuts",
+    "look_ahead",
     "probability",
     "prior_discharge",
     "rivals_terminal_value",
@@ -87,7 +89,6 @@ def joined(system: System, count: int) -> System:
         day_ahead=_joined_rules(system.day_ahead, count),
         products=tuple(replace(one, rules=_joined_rules(one.rules, count)) for one in system.products),
         waterways=_joined_waterways(system.waterways, count),
-        min_release=_grouped(system.min_release, count).mean(-1),
         max_ramp=system.max_ramp * count,
         scenarios=tuple(_joined_scenario(scenario, count) for scenario in system.scenarios),
     )
