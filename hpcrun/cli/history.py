@@ -70,8 +70,8 @@ def main(argv: list[str]) -> int:
 
 
 def _options(arguments: argparse.Namespace) -> "Options":
-    from hpcrun.history.importer.areas import area_name
     from hpcrun.history.importer.options import KEY_ROLES, READ_SERIES, Options
+    from hpcrun.tables.areas import area_name
 
     general = {area_name(text) for text in arguments.area if "=" not in text}
     if len(general) > 1:
@@ -118,7 +118,7 @@ def _exchange_rate(text: str) -> tuple[str, float]:
 
 
 def _zone(name: str) -> tzinfo:
-    from hpcrun.history.importer.clock import zone_named_in
+    from hpcrun.tables.clock import zone_named_in
 
     try:
         return ZoneInfo(name)

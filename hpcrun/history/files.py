@@ -9,11 +9,11 @@ import xarray as xr
 from hpcrun.errors import InputError
 from hpcrun.storage.netcdf import write_netcdf
 from hpcrun.storage.stamped import StoredFormat
+from hpcrun.tables.stamps import HOUR as HOUR
 
 HISTORY_FILE = StoredFormat(
     "hpcrun history", 2, "a history file", advice="`hpcrun history import` makes a history", stamp_optional=True
 )
-HOUR = 3600
 
 
 class Quantity(NamedTuple):

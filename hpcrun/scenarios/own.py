@@ -14,10 +14,10 @@ from hpcrun.scenarios.coverage import water_series
 from hpcrun.scenarios.draws import Draw
 from hpcrun.scenarios.past import history_before, outlook_on
 from hpcrun.scenarios.readers.columns import PRICES
-from hpcrun.scenarios.readers.grid import spelled_as
 from hpcrun.scenarios.readers.scenario_table import ScenarioTable
 from hpcrun.scenarios.rules import DayInputs, Outlook, as_series, fit_intraday
 from hpcrun.scenarios.settings import CURVES
+from hpcrun.tables.grid import spelled_as
 
 
 def draw_from_table(case: Case, table: ScenarioTable, history: xr.Dataset, day: date | None, horizon: Horizon) -> Draw:

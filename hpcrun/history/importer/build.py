@@ -13,17 +13,17 @@ from hpcrun.errors import InputError
 from hpcrun.history import suspects
 from hpcrun.history.curves import CROSSING, stored_curves, with_curves
 from hpcrun.history.files import SERIES, load_history
-from hpcrun.history.importer.archives import MAX_TOTAL_BYTES, Allowance
-from hpcrun.history.importer.clock import HOUR
 from hpcrun.history.importer.coverage import describe_coverage
 from hpcrun.history.importer.curve_workbook import CurveSheet, holds_curves, read_curves
-from hpcrun.history.importer.formats import check_size, read_tables
 from hpcrun.history.importer.merge import common_axis, lay_out, stored_reading
 from hpcrun.history.importer.options import READ_SERIES, Options
 from hpcrun.history.importer.readings import Reading, read_series
 from hpcrun.history.importer.selection import Choice, Offer, choose_areas
 from hpcrun.history.importer.sheet import Sheet, read_sheets
 from hpcrun.history.importer.structure import find_structure
+from hpcrun.tables.archives import MAX_TOTAL_BYTES, Allowance
+from hpcrun.tables.clock import HOUR
+from hpcrun.tables.formats import check_size, read_tables
 
 
 @dataclass(frozen=True)

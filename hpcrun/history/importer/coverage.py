@@ -5,7 +5,7 @@ import xarray as xr
 
 from hpcrun.history.days import suspect_days
 from hpcrun.history.files import SERIES, time_axis
-from hpcrun.history.importer.clock import HOUR, MARKET_ZONE, to_wall, utc_text
+from hpcrun.tables.clock import HOUR, MARKET_ZONE, to_wall, utc_text
 
 _GAPS_SHOWN = 3
 _DAYS_SHOWN = 5

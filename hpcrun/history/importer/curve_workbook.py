@@ -6,12 +6,12 @@ import numpy as np
 
 from hpcrun.errors import InputError
 from hpcrun.history.curves import NetCurve
-from hpcrun.history.importer import clock, numbers, stamps
-from hpcrun.history.importer.areas import area_name
 from hpcrun.history.importer.layouts import squash
 from hpcrun.history.importer.options import Options
 from hpcrun.history.importer.readings import Reading
-from hpcrun.history.importer.tables import Table
+from hpcrun.tables import clock, numbers, stamps
+from hpcrun.tables.areas import area_name
+from hpcrun.tables.cells import Table
 
 _PREFIX = "bidcurvechartdata"
 _TIME = _PREFIX + "referencetime"

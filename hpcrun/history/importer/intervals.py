@@ -9,15 +9,15 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer import clock, hours, stamps
-from hpcrun.history.importer.clock import NEVER, QUARTER
-from hpcrun.history.importer.hours import Place
 from hpcrun.history.importer.layouts import FILE_LIBRARY, PLAIN, SVK
 from hpcrun.history.importer.options import Options
-from hpcrun.history.importer.stamps import DAY, Stamp, WallTimes
 from hpcrun.history.importer.structure import Structure
-from hpcrun.history.importer.tables import Table
-from hpcrun.history.importer.weeks import read_mondays
+from hpcrun.tables import clock, hours, stamps
+from hpcrun.tables.cells import Table
+from hpcrun.tables.clock import NEVER, QUARTER
+from hpcrun.tables.hours import Place
+from hpcrun.tables.stamps import DAY, Stamp, WallTimes
+from hpcrun.tables.weeks import read_mondays
 
 _PUBLISHERS_ZONES = {FILE_LIBRARY: UTC, SVK: timezone(timedelta(hours=1))}
 _zone_names = cache(available_timezones)

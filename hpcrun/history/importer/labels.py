@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer import numbers
-from hpcrun.history.importer.areas import area_in, area_name, country, is_area, zone_in
 from hpcrun.history.importer.layouts import ValueColumn, squash
 from hpcrun.history.importer.structure import Structure
-from hpcrun.history.importer.tables import Table
-from hpcrun.history.importer.units import Unit, currency_in, is_unit, states_scale, unit_of
+from hpcrun.tables import numbers
+from hpcrun.tables.areas import area_in, area_name, country, is_area, zone_in
+from hpcrun.tables.cells import Table
+from hpcrun.tables.units import Unit, currency_in, is_unit, states_scale, unit_of
 
 _INTRADAY = re.compile(r"intraday|elbas|^(sidc)?ida\d?$")
 _DAY_AHEAD = re.compile(r"dayahead|^(el)?spot$|^(sdac|da)$")

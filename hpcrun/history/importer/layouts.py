@@ -6,8 +6,8 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hpcrun.history.importer.areas import FCR_MARKET, area_in, area_name, is_area, zone_in, zone_in_file_name
-from hpcrun.history.importer.units import Unit, unit_of
+from hpcrun.tables.areas import FCR_MARKET, area_in, area_name, is_area, zone_in, zone_in_file_name
+from hpcrun.tables.units import Unit, unit_of
 
 PLAIN = "plain table"
 FILE_LIBRARY, ESETT, SVK = "ENTSO-E File Library", "eSett", "Svenska kraftnät"

@@ -9,10 +9,10 @@ import xarray as xr
 
 from hpcrun.errors import InputError
 from hpcrun.history.files import time_axis
-from hpcrun.history.importer.clock import HOUR, QUARTER, utc_text
 from hpcrun.history.importer.readings import Reading
-from hpcrun.history.importer.stamps import DAY
 from hpcrun.history.suspects import causes_in
+from hpcrun.tables.clock import HOUR, QUARTER, utc_text
+from hpcrun.tables.stamps import DAY
 
 MAX_YEARS = 150
 MAX_LAID_VALUES = 30_000_000

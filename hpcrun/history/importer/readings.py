@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer import clock, numbers
-from hpcrun.history.importer.clock import HOUR, NEVER
 from hpcrun.history.importer.intervals import Intervals
 from hpcrun.history.importer.labels import row_units
 from hpcrun.history.importer.layouts import PLAIN, WHOLE_NUMBER_PUBLISHERS, ValueColumn
 from hpcrun.history.importer.options import Options
 from hpcrun.history.importer.sheet import Sheet
-from hpcrun.history.importer.stamps import DAY
-from hpcrun.history.importer.units import CURRENCIES, Unit, currency_in
 from hpcrun.history.suspects import find_suspects, first_causes
+from hpcrun.tables import clock, numbers
+from hpcrun.tables.clock import HOUR, NEVER
+from hpcrun.tables.stamps import DAY
+from hpcrun.tables.units import CURRENCIES, Unit, currency_in
 
 _CURRENCY_IN_CELL = re.compile(rf"^(?:{'|'.join(CURRENCIES)}|€) ?| ?(?:{'|'.join(CURRENCIES)}|€|kr)(?:/MWh?)?$")
 

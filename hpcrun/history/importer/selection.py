@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer.areas import FCR_MARKET, FCR_MARKET_AREAS, country
 from hpcrun.history.importer.options import Options
+from hpcrun.tables.areas import FCR_MARKET, FCR_MARKET_AREAS, country
 
 # A series and its area; the area is None where a file names none.
 Offer = tuple[str, str | None]

@@ -5,15 +5,15 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer import numbers
 from hpcrun.history.importer.intervals import Intervals, read_intervals
 from hpcrun.history.importer.labels import Labels, area_column, find_labels, main_auction, rows_by_area
 from hpcrun.history.importer.layouts import ValueColumn
 from hpcrun.history.importer.options import Options
-from hpcrun.history.importer.stamps import parse_interval, parse_week
 from hpcrun.history.importer.structure import Structure, explain_unknown, find_structure
-from hpcrun.history.importer.tables import Table
-from hpcrun.history.importer.units import currency_in
+from hpcrun.tables import numbers
+from hpcrun.tables.cells import Table
+from hpcrun.tables.stamps import parse_interval, parse_week
+from hpcrun.tables.units import currency_in
 
 _SUMMARY = re.compile(
     r"(grand )?(sum|summa|summe|total|totalt|i alt|average|avg|mean|medel\w*|snitt|gjennomsnitt|min(imum)?|"

@@ -7,15 +7,15 @@ from itertools import takewhile, zip_longest
 
 from hpcrun.errors import InputError
 from hpcrun.history.importer import layouts
-from hpcrun.history.importer.areas import is_area
-from hpcrun.history.importer.clock import zone_named_in
-from hpcrun.history.importer.hours import is_time_of_day
 from hpcrun.history.importer.layouts import Header, ValueColumn
-from hpcrun.history.importer.numbers import is_number
 from hpcrun.history.importer.options import READ_SERIES
-from hpcrun.history.importer.stamps import parse_interval, parse_week
-from hpcrun.history.importer.tables import Table
-from hpcrun.history.importer.units import is_unit
+from hpcrun.tables.areas import is_area
+from hpcrun.tables.cells import Table
+from hpcrun.tables.clock import zone_named_in
+from hpcrun.tables.hours import is_time_of_day
+from hpcrun.tables.numbers import is_number
+from hpcrun.tables.stamps import parse_interval, parse_week
+from hpcrun.tables.units import is_unit
 
 MAX_PREAMBLE_ROWS = 100
 _MAX_HEADER_ROWS = 4

@@ -19,7 +19,7 @@ from hpcrun.scenarios.readers.columns import (
     unit_factor,
     unknown_series,
 )
-from hpcrun.scenarios.readers.grid import label_text
+from hpcrun.tables.grid import label_text
 
 
 def columns_of_arrays(data: xr.Dataset | xr.DataArray, source: str) -> Iterator[Column]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.history.days import Values
-from hpcrun.history.importer.units import currency_in, unit_of
-from hpcrun.scenarios.readers.grid import folded, without_unit
+from hpcrun.tables.grid import folded, without_unit
+from hpcrun.tables.units import currency_in, unit_of
 
 ONLY_SCENARIO = "w1"  # the name in a table without names
 PRICES = ("da_price", "fcr_price", "id_price")

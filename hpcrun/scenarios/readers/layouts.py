@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer.tables import Table
 from hpcrun.scenarios.readers.columns import (
     CONSTANTS,
     ONLY_SCENARIO,
@@ -23,8 +22,9 @@ from hpcrun.scenarios.readers.columns import (
     unit_factor,
     unknown_series,
 )
-from hpcrun.scenarios.readers.grid import SUMMARY, TOTAL, Grid, find_grid, is_remark, without_unit
 from hpcrun.scenarios.readers.periods import is_period, is_time
+from hpcrun.tables.cells import Table
+from hpcrun.tables.grid import SUMMARY, TOTAL, Grid, find_grid, is_remark, without_unit
 
 
 def columns_of_tables(tables: list[Table], fits: Callable[[int], bool], notes: list[str]) -> Iterator[Column]:

@@ -9,10 +9,10 @@ import numpy as np
 
 from hpcrun.errors import InputError
 from hpcrun.history.days import SLOT_MINUTES, Horizon, Values
-from hpcrun.history.importer import clock
-from hpcrun.history.importer.hours import is_time_of_day, with_hours, with_spaced_ranges
-from hpcrun.history.importer.stamps import DAY, WallTimes, day_number, parse_interval
 from hpcrun.scenarios.readers.columns import Column
+from hpcrun.tables import clock
+from hpcrun.tables.hours import is_time_of_day, with_hours, with_spaced_ranges
+from hpcrun.tables.stamps import DAY, WallTimes, day_number, parse_interval
 
 SLOTS_AN_HOUR = 60 // SLOT_MINUTES
 _NUMBERED = re.compile(r"(?:[htpq]|hour|period)?[ _]?(\d{1,4})(?:[.,]0+)?", re.IGNORECASE)

@@ -13,13 +13,13 @@ import xarray as xr
 
 from hpcrun.errors import InputError
 from hpcrun.history.days import Horizon, Values
-from hpcrun.history.importer.formats import check_size
 from hpcrun.scenarios.readers.arrays import columns_of_arrays
 from hpcrun.scenarios.readers.columns import CONSTANTS, Column
-from hpcrun.scenarios.readers.grid import frame_table, tables_in
 from hpcrun.scenarios.readers.layouts import columns_of_tables
 from hpcrun.scenarios.readers.periods import by_period, fitting_counts, possible_days
 from hpcrun.storage.stamped import StoredFormat, format_of
+from hpcrun.tables.formats import check_size
+from hpcrun.tables.grid import frame_table, tables_in
 
 TABLE_FILE = StoredFormat("hpcrun scenarios", 1, "a table of scenarios", stamp_optional=True)
 ROUNDING = 0.02  # how far from 1 probabilities may sum, as three of 0.33 do

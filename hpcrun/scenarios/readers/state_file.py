@@ -14,9 +14,10 @@ from hpcrun.config.fields import shown
 from hpcrun.config.validation import validate
 from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.errors import InputError
-from hpcrun.history.importer.tables import Table
 from hpcrun.scenarios.case import Case
-from hpcrun.scenarios.readers.grid import (
+from hpcrun.scenarios.state import State, UnitState, state_faults
+from hpcrun.tables.cells import Table
+from hpcrun.tables.grid import (
     SUMMARY,
     Grid,
     find_grid,
@@ -27,7 +28,6 @@ from hpcrun.scenarios.readers.grid import (
     tables_in,
     without_unit,
 )
-from hpcrun.scenarios.state import State, UnitState, state_faults
 
 FORMAT_VERSION = 1
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer import archives
+from hpcrun.tables import archives
 from tests.history.importer.market_files import LAYOUTS, PRICE, ZONE, as_csv, as_xlsx, assert_holds, imported
 
 SAMPLES = Path(__file__).parent / "samples"

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer import archives, tables
 from hpcrun.history.importer.build import import_history
-from hpcrun.history.importer.numbers import parse_numbers
 from hpcrun.history.importer.options import Options
+from hpcrun.tables import archives, cells
+from hpcrun.tables.numbers import parse_numbers
 from tests.history.importer.market_files import LAYOUTS, as_csv, as_xlsx, imported, spelled
 
 
@@ -130,13 +130,13 @@ def test_files_past_the_limits_are_refused_before_they_are_parsed(tmp_path, monk
     with pytest.raises(InputError, match="past the limit of 100 MB"):
         import_history([path], Options())
     with pytest.raises(InputError, match="past the limit of 2,000,000"):
-        imported(tmp_path, "\n" * (tables.MAX_ROWS + 1))
+        imported(tmp_path, "\n" * (cells.MAX_ROWS + 1))
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD9000"] = 1
     book.save(path)
     with pytest.raises(InputError, match="reaches to cell XFD9000"):
         import_history([path], Options())
-    monkeypatch.setattr(tables, "MAX_UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr(cells, "MAX_UNPACKED_BYTES", 10**6)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", " " * (10**6 + 1))
     with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):

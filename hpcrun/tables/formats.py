@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer import archives, tables
-from hpcrun.history.importer.entsoe_xml import xml_table
-from hpcrun.history.importer.json_tables import json_tables
-from hpcrun.history.importer.parquet import PARQUET, parquet_table
-from hpcrun.history.importer.tables import NotATableError, Table
+from hpcrun.tables import archives, cells
+from hpcrun.tables.cells import NotATableError, Table
+from hpcrun.tables.entsoe_xml import xml_table
+from hpcrun.tables.json_tables import json_tables
+from hpcrun.tables.parquet import PARQUET, parquet_table
 
 _OLE = b"\xd0\xcf\x11\xe0"
 
@@ -43,15 +43,15 @@ def read_tables(path: Path, allowance: archives.Allowance, notes: list[str]) -> 
 
 def _tables(data: bytes, source: str, allowance: archives.Allowance) -> list[Table]:
     if data.startswith((archives.ZIP, _OLE)):
-        return tables.workbook_tables(data, source)
+        return cells.workbook_tables(data, source)
     if data.startswith(PARQUET):
         return [parquet_table(data, source, allowance)]
-    text = tables.decode(data, source)
+    text = cells.decode(data, source)
     start = text.lstrip()[:200]
     if start.startswith("<") and re.search(r"<table\b", text, re.IGNORECASE):
-        return tables.html_tables(text, source)
+        return cells.html_tables(text, source)
     if re.match(r"<([?!]|[\w:]*MarketDocument)", start):
         return [xml_table(text, source, allowance)]
     if re.match(r'\{\s*["}]|\[\s*[\[\]{]', start):
         return json_tables(text, source)
-    return [tables.text_table(text, source)]
+    return [cells.text_table(text, source)]

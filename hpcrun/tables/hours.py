@@ -7,9 +7,9 @@ from datetime import tzinfo
 import numpy as np
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer import clock
-from hpcrun.history.importer.clock import HOUR
-from hpcrun.history.importer.stamps import DAY, WallTimes, clock_seconds
+from hpcrun.tables import clock
+from hpcrun.tables.clock import HOUR
+from hpcrun.tables.stamps import DAY, WallTimes, clock_seconds
 
 Place = Callable[[int], str]
 

@@ -12,12 +12,11 @@ import numpy as np
 import pandas as pd
 
 from hpcrun.errors import InputError
-from hpcrun.history.days import Values
-from hpcrun.history.importer import numbers
-from hpcrun.history.importer.archives import Allowance
-from hpcrun.history.importer.formats import check_size, read_tables
-from hpcrun.history.importer.tables import Table, cell_text
-from hpcrun.history.importer.units import is_unit
+from hpcrun.tables import numbers
+from hpcrun.tables.archives import Allowance
+from hpcrun.tables.cells import Table, cell_text
+from hpcrun.tables.formats import check_size, read_tables
+from hpcrun.tables.units import is_unit
 
 MAX_TITLE_ROWS = 30
 SUMMARY = re.compile(r"(grand )?(sum|summa|total|totalt|average|avg|mean|medel|min|max):?", re.IGNORECASE)
@@ -94,7 +93,7 @@ class Grid:
         counts = any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
         return counts and (len(cells) > 2 or column == 0)
 
-    def values(self, cells: Sequence[str], place: Callable[[int], str]) -> Values:
+    def values(self, cells: Sequence[str], place: Callable[[int], str]) -> np.ndarray:
         """NaN where a cell is blank."""
         bare = [_SIGN.sub(r"\1", cell) for cell in cells]
         doubtful = numbers.first_in_doubt(bare)

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from hpcrun.history.importer.units import is_unit
-from hpcrun.history.importer.words import spaced
+from hpcrun.tables.units import is_unit
+from hpcrun.tables.words import spaced
 
 # Sweden and eastern Denmark buy their FCR-N in one auction.
 FCR_MARKET = "SE+DK2"

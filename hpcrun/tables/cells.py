@@ -16,7 +16,7 @@ import numpy as np
 from python_calamine import CalamineWorkbook
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer.archives import ZIP
+from hpcrun.tables.archives import ZIP
 
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_ROWS = 2_000_000

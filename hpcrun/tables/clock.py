@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from hpcrun.history.files import HOUR as HOUR
-from hpcrun.history.importer.stamps import DAY, WallTimes
-from hpcrun.history.importer.words import spaced
+from hpcrun.tables.stamps import DAY, WallTimes
+from hpcrun.tables.stamps import HOUR as HOUR
+from hpcrun.tables.words import spaced
 
 QUARTER = HOUR // 4
 NEVER = np.iinfo(np.int64).min

@@ -7,9 +7,9 @@ import numpy as np
 from lxml.etree import _Element as Element
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer import clock, stamps
-from hpcrun.history.importer.archives import Allowance
-from hpcrun.history.importer.tables import NotATableError, Table, cell_text, check_rows
+from hpcrun.tables import clock, stamps
+from hpcrun.tables.archives import Allowance
+from hpcrun.tables.cells import NotATableError, Table, cell_text, check_rows
 
 _VALUE_NAMES = {"A44": "Day-ahead Price", "A65": "Actual Total Load", "A72": "Reservoir"}
 _CONTRACTS = {"": "Day-ahead", "A01": "Day-ahead", "A07": "Intraday"}

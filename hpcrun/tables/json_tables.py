@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer.tables import MAX_SHEET_CELLS, NotATableError, Table, cell_text, check_rows
+from hpcrun.tables.cells import MAX_SHEET_CELLS, NotATableError, Table, cell_text, check_rows
 
 Record = dict[str, Any]
 

@@ -4,8 +4,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer.archives import Allowance
-from hpcrun.history.importer.tables import MAX_SHEET_CELLS, Table, cell_text, check_rows
+from hpcrun.tables.archives import Allowance
+from hpcrun.tables.cells import MAX_SHEET_CELLS, Table, cell_text, check_rows
 
 PARQUET = b"PAR1"
 

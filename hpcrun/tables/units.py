@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from hpcrun.history.importer.words import spaced
+from hpcrun.tables.words import spaced
 
 CURRENCIES = ("EUR", "SEK", "NOK", "DKK", "GBP", "PLN", "USD", "CHF", "CZK", "HUF", "RON", "BGN", "UAH")
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from hpcrun.errors import InputError
 
+HOUR = 3600
 DAY = 86_400
 YEARS = range(1850, 2200)
 

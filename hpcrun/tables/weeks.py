@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer.clock import runs_backwards
-from hpcrun.history.importer.stamps import YEARS, parse_week
+from hpcrun.tables.clock import runs_backwards
+from hpcrun.tables.stamps import YEARS, parse_week
 
 # Year and number.
 Week = tuple[int, int]
