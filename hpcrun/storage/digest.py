@@ -4,8 +4,12 @@ import dataclasses
 import datetime
 import hashlib
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from hpcrun.errors import InputError
 
 DIGEST_LENGTH = 20
 
@@ -22,6 +26,21 @@ def file_digest(path: str | Path) -> str:
     """The SHA-256 of a file's content."""
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def unchanged(path: str | Path, content: str) -> Iterator[None]:
+    """For a block that reads a file: raises InputError unless its `file_digest` is `content` before and after."""
+    _require_content(path, content)
+    try:
+        yield
+    finally:  # a fault that the block met in another file's content is beside the point
+        _require_content(path, content)
+
+
+def _require_content(path: str | Path, content: str) -> None:
+    if not Path(path).is_file() or file_digest(path) != content:
+        raise InputError(f"{path}: was changed or removed while the command was at work; run the command again")
 
 
 def _whole(value: Any) -> Any:
