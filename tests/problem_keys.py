@@ -3,9 +3,10 @@
 from pydantic import BaseModel
 
 from hpcrun import parse_problem
-from hpcrun.problem import schema
+from hpcrun.problem import generator_schema, schema
 
-_PARTS = [part for part in vars(schema).values() if isinstance(part, type) and issubclass(part, BaseModel)]
+_NAMES = vars(schema) | vars(generator_schema)
+_PARTS = [part for part in _NAMES.values() if isinstance(part, type) and issubclass(part, BaseModel)]
 ALL_KEYS = {f"{part.__name__}.{key}" for part in _PARTS for key in part.model_fields}
 KEYS_OF_THE_MODEL = ALL_KEYS - {"Scenario.source_date", "Scenario.suspect"}
 

@@ -39,7 +39,8 @@ def _sellers(problem: Problem) -> list[_Seller]:
     sellers = [_Seller(name, Role.BIDDER, units[plants[0]].bus, plants) for name, plants in problem.bidders.items()]
     for name, unit in units.items():
         if not unit.strategic:
-            sellers.append(_Seller(name, Role.RIVAL_STATION if unit.turbine else Role.RIVAL_AT_COST, unit.bus, [name]))
+            role = Role.RIVAL_STATION if unit.is_station else Role.RIVAL_AT_COST
+            sellers.append(_Seller(name, role, unit.bus, [name]))
     for bus in problem.buses:
         steps = max(len(scenario.da_offers.get(bus, ())) for scenario in scenarios)
         sellers += [_Seller(f"offer {step + 1} at {bus}", Role.ENERGY_OFFER, bus, step=step) for step in range(steps)]

@@ -41,7 +41,7 @@ def system_faults(problem: Problem) -> Faults:
         path = ("units", name)
         yield from bus_exists(problem, (*path, "bus"), unit.bus)
         yield from _strategic_unit(problem, path, unit) if unit.strategic else _rival(problem, path, unit)
-        yield from _unit_without_water(path, unit) if unit.turbine is None else _station(problem, path, unit)
+        yield from _station(problem, path, unit) if unit.is_station else _unit_without_water(path, unit)
     yield from _river_cycles(problem)
     yield from _shared_bid_limits(problem)
 
@@ -154,14 +154,15 @@ def _rival(problem: Problem, path: KeyPath, unit: Unit) -> Faults:
         value = getattr(unit, key)
         if value is not None and value is not REFUSED and (np.any(value) or key in _BINDING_AT_ZERO):
             yield Fault((*path, key), "applies only to a unit with `strategic: true`")
-    if unit.turbine is None and unit.kind is not REFUSED:
+    if not unit.is_station and unit.kind is not REFUSED:
         floor = problem.markets.day_ahead.price_floor
         yield from not_below((*path, "cost"), unit.cost, floor, "markets.day_ahead.price_floor")
 
 
 def _unit_without_water(path: KeyPath, unit: Unit) -> Faults:
     if given := [key for key in _STATION_KEYS if getattr(unit, key)]:
-        yield Fault((*path, "turbine"), f"is missing, and a unit with {' and '.join(given)} needs one")
+        lake = "; a lake without one has `capacity_mw: 0`" if unit.reservoir else ""
+        yield Fault((*path, "turbine"), f"is missing, and a unit with {' and '.join(given)} needs one{lake}")
 
 
 def _station(problem: Problem, path: KeyPath, unit: Unit) -> Faults:
@@ -200,7 +201,7 @@ def unit_exists(problem: Problem, path: KeyPath, name: str) -> Faults:
 def station_exists(problem: Problem, path: KeyPath, name: str) -> Faults:
     yield from unit_exists(problem, path, name)
     unit = problem.units.get(name)
-    if unit and unit.turbine is None and unit.reservoir is None and unit.kind is not REFUSED:
+    if unit and not unit.is_station and unit.reservoir is None and unit.kind is not REFUSED:
         yield Fault(path, f"{name!r} is no station: it has no turbine")
 
 

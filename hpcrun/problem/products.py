@@ -41,6 +41,7 @@ class Product:
     # The paper's FCR-N: rivals' units offer the room that the day-ahead clearing leaves them, droop minimums apply,
     # and a bidder sells no more than its day-ahead sale.
     follows_day_ahead: bool
+    at_rest: bool = False  # whether a stopped generator may hold it
 
     @property
     def label(self) -> str:

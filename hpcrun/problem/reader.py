@@ -11,6 +11,7 @@ from hpcrun.config.validation import validate
 from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.errors import InputError
 from hpcrun.problem.checks import system_faults
+from hpcrun.problem.generator_checks import generator_faults
 from hpcrun.problem.scenario_checks import scenario_faults
 from hpcrun.problem.schema import FORMAT_VERSION, Problem
 
@@ -39,7 +40,7 @@ def examine_problem(data: Any, origin: Origin, with_scenarios: bool = True) -> t
     for key in ("buses", "units", "scenarios") if with_scenarios else ("buses", "units"):
         if key in data and key not in faulty and not getattr(problem, key):
             faults.append(Fault((key,), "needs at least one entry"))
-    return problem, [*faults, *system_faults(problem), *scenario_faults(problem)]
+    return problem, [*faults, *system_faults(problem), *generator_faults(problem), *scenario_faults(problem)]
 
 
 def _with_producer(problem: Problem) -> Problem:

@@ -122,7 +122,7 @@ def _initial_storage(problem: Problem, path: KeyPath, scenario: Scenario) -> Fau
     for name in scenario.initial_hm3:
         yield from station_exists(problem, (*path, "initial_hm3", name), name)
     for name, unit in problem.units.items():
-        if unit.turbine is None:
+        if not unit.is_station:
             continue
         place = (*path, "initial_hm3", name)
         stored = scenario.initial_hm3.get(name)
@@ -145,7 +145,7 @@ def _costs(problem: Problem, path: KeyPath, scenario: Scenario) -> Faults:
     for name, cost in scenario.cost.items():
         place = (*path, "cost", name)
         unit = problem.units.get(name)
-        if unit and unit.turbine is not None:
+        if unit and unit.is_station:
             yield Fault(place, "a unit with a turbine has no cost; its water value follows from future_price")
         elif unit and not unit.strategic:
             yield from not_below(place, cost, floor, "markets.day_ahead.price_floor")

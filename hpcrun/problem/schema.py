@@ -23,6 +23,7 @@ from hpcrun.config.fields import (
     to_name,
     to_number,
 )
+from hpcrun.problem.generator_schema import Generator, LevelTable
 
 FORMAT_VERSION = 3
 MAX_PERIODS = 10_000
@@ -72,6 +73,7 @@ class TurbineSegment(Frozen):
 class Reservoir(Frozen):
     max_hm3: Amount
     min_hm3: Amount = 0.0
+    level: LevelTable | None = None
 
 
 class Unit(Frozen):
@@ -85,6 +87,11 @@ class Unit(Frozen):
     intraday_limit_mw: Amount | None = None
     intraday_limit_share: Share | None = None
     turbine: tuple[TurbineSegment, ...] | None = None
+    generators: dict[Name, Generator] | None = None
+    outlet_level_m: Number | None = None
+    # Metres lost for each (m3/s)^2: in the tunnel that all generators share, and in each penstock.
+    main_loss: Amount = 0.0
+    penstock_loss: ByName[Amount] = Field(default_factory=dict)
     reservoir: Reservoir | None = None
     downstream: Name | None = None
     delay_h: Amount = 0.0
@@ -101,6 +108,15 @@ class Unit(Frozen):
     max_da_bid_price: Series | None = None
     min_fcr_bid_price: Series | None = None
     max_fcr_bid_price: Series | None = None
+
+    @property
+    def is_lake(self) -> bool:
+        """A reservoir without a turbine, whose releases are all spill."""
+        return self.reservoir is not None and self.turbine is None and self.generators is None and not self.capacity_mw
+
+    @property
+    def is_station(self) -> bool:
+        return self.turbine is not None or self.generators is not None or self.is_lake
 
     @property
     def spill_target(self) -> str | None:
@@ -179,6 +195,8 @@ class Scenario(Frozen):
     max_hm3: ByName[AmountSeries] = Field(default_factory=dict)
     min_spill_m3s: ByName[AmountSeries] = Field(default_factory=dict)
     min_release_m3s: ByName[AmountSeries] = Field(default_factory=dict)
+    running: tuple[Name, ...] = ()
+    generator_capacity_mw: ByName[AmountSeries] = Field(default_factory=dict)
 
 
 class Problem(Frozen):
@@ -191,6 +209,7 @@ class Problem(Frozen):
     offer_rule: Literal["paper", "accepted"] = "paper"
     deliverable_at_any_price: bool = False
     look_ahead_hours: Annotated[Amount, Field(le=MAX_LOOK_AHEAD_HOURS)] = 0.0
+    head_at: Literal["start", "end"] = "start"
     # The owner whose units are the strategic ones. The reader sets each unit's `strategic` from it.
     producer: Name | None = None
     markets: Markets
@@ -209,7 +228,13 @@ class Problem(Frozen):
 
     @property
     def stations(self) -> list[str]:
-        return [name for name, unit in self.units.items() if unit.turbine]
+        return [name for name, unit in self.units.items() if unit.is_station]
+
+    @property
+    def generators(self) -> dict[str, str]:
+        """The station of each of the producer's generators."""
+        own = {name: unit for name, unit in self.units.items() if unit.strategic}
+        return {generator: name for name, unit in own.items() for generator in unit.generators or ()}
 
     @property
     def bidders(self) -> dict[str, list[str]]:

@@ -1,16 +1,19 @@
 """The stations' turbines, inflows and water values as arrays."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hpcrun.lp.tolerances import EQUAL
 from hpcrun.problem import schema
-from hpcrun.problem.schema import Problem, Unit
+from hpcrun.problem.schema import Problem, TurbineSegment, Unit
+from hpcrun.problem.stand_in import best_yield, turbine_of
 from hpcrun.problem.waterways import lags_and_shares
 
 
 def outlet_yields(problem: Problem) -> np.ndarray:
     """MW per m3/s, by station and outlet."""
-    turbines = [problem.units[name].turbine or () for name in problem.stations]
+    turbines = [turbine_of(problem, name) for name in problem.stations]
     yields = np.zeros((len(turbines), 1 + max(map(len, turbines), default=0)))
     for row, turbine in zip(yields, turbines, strict=True):
         row[: len(turbine)] = [segment.mw_per_m3s for segment in turbine]
@@ -28,10 +31,12 @@ def flows_for(power: np.ndarray, yields: np.ndarray, low: np.ndarray, high: np.n
     return flows
 
 
-def outlet_limits(unit: Unit, yields: np.ndarray, capacity: np.ndarray, droop_minimum: np.ndarray) -> np.ndarray:
+def outlet_limits(
+    unit: Unit, turbine: tuple[TurbineSegment, ...], yields: np.ndarray, capacity: np.ndarray, droop_minimum: np.ndarray
+) -> np.ndarray:
     """The least and the most flow, by outlet and period."""
     low, high = np.zeros((2, len(yields), len(capacity)))
-    for index, segment in enumerate(unit.turbine or ()):
+    for index, segment in enumerate(turbine):
         low[index], high[index] = segment.min_m3s, segment.max_m3s
     # In an outage the turbine stops, and its least flow goes over the spillway.
     is_out = (yields @ low > capacity + EQUAL) & (capacity < unit.capacity_mw)
@@ -66,31 +71,32 @@ def inflows(problem: Problem, scenario: schema.Scenario) -> np.ndarray:
     return inflow
 
 
-def future_yield(unit: Unit) -> float:
-    assert unit.turbine
-    best = max(segment.mw_per_m3s for segment in unit.turbine)
-    return best if unit.future_mw_per_m3s is None else unit.future_mw_per_m3s
+def future_yield(problem: Problem, station: str, hm3: Mapping[str, float] | None = None) -> float:
+    """`hm3` are the volumes at the start, for the head; by default the scenarios' mean."""
+    given = problem.units[station].future_mw_per_m3s
+    return best_yield(problem, station, hm3) if given is None else given
 
 
-def river_from(problem: Problem, station: str | None) -> list[Unit]:
+def river_from(problem: Problem, station: str | None) -> list[str]:
     """The station and all those below it, along the discharge's route."""
     river = []
     while station is not None:
-        river.append(problem.units[station])
-        station = river[-1].downstream
+        river.append(station)
+        station = problem.units[station].downstream
     return river
 
 
-def counted_yields(problem: Problem, own: bool) -> np.ndarray:
+def counted_yields(problem: Problem, own: bool, hm3: Mapping[str, float] | None = None) -> np.ndarray:
     """By station: the MW that each m3/s stored there is expected to give, as the producer or the rivals count it.
 
     By owner, a side counts its own stations from there down. The paper counts all, but only at the side's stations.
     """
+    yields = {station: future_yield(problem, station, hm3) for station in problem.stations}
 
     def counted(station: str) -> float:
         river = river_from(problem, station)
         if problem.values_water_by_owner:
-            return sum(future_yield(unit) for unit in river if unit.strategic == own)
-        return sum(map(future_yield, river)) if river[0].strategic == own else 0.0
+            return sum(yields[name] for name in river if problem.units[name].strategic == own)
+        return sum(yields[name] for name in river) if problem.units[station].strategic == own else 0.0
 
     return np.array([counted(station) for station in problem.stations], float)

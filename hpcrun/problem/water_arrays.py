@@ -1,12 +1,14 @@
 """The fields of a scenario that concern the stations' water."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from hpcrun.problem import schema
 from hpcrun.problem.schema import Problem, Series
+from hpcrun.problem.stand_in import turbine_of
 from hpcrun.problem.stations import counted_yields, inflows, outlet_limits
 from hpcrun.problem.system import HM3_PER_M3S_HOUR, LookAhead, System
 from hpcrun.problem.water_values import own_water_values
@@ -18,9 +20,13 @@ class WaterBuilder:
         self.system = system
         self.units = [problem.units[name] for name in system.station_names]
         self.is_own = np.array([unit.strategic for unit in self.units], bool)
-        self.own_yields = counted_yields(problem, own=True)
-        self.rivals_yields = counted_yields(problem, own=False)
+        self.turbines = [turbine_of(problem, name) for name in system.station_names]
+        self._yields_at = cache(self._counted_yields)
         self.hm3_per_flow = HM3_PER_M3S_HOUR * problem.period_hours
+
+    def _counted_yields(self, hm3: tuple[tuple[str, float], ...]) -> tuple[np.ndarray, np.ndarray]:
+        """The producer's and the rivals', at these starting volumes."""
+        return counted_yields(self.problem, True, dict(hm3)), counted_yields(self.problem, False, dict(hm3))
 
     def _of_own_stations(self, given: Mapping[str, Series], otherwise: float) -> np.ndarray:
         """By station and period."""
@@ -50,7 +56,9 @@ class WaterBuilder:
         yields = self.system.outlet_yield
         least, most = np.zeros((2, *yields.shape, self.problem.periods))
         for station, (name, unit) in enumerate(zip(names, self.units, strict=True)):
-            least[station], most[station] = outlet_limits(unit, yields[station], capacity[name], droop_minimum[name])
+            least[station], most[station] = outlet_limits(
+                unit, self.turbines[station], yields[station], capacity[name], droop_minimum[name]
+            )
         least[:, -1] = np.maximum(least[:, -1], self._of_own_stations(given.min_spill_m3s, 0.0))
         usual = {name: unit.min_release_m3s for name, unit in zip(names, self.units, strict=True)}
         releases = [self._of_own_stations(release, 0.0) for release in (usual, given.min_release_m3s)]
@@ -80,10 +88,12 @@ class WaterBuilder:
 
     def _values(self, given: schema.Scenario, inflow: np.ndarray) -> dict[str, Any]:
         system = self.system
-        value, cuts = own_water_values(system.station_names, given, self.own_yields, inflow.sum(1), system.hours)
+        has_head = any(unit.outlet_level_m is not None for unit in self.units)
+        own_yields, rivals_yields = self._yields_at(tuple(given.initial_hm3.items()) if has_head else ())
+        value, cuts = own_water_values(system.station_names, given, own_yields, inflow.sum(1), system.hours)
         arriving = system.waterways.value_on_arrival(value[:, None], value, system.outlet_yield.shape[1])
         return {
-            "rivals_terminal_value": given.future_price * self.rivals_yields,
+            "rivals_terminal_value": given.future_price * rivals_yields,
             "own_terminal_value": value,
             "own_release_cost": value[:, None] - arriving[:, :, 0],
             "water_cuts": cuts,

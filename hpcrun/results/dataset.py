@@ -39,7 +39,7 @@ def coordinates(problem: Problem, system: System) -> dict[str, np.ndarray]:
         "period": problem.periods,
         "later_period": problem.look_ahead_periods,
         "segment": _segment_count(problem, system),
-        "turbine_segment": max(len(unit.turbine or ()) for unit in problem.units.values()),
+        "turbine_segment": system.outlet_yield.shape[1] - 1,
     }
     labels = {dim: np.array(values, dtype=str) for dim, values in names.items()}
     return labels | {dim: np.arange(1, count + 1) for dim, count in counts.items()}

@@ -75,6 +75,10 @@ def _valued_by_first_segment(problem: Problem) -> Problem:
     """Results before format 3 took the future yield from the first segment listed, and not from the best."""
     units = dict(problem.units)
     for name, unit in problem.units.items():
-        if unit.turbine and unit.future_mw_per_m3s is None and future_yield(unit) != unit.turbine[0].mw_per_m3s:
+        if (
+            unit.turbine
+            and unit.future_mw_per_m3s is None
+            and future_yield(problem, name) != unit.turbine[0].mw_per_m3s
+        ):
             units[name] = unit.model_copy(update={"future_mw_per_m3s": unit.turbine[0].mw_per_m3s})
     return problem.model_copy(update={"units": units})

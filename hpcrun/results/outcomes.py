@@ -10,6 +10,7 @@ from hpcrun.market.outcome import ReserveOutcome
 from hpcrun.plant.schedule import Schedule
 from hpcrun.position.outcome import Outcome, unbacked_reserve
 from hpcrun.problem.schema import Problem
+from hpcrun.problem.stand_in import segment_count
 from hpcrun.problem.system import HM3_PER_M3S_HOUR, Role, Scenario, System
 
 Values = Mapping[str, np.ndarray]  # of one scenario, by variable
@@ -43,7 +44,7 @@ class OutcomeLayout:
         self.rival_units = np.isin(system.role, (Role.RIVAL_STATION, Role.RIVAL_AT_COST))
         self.energy_offers = system.role == Role.ENERGY_OFFER
         self.reserve_offers = system.role == Role.RESERVE_OFFER
-        segments = np.array([len(problem.units[name].turbine or ()) for name in problem.stations], int)
+        segments = np.array([segment_count(problem, name) for name in problem.stations], int)
         self.has_segment = (np.arange(system.outlet_yield.shape[1] - 1) < segments[:, None])[:, :, None]
         self.hm3_per_flow = HM3_PER_M3S_HOUR * system.hours
 

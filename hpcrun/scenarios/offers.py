@@ -10,6 +10,7 @@ import xarray as xr
 from hpcrun.history.curves import residual_supply
 from hpcrun.history.days import Values
 from hpcrun.problem.schema import Market
+from hpcrun.problem.stand_in import turbine_of
 from hpcrun.scenarios.case import Case, ScenarioData, merged
 from hpcrun.scenarios.rules import DayInputs, as_series, mean_flows
 from hpcrun.scenarios.settings import RealPrices
@@ -54,8 +55,8 @@ def usual_output_mw(case: Case) -> float:
     """What all the case's units make together at the river's mean flows."""
     flows, total = mean_flows(case.system, case.rules), 0.0
     for name, unit in case.system.units.items():
-        output = 0.0 if unit.turbine else USUAL_OUTPUT_SHARE * unit.capacity_mw
-        for segment in unit.turbine or ():
+        output = 0.0 if unit.is_station else USUAL_OUTPUT_SHARE * unit.capacity_mw
+        for segment in turbine_of(case.system, name) if unit.is_station else ():
             through = min(flows[name], segment.max_m3s)
             output, flows[name] = output + through * segment.mw_per_m3s, flows[name] - through
         total += min(output, unit.capacity_mw)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from hpcrun.history.days import Horizon, Values, mean_ahead
 from hpcrun.problem.schema import Problem, Reservoir
+from hpcrun.problem.stand_in import turbine_of
 from hpcrun.scenarios.case import Case, ScenarioData, merged
 from hpcrun.scenarios.coverage import WholeDays
 from hpcrun.scenarios.settings import FromHistory, Typical
@@ -176,9 +177,8 @@ def _fcr_costs(case: Case, fcr_price: Values, future_price: float) -> dict[str, 
 def _mean_inflows(system: Problem, rules: FromHistory) -> dict[str, float]:
     fed = {unit.downstream for unit in system.units.values()}
     defaults = {
-        name: 0 if name in fed else HEADWATER_INFLOW_SHARE * sum(segment.max_m3s for segment in unit.turbine)
-        for name, unit in system.units.items()
-        if unit.turbine
+        name: 0 if name in fed else HEADWATER_INFLOW_SHARE * sum(part.max_m3s for part in turbine_of(system, name))
+        for name in system.stations
     }
     return defaults | rules.mean_inflow_m3s
 

@@ -46,7 +46,7 @@ def state_faults(case: Case, state: State) -> Iterator[Fault]:
         yield Fault((fault.path[1], fault.path[0]), fault.cause)
     for name, entry in state.items():
         unit = case.system.units[name]
-        for key in _WATER_KEYS if not unit.turbine else ():
+        for key in _WATER_KEYS if not unit.is_station else ():
             if getattr(entry, key) is not None:
                 yield Fault((name, key), f"{name!r} is no station: it has no turbine")
         if entry.initial_hm3 is not None and entry.initial_percent is not None:

@@ -35,9 +35,9 @@ def _papers_water_rule(problem: Problem, system: System) -> Iterator[str]:
     counted = {own: dict(zip(problem.stations, counted_yields(problem, own), strict=True)) for own in (True, False)}
     charged = []
     for name in problem.stations:
-        unit, *below = river_from(problem, name)
-        if below and below[0].strategic != unit.strategic and future_yield(unit) > 0:
-            charged.append((unit.strategic, counted[unit.strategic][name] / future_yield(unit), name))
+        unit, *below = (problem.units[station] for station in river_from(problem, name))
+        if below and below[0].strategic != unit.strategic and (own_yield := future_yield(problem, name)) > 0:
+            charged.append((unit.strategic, counted[unit.strategic][name] / own_yield, name))
     if charged:
         _, factor, name = max(charged)
         future_price = system.probability @ [scenario.future_price for scenario in problem.scenarios.values()]
