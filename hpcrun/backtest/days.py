@@ -74,7 +74,8 @@ class DayBook:
                 notes.append(
                     "the test days have their own water, not the state that was bid from; see `hpcrun rolling`"
                 )
-            return dict(case)
+            # The test days keep the price limits of the day that was bid for.
+            return {**case, "markets": problem.markets.model_dump()} if config.get("date") else dict(case)
         notes.append("its case has no rules for drawing days, so they are scaled to its own scenarios; see --case")
         return case_like(problem)
 

@@ -20,6 +20,7 @@ def case_like(problem: Problem) -> dict[str, Any]:
     """A case that draws days around the levels of a problem's own scenarios."""
     scenarios, mean = list(problem.scenarios.values()), mean_scenario(problem)
     case = problem.model_dump(mode="json", exclude={"scenarios"}, exclude_unset=True)
+    case["deliverable_at_any_price"] = problem.deliverable_at_any_price
     peak = max(float(np.max(scenario.demand_scale)) for scenario in scenarios) or 1.0
     for bus in mean["demand_mw"]:
         highest = max(float(np.max(scenario.demand_mw.get(bus, 0))) for scenario in scenarios)

@@ -118,6 +118,9 @@ def parse_case(
     options, option_faults = validate(CaseOptions, {key: case[key] for key in CaseOptions.model_fields if key in case})
     data = _with_all_owners({key: case[key] for key in Problem.model_fields if key in case})
     data = _with_shared_levels(data, options.every_scenario)
+    if options.real_prices is not None:
+        # A real day may have any price, whatever the scenarios say.
+        data.setdefault("deliverable_at_any_price", True)
     drawing, drawing_faults = validate(Drawing, scenarios)
     drawing_faults = [Fault(("scenarios", *fault.path), fault.cause) for fault in drawing_faults]
     lists_scenarios = data.get("scenarios") is not None

@@ -1,4 +1,4 @@
-"""The date to bid for, and a case fitted to the length of that day."""
+"""The date to bid for, and a case fitted to that day."""
 
 import datetime
 from dataclasses import replace
@@ -12,6 +12,7 @@ from hpcrun.config.fields import shown
 from hpcrun.errors import InputError
 from hpcrun.history.days import SLOT_MINUTES, Horizon, make_horizon
 from hpcrun.scenarios.case import Case
+from hpcrun.scenarios.price_limits import with_limits_on
 
 YEARS = range(1900, 2200)
 
@@ -36,7 +37,8 @@ def midnight(day: datetime.date, time_zone: str) -> pd.Timestamp:
 
 
 def on_date(case: Case, day: datetime.date) -> tuple[Case, Horizon]:
-    """A case of whole days loses or gains an hour where the clock changes, and so do its series."""
+    """With that day's price limits. A case of whole days follows the clock where it changes, and so do its series."""
+    case = replace(case, system=with_limits_on(case.system, day))
     system, zone = case.system, case.rules.time_zone
     plain = make_horizon(system.periods, system.period_hours, zone, day.year)
     days = system.periods * system.period_hours / 24
