@@ -15,7 +15,6 @@ from hpcrun.methods.bilevel.anytime import Anytime
 from hpcrun.methods.bilevel.kkt.methods import solve_exact, solve_paper
 from hpcrun.methods.exact_baseline import solve_least_true_cost
 from hpcrun.methods.planner.auctions import auctions_of
-from hpcrun.methods.planner.easing import with_eased_prices
 from hpcrun.methods.planner.method import Planner, rivals_respond
 from hpcrun.methods.planner.plan import Goal
 from hpcrun.methods.record import Record
@@ -61,7 +60,7 @@ class _InFullNetwork:
         return self.tally.is_closed
 
     def offer(self, candidate: Solution) -> None:
-        self.tally.offer(with_eased_prices(self.zones.full, in_full_network(self.zones, candidate, Solver())))
+        self.tally.offer(in_full_network(self.zones, candidate, Solver()))
 
     def offer_bound(self, bound: float, with_foresight: bool = False) -> None:
         self.tally.offer_bound(bound, with_foresight)

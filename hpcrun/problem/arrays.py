@@ -226,9 +226,11 @@ def to_arrays(problem: Problem) -> System:
         outlet_yield=outlet_yields(problem),
         max_ramp=np.array([np.inf if ramp is None else ramp * problem.period_hours for ramp in ramps], float),
         must_back_offers=problem.offer_rule == "paper",
-        deliverable_at_any_price=problem.deliverable_at_any_price,
+        any_price_scenario=None,
         scenarios=(),
         keys_in_use=frozenset(keys_in_use(problem)),
     )
     builder = _ScenarioBuilder(problem, system, sellers)
-    return replace(system, scenarios=tuple(builder.build(name, given) for name, given in problem.scenarios.items()))
+    scenarios = tuple(builder.build(name, given) for name, given in problem.scenarios.items())
+    likeliest = max(scenarios, key=lambda one: one.probability) if problem.deliverable_at_any_price else None
+    return replace(system, scenarios=scenarios, any_price_scenario=likeliest)

@@ -137,7 +137,8 @@ class System:
     max_ramp: np.ndarray  # station, in m3/s from period to period
     # The paper's rule: all that is offered must be deliverable in every scenario, and not only what is sold.
     must_back_offers: bool
-    deliverable_at_any_price: bool
+    # The scenario whose plants must be able to deliver on the tops of all curves at once, if that is asked for.
+    any_price_scenario: Scenario | None
     scenarios: tuple[Scenario, ...]
     keys_in_use: frozenset[str]  # of the problem file
 

@@ -20,6 +20,7 @@ from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.merit_order import merit_orders
 from hpcrun.market.outcome import ClearedReserves
 from hpcrun.market.reserve_clearing import ReserveClearing
+from hpcrun.position.any_price import add_full_sale
 from hpcrun.position.model import Position, add_position
 from hpcrun.position.offers import Offers, fixed_offers, free_offers, has_many_curves
 from hpcrun.position.outcome import Outcome
@@ -176,6 +177,8 @@ def best_volumes(
     """
     program = Program()
     offers = free_offers(program, markets[0].system) if choose_offers else fixed_offers(program, bids)
+    if choose_offers:
+        add_full_sale(program, markets[0].system, offers)
     weights = [scenario_weight(market, len(markets)) for market in markets]
     parts = []
     for index, market in enumerate(markets):

@@ -17,13 +17,15 @@ from hpcrun.lp.gurobi import start_environment
 from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.lp.tolerances import SOLVER, bound_slack, relative_gap
 from hpcrun.methods.bilevel.search.against import bid_against_ties
-from hpcrun.methods.dispatch import run_method
+from hpcrun.methods.dispatch import faces_offers, run_method
+from hpcrun.methods.planner.completion import completed
 from hpcrun.methods.record import Ready, Record
 from hpcrun.methods.settings import Settings
 from hpcrun.position.feasibility import check_feasible
 from hpcrun.position.outcome import Solution
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
+from hpcrun.results.verification import Verification
 from hpcrun.settlement.rounding import check_tick
 from hpcrun.solving.cautions import search_cautions
 from hpcrun.solving.result import NO_COMPARISON, Comparison, Results
@@ -62,6 +64,9 @@ class Solve:
         self.results = Results(problem, self.system, how | {"wanted_gap": settings.gap})
         self.start = Start() if start is None else read_start(start, problem, self.system)
         self.loses_ties = settings.ties == "against"
+        # The paper's methods give the paper's bids, and a made-up market has no prices but its own.
+        self.completes = settings.method in ("auto", "price_taker") and faces_offers(self.system)
+        self.completion: tuple[Solution, Solution] | None = None  # the latest bids, and the same for every price
         if self.loses_ties:
             check_tick(self.system, settings.price_tick, "price_tick")
         self.verified_ready: Ready | None = None
@@ -167,6 +172,8 @@ class Solve:
             run_method(method, self.system, record, solver.within(solver.seconds_left * _SHARE_WITH_TIES_WON))
         except OutOfTime:
             self.ran_out_of_time = not record.is_closed
+        if self.completes and record.best is not None:
+            record.replace(completed(self.system, record.best, Solver()))
         return bid_against_ties(
             self.system, record, self.settings.rounding, replace(solver, stop=record.abort), searches
         )
@@ -195,15 +202,25 @@ class Solve:
         baseline = self.record.baseline
         return 1 if baseline is None or baseline.best is self.checked_baseline else 2
 
-    def _passes(self, candidate: Solution, what: str) -> bool:
-        if candidate is self.verified or candidate is self.comparison.competitive:
+    def _passes(self, candidate: Solution, what: str, is_offered: bool = False) -> bool:
+        if candidate is self.verified or (candidate is self.comparison.competitive and not is_offered):
             return True
         started = self.record.seconds
-        verdict = self.results.check(candidate, self.threads)
+        verdict = self._check(candidate, is_offered)
         self.verification_seconds = self.record.seconds - started
         if not verdict.ok:
             log.warning("%s: dropped %s that failed verification: %s", self.problem.name, what, verdict.faults[0])
         return verdict.ok
+
+    def _check(self, candidate: Solution, is_offered: bool) -> Verification:
+        """Bids that may be sent are first completed for every price, and kept so if that passes too."""
+        if is_offered and self.completes and not self.loses_ties:
+            whole = completed(self.system, candidate, Solver())
+            if (verdict := self.results.check(whole, self.threads)).ok:
+                self.completion = candidate, whole
+                return verdict
+            log.warning("%s: completed curves failed verification: %s", self.problem.name, verdict.faults[0])
+        return self.results.check(candidate, self.threads)
 
     def _verify_best(self) -> bool:
         """Whether there are new bids, and they pass."""
@@ -213,7 +230,7 @@ class Solve:
             candidate = None if ready is None else ready.won
         if candidate is None or candidate is self.verified:
             return False
-        if not self._passes(candidate, "bids"):
+        if not self._passes(candidate, "bids", is_offered=True):
             self.record.fall_back(candidate, self.verified, self.verified_ready)
             return False
         self.verified = candidate
@@ -294,4 +311,9 @@ class Solve:
         if "perfect_information_profit" in known:
             known["perfect_information_profit"] = np.fmax(known["perfect_information_profit"], profit)
         known["solve_seconds"] = record.seconds
-        return self.results.build(solution, self.comparison, known, self._cautions(solution, gap, status))
+        cautions = self._cautions(solution, gap, status)
+        if self.completion is not None and self.completion[0] is solution:
+            solution = self.completion[1]
+        elif solution is not None and self.completes and not self.loses_ties:
+            cautions.append("the curves could not be completed, so they hold only at the scenarios' own prices")
+        return self.results.build(solution, self.comparison, known, cautions)

@@ -66,9 +66,9 @@ class CurveFit:
     def _in_order(self, values: np.ndarray) -> np.ndarray:
         return np.take_along_axis(as_points(values, self.rules), self.order, 0)
 
-    def nearest(self, stiffness: float) -> Fitted | None:
-        """Weighs the revenue that a volume loses against the plan's hull with its distance from the planned one."""
-        volume = best_volumes_along(self._choices(stiffness), self.rules.segments)
+    def nearest(self, stiffness: float, count: int) -> Fitted | None:
+        """The curve of `count` steps. It weighs the revenue that a volume loses with its distance from the plan."""
+        volume = best_volumes_along(self._choices(stiffness), count)
         if volume is None:
             return None
         price, highest, room = self._step_prices(volume)
@@ -77,7 +77,7 @@ class CurveFit:
         is_used = np.diff(volume, axis=0, prepend=0) > TIE
         is_refused = np.diff(self.sales.sum(0), axis=0, prepend=0) > TIE
         merit = np.where(is_used, np.inf, np.where(is_refused, -np.inf, room))
-        chosen = np.sort(np.argsort(-merit, axis=0, kind="stable")[: self.rules.segments], axis=0)
+        chosen = np.sort(np.argsort(-merit, axis=0, kind="stable")[:count], axis=0)
         rises = np.zeros(volume.shape, bool)
         np.put_along_axis(rises, chosen, True, 0)
 

@@ -15,6 +15,7 @@ from hpcrun.methods.planner.groups import bracketed_sample, group_counts, planne
 from hpcrun.methods.planner.plan import Goal, Plan, Planned
 from hpcrun.methods.planner.portfolio import as_portfolios, for_each_bidder, leaders
 from hpcrun.methods.planner.proposal import Proposal, Proposer
+from hpcrun.position.any_price import within_reach
 from hpcrun.position.offers import has_many_curves
 from hpcrun.position.outcome import Solution, solution
 from hpcrun.problem.system import Role, System
@@ -123,7 +124,7 @@ class Planner:
 
     def _try_starts(self, starts: Sequence[Bids]) -> None:
         for bids in starts:
-            self._keep(mended(self.markets, bids, self.solver, QUICK))
+            self._keep(mended(self.markets, within_reach(self.system, bids, self.solver), self.solver, QUICK))
 
     def _plan_portfolios(self) -> None:
         """Only where that saves time: a small problem is planned bidder by bidder at once."""

@@ -18,6 +18,7 @@ from hpcrun.methods.planner.order import add_proven_order
 from hpcrun.methods.planner.revenue import add_revenue
 from hpcrun.methods.planner.true_cost import add_others_cost
 from hpcrun.plant.turbine import cut_poorest_segments
+from hpcrun.position.any_price import add_full_sale
 from hpcrun.position.model import add_position
 from hpcrun.position.offers import free_offers
 from hpcrun.position.outcome import Solution
@@ -67,6 +68,7 @@ class Plan:
         self._balances: list[dict[str, np.ndarray]] = []  # by scenario and market: rows whose duals are prices
 
         offers = free_offers(program, system, totals_only=True)
+        add_full_sale(program, system, offers)
         positions = []
         for index, market in enumerate(markets):
             held = None if rivals is None else rivals[index]

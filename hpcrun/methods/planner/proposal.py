@@ -16,6 +16,7 @@ from hpcrun.market.residual import Residual, residual_at_bus, residual_of_reserv
 from hpcrun.methods.planner.auctions import Auction
 from hpcrun.methods.planner.curves import CurveFit, competitive_price, curve_order
 from hpcrun.methods.planner.plan import Planned
+from hpcrun.position.any_price import within_reach
 from hpcrun.position.capability import least_reserve
 from hpcrun.problem.products import DAY_AHEAD
 from hpcrun.problem.system import System
@@ -39,6 +40,12 @@ class Proposal:
 def _is_probed(system: System, auction: Auction) -> bool:
     """Whether no merit order gives its residual demand."""
     return auction.market == DAY_AHEAD and (auction.has_lines or bool(len(system.rival_stations)))
+
+
+def _usable_steps(system: System, auction: Auction) -> int:
+    """Curves that are meant for any price keep a fifth of their steps for the prices beyond the scenarios'."""
+    segments = auction.rules.segments
+    return segments if system.any_price_scenario is None else segments - segments // 5
 
 
 def wanted_prices(
@@ -105,7 +112,9 @@ class Proposer:
             residual = self._residual(auction, planned, sold)
             if index == len(self.orders):
                 self.orders.append(curve_order(auction, residual, planned))
-            fitted = CurveFit(auction, residual, self.orders[index], planned, system.probability).nearest(stiffness)
+            fitted = CurveFit(auction, residual, self.orders[index], planned, system.probability).nearest(
+                stiffness, _usable_steps(system, auction)
+            )
             if fitted is None:
                 return None
             bids.curves[auction.market].price[auction.bidders] = fitted.curve.price
@@ -120,6 +129,7 @@ class Proposer:
             curve = bids.reserves[product.name]
             least = np.maximum(product.min_offer[:, None] * (curve.total > TIE), least_reserve(system, product))
             curve.volume[:, -1:] += np.maximum(least - curve.total, 0)[:, None]
+        bids = within_reach(system, bids, self.solver)
         at_ties = Bids.of({name: Curve(highest[name], curve.volume) for name, curve in bids.curves.items()})
         return Proposal(bids, at_ties, rises, miss)
 
