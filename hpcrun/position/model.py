@@ -13,6 +13,8 @@ from hpcrun.position.offers import Offers
 from hpcrun.problem.products import DAY_AHEAD, Product
 from hpcrun.problem.system import System
 
+_FOR_A_MERE_OFFER = 0.2
+
 
 @dataclass(frozen=True, eq=False)
 class Position:
@@ -75,6 +77,9 @@ def add_position(
     if system.must_back_offers:
         _back_all_offers(program, market, offers, ((1, sell), (-1, buy)), offered_too_much, offered_too_little)
 
+    # An offer that was never taken harms nobody, so its rule gives way before any delivery does.
+    severity = np.ones(kinds)
+    severity[2:4] = _FOR_A_MERE_OFFER
     return Position(
         plant=plant,
         sales=sales,
@@ -84,7 +89,7 @@ def add_position(
         unsold=unsold,
         breaches=breaches,
         profit_before_auctions=total(scenario.sell_price, sell) - total(scenario.buy_price, buy) - plant.cost,
-        penalty=total(breach_price(system), breaches),
+        penalty=total(breach_price(system) * severity[:, None, None], breaches),
     )
 
 

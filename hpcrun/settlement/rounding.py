@@ -54,7 +54,12 @@ def on_grid(system: System, bids: Bids, rounding: Rounding, won: Sequence[Outcom
             levels += list(_rivals_prices(system, market))
         price = _prices(curve.price, levels, rules, rounding.price_tick)
         # Rounding the cumulative curve loses less than one lot in all, however many steps there are.
-        curves[market] = Curve(price, curve.volume).with_ends(_down(curve.ends, rounding.volume_lot))
+        ends = _down(curve.ends, rounding.volume_lot)
+        if market == DAY_AHEAD:
+            # What lies at the floor must run, so it is rounded up, as far as the rest of the curve leaves room.
+            must_run = np.where(curve.price <= rules.floor + _NOISE, _up(curve.ends, rounding.volume_lot), 0)
+            ends = np.maximum(ends, np.minimum(must_run.max(1), ends[:, -1])[:, None] * (curve.ends > _NOISE))
+        curves[market] = Curve(price, curve.volume).with_ends(ends)
     return _valid(system, Bids.of(curves))
 
 
