@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import yaml
 
 from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
+from hpcrun.problem.imported import ImportedCase
 from hpcrun.problem.matpower.network import Network
 from hpcrun.problem.reader import parse_problem
 
@@ -35,14 +35,6 @@ scenarios:
 """
 
 Entries = dict[str, dict[str, Any]]
-
-
-@dataclass(frozen=True)
-class ImportedCase:
-    text: str
-    summary: str
-    # All that was left out or assumed.
-    notes: list[str]
 
 
 def case_from_network(network: Network, name: str, strategic: Sequence[str] = ()) -> ImportedCase:
