@@ -87,3 +87,8 @@ def test_the_wheel_runs_a_sweep_in_a_new_venv_from_another_folder(wheel, tmp_pat
     assert set(xr.load_dataset(work / "out/density.nc")["status"].values.ravel()) <= {"converged", "constant"}
     assert (work / "out/report.html").stat().st_size > 0
     shutil.rmtree(tmp_path / "venv")  # pytest would keep its gigabyte
+
+
+def test_the_highs_that_proves_wrong_optima_is_not_admitted():
+    [highspy] = [one for one in map(Requirement, setup_list("options", "install_requires")) if one.name == "highspy"]
+    assert list(highspy.specifier.filter(["1.13.1", "1.14.0", "1.15.0"])) == ["1.13.1", "1.15.0"]

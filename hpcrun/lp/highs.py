@@ -19,6 +19,8 @@ class HighsSession:
     """One program inside HiGHS. After `set_bounds`, an LP is solved again from its last basis."""
 
     def __init__(self, program: Program) -> None:
+        if (highspy.HIGHS_VERSION_MAJOR, highspy.HIGHS_VERSION_MINOR) == (1, 14):  # a site's module may bring it
+            raise SolverError("highspy 1.14 proves wrong optima (HiGHS issue 2957); run `pip install -U highspy`")
         matrix = program.matrix()
         integer = (program.integer > 0) & (program.lower < program.upper)
         self.is_mip = bool(integer.any())

@@ -97,3 +97,9 @@ def test_solve_and_verify_work_after_highs_was_used_with_more_threads():
     command = [sys.executable, "-c", AFTER_MORE_THREADS]
     done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert done.stdout == "optimal 3200 True\n", done.stderr
+
+
+def test_the_highs_that_proves_wrong_optima_is_refused(monkeypatch):
+    monkeypatch.setattr(highspy, "HIGHS_VERSION_MINOR", 14)
+    with pytest.raises(hpcrun.SolverError, match=r"highspy 1\.14"):
+        hpcrun.solve(hand_problem())
