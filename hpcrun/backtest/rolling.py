@@ -25,6 +25,7 @@ from hpcrun.methods.settings import checked_settings
 from hpcrun.position.feasibility import check_feasible
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.scenarios.case import parse_case
+from hpcrun.scenarios.origins import origins_of
 from hpcrun.scenarios.study import BuiltProblem, build_problem, real_day_problem
 from hpcrun.storage.stamped import format_of
 
@@ -85,11 +86,12 @@ def _first_forecasts(request: Request) -> list[BuiltProblem]:
     study = request.study
     history = load_history(study.history) if study.history else None
     given: dict[str, Any] = {"history": history, "case_file": request.case_file}
+    origins = partial(origins_of, study.case, study.scenarios, request.case_file, study.state)
     forecasts = []
     faults: list[str] = []
     for start in request.starts:
         forecasts.append(build_problem(study.case, study.scenarios, start.year, date=start, state=study.state, **given))
-        check_feasible(forecasts[-1].problem)
+        check_feasible(forecasts[-1].problem, origins=origins)
         for day in request.dates(start):
             try:
                 real_day_problem(study.case, study.scenarios, date=day, **given)

@@ -1,21 +1,25 @@
 """Finds, before any solving, the unit and period that make a problem infeasible."""
 
+import math
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
+from hpcrun.config.faults import Origin
 from hpcrun.errors import InputError
-from hpcrun.lp.program import Program
-from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
-from hpcrun.market.day_ahead import build_day_ahead
-from hpcrun.position.model import add_position
-from hpcrun.position.offers import offers_of_sale
+from hpcrun.position.limits import Limit, limits_of, without
+from hpcrun.position.shortfall import KINDS, TOO_LITTLE_WATER, TOO_MUCH_POWER, Shortfall, shortfalls
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import Scenario, System
 
+MAX_FAULTS = 20
+MAX_NAMED = 5
 
-def _unit_faults(system: System, scenario: Scenario) -> list[str]:
-    """Limits of one unit that contradict each other."""
+
+def _unit_faults(system: System, scenario: Scenario) -> dict[tuple[str, str], str]:
+    """Limits of one unit that contradict each other, by unit and cause."""
     rivals = np.flatnonzero(~system.is_own)
     names = [*system.plant_names, *(system.seller_names[seller] for seller in rivals)]
     capacity = np.vstack([scenario.plant_capacity, scenario.capacity[rivals]])
@@ -39,11 +43,11 @@ def _unit_faults(system: System, scenario: Scenario) -> list[str]:
             (droop > 0) & too_large_offer
         ),
     }
-    return [
-        f"units.{names[unit]}: infeasible in period {broken[unit].argmax() + 1}: {cause}"
+    return {
+        (names[unit], cause): f"units.{names[unit]}: infeasible in period {broken[unit].argmax() + 1}: {cause}"
         for cause, broken in checks.items()
         for unit in np.flatnonzero(broken.any(1))
-    ]
+    }
 
 
 def _droop_faults(system: System, scenario: Scenario) -> list[str]:
@@ -58,58 +62,69 @@ def _droop_faults(system: System, scenario: Scenario) -> list[str]:
     ]
 
 
-def _schedule_faults(system: System, scenario: Scenario, buses: list[str]) -> list[str]:
-    """Lets water and power appear or vanish at a price, and reports where they have to."""
-    market = build_day_ahead(system, scenario)
-    program = Program()
-    columns, rows = market.embed(program)
-    river = add_position(program, market, columns, offers_of_sale(columns[market.sale])).plant.river
-    horizon = river.reservoir_balance.shape[1]
-    reservoirs = np.zeros((len(system.station_names), horizon), int)
-    reservoirs[system.rival_stations] = rows[market.reservoir_balance][
-        :, np.arange(horizon).clip(max=system.periods - 1)
-    ]
-    reservoirs[system.own_stations] = river.reservoir_balance
-    stations = np.array([f"units.{name}" for name in system.station_names])
-    too_steep = "its discharge would have to change faster than max_ramp_m3s_per_h"
-    remedies = [
-        (
-            reservoirs,
-            -1,
-            stations,
-            "there is too little water for its minimum flows, its end level or its droop minimum",
-        ),
-        (reservoirs, 1, stations, "it receives more water than it can store, spill or sell"),
-        (
-            rows[market.bus_balance],
-            -1,
-            np.array([f"buses.{bus}" for bus in buses]),
-            "units that must run exceed the demand",
-        ),
-        (
-            river.min_release.rows,
-            1,
-            stations[river.min_release.stations],
-            "its outlets cannot take its minimum release",
-        ),
-        (river.ramp.rows, -1, stations[river.ramp.stations], too_steep),
-        (river.ramp.rows, 1, stations[river.ramp.stations], too_steep),
-    ]
-    # Help is a little cheaper later, so that it is taken in the first period that needs it.
-    price = -(2 - np.arange(horizon) / horizon)
-    slacks = []
-    for rank, (helped, sign, _, _) in enumerate(remedies):
-        slacks.append(program.variables("help", helped.shape, gain=price[: helped.shape[1]] * 100 ** min(rank, 3)))
-        program.add(helped, slacks[-1], sign)
-    values = Solver().solve(program).values
-    if values is None:
-        return [f"scenarios.{scenario.name}: infeasible: the units' limits contradict each other"]
-    return [
-        f"{names[index]}: infeasible in scenario {scenario.name}, period {needed.argmax() + 1}: {cause}"
-        for slack, (_, _, names, cause) in zip(slacks, remedies, strict=True)
-        for index, needed in enumerate(values[slack] > TIE)
-        if needed.any()
-    ]
+def _gravity(short: Shortfall) -> tuple[int, float]:
+    """A last resort comes first, since its being needed can cause the others."""
+    return KINDS.index(short.kind), short.amount
+
+
+def _causes(problem: Problem, scenario: str, short: Shortfall | None) -> list[Limit]:
+    """The limits that it takes to explain the whole shortfall, or with None a contradiction; the weightiest first.
+
+    Each is left out in turn, and stays out if that changes nothing.
+    """
+    alone = problem.scenarios[scenario].model_copy(update={"probability": 1.0})
+    problem = problem.model_copy(update={"scenarios": {scenario: alone}})
+    whole = short.amount if short else math.inf
+    left_without = {}
+    for limit in list(limits_of(problem, scenario)):
+        eased = without(problem, limit)
+        system = to_arrays(eased)
+        found = shortfalls(eased, system, system.scenarios[0])
+        same = [one.amount for one in found or () if short and (one.kind, one.name) == (short.kind, short.name)]
+        left = math.inf if found is None else max(same, default=0)
+        if left >= whole * (1 - 1e-6):
+            problem = eased
+        else:
+            left_without[limit] = left
+    return sorted(left_without, key=left_without.__getitem__)
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
+    return ", ".join(names[:MAX_NAMED]) + more
+
+
+def _schedule_fault(problem: Problem, found: dict[str, list[Shortfall] | None], origins: Sequence[Origin]) -> str:
+    """One message, about the worst of the infeasible scenarios."""
+    worst = {name: None if shorts is None else max(shorts, key=_gravity) for name, shorts in found.items()}
+    scenario = max(worst, key=lambda name: _gravity(one) if (one := worst[name]) else (len(KINDS), 0))
+    short = worst[scenario]
+    causes = _causes(problem, scenario, short)
+    if short is None:
+        text = f"scenarios.{scenario}: infeasible: limits contradict each other"
+    else:
+        group = "buses" if short.kind == TOO_MUCH_POWER else "units"
+        period = f"period {short.period}" + (" (in the look-ahead)" if short.period > problem.periods else "")
+        amount = np.format_float_positional(short.amount, 4, fractional=False, trim="-")
+        text = f"{group}.{short.name}: infeasible in scenario {scenario}, {period}: {short.kind.format(amount)}"
+
+    def named(limit: Limit) -> str:
+        place = limit.place(origins)
+        return f"{limit.key} of {limit.unit}" + (f" ({place})" if place else "")
+
+    if causes:
+        text += f". It follows from {_listed([named(limit) for limit in causes])}"
+    if short and short.kind == TOO_LITTLE_WATER:
+        start = Limit(short.name, "initial_hm3", scenario)
+        place = start.place(origins) or start._replace(key="initial_percent").place(origins)
+        text += f". The level starts at {problem.scenarios[scenario].initial_hm3[short.name]:g} hm3"
+        text += f" ({place})" if place else ""
+    names = dict.fromkeys(one.name for shorts in found.values() for one in shorts or ())
+    if others := [name for name in names if not short or name != short.name]:
+        text += f". Limits cannot be kept at {_listed(others)} either"
+    if len(found) > 1:
+        text += f". {len(found)} of the {len(problem.scenarios)} scenarios are infeasible, and this is the worst"
+    return text
 
 
 def _forced_stations(system: System, scenario: Scenario) -> np.ndarray:
@@ -122,6 +137,7 @@ def _forced_stations(system: System, scenario: Scenario) -> np.ndarray:
         | np.isfinite(scenario.outlet_max[:, -1])
         | (scenario.min_release > 0)
         | (scenario.level_floor > 0)
+        | (scenario.storage_floor > scenario.storage_ceiling)
         | always[:, None]
     )
 
@@ -131,15 +147,27 @@ def may_have_to_run(system: System, scenario: Scenario) -> bool:
     return bool(scenario.droop_minimum.any() or _forced_stations(system, scenario).any())
 
 
-def check_feasible(problem: Problem, system: System | None = None) -> None:
-    """Raises `InputError` if no schedule at all meets the limits. Shortage makes any demand feasible."""
+def check_feasible(
+    problem: Problem, system: System | None = None, origins: Callable[[], Sequence[Origin]] = tuple
+) -> None:
+    """Raises `InputError` if no schedule at all meets the limits. Shortage makes any demand feasible.
+
+    `origins` gives the files that the problem came from, its own last. It is called only if there is a fault.
+    """
     system = system or to_arrays(problem)
-    faults = list(dict.fromkeys(fault for scenario in system.scenarios for fault in _unit_faults(system, scenario)))
-    for scenario in () if faults else system.scenarios:
-        if may_have_to_run(system, scenario):
-            faults += _droop_faults(system, scenario) + _schedule_faults(system, scenario, list(problem.buses))
+    by_cause: dict[tuple[str, str], str] = {}
+    for scenario in system.scenarios:
+        by_cause |= {key: fault for key, fault in _unit_faults(system, scenario).items() if key not in by_cause}
+    faults = list(by_cause.values())[:MAX_FAULTS]
+    if not faults:
+        forced = [scenario for scenario in system.scenarios if may_have_to_run(system, scenario)]
+        faults = [fault for scenario in forced for fault in _droop_faults(system, scenario)][:1]
+        found = {scenario.name: shortfalls(problem, system, scenario) for scenario in forced}
+        if infeasible := {name: short for name, short in found.items() if short != []}:
+            faults.append(_schedule_fault(problem, infeasible, origins()))
     if faults:
-        raise InputError(*(f"{problem.name}: {fault}" for fault in faults[:20]))
+        source = known[-1].name if (known := origins()) else problem.name
+        raise InputError(*(f"{source}: {fault}" for fault in faults))
 
 
 def no_valid_bids(system: System) -> InputError:

@@ -68,6 +68,19 @@ def read_state(source: Any, case: Case) -> State:
     return state
 
 
+def state_origin(source: Any, case: Case) -> Origin:
+    """Of a valid state: the line of each unit and of each of its keys, in the case's spelling."""
+    data, origin = _plain(source, case)
+    origin = _by_station({key: data[key] for key in data if key != "format_version"}, origin, case)[1]
+    lines: dict[KeyPath, int] = {}
+    for given, entry in read_state(source, case).items():
+        written = next((path[0] for path in origin.lines if spelled_as(str(path[0]), case.system.units) == given), "")
+        for key in entry.model_fields_set:
+            if line := origin.line_of(Fault((written, key), "")):
+                lines[given, key] = line
+    return replace(origin, lines=lines)
+
+
 def _plain(source: Any, case: Case) -> tuple[Any, Origin]:
     if isinstance(source, Mapping):
         return source, Origin("state")
