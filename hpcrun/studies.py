@@ -23,12 +23,9 @@ from hpcrun.methods.settings import checked_settings
 from hpcrun.scenarios.dates import to_date
 from hpcrun.sweep.api import File, Overrides, as_words, folder_text
 from hpcrun.sweep.folder import check_folder, output_folder
-from hpcrun.sweep.hydra.application import Application, open_application
-from hpcrun.sweep.hydra.grid import Point, compose_points
 from hpcrun.sweep.hydra.groups import chosen_cluster
-from hpcrun.sweep.hydra.overrides import parse
-from hpcrun.sweep.inputs import InputFiles, with_files
 from hpcrun.sweep.settings import RunSettings
+from hpcrun.sweep.single import compose_single
 from hpcrun.sweep.sources import default_output, finished_runs
 
 Day = str | datetime.date
@@ -119,11 +116,7 @@ def rolling_plan(
     strategies: Sequence[str],
 ) -> tuple[Plan, ClusterSettings]:
     """Composes the config as `hpcrun run` would, and checks all input."""
-    with open_application(overrides, config_dir) as app:
-        point = app.explained(_only_point)
-    case_file = Path(config_dir, "case", f"{point.choices.get('case')}.yaml") if config_dir else None
-    case_file = case_file if case_file and case_file.exists() else None
-    config = with_files(point.config, lambda key, name: str(InputFiles().locate(key, name, case_file).resolve()))
+    point, config, case_file, _ = compose_single(overrides, config_dir)
     settings = checked(RunSettings, config)
     cluster = cluster_settings(config.get("cluster"))
     if settings.scenario_table:
@@ -134,12 +127,6 @@ def rolling_plan(
     options = {**settings.solve_options, "price_tick": settings.price_tick, "volume_lot": settings.volume_lot}
     request = rolling.Request(study, options, first_days, days, strategies, folder, case_file)
     return rolling.plan_rolling(request), cluster
-
-
-def _only_point(app: Application) -> Point:
-    if swept := [text for text in app.overrides if parse(text).is_sweep_override()]:
-        raise InputError(*(f"{text}: takes one value here" for text in swept))
-    return compose_points(app.hydra.config_loader, app.master(), [app.overrides])[0]
 
 
 def _path(file: File | None) -> Path | None:

@@ -6,7 +6,8 @@
 #   jobs/local-slurm.sh stop /tmp/slurm
 #
 # It needs Debian's slurmctld, slurmd, slurm-client and munge. It listens on 127.0.0.1 only, has its own munge
-# key, runs as you, and touches nothing outside its folder. Each node claims NODE_CPUS cores (default 4).
+# key, runs as you, and touches nothing outside its folder. Each node claims NODE_CPUS cores (default 4)
+# and 32000 MB, and SLURM counts both.
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 
@@ -43,7 +44,8 @@ TaskPlugin=task/none
 MpiDefault=none
 MailProg=/bin/true
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_CPU_Memory
+DefMemPerCPU=500
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 ReturnToService=2
 KillWait=15

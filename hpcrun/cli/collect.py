@@ -20,12 +20,16 @@ def main(argv: list[str]) -> int:
 
     from hpcrun.errors import InputError
     from hpcrun.results.cube import write_cube
-    from hpcrun.sweep.store import list_runs
+    from hpcrun.sweep.derived import outdated_lines
+    from hpcrun.sweep.store import as_record, outdated_files, run_states
 
     path = arguments.output or arguments.folder / "results.nc"
     if path.is_dir():
         raise InputError(f"{path}: is a folder; -o takes the name of a file")
-    summary = write_cube(list_runs(arguments.folder), path)
+    states = run_states(arguments.folder)
+    summary = write_cube(map(as_record, states), path)
+    for line in outdated_lines(outdated_files(arguments.folder, states)):
+        print(line, file=sys.stderr)
     for axes, cause in summary.failures[:MAX_FAILURES_SHOWN]:
         print(f"failed: {' '.join(f'{key}={value}' for key, value in axes.items())}: {cause}", file=sys.stderr)
     if len(summary.failures) > MAX_FAILURES_SHOWN:

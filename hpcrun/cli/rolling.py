@@ -43,11 +43,15 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     return parse(parser(), argv)
 
 
+def _overrides(arguments: argparse.Namespace) -> list[str]:
+    files = [f"{key}={path}" for key in ("history", "state") if (path := getattr(arguments, key))]
+    return [*arguments.overrides, *files]
+
+
 def _planned(arguments: argparse.Namespace) -> "tuple[Plan, ClusterSettings]":
     from hpcrun.studies import rolling_plan
 
-    files = [f"{key}={path}" for key in ("history", "state") if (path := getattr(arguments, key))]
-    overrides = [*arguments.overrides, *files]
+    overrides = _overrides(arguments)
     return rolling_plan(overrides, arguments.config_dir, arguments.date, arguments.days, arguments.strategies)
 
 
@@ -56,11 +60,19 @@ def check_submission(arguments: argparse.Namespace) -> Path:
     return _planned(arguments)[0].folder
 
 
+def named_files(arguments: argparse.Namespace) -> dict[str, Path]:
+    """For `hpcrun submit`: the input files to freeze, by their labels."""
+    from hpcrun.sweep.single import compose_single
+
+    return compose_single(_overrides(arguments), arguments.config_dir).files
+
+
 def main(argv: list[str]) -> int:
     plan, cluster = _planned(parse_arguments(argv))
 
     from hpcrun.backtest.table import describe_rolling
     from hpcrun.backtest.workflow import run_plan
+    from hpcrun.sweep.derived import outdated_lines, outdated_report
 
     for note in plan.notes:
         print(f"note: {note}", file=sys.stderr)
@@ -69,6 +81,8 @@ def main(argv: list[str]) -> int:
     for warning in rolling.attrs["warnings"].splitlines():
         if warning not in plan.notes:
             print(f"warning: {warning}", file=sys.stderr)
+    for line in outdated_lines(outdated_report(plan.output)):
+        print(line, file=sys.stderr)
     for failure in failures:
         print(f"failed, and ends its spell: {failure}", file=sys.stderr)
     return 1 if failures else 0

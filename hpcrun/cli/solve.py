@@ -97,7 +97,10 @@ def main(argv: list[str]) -> int:
         raise InputError(*faults)
 
     from hpcrun.api import solve
+    from hpcrun.config.yaml_reader import read_yaml
+    from hpcrun.position.feasibility import check_feasible
     from hpcrun.solving.solve import WORKER_NAME
+    from hpcrun.sweep.derived import outdated_beside, outdated_lines
 
     saved = []
 
@@ -112,7 +115,10 @@ def main(argv: list[str]) -> int:
             save(result)
         status = 0 if result["verified"] else 1
         print(summary(result), f"wrote {output}" if saved else f"left the earlier {output} as it was", sep="\n")
+        for line in outdated_lines(outdated_beside(output)):
+            print(line, file=sys.stderr)
     except InputError as error:
+        check_feasible(problem, origins=lambda: [read_yaml(arguments.problem).origin])  # again, to name the lines
         raise InputError(*(f"{arguments.problem}: {message}" for message in error.messages)) from None
     except KeyboardInterrupt:
         print(f"{saved[-1]}\nwrote {output}" if saved else "interrupted before any bids were found", file=sys.stderr)

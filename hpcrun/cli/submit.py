@@ -1,6 +1,7 @@
 """hpcrun submit: sends the driver of a sweep, or of another command that works on a cluster, to SLURM.
 
-A command can be submitted if its module has `parse_arguments` and `check_submission`.
+A command can be submitted if its module has `parse_arguments` and `check_submission`. If its config can name input
+files, the module has `named_files` too.
 """
 
 import argparse
@@ -53,9 +54,10 @@ def _of_command(command: str, argv: list[str]) -> "Submission":
     cluster = chosen_cluster(arguments.overrides, arguments.config_dir)
     folder = module.check_submission(arguments).absolute()
     given = {flag: getattr(arguments, name, None) for name, flag in arguments.flags.items() if name != "output"}
-    inputs = {flag: path for flag, path in given.items() if isinstance(path, Path) and path.is_file()}
+    flagged = {flag: path for flag, path in given.items() if isinstance(path, Path) and path.is_file()}
     defaults = [Path(arguments.config_dir, DEFAULTS_FOLDER, f"{command}.yaml")] if arguments.config_dir else []
-    return Submission(command, [*argv, *default], cluster, folder, arguments.config_dir, inputs, defaults)
+    inputs = module.named_files(arguments) if hasattr(module, "named_files") else {}
+    return Submission(command, [*argv, *default], cluster, folder, arguments.config_dir, inputs, flagged, defaults)
 
 
 def main(argv: list[str]) -> int:
@@ -76,7 +78,8 @@ def main(argv: list[str]) -> int:
         print(f"note: {note}", file=sys.stderr)
     print(job.id)
     folder = shlex.quote(str(submission.folder))
-    follow = f"with `hpcrun status {folder}`" if submission.plan else f"in {folder}/logs/driver-{job.id}.log"
+    in_log = f"in {folder}/logs/driver-{job.id}.log"
+    follow = f"with `hpcrun status {folder}`" + ("" if submission.plan else f" or {in_log}")
     stop = f"scancel --clusters={job.cluster} {job.id}" if job.cluster else f"scancel {job.id}"
     print(f"submitted job {job.id}; follow it {follow}, stop it with `{stop}`", file=sys.stderr)
     return 0

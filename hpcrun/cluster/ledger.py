@@ -11,7 +11,8 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from urllib.parse import quote
+from typing import Literal
+from urllib.parse import quote, unquote
 
 from hpcrun.cluster.heartbeats import HEARTBEAT_SECONDS, Heartbeats
 from hpcrun.cluster.shared_disk import Record, fresh_stat, read_record, write_record
@@ -43,6 +44,11 @@ class Ledger:
     def log(self, key: str) -> Path:
         return self.logs / f"{quote(key, safe='')}.log"
 
+    def marked(self, kind: Literal["done", "failed", "running"]) -> dict[str, float]:
+        """The keys that have such a record, each with the time at which it was written."""
+        found = {unquote(path.stem): fresh_stat(path) for path in sorted(self.state.glob(f"[!.]*.{kind}"))}
+        return {key: stat.st_mtime for key, stat in found.items() if stat and stat.st_size}
+
     def host(self, key: str) -> str | None:
         """Where a task was last started, by its log."""
         with suppress(OSError, IndexError):
@@ -67,8 +73,9 @@ class Ledger:
         if stat.st_size != receipt.get("size"):
             return None
         # Copying a folder changes its times but not its contents.
-        if stat.st_mtime_ns == receipt.get("mtime_ns") or file_digest(output) == receipt.get("sha256"):
-            return dict(receipt.get("summary", {}))
+        with suppress(FileNotFoundError):  # another driver may just have set it aside
+            if stat.st_mtime_ns == receipt.get("mtime_ns") or file_digest(output) == receipt.get("sha256"):
+                return dict(receipt.get("summary", {}))
         return None
 
     def is_done(self, key: str, output: Path) -> bool:

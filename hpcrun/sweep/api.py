@@ -9,6 +9,7 @@ import xarray as xr
 
 from hpcrun.errors import InputError, SolverError
 from hpcrun.sweep.hydra.application import Application, open_application
+from hpcrun.sweep.outputs import load_own_cube
 
 File = str | os.PathLike[str]
 # As typed after `hpcrun run`, or by key.
@@ -48,11 +49,9 @@ def run_sweep(overrides: Overrides, *, config_dir: File | None = None) -> xr.Dat
     A run that fails is NaN in the cube, and gives a warning.
     """
     with open_application(as_words(overrides), folder_text(config_dir), multirun=True) as app:
-        folder = app.explained(lambda app: app.plan(patience=0)).folder
-        status = app.explained(Application.run)
-    path = folder / "results.nc"
-    if not path.exists():
-        raise SolverError(f"{path} could not be written; see `hpcrun status {folder}`")
+        sweep, status = app.explained(Application.sweep)
+    if sweep is None:
+        raise SolverError("the sweeper asked for no runs")
     if status:
-        warnings.warn(f"some work failed; see `hpcrun status {folder}`", stacklevel=2)
-    return xr.load_datatree(path, engine="netcdf4")
+        warnings.warn(f"some work failed; see `hpcrun status {sweep.plan.folder}`", stacklevel=2)
+    return load_own_cube(sweep.pool.ledger, sweep.grid_states)

@@ -33,10 +33,11 @@ def freeze(folder: Path, config_dir: str | None, also: Iterable[Path], inputs: M
         in_groups = [path for group in groups for kind in ("yaml", "py") for path in group.rglob(f"*.{kind}")]
         others = [Path(os.path.abspath(path)) for path in also]
         _copy({*in_groups, *(path for path in others if path.is_relative_to(own))}, own, frozen)
-    copies = {label: Path(_INPUTS, str(number), path.name) for number, (label, path) in enumerate(inputs.items())}
-    for label, path in inputs.items():
-        _copy([path], path.parent, frozen / copies[label].parent)
-    listed = {label: str(copy) for label, copy in copies.items()}
+    files = dict.fromkeys(inputs.values())
+    copies = {path: Path(_INPUTS, str(number), path.name) for number, path in enumerate(files)}
+    for path, copy in copies.items():
+        _copy([path], path.parent, frozen / copy.parent)
+    listed = {label: str(copies[path]) for label, path in inputs.items()}
     stamp = {"format": FORMAT, "format_version": FORMAT_VERSION}
     write_record(frozen / _LIST, stamp | {"inputs": listed, "origin": own and str(own)})
     return frozen

@@ -1,18 +1,25 @@
 """Gathers the runs of a sweep into results.nc and density.nc, unless those are up to date."""
 
+import shutil
+import uuid
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hpcrun import __version__
 from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.pool import Pool
 from hpcrun.cluster.shared_disk import Record
 from hpcrun.errors import InputError
+from hpcrun.storage.atomic import atomic_path
 from hpcrun.storage.digest import digest
 from hpcrun.sweep.plan import Plan
 from hpcrun.sweep.store import Run, RunState, as_record, grid_path, set_aside
 from hpcrun.sweep.tables import failure_lines
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MAX_REMARKS = 10
 
@@ -36,7 +43,7 @@ def _fingerprint(states: list[RunState], *more: Any) -> str:
 def _if_current(ledger: Ledger, path: Path, inputs: str) -> Record | None:
     """The summary of an output that is whole and was made from these inputs."""
     summary = ledger.summary(path.name, path) if ledger.has_receipt(path.name) else None
-    return summary if summary and summary["inputs"] == inputs else None
+    return summary if summary and summary.get("inputs") == inputs else None
 
 
 def _collect(pool: Pool, plan: Plan, states: list[RunState], faults: list[str]) -> str:
@@ -44,13 +51,32 @@ def _collect(pool: Pool, plan: Plan, states: list[RunState], faults: list[str]) 
     if not _if_current(pool.ledger, path, inputs):
         from hpcrun.results.cube import write_cube
 
-        summary = write_cube([as_record(state) for state in states], path)
-        reported = {digest(state.run.axes) for state in states if state.state != "done"}
-        unread = [f"{Run('', axes).label}: {cause}" for axes, cause in summary.failures if digest(axes) not in reported]
-        faults += unread
-        if not unread:
-            pool.ledger.record_done(path.name, path, {"inputs": inputs})
+        # The receipt is made before the cube gets its name, under which another sweep may at once replace or move it.
+        with atomic_path(path) as own:
+            summary = write_cube([as_record(state) for state in states], own)
+            reported = {digest(state.run.axes) for state in states if state.state != "done"}
+            unread = [(axes, cause) for axes, cause in summary.failures if digest(axes) not in reported]
+            faults += [f"{Run('', axes).label}: {cause}" for axes, cause in unread]
+            if not unread:
+                pool.ledger.record_done(path.name, own, {"inputs": inputs})
     return f"results: {path}"
+
+
+def load_own_cube(ledger: Ledger, states: list[RunState]) -> "xr.DataTree":
+    """The cube of these runs, even if results.nc is by now that of another sweep."""
+    import xarray as xr
+
+    from hpcrun.results.cube import write_cube
+
+    own = ledger.folder / f".{uuid.uuid4().hex}.tmp.nc"
+    try:
+        with suppress(FileNotFoundError):
+            shutil.copyfile(ledger.folder / "results.nc", own)
+        if (ledger.summary("results.nc", own) or {}).get("inputs") != _fingerprint(states):
+            write_cube([as_record(state) for state in states], own)
+        return xr.load_datatree(own, engine="netcdf4")
+    finally:
+        own.unlink(missing_ok=True)
 
 
 def _fit_densities(pool: Pool, plan: Plan, states: list[RunState], faults: list[str]) -> str:
@@ -74,7 +100,8 @@ def _fit_densities(pool: Pool, plan: Plan, states: list[RunState], faults: list[
     remarks, failures = fit_densities(fits, pool, path, map(as_record, states))
     faults += failure_lines(failures, "chain(s)")
     if not failures and not faults:
-        pool.ledger.record_done(path.name, path, {"inputs": inputs, "remarks": remarks})
+        with suppress(FileNotFoundError):  # another sweep has set it aside
+            pool.ledger.record_done(path.name, path, {"inputs": inputs, "remarks": remarks})
     return _density_lines(path, remarks)
 
 
@@ -86,7 +113,9 @@ def _not_fitted(path: Path, states: list[RunState], why: str) -> str:
 
     if is_fit_of(path, list(map(as_record, states)), grid_path(path.parent)):
         return f"{line}; {path} is an earlier fit of these results"
-    return f"{line}; the fit of earlier results is now {set_aside(path)}"
+    with suppress(FileNotFoundError):  # another sweep was quicker
+        return f"{line}; the fit of earlier results is now {set_aside(path)}"
+    return line
 
 
 def _density_lines(path: Path, remarks: list[str]) -> str:

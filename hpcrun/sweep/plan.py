@@ -206,20 +206,28 @@ def make_plan(
     jobs: Sequence[Sequence[str]],
     patience: float = math.inf,
     folder: Path | None = None,
+    book: ProblemBook | None = None,
 ) -> Plan:
-    """Writes nothing, and raises one InputError with every fault. Checking stops after `patience` seconds."""
+    """Writes nothing, and raises one InputError with every fault. Checking stops after `patience` seconds.
+
+    With the `book` of an earlier plan, input files count as they were then.
+    """
     user_folders = [Path(source.path) for source in loader.get_sources() if source.scheme() == "user"]
-    return plan_points(compose_points(loader, master, jobs), user_folders, patience, folder)
+    return plan_points(compose_points(loader, master, jobs), user_folders, patience, folder, book)
 
 
 def plan_points(
-    points: list[Point], user_folders: list[Path], patience: float = math.inf, folder: Path | None = None
+    points: list[Point],
+    user_folders: list[Path],
+    patience: float = math.inf,
+    folder: Path | None = None,
+    book: ProblemBook | None = None,
 ) -> Plan:
     faults, folder = _Faults(), folder or output_folder(points)
     cluster = faults.attempt(None, cluster_settings, points[0].config.get("cluster")) or cluster_settings(None)
     faults.attempt(None, check_folder, folder, cluster)
     frozen = {label: copy for user_folder in user_folders for label, copy in frozen_inputs(user_folder).items()}
-    plan = Plan(folder, cluster, ProblemBook(folder, InputFiles(frozen)))
+    plan = Plan(folder, cluster, book or ProblemBook(folder, InputFiles(frozen)))
     planner = _Planner(plan, user_folders)
     code_folders = model_folders(user_folders)
     cells = []

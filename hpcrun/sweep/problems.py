@@ -1,14 +1,15 @@
 """Builds the problem of each cell, and remembers its hash so that a finished sweep need not build it again."""
 
 import zlib
-from functools import cache
+from contextlib import ExitStack
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import hpcrun
 from hpcrun.cluster.shared_disk import read_record, write_record
-from hpcrun.storage.digest import digest, file_digest
+from hpcrun.storage.digest import digest, file_digest, unchanged
 from hpcrun.sweep.inputs import InputFiles, with_files
 
 if TYPE_CHECKING:
@@ -18,7 +19,19 @@ if TYPE_CHECKING:
 
 
 # All code that turns a config into a problem, or refuses it. A test follows the imports to check that none is left out.
-BUILDER_SOURCES = ("config", "storage", "lp", "problem", "history", "scenarios", "market", "sweep")
+BUILDER_SOURCES = ("config", "storage", "tables", "lp", "problem", "history", "scenarios", "market", "plant", "position", "sweep")
+    "config",
+    "storage",
+    "tables",
+    "lp",
+    "problem",
+    "history",
+    "scenarios",
+    "market",
+    "plant",
+    "position",
+    "sweep",
+]
 # Passed to `build_problem` where they are set.
 _OPTIONAL_KEYS = ("date", "state", "scenario_table")
 
@@ -89,22 +102,35 @@ class ProblemBook:
     def build(self, recipe: str, config: dict[str, Any], case_file: Path | None = None) -> Built:
         from hpcrun.history.files import load_history
         from hpcrun.position.feasibility import check_feasible
+        from hpcrun.scenarios.origins import origins_of
         from hpcrun.scenarios.study import build_problem
 
-        config = with_files(config, lambda key, name: str(self.files.locate(key, name, case_file)))
-        if (history := config["history"]) not in self._histories:
-            self._histories[history] = load_history(history)
-        given = {key: config[key] for key in _OPTIONAL_KEYS if config.get(key) is not None}
-        made = build_problem(
-            config["case"], config["scenarios"], config["year"], self._histories[history], case_file=case_file, **given
-        )
+        with ExitStack() as reading:
+
+            def checked(key: str, name: str) -> str:
+                """The problem is remembered under its recipe, so it must be built from the content that that names."""
+                path = self.files.locate(key, name, case_file)
+                if key != "history" or str(path) not in self._histories:
+                    reading.enter_context(unchanged(path, self._file_digest(path)))
+                return str(path)
+
+            config = with_files(config, checked)
+            name = config["history"]
+            history = self._histories[name] if name in self._histories else load_history(name)
+            given = {key: config[key] for key in _OPTIONAL_KEYS if config.get(key) is not None}
+            made = build_problem(
+                config["case"], config["scenarios"], config["year"], history, case_file=case_file, **given
+            )
+        self._histories[name] = history
+        has_table = "scenario_table" in given
+        origins = partial(origins_of, config["case"], config["scenarios"], case_file, given.get("state"), has_table)
         independent = config["scenarios"].get("mode") == "independent"
         parts = []
         for problem, scenario, probability in _split(made.problem) if independent else [(made.problem, None, None)]:
             text = problem.model_dump_json(exclude_defaults=True)
             parts.append(Part(digest(text), scenario, probability))
             if parts[-1].problem not in self.packed:
-                check_feasible(problem)
+                check_feasible(problem, origins=origins)
                 self.packed[parts[-1].problem] = zlib.compress(text.encode(), 1)
         attrs = {**made.attrs, "deterministic": int(made.deterministic)}
         self._known[recipe] = built = Built(made.problem.name, attrs, list(made.warnings), parts)

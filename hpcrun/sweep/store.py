@@ -11,6 +11,7 @@ from hpcrun.cluster.shared_disk import Record, fresh_stat, read_record, write_re
 from hpcrun.cluster.slurm.commands import Job
 from hpcrun.errors import InputError
 from hpcrun.storage.digest import digest
+from hpcrun.sweep.derived import outdated_in
 
 if TYPE_CHECKING:
     from hpcrun.results.cube import RunRecord
@@ -147,6 +148,11 @@ def run_states(folder: str | Path) -> list[RunState]:
     return [run_state(ledger, run) for run in load_grid(folder)[0]]
 
 
+def outdated_files(folder: Path, states: list[RunState]) -> list[Path]:
+    """What was exported or reported before the grid last changed, or before its last run finished."""
+    return outdated_in(folder, [grid_path(folder), *(state.path for state in states if state.path)])
+
+
 def as_record(state: RunState) -> "RunRecord":
     from hpcrun.results.cube import RunRecord
 
@@ -166,11 +172,16 @@ def list_runs(folder: str | Path) -> list["RunRecord"]:
     return [as_record(state) for state in run_states(folder)]
 
 
-def save_submission(folder: Path, job: Job, script: str) -> None:
-    write_record(folder / "state" / "submitted.json", {"job": job.id, "cluster": job.cluster})
+def save_submission(folder: Path, job: Job, script: str, command: str) -> None:
+    write_record(folder / "state" / "submitted.json", {"job": job.id, "cluster": job.cluster, "command": command})
     (folder / "logs" / f"driver-{job.id}.sh").write_text(script, encoding="utf-8")
 
 
 def submitted_job(folder: Path) -> Job | None:
     record = read_record(folder / "state" / "submitted.json")
     return Job(record["job"], record.get("cluster")) if record else None
+
+
+def submitted_command(folder: Path) -> str | None:
+    """None also for a job of the first release, which did not record it."""
+    return (read_record(folder / "state" / "submitted.json") or {}).get("command")

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from hpcrun.cluster.settings import AllocationSettings, ClusterSettings, WorkerJobSettings
@@ -28,8 +28,8 @@ class Submission:
     cluster: ClusterSettings
     folder: Path
     config_dir: str | None
-    # A sweep's files by their labels, and another command's by their flags.
-    inputs: Mapping[str, Path]
+    inputs: Mapping[str, Path]  # the files that the config names, by their labels
+    flagged: Mapping[str, Path] = field(default_factory=dict)  # those that flags name
     more_config: Sequence[Path] = ()
     plan: Plan | None = None
 
@@ -46,8 +46,8 @@ class Submission:
             arguments = [*flags, *self.arguments]
         else:
             # A flag that is given twice has its last value.
-            copies = frozen_inputs(frozen) if frozen else {}
-            arguments = [*self.arguments, *flags, *(f"{flag}={copy}" for flag, copy in copies.items())]
+            copies = [f"{flag}={frozen_inputs(frozen)[flag]}" for flag in self.flagged] if frozen else []
+            arguments = [*self.arguments, *flags, *copies]
         return scripts.driver_script(self.cluster, self.folder, arguments, self.command)
 
     def send(self) -> tuple[slurm.Job, list[str]]:
@@ -55,9 +55,13 @@ class Submission:
         self.script()  # refuses a cluster before anything is written
         (self.folder / "logs").mkdir(parents=True, exist_ok=True)
         config_files = [*UserConfigSource.loaded, *self.more_config]
-        script = self.script(freeze(self.folder, self.config_dir, config_files, self.inputs))
-        job = slurm.submit(script)
-        store.save_submission(self.folder, job, script)
+        script = self.script(freeze(self.folder, self.config_dir, config_files, {**self.inputs, **self.flagged}))
+        try:
+            job = slurm.submit(script)
+        except slurm.TooLong as error:
+            key = "driver_walltime" if isinstance(self.cluster, WorkerJobSettings) else "walltime"
+            raise InputError(f"cluster.{key}: {getattr(self.cluster, key)} {error}; nothing is queued") from None
+        store.save_submission(self.folder, job, script, self.command)
         if self.plan is None:
             return job, []
         moved = store.save_grid(self.folder, self.plan.runs, self.plan.notes) if self.plan.complete else []

@@ -12,10 +12,11 @@ from hpcrun.cluster.pool import Pool, open_pool
 from hpcrun.cluster.progress import say
 from hpcrun.cluster.tasks import TaskFailure
 from hpcrun.sweep import tables
+from hpcrun.sweep.derived import outdated_lines
 from hpcrun.sweep.hydra.grid import Point
 from hpcrun.sweep.outputs import gather
 from hpcrun.sweep.plan import Plan, plan_points
-from hpcrun.sweep.store import Run, RunState, holds_other_grid, run_state, save_grid
+from hpcrun.sweep.store import Run, RunState, holds_other_grid, outdated_files, run_state, save_grid
 
 # NFS keeps what it knows of a folder for up to a minute, and some mounts cannot be made to ask sooner.
 VISIBLE_WITHIN_SECONDS = 65.0
@@ -63,6 +64,11 @@ class Sweep:
     def is_solved(self) -> bool:
         return self.plan.tasks.keys() <= self.states.keys()
 
+    @property
+    def grid_states(self) -> list[RunState]:
+        """Of each of the plan's runs, once it is solved."""
+        return [replace(self.states[run.key], run=run) for run in self.plan.runs]
+
     def expected_profit(self, cell: Sequence[Run]) -> float | None:
         """Of a cell that has been through `solve`. None if any of its runs failed."""
         if any(self.states[run.key].state != "done" for run in cell):
@@ -73,7 +79,7 @@ class Sweep:
 
     def finish(self, other_faults: Sequence[str] = ()) -> int:
         """Writes the outputs, prints the closing table, and returns the exit status."""
-        states = [replace(self.states[run.key], run=run) for run in self.plan.runs]
+        states = self.grid_states
         for _ in range(_GATHER_TRIES):
             faults = [tables.failure_line(state) for state in states if state.state == "failed"]
             faults += tables.failure_lines([one for one in self.failures.values() if not one.started], "run(s)")
@@ -87,6 +93,8 @@ class Sweep:
             print(f"note: {note}")
         seconds = time.monotonic() - self.started
         print(f"{tables.count_line(states)} ({seconds:.1f} s)", *written, sep="\n", flush=True)
+        for line in outdated_lines(outdated_files(self.plan.folder, states)):
+            print(line, file=sys.stderr)
         for fault in [*faults, *other_faults]:
             print(f"failed: {fault}", file=sys.stderr)
         if faults:

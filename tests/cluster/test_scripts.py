@@ -13,6 +13,7 @@ from hpcrun.cli.main import main
 from hpcrun.cluster.settings import cluster_settings, slurm_seconds
 from hpcrun.cluster.slurm import directives, scripts
 from hpcrun.cluster.slurm.nodes import expand_cpu_counts
+from hpcrun.cluster.slurm.reasons import is_hopeless
 from hpcrun.sweep.hydra.overrides import parse
 
 SITE = ["cluster.account=a b", "cluster.partition=main", "cluster.qos=low", "cluster.cores=4", "cluster.memory=2GB"]
@@ -67,7 +68,7 @@ def test_memory_is_asked_for_in_one_way_only(settings, asked):
 
 
 @pytest.mark.parametrize(
-    ("option", "asked"), [("mem", ["--mem=0"]), ("mem-per-cpu", ["--mem-per-cpu=640M"]), ("none", [])]
+    ("option", "asked"), [("mem", ["--mem=0"]), ("mem-per-cpu", ["--mem-per-cpu=0"]), ("none", [])]
 )
 def test_whole_nodes_ask_for_memory_in_the_sites_way(option, asked):
     node = {"kind": "slurm_allocation", "cores": 4, "memory": "2GB", "memory_option": option}
@@ -112,3 +113,12 @@ def test_slurms_notations():
     times = {"5": 300, "5:30": 330, "1:00:05": 3605, "1-2": 93600, "1-0:30": 88200, "2-00:00:01": 172801}
     assert {text: slurm_seconds(text) for text in times} == times
     assert expand_cpu_counts("32(x2),16") == [32, 32, 16]
+
+
+def test_reasons_that_never_pass_are_told_from_those_that_do():
+    never = ["QOSMinCpuNotSatisfied", "QOSMinMemory", "QOSNotAllowed", "AccountNotAllowed", "MaxMemPerLimit"]
+    never += ["QOSMaxWallDurationPerJobLimit", "AssocMaxCpuPerNode", "InvalidAccount", "DependencyNeverSatisfied"]
+    never += ["Job's account not permitted to use this partition (a allows b not c)"]
+    passing = ["Priority", "Resources", "QOSMaxJobsPerUserLimit", "AssocGrpCpuLimit", "JobHeldUser", "None"]
+    assert [reason for reason in never + passing if is_hopeless(reason, "main")] == never
+    assert not is_hopeless("QOSNotAllowed", "main,short")

@@ -1,14 +1,17 @@
 """Sites that differ from the default: a real SLURM behind the wrappers and variables that sites have."""
 
+import re
 import subprocess
 import time
 from datetime import datetime, timedelta
 
 import pytest
 
+from hpcrun.cli.main import main
 from hpcrun.cluster.pool import run_tasks
 from hpcrun.cluster.slurm import commands, keys
 from hpcrun.cluster.slurm.calls import SlurmBusy
+from hpcrun.cluster.tasks import ClusterError
 from tests.cluster.chores import chore, report
 from tests.cluster.support import CLUSTER, driver_running, jobs_in_queue, sbatch, tasks_in_background
 from tests.sweep.support import wait_until
@@ -85,7 +88,7 @@ def test_variables_directives_and_dask_config_neither_hide_nor_redirect_workers(
 def test_jobs_are_followed_and_cancelled_on_their_own_cluster(second_slurm, bystander, wrap, tmp_path, monkeypatch):
     # --clusters needs SLURM's database, so a wrapper leads it to a second real cluster, where the same ids are in use.
     route = f"""
-        kept=()
+        kept=() near=$SLURM_CONF
         for word; do
             case $word in
                 --clusters=far | --clusters=all) export SLURM_CONF={second_slurm} far=1 ;;
@@ -98,7 +101,16 @@ def test_jobs_are_followed_and_cancelled_on_their_own_cluster(second_slurm, byst
         while int(sbatch("--hold")) < int(bystander) - 1:
             pass
     wrap("sbatch", route + 'sed -i /--clusters/d "${kept[-1]}"; echo "$(real "${kept[@]}")${far:+;far}"')
-    wrap("squeue", route + '[[ -z $far ]] || echo "CLUSTER: far"; real "${kept[@]}"')
+    # As the real squeue, this names the clusters only along with the header.
+    wrap(
+        "squeue",
+        f"""{route}
+        named() {{ [[ ${{kept[*]}} == *--noheader* ]] || echo "CLUSTER: $1"; }}
+        [[ $* != *--clusters=all* ]] || {{ named near; SLURM_CONF=$near real "${{kept[@]}}"; }}
+        [[ -z $far ]] || named far
+        real "${{kept[@]}}"
+        """,
+    )
     wrap("scancel", route + 'real "${kept[@]}"')
 
     task = chore(tmp_path, "task", "nap", 0)
@@ -109,6 +121,7 @@ def test_jobs_are_followed_and_cancelled_on_their_own_cluster(second_slurm, byst
     job = commands.submit(HELD.replace("--hold", "--hold --clusters=far"))
     assert job.cluster == "far"
     assert commands.look_up(job).state == "PENDING"
+    assert {job, commands.Job(bystander, "near")} <= set(commands.own_jobs(clusters="all"))
 
 
 @pytest.mark.parametrize("before", ["true", 'real "$@" >/dev/null'], ids=["lost", "queued all the same"])
@@ -124,6 +137,39 @@ def test_submitting_gives_up_in_the_end_and_says_what_to_check(wrap, monkeypatch
     wrap("sbatch", TIME_OUT)
     with pytest.raises(SlurmBusy, match=r"Socket timed out.*squeue --me"):
         commands.submit(HELD)
+
+
+def test_a_submit_limit_is_waited_out_only_while_a_job_of_the_users_can_end(wrap, monkeypatch):
+    monkeypatch.setattr(commands, "SUBMIT_PAUSES", (0, 0, 0))
+    wrap("sbatch", '[[ $* == *--wrap* ]] || { echo "sbatch: error: AssocMaxSubmitJobLimit" >&2; exit 1; }; real "$@"')
+    with pytest.raises(ClusterError, match=r"no other job.*cluster\.account") as refusal:
+        commands.submit(HELD)
+    assert not isinstance(refusal.value, SlurmBusy)
+    other = sbatch("--hold")
+    with pytest.raises(SlurmBusy, match=r"cluster\.account"):
+        commands.submit(HELD)
+    scancel(other)
+
+
+@pytest.mark.parametrize(("kind", "key"), [("slurm", "driver_walltime"), ("slurm_allocation", "walltime")])
+def test_a_driver_that_its_partition_can_never_start_is_taken_back(kind, key, tmp_path, capsys):
+    assert main(["submit", f"cluster={kind}", "cluster.partition=short", f"output_dir={tmp_path}"]) == 2
+    assert re.search(
+        rf"cluster\.{key}: \S+ is more than the 0:05:00 that partition short allows", capsys.readouterr().err
+    )
+    assert jobs_in_queue() == []
+
+
+def test_a_hopeless_reason_is_named_by_submit_and_status_and_ends_the_wait_for_workers(wrap, tmp_path, capsys):
+    wrap("squeue", 'real "$@" | sed s/JobHeldUser/QOSMinCpuNotSatisfied/')
+    assert main(["submit", "cluster.directives=['--hold']", f"output_dir={tmp_path}"]) == 0
+    assert "unlikely ever to start (QOSMinCpuNotSatisfied)" in capsys.readouterr().err
+    assert main(["status", str(tmp_path)]) == 0
+    assert "(QOSMinCpuNotSatisfied), and is unlikely ever to start" in capsys.readouterr().out
+    scancel(*jobs_in_queue())
+    cluster = CLUSTER | {"directives": ["--hold"], "startup_timeout": 0.1}
+    [failure] = run_tasks([chore(tmp_path, "task", "nap", 0)], cluster, tmp_path)
+    assert "cannot start the worker jobs (QOSMinCpuNotSatisfied)" in failure.cause
 
 
 def test_a_sweep_outlasts_a_time_out_of_each_command(wrap, tmp_path):
@@ -170,6 +216,7 @@ def test_a_site_that_takes_only_memory_per_cpu_and_a_driver_whose_clock_is_ahead
     ("settings", "slots"),
     [
         ({"memory": "10000MB"}, [2, 3]),  # of 32000 MB and 4 cores each; the driver takes 4096 MB of the first
+        ({"memory": "10000MB", "memory_option": "mem-per-cpu"}, [2, 3]),
         ({"memory": "2000MB", "directives": ["--mem-per-cpu=2000M"]}, [1, 3]),
     ],
 )

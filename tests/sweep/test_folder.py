@@ -3,16 +3,21 @@
 import math
 import os
 import shutil
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 import xarray as xr
+import yaml
 
+import hpcrun
 from hpcrun.cli.main import main
+from hpcrun.cluster.ledger import Ledger
 from hpcrun.results.cube import load_run
 from hpcrun.sweep import outputs, store, tables, workflow
 from hpcrun.sweep.store import Run, RunState
+from tests.hand_problems import hand_data
 from tests.sweep.support import own_case, plan, run_here, run_keys, status
 
 LOW, HIGH = "case.demand=low,medium", "case.demand=medium,high"
@@ -176,3 +181,70 @@ def test_the_results_warnings_end_a_sweep_and_show_in_its_status(tmp_path, monke
     assert wanted in capsys.readouterr().out
     assert main(["status", str(tmp_path)]) == 0
     assert wanted in capsys.readouterr().out
+
+
+def test_files_made_from_earlier_results_are_named_and_left_as_they_are(folder, capsys):
+    orders = folder / "orders.csv"
+    orders.write_text("edited by hand")
+    assert run_here(folder, "-m", "case.demand=low,medium,high") == 0
+    assert "older than" not in capsys.readouterr().err
+    wanted = f"warning: {orders} is older than these results"
+    assert run_here(folder, "-m", LOW) == 0
+    assert wanted in capsys.readouterr().err
+    for command in ("status", "collect"):
+        assert main([command, str(folder)]) == 0
+        assert wanted in "".join(capsys.readouterr())
+    assert status(folder, capsys)["outdated"] == [str(orders)]
+    assert orders.read_text() == "edited by hand"
+
+
+def test_files_made_from_an_earlier_single_result_are_named(tmp_path, capsys):
+    problem = tmp_path / "p.yaml"
+    problem.write_text(yaml.safe_dump(hand_data()))
+    (tmp_path / "r_orders.xlsx").touch()
+    assert main(["solve", str(problem), "method=price_taker", "-o", str(tmp_path / "r.nc")]) == 0
+    assert "r_orders.xlsx is older than these results" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("rival", ["sets it aside", "replaces it"])
+def test_a_sweep_gets_its_own_cube_whatever_a_rival_does_to_results_nc(rival, folder, solved, monkeypatch):
+    rename = os.replace
+
+    def rename_and_be_overtaken(source, target):
+        rename(source, target)
+        if Path(target).name == "results.nc":
+            os.unlink(target)
+            if rival == "replaces it":
+                shutil.copy(solved / "results.nc", target)
+
+    overrides = ["hydra/launcher=basic", "method=price_taker", LOW, f"output_dir={folder}"]
+    with monkeypatch.context() as patch, warnings.catch_warnings():
+        warnings.filterwarnings("error", "some work failed")
+        patch.setattr(os, "replace", rename_and_be_overtaken)
+        assert set(hpcrun.run_sweep(overrides)["case.demand"].values) == {"low", "medium"}
+    assert run_here(folder, "-m", LOW) == 0
+    assert set(xr.load_dataset(folder / "results.nc")["case.demand"].values) == {"low", "medium"}
+    assert not list(folder.glob(".*"))
+
+
+@pytest.mark.parametrize("asked", ["out", "out/rolling_work"])
+def test_status_follows_a_rolling_backtest(asked, tmp_path, capsys):
+    def shown():
+        assert main(["status", str(tmp_path / asked)]) == 0
+        return capsys.readouterr().out
+
+    ledger = Ledger(tmp_path / "out" / "rolling_work")
+    output = tmp_path / "out" / "rolling.nc"
+    with ledger.driving() as driver:
+        ledger.record_done("first", Path(__file__), {})
+        ledger.claim("second", driver, "worker")
+        assert "1 done, 1 running, 0 failed" in shown()
+        assert f"{output} is not written yet\na driver is at work" in shown()
+        ledger.release("second")
+    output.touch()
+    assert shown().endswith(f"results: {output}\n")
+    os.utime(output, (1, 1))
+    ledger.record_failure("second", "too little water", 1)
+    assert "failed: too little water" in shown()
+    assert f"{output} is from an earlier command\nno driver is at work" in shown()
+    assert status(tmp_path / asked, capsys)["other_work"][0]["done"] == 1

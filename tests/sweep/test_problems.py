@@ -7,9 +7,13 @@ from pathlib import Path
 
 import pytest
 
+from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.errors import InputError
+from hpcrun.history.files import save_history
+from hpcrun.history.synthetic import synthetic_history
+from hpcrun.sweep.plan import make_plan
 from hpcrun.sweep.problems import ProblemBook, builder_files
-from tests.sweep.support import ROOT
+from tests.sweep.support import ROOT, keys, open_application
 
 BUILD = """
 import json, sys
@@ -51,3 +55,29 @@ def test_a_named_file_counts_by_its_content(naming, tmp_path):
     assert recipe("a") == recipe("same") != recipe("other")
     with pytest.raises(InputError, match=r"no such file as .*absent"):
         recipe("absent")
+
+
+def test_a_file_that_is_replaced_after_it_was_hashed_is_never_built_from(tmp_path):
+    state = tmp_path / "state.yaml"
+    state.write_text("st: {capacity_mw: 10}")
+    case = read_yaml(ROOT / "conf/case/case1.yaml").data
+    config = {"case": case, "scenarios": {}, "year": 2019, "history": None, "state": str(state)}
+    book = ProblemBook(tmp_path)
+    recipe = book.recipe(config)
+    state.write_text("st: {capacity_mw: 20}")
+    with pytest.raises(InputError, match=r"state\.yaml: was changed or removed"):
+        book.build(recipe, config)
+    assert book.recall(recipe) is None
+
+
+def test_the_batches_of_a_search_share_one_reading_of_the_history(tmp_path):
+    path = tmp_path / "h.nc"
+    save_history(synthetic_history().sel(time=slice("2019-01", "2019-02")), path)
+    line = f"case=case4 scenarios.count=1 history={path} output_dir={tmp_path}/out"
+    expected = [keys(f"{line} scenarios.seed={seed}")[0] for seed in (1, 2)]
+    with open_application(line) as app:
+        jobs = [[*app.overrides, f"scenarios.seed={seed}"] for seed in (1, 2)]
+        first = make_plan(app.hydra.config_loader, app.master(), jobs[:1])
+        path.write_text("replaced")
+        both = make_plan(app.hydra.config_loader, app.master(), jobs, book=first.book)
+    assert [run.key for run in both.runs] == expected

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from hpcrun import save_result
-from hpcrun.cli import backtest, density
+from hpcrun.cli import backtest, density, rolling
 from hpcrun.cli.main import main
 from hpcrun.history.files import save_history
 from hpcrun.history.synthetic import synthetic_history
@@ -142,3 +142,22 @@ def test_bad_input_is_refused_and_nothing_is_written(line, message, history, tmp
     assert main(line.split()) == 2
     assert message in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["h.nc"]
+
+
+@pytest.mark.parametrize("command", ["run", "rolling date=2019-02-20 days=1 strategies=stochastic"])
+def test_files_that_an_experiment_names_are_frozen(command, submit, history):
+    Path("mine/experiment").mkdir(parents=True)
+    Path("mine/experiment/ours.yaml").write_text("# @package _global_\nhistory: h.nc\nstate: state.yaml\n")
+    Path("state.yaml").write_text("{}")
+    as_submitted = {name: Path(name).read_bytes() for name in ("h.nc", "state.yaml")}
+    _, (_, *arguments) = submit(
+        f"{command} --config-dir mine experiment=ours case=case4 scenarios.count=1 output_dir=out"
+    )
+    for name in as_submitted:
+        Path(name).write_text("replaced")
+    if command == "run":
+        files = plan(shlex.join(arguments)).book.files.found
+    else:
+        assert rolling.check_submission(rolling.parse_arguments(arguments)).name == "rolling_work"
+        files = rolling.named_files(rolling.parse_arguments(arguments))
+    assert {path.name: path.read_bytes() for path in files.values()} == as_submitted

@@ -3,6 +3,7 @@
 import os
 import subprocess
 
+from hpcrun.cluster.slurm.reasons import is_passing
 from hpcrun.cluster.tasks import ClusterError
 
 # Each of these would filter what squeue lists or what scancel ends, or send them to another cluster.
@@ -16,20 +17,8 @@ _NOT_FOR_NEW_JOBS = (
     "SLURM_MEM_PER_",
     "SLURM_CPU_BIND",
 )
-# How SLURM words a fault that passes by itself.
-_PASSING = (
-    "timed out",
-    "unable to contact slurm controller",
-    "zero bytes were transmitted",
-    "communication connection failure",
-    "connection refused",
-    "connection reset",
-    "temporarily",
-    "standby mode",
-    "maxsubmit",
-    "grpsubmit",
-    "maxjobcount",
-)
+# The headings of the fields that `rows` may begin with.
+_HEADINGS = ("JOBID", "PARTITION", "NODELIST")
 
 
 class SlurmBusy(ClusterError):
@@ -59,20 +48,22 @@ def call(program: str, *arguments: str, timeout: float = 120) -> str:
         raise SlurmBusy(f"{program} gave no answer in {timeout:.0f} s") from None
     if done.returncode:
         message = " ".join((done.stderr or done.stdout).split()) or f"{program} exited with status {done.returncode}"
-        raise (SlurmBusy if any(words in message.lower() for words in _PASSING) else ClusterError)(message)
+        raise (SlurmBusy if is_passing(message) else ClusterError)(message)
     return done.stdout
 
 
 def rows(program: str, fields: str, *arguments: str, timeout: float = 120) -> list[tuple[str | None, list[str]]]:
     """The lines of squeue or sinfo, each with its cluster if that is named. Only the last field may hold a `|`."""
-    found, cluster = [], None
-    for line in call(
-        program, "--noheader", "--all", f"--format=row|{fields}", *arguments, timeout=timeout
-    ).splitlines():
+    found = []
+    cluster = None
+    # With --noheader, the lines that name the clusters would go too.
+    for line in call(program, "--all", f"--format=row|{fields}", *arguments, timeout=timeout).splitlines():
         if line.startswith("CLUSTER: "):
             cluster = line.split()[1]
         elif line.startswith("row|"):  # anything else is a site's banner
-            found.append((cluster, line.rstrip().split("|", fields.count("|") + 1)[1:]))
+            values = line.rstrip().split("|", fields.count("|") + 1)[1:]
+            if values[0] not in _HEADINGS:
+                found.append((cluster, values))
     return found
 
 

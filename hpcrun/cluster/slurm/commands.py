@@ -1,5 +1,6 @@
 """Submits, looks up and cancels jobs. A job is known by its id and its cluster, as each cluster counts from 1."""
 
+import datetime
 import math
 import os
 import re
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 from hpcrun.cluster.progress import say
 from hpcrun.cluster.settings import slurm_seconds
-from hpcrun.cluster.slurm import directives
+from hpcrun.cluster.slurm import directives, reasons
 from hpcrun.cluster.slurm.calls import SlurmBusy, call, on_clusters, rows
 from hpcrun.cluster.tasks import ClusterError
 
@@ -35,6 +36,10 @@ class JobState(NamedTuple):
     mark: str = ""  # the name of its script's file
 
 
+class TooLong(ClusterError):
+    """A job's walltime exceeds its partition's limit. SLURM queues such a job by default, and never starts it."""
+
+
 class Request:
     """One job on its way to SLURM. However often it is sent, it makes one job.
 
@@ -46,23 +51,43 @@ class Request:
         self.script, self.mark = script, mark
         self.options = directives.of_script(script)
         self._may_be_queued = False
+        self._was_refused_alone = False
 
     def send(self) -> Job:
         """Raises SlurmBusy if it should be called again later, and ClusterError if SLURM refuses the job."""
         if self._may_be_queued and (job := self._find()):
             return job
         self._may_be_queued = True
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / self.mark
-            path.write_bytes(os.fsencode(self.script))
-            # SBATCH_* variables win over a script's options, but not over the command line.
-            answer = call("sbatch", "--parsable", *self.options, str(path))
+        try:
+            answer = self._sbatch()
+        except SlurmBusy as error:
+            if reasons.is_own_submit_limit(str(error)):
+                raise self._at_submit_limit(error) from None
+            raise
         named = {Job(job_id, cluster or None) for job_id, cluster in _ID_LINE.findall(answer)}
         if len(named) == 1:
             return named.pop()
         if job := self._find():
             return job
         raise ClusterError(f"sbatch named no job, and squeue shows none; it said: {' '.join(answer.split())!r}")
+
+    def _sbatch(self) -> str:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / self.mark
+            path.write_bytes(os.fsencode(self.script))
+            # SBATCH_* variables win over a script's options, but not over the command line.
+            return call("sbatch", "--parsable", *self.options, str(path))
+
+    def _at_submit_limit(self, refusal: SlurmBusy) -> ClusterError:
+        """Waiting helps only if a job of the user's can end. One may just have, so the first refusal proves nothing."""
+        advice = "cluster.account may be missing or wrong, or not allowed this partition or QOS"
+        if self._was_refused_alone:
+            return ClusterError(f"{refusal}; you have no other job whose end could help, so {advice}")
+        account = directives.value(self.options, "--account", "-A")
+        selection = [f"--account={account}"] if account and "Assoc" in str(refusal) else []
+        queued = own_jobs(*selection, clusters=target_clusters(self.options))
+        self._was_refused_alone = all(job.id == os.environ.get("SLURM_JOB_ID") for job in queued)
+        return SlurmBusy(f"{refusal} (if you have few jobs, {advice})")
 
     def _find(self) -> Job | None:
         found = own_jobs("--states=all", clusters=target_clusters(self.options))
@@ -76,8 +101,22 @@ def target_clusters(options: list[str]) -> str | None:
 
 
 def submit(script: str) -> Job:
-    """Submits a driver, and waits about two minutes for a busy SLURM."""
-    return _send_patiently(Request(script, f"{_DRIVER_MARK}{uuid.uuid4().hex}"))
+    """Submits a driver, and waits about two minutes for a busy SLURM. Takes back one that is too long to start."""
+    request = Request(script, f"{_DRIVER_MARK}{uuid.uuid4().hex}")
+    job = _send_patiently(request)
+    try:
+        seen = look_up(job, timeout=20)
+    except ClusterError:  # the job is queued, and `hpcrun status` can ask again
+        return job
+    if seen is None or seen.mark != request.mark:
+        return job
+    if is_too_long(job, seen):
+        cancel([job], directives.value(request.options, "--job-name", "-J") or request.mark)
+        limit = datetime.timedelta(seconds=longest_walltime(seen.partitions, job.cluster))
+        raise TooLong(f"is more than the {limit} that partition {seen.partitions} allows")
+    if reasons.is_hopeless(seen.reason, seen.partitions):
+        say(f"warning: job {job.id} is unlikely ever to start ({seen.reason}); check the cluster settings")
+    return job
 
 
 def _send_patiently(request: Request) -> Job:
@@ -135,6 +174,11 @@ def longest_walltime(partitions: str, cluster: str | None) -> float:
         limits = rows("sinfo", "%R|%l", *on_clusters(cluster))
         return max(_seconds(limit) for _, (name, limit) in limits if name in partitions.split(","))
     return math.inf
+
+
+def is_too_long(job: Job, seen: JobState) -> bool:
+    """SLURM gives one partition's reason, though the job may be waiting its turn in another."""
+    return seen.reason == "PartitionTimeLimit" and longest_walltime(seen.partitions, job.cluster) < seen.seconds_left
 
 
 def own_seconds_left() -> float:

@@ -27,7 +27,8 @@ def _memory_options(settings: SlurmSettings, size: int, cpus: int) -> list[str]:
     if settings.memory_option == "none" or any(directives.value(typed, name) is not None for name in _MEMORY_OPTIONS):
         return []
     shares = cpus if settings.memory_option == "mem-per-cpu" else 1
-    return [f"--{settings.memory_option}={math.ceil(size / shares / 2**20)}M"]
+    amount = f"{math.ceil(size / shares / 2**20)}M" if size else "0"
+    return [f"--{settings.memory_option}={amount}"]
 
 
 def _room_for(settings: SlurmSettings, runs: int, more_memory: int = 0) -> list[str]:
@@ -70,8 +71,8 @@ def _driver_resources(settings: WorkerJobSettings | AllocationSettings) -> list[
     size = [f"--nodes={settings.nodes}", "--ntasks-per-node=1", f"--time={settings.walltime}"]
     if settings.workers_per_node is not None:
         return [*size, *_room_for(settings, settings.workers_per_node, settings.driver_memory)]
-    memory = _memory_options(settings, settings.memory + WORKER_MEMORY, settings.cores)
-    return [*size, "--exclusive", *(["--mem=0"] if memory and settings.memory_option == "mem" else memory)]
+    # 0 is all that a node has. An amount for each CPU would count for all the node's CPUs, and may not fit.
+    return [*size, "--exclusive", *_memory_options(settings, 0, 1)]
 
 
 def driver_script(

@@ -15,12 +15,11 @@ from hpcrun.cluster.slurm import commands as slurm
 from hpcrun.cluster.slurm import directives, scripts
 from hpcrun.cluster.slurm.allocation import MAX_FALSE_STARTS, OnSlurm, log_tail
 from hpcrun.cluster.slurm.calls import SlurmBusy
+from hpcrun.cluster.slurm.reasons import is_hopeless
 from hpcrun.cluster.tasks import ClusterError
 
 PAUSE_SECONDS = 300
 LINGER_SECONDS = 30  # an idle worker is kept this long, as a retry or the chains may soon need it
-# A job that stays pending for one of these reasons asks for more than it can ever be given.
-HOPELESS = ("PartitionNodeLimit", "PartitionConfig", "BadConstraints", "Invalid", "PerJob")
 _JUST_SENT = slurm.JobState("PENDING", math.inf, "None")
 _ENDED = slurm.JobState("ENDED", 0, "")
 
@@ -55,7 +54,7 @@ class WorkerJobs(OnSlurm):
         self.submit_after = -math.inf
         self.unsent: tuple[str, slurm.Request] | None = None  # with its worker's name
         self.busy_answers: list[str] = []  # since sbatch last took a job
-        self._longest_walltime = cache(slurm.longest_walltime)
+        self._is_too_long = cache(slurm.is_too_long)
 
     def start(self) -> None:
         super().start()
@@ -210,12 +209,9 @@ class WorkerJobs(OnSlurm):
         self.submit_after = time.monotonic() + PAUSE_SECONDS
 
     def _is_hopeless(self, job: _Job) -> bool:
-        """SLURM gives one partition's reason, though the job may be waiting its turn in another."""
-        seen = job.seen
-        if seen.reason == "PartitionTimeLimit":
-            return self._longest_walltime(seen.partitions, job.job.cluster) < seen.seconds_left
+        """A reason must last, since SLURM also gives some of these while it is being reconfigured."""
         lasting = time.monotonic() - job.reason_since > self.settings.startup_timeout
-        return lasting and "," not in seen.partitions and any(word in seen.reason for word in HOPELESS)
+        return self._is_too_long(job.job, job.seen) or (lasting and is_hopeless(job.seen.reason, job.seen.partitions))
 
     def _explain_wait(self) -> str:
         reasons = {job.seen.reason for job in self.jobs.values() if job.seen.state == "PENDING"} - {"None"}

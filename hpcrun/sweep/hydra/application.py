@@ -15,13 +15,19 @@ from hydra import version
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import get_args_parser
+from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
+from hydra.core.singleton import Singleton
+from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException
+from hydra.experimental.callback import Callback
 from hydra.types import HydraContext, RunMode, TaskFunction
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
+from hpcrun.cluster.progress import say
 from hpcrun.errors import InputError
 from hpcrun.sweep.hydra.grammar import own_grammar
 from hpcrun.sweep.hydra.grid import expand_grid, first_trial, plain_config
@@ -31,6 +37,7 @@ from hydra_plugins.hpcrun_launcher import DaskLauncher, GridSweeper
 
 if TYPE_CHECKING:
     from hpcrun.sweep.plan import Plan
+    from hpcrun.sweep.workflow import Sweep
 
 _GRID_SWEEPER = f"{GridSweeper.__module__}.GridSweeper"
 _DASK_LAUNCHER = f"{DaskLauncher.__module__}.DaskLauncher"
@@ -85,7 +92,11 @@ class Application:
         return replace(make_plan(loader, master, [first_trial(loader, master, arguments)]), complete=False)
 
     def run(self) -> int:
-        """A run without -m is a grid of one."""
+        """Returns the exit status."""
+        return self.sweep()[1]
+
+    def sweep(self) -> "tuple[Sweep | None, int]":
+        """Does the work, and returns it with the exit status. A run without -m is a grid of one."""
         from hpcrun.sweep.hydra.driver import Driver, RunFailed
 
         self._refuse_unasked_sweep()
@@ -101,7 +112,7 @@ class Application:
                     raise
                 advice = "; hydra.sweeper.max_failure_rate=1 lets it go on" * isinstance(error, RunFailed)
                 stop = [f"the search stopped early: {brief(error)}{advice}"]
-            return driver.sweep.finish(stop) if driver.sweep else 0
+            return driver.sweep, driver.sweep.finish(stop) if driver.sweep else 0
 
     def _prepare_sweeper(self, master: DictConfig, search_folder: Path | None) -> None:
         sweeper = master.hydra.sweeper
@@ -116,6 +127,8 @@ class Application:
     def _multirun(self, master: DictConfig, driver: TaskFunction) -> None:
         """As Hydra.multirun, without composing again, which takes many seconds for a large case."""
         callbacks = Callbacks(master)
+        for setting in _without_effect(master, callbacks):
+            say(f"warning: {setting}")
         callbacks.on_multirun_start(config=master, config_name=CONFIG_NAME)
         context = HydraContext(config_loader=self.hydra.config_loader, callbacks=callbacks)
         sweeper = Plugins.instance().instantiate_sweeper(config=master, hydra_context=context, task_function=driver)
@@ -152,6 +165,20 @@ def _is_grid(master: DictConfig) -> bool:
     return str(master.hydra.sweeper._target_).endswith((_GRID_SWEEPER, ".BasicSweeper"))
 
 
+def _without_effect(master: DictConfig, callbacks: Callbacks) -> Iterator[str]:
+    """hpcrun's launcher makes no Hydra jobs: cells share runs, and a run is a task in a process of the cluster's."""
+    hooks = ["on_run_start", "on_run_end"]  # a single run is a sweep too
+    if master.hydra.launcher._target_ == _DASK_LAUNCHER:
+        hooks += ["on_job_start", "on_job_end"]
+        exporting = "export the variables before the command, or in cluster.setup"
+        for key, advice in (("env_set", exporting), ("chdir", "the runs write only to output_dir")):
+            if master.hydra.job[key]:
+                yield f"hydra.job.{key} has no effect with hpcrun's launcher; {advice}"
+    for kind in map(type, callbacks.callbacks):
+        if own := [hook for hook in hooks if getattr(kind, hook, None) not in (None, getattr(Callback, hook))]:
+            yield f"hydra.callbacks: {kind.__name__} gets no call of {' or '.join(own)}; use on_multirun_start or _end"
+
+
 def _raised_by_hydra(error: BaseException) -> bool:
     trace = error.__traceback__
     while trace and trace.tb_next:
@@ -171,12 +198,27 @@ def application(arguments: argparse.Namespace) -> AbstractContextManager[Applica
 def open_application(overrides: Sequence[str], config_dir: str | None, multirun: bool = False) -> Iterator[Application]:
     if given := [text for text in overrides if text.startswith(("hydra.run.dir=", "hydra.sweep.dir="))]:
         raise InputError(f"{given[0]}: has no effect here; use output_dir=DIR")
-    version.setbase("1.3")
-    for plugin in (UserConfigSource, DaskLauncher, GridSweeper):  # Hydra's scan misses an editable install
-        Plugins.instance().register(plugin)
-    hydra = Hydra.create_main_hydra2("hpcrun", search_path(config_dir))
+    with _own_singletons(), own_grammar():
+        version.setbase("1.3")
+        for plugin in (UserConfigSource, DaskLauncher, GridSweeper):  # Hydra's scan misses an editable install
+            Plugins.instance().register(plugin)
+        hydra = Hydra.create_main_hydra2("hpcrun", search_path(config_dir))
+        yield Application(hydra, [as_meant(text) for text in overrides], multirun)
+
+
+@contextmanager
+def _own_singletons() -> Iterator[None]:
+    """Sets aside the state of a Hydra application that the caller is part of, and then gives it back."""
+    instances = Singleton._instances
+    kinds = (GlobalHydra, HydraConfig, JobRuntime, version.VersionBase)
+    callers = {kind: instances.pop(kind) for kind in kinds if kind in instances}
+    stored = ConfigStore.instance().repo
+    # Hydra would merge a stored config of the same name into hpcrun's, as its schema.
+    namesakes = {name: stored.pop(name) for name in [f"{CONFIG_NAME}.yaml"] if name in stored}
     try:
-        with own_grammar():
-            yield Application(hydra, [as_meant(text) for text in overrides], multirun)
+        yield
     finally:
-        GlobalHydra.instance().clear()
+        stored.update(namesakes)
+        for kind in kinds:
+            instances.pop(kind, None)
+        instances.update(callers)

@@ -33,7 +33,8 @@ class Driver:
     def launch(self, master: DictConfig, batch: Sequence[Sequence[str]]) -> list[float | RunFailed]:
         """Solves the jobs, and returns the expected profit of each."""
         self.jobs = list(dict.fromkeys([*self.jobs, *map(tuple, batch)]))
-        plan = make_plan(self.loader, master, self.jobs, folder=self.folder)
+        book = self.sweep.plan.book if self.sweep else None
+        plan = make_plan(self.loader, master, self.jobs, folder=self.folder, book=book)
         if self.sweep is None:
             self.sweep = Sweep.begin(plan, self.resources)
         cell_of = dict(zip(self.jobs, plan.cells, strict=True))
