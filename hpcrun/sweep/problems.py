@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 # All code that turns a config into a problem, or refuses it. A test follows the imports to check that none is left out.
-BUILDER_SOURCES = ("config", "storage", "tables", "lp", "problem", "history", "scenarios", "market", "plant", "position", "sweep")
+BUILDER_SOURCES = [
     "config",
     "storage",
     "tables",
