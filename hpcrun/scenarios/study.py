@@ -161,6 +161,7 @@ def _drawn_problem(
     market = with_real_prices(case, scenarios, draw.inputs, history)
     problem = case.holding(dict(zip(draw.own_keys, market.scenarios, strict=True)))
     attrs = _provenance(draw, history) | market.attrs | ({"date": day.isoformat()} if day else {})
+    attrs["time_zone"] = case.rules.time_zone
     warnings = [*draw.warnings, *rule_warnings, *start_warnings, *market.warnings]
     if lacking := attrs["series_from_case"]:
         source = "table" if attrs["data_source"] == "table" else "history"

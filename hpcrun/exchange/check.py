@@ -1,0 +1,158 @@
+"""Settles orders on price paths that their solve did not see, and says what goes wrong there."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from hpcrun.errors import SolverError
+from hpcrun.exchange.paths import PricePath, at_given_prices, unseen_paths
+from hpcrun.lp.solver import Solver
+from hpcrun.market.bids import Bids, Curve
+from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.schema import Problem
+from hpcrun.results.files import stored_problem
+from hpcrun.solving.settle import settle_bids
+from hpcrun.solving.solve import usable_cores
+
+# What counts as large: a share of what is sold, and a share of the profit with foresight plus so many EUR.
+LARGE_VOLUME_SHARE = 0.005
+LARGE_LOSS_SHARE = 0.1
+LARGE_LOSS_EUR = 15_000.0
+
+_TURNS = 4
+_TURNS_WITH_GENERATORS = 2  # each settlement is then a MILP
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The orders on one path, in MWh, MW h of reserve and EUR."""
+
+    path: str
+    sold: float
+    undeliverable: float
+    unsold: float
+    reserve_sold: float
+    reserve_not_held: float
+    profit: float
+    foresight: float  # with the same reserve offers, and the best day-ahead sales for this path
+    rounding_loss: float  # the most that whole lots leave unsold
+
+    @property
+    def forgone(self) -> float:
+        return max(self.foresight - self.profit, 0.0)
+
+    @property
+    def undeliverable_share(self) -> float:
+        return self.undeliverable / self.sold if self.sold else 0.0
+
+    @property
+    def fails_to_deliver(self) -> bool:
+        return self.undeliverable_share > LARGE_VOLUME_SHARE
+
+    @property
+    def fails_to_sell(self) -> bool:
+        return self.unsold > LARGE_VOLUME_SHARE * self.sold + self.rounding_loss
+
+    @property
+    def fails_to_hold(self) -> bool:
+        return self.reserve_not_held > LARGE_VOLUME_SHARE * self.reserve_sold + self.rounding_loss
+
+    @property
+    def forgoes_much(self) -> bool:
+        return is_large_loss(self.profit, self.foresight)
+
+
+def is_large_loss(profit: float, foresight: float) -> bool:
+    return foresight - profit > LARGE_LOSS_SHARE * abs(foresight) + LARGE_LOSS_EUR
+
+
+@dataclass(frozen=True)
+class Check:
+    settled: Sequence[Settled]
+    unsettled: Sequence[str]  # why, for each path that could not be settled
+
+    @property
+    def summary(self) -> str:
+        if not self.settled:
+            return "the orders could be settled on no unseen price path"
+        undeliverable = max(one.undeliverable for one in self.settled)
+        unsold = max(one.unsold for one in self.settled)
+        forgone = max(one.forgone for one in self.settled)
+        return (
+            f"on {len(self.settled)} unseen price paths, at worst {undeliverable:,.1f} MWh are undeliverable, "
+            f"{unsold:,.1f} MWh must run unsold, and {forgone:,.0f} EUR are forgone"
+        )
+
+    def alarms(self) -> Iterator[str]:
+        """One for each kind of failure, with its worst path."""
+        if failed := [one for one in self.settled if one.fails_to_deliver]:
+            worst = max(failed, key=lambda one: one.undeliverable)
+            amount = f"{worst.undeliverable:,.1f} MWh ({worst.undeliverable_share:.1%} of the sales) cannot be produced"
+            yield self._alarm("UNDELIVERABLE", failed, worst, amount)
+        if failed := [one for one in self.settled if one.fails_to_hold]:
+            worst = max(failed, key=lambda one: one.reserve_not_held)
+            amount = f"{worst.reserve_not_held:,.1f} of the {worst.reserve_sold:,.1f} MW h that are sold cannot be held"
+            yield self._alarm("RESERVE NOT HELD", failed, worst, amount)
+        if failed := [one for one in self.settled if one.fails_to_sell]:
+            worst = max(failed, key=lambda one: one.unsold)
+            yield self._alarm("UNSOLD", failed, worst, f"{worst.unsold:,.1f} MWh must be produced but are not sold")
+        if failed := [one for one in self.settled if one.forgoes_much]:
+            worst = max(failed, key=lambda one: one.forgone)
+            amount = f"the orders earn {worst.profit:,.0f} EUR, {worst.forgone:,.0f} less than with foresight"
+            yield self._alarm("PROFIT FORGONE", failed, worst, amount)
+        for cause in self.unsettled:
+            yield f"NOT CHECKED with {cause}"
+
+    def _alarm(self, kind: str, failed: Sequence[Settled], worst: Settled, amount: str) -> str:
+        return f"{kind} on {len(failed)} of {len(self.settled)} unseen price paths; at worst, with {worst.path}, {amount}"
+
+
+def check_orders(result: xr.Dataset, orders: Bids, lot: float, paths: Sequence[PricePath] | None = None) -> Check:
+    """`orders` are the result's bids, made ready for the exchange in lots of this size."""
+    problem = stored_problem(result)
+    system = to_arrays(problem)
+    if paths is None:
+        has_generators = any(getattr(unit, "generators", None) for unit in problem.units.values())
+        paths = list(unseen_paths(result, system, _TURNS_WITH_GENERATORS if has_generators else _TURNS))
+
+    def attempt(path: PricePath) -> Settled | str:
+        try:
+            return _settle_on(path.name, at_given_prices(result, problem, system, path), orders, lot)
+        except SolverError as error:
+            return f"{path.name}: {error}"
+
+    found = Solver(threads=usable_cores()).map(attempt, paths)
+    return Check([one for one in found if isinstance(one, Settled)], [one for one in found if isinstance(one, str)])
+
+
+def _settle_on(name: str, problem: Problem, orders: Bids, lot: float) -> Settled:
+    settled = settle_bids(problem, orders, "against")
+    foresight = settle_bids(problem, _at_the_price(problem, orders), "producer")
+    is_own = settled["strategic"] == 1
+
+    def total(values: xr.DataArray) -> float:
+        return problem.period_hours * float(values.sum())
+
+    return Settled(
+        path=name,
+        sold=total(settled["da_dispatch"].where(is_own)),
+        undeliverable=total(settled["undeliverable"]),
+        unsold=total(settled["unsold"]),
+        reserve_sold=total(settled["reserve_sold"].where(is_own)),
+        reserve_not_held=total(settled["reserve_not_held"]),
+        profit=settled["expected_profit"].item(),
+        foresight=foresight["expected_profit"].item(),
+        rounding_loss=lot * len(problem.bidders) * problem.periods * problem.period_hours,
+    )
+
+
+def _at_the_price(problem: Problem, orders: Bids) -> Bids:
+    """All capacity at the given price. With ties won the producer then sells what it likes, which is foresight."""
+    system = to_arrays(problem)
+    (given,) = problem.scenarios.values()
+    price = np.array([given.da_offers[problem.units[units[0]].bus][0].price for units in problem.bidders.values()])
+    volume = np.zeros_like(orders.energy.volume)
+    volume[:, 0] = system.most_capacity
+    return Bids(Curve(np.broadcast_to(price[:, None], volume.shape).copy(), volume), orders.reserves)
