@@ -4,7 +4,7 @@ python benchmarks/safe_orders.py HISTORY.nc [--case skellefte] [--dates 2024-09-
 
 Each date is bid at given prices with 8 scenarios. Its orders are settled on the real day and on five changes to it.
 A path fails if over 0.5% of the sales is undeliverable, or if it earns less than foresight by 10% plus 15,000 EUR.
-That foresight keeps the FCR-N offers, as in the export's check. "Both" is foresight in both markets, by a solve.
+That foresight keeps the FCR-N that was sold, as in the export's check. "Both" is foresight in both markets.
 """
 
 import argparse
@@ -19,11 +19,14 @@ import xarray as xr
 
 import hpcrun
 from hpcrun.exchange.check import check_orders, is_large_loss
+from hpcrun.exchange.foresight import foresight_profit
 from hpcrun.exchange.paths import PricePath, at_given_prices
 from hpcrun.exchange.ready import Rounding, exchange_ready
 from hpcrun.history.files import load_history
+from hpcrun.lp.solver import Solver
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
+from hpcrun.results.dataset import stored_outcomes
 from hpcrun.scenarios.dates import midnight
 
 DATES = (
@@ -53,8 +56,6 @@ def build(arguments: argparse.Namespace, history: xr.Dataset, day: str, variant:
     """The problem, and its time zone."""
     overrides: dict[str, Any] = {"real_prices.da_impact": 0, "real_prices.fcr_impact_percent": 0}
     overrides["fcr"] = variant.startswith("fcr")
-    if arguments.any_price:
-        overrides["deliverable_at_any_price"] = True
     scenarios = {"count": arguments.scenarios}
     built = hpcrun.build_case(arguments.case, history, date=day, scenarios=scenarios, overrides=overrides)
     if variant.endswith("ramps"):
@@ -83,8 +84,10 @@ def settle_day(arguments: argparse.Namespace, history: xr.Dataset, day: str, var
     for path, settled in zip(paths, check.settled, strict=True):
         in_both = settled.foresight
         if system.products:
-            known = hpcrun.solve(at_given_prices(result, problem, system, path), time_limit=arguments.time_limit)
-            in_both = known["expected_profit"].item()
+            on_path = at_given_prices(result, problem, system, path)
+            arrays = to_arrays(on_path)
+            (outcome,) = stored_outcomes(settled.result, on_path, arrays)
+            in_both = foresight_profit(arrays, outcome, Solver(), keep_reserves=False)
         yield {
             "variant": variant,
             "date": day,
@@ -110,7 +113,6 @@ def main() -> None:
     parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=VARIANTS)
     parser.add_argument("--scenarios", type=int, default=8)
     parser.add_argument("--ramp", type=float, default=0.25, help="an hour, as a share of a station's greatest flow")
-    parser.add_argument("--any-price", action="store_true", help="set deliverable_at_any_price")
     parser.add_argument("--time-limit", type=float, default=120, help="seconds for each solve")
     arguments = parser.parse_args()
     history = load_history(arguments.history)

@@ -3,15 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import xarray as xr
 
 from hpcrun.errors import SolverError
+from hpcrun.exchange.foresight import foresight_profit
 from hpcrun.exchange.paths import PricePath, at_given_prices, unseen_paths
 from hpcrun.lp.solver import Solver
-from hpcrun.market.bids import Bids, Curve
+from hpcrun.market.bids import Bids
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
+from hpcrun.results.dataset import stored_outcomes
 from hpcrun.results.files import stored_problem
 from hpcrun.solving.settle import settle_bids
 from hpcrun.solving.solve import usable_cores
@@ -36,7 +37,8 @@ class Settled:
     reserve_sold: float
     reserve_not_held: float
     profit: float
-    foresight: float  # with the same reserve offers, and the best day-ahead sales for this path
+    foresight: float  # with the same reserves, and the best day-ahead sales for this path
+    result: xr.Dataset  # the verified settlement
     rounding_loss: float  # the most that whole lots leave unsold
 
     @property
@@ -103,10 +105,11 @@ class Check:
             amount = f"the orders earn {worst.profit:,.0f} EUR, {worst.forgone:,.0f} less than with foresight"
             yield self._alarm("PROFIT FORGONE", failed, worst, amount)
         for cause in self.unsettled:
-            yield f"NOT CHECKED with {cause}"
+            yield f"NOT CHECKED on the price path {cause}"
 
     def _alarm(self, kind: str, failed: Sequence[Settled], worst: Settled, amount: str) -> str:
-        return f"{kind} on {len(failed)} of {len(self.settled)} unseen price paths; at worst, with {worst.path}, {amount}"
+        where = f"{len(failed)} of {len(self.settled)} unseen price paths"
+        return f'{kind} on {where}. The worst is "{worst.path}": {amount}'
 
 
 def check_orders(result: xr.Dataset, orders: Bids, lot: float, paths: Sequence[PricePath] | None = None) -> Check:
@@ -114,14 +117,13 @@ def check_orders(result: xr.Dataset, orders: Bids, lot: float, paths: Sequence[P
     problem = stored_problem(result)
     system = to_arrays(problem)
     if paths is None:
-        has_generators = any(getattr(unit, "generators", None) for unit in problem.units.values())
-        paths = list(unseen_paths(result, system, _TURNS_WITH_GENERATORS if has_generators else _TURNS))
+        paths = list(unseen_paths(result, system, _TURNS_WITH_GENERATORS if problem.generators else _TURNS))
 
     def attempt(path: PricePath) -> Settled | str:
         try:
             return _settle_on(path.name, at_given_prices(result, problem, system, path), orders, lot)
         except SolverError as error:
-            return f"{path.name}: {error}"
+            return f'"{path.name}": {error}'
 
     found = Solver(threads=usable_cores()).map(attempt, paths)
     return Check([one for one in found if isinstance(one, Settled)], [one for one in found if isinstance(one, str)])
@@ -129,7 +131,8 @@ def check_orders(result: xr.Dataset, orders: Bids, lot: float, paths: Sequence[P
 
 def _settle_on(name: str, problem: Problem, orders: Bids, lot: float) -> Settled:
     settled = settle_bids(problem, orders, "against")
-    foresight = settle_bids(problem, _at_the_price(problem, orders), "producer")
+    system = to_arrays(problem)
+    (outcome,) = stored_outcomes(settled, problem, system)
     is_own = settled["strategic"] == 1
 
     def total(values: xr.DataArray) -> float:
@@ -143,16 +146,7 @@ def _settle_on(name: str, problem: Problem, orders: Bids, lot: float) -> Settled
         reserve_sold=total(settled["reserve_sold"].where(is_own)),
         reserve_not_held=total(settled["reserve_not_held"]),
         profit=settled["expected_profit"].item(),
-        foresight=foresight["expected_profit"].item(),
+        foresight=foresight_profit(system, outcome, Solver()),
+        result=settled,
         rounding_loss=lot * len(problem.bidders) * problem.periods * problem.period_hours,
     )
-
-
-def _at_the_price(problem: Problem, orders: Bids) -> Bids:
-    """All capacity at the given price. With ties won the producer then sells what it likes, which is foresight."""
-    system = to_arrays(problem)
-    (given,) = problem.scenarios.values()
-    price = np.array([given.da_offers[problem.units[units[0]].bus][0].price for units in problem.bidders.values()])
-    volume = np.zeros_like(orders.energy.volume)
-    volume[:, 0] = system.most_capacity
-    return Bids(Curve(np.broadcast_to(price[:, None], volume.shape).copy(), volume), orders.reserves)
