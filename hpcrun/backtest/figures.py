@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from hpcrun.backtest.schema import TOTALS
+from hpcrun.backtest.schema import OPTIONAL_PARTS, TOTALS
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.stations import counted_yields
@@ -18,7 +19,8 @@ from hpcrun.scenarios.study import BuiltProblem
 def day_totals(problem: Problem, settled: xr.Dataset) -> dict[str, float]:
     totals = {}
     for name, variable in TOTALS.items():
-        total = float(settled[name].sum())
+        # A result has no variable for a feature that its problem lacks.
+        total = float(settled[name].sum()) if name in settled or name not in OPTIONAL_PARTS else 0.0
         totals[name] = total if variable.units == "EUR" else total * problem.period_hours
     totals["profit_undeliverable"] = 0.0 - totals["undeliverable"] * problem.markets.day_ahead.price_cap
     return totals
@@ -44,15 +46,30 @@ def water_figures(real: BuiltProblem, settled: xr.Dataset) -> dict[str, Any]:
         return dict(zip(problem.stations, values.transpose("station", ...).to_numpy(), strict=True))
 
     levels = by_station(day["storage"].isel(period=-1))
-    state = state_after(problem, real.in_transit, levels, by_station(day["discharge"]), by_station(day["spill"]))
+    running = []
+    if problem.generators:
+        running = day["generator"].values[day["generator_on"].isel(period=-1).values > 0].tolist()
+    discharge = by_station(day["discharge"])
+    state = state_after(problem, real.in_transit, levels, discharge, by_station(day["spill"]), running)
     return {
         **{name: values.to_numpy().tolist() for name, values in series.items()},
-        "state": state,
+        "state": real.state.lasting(state),
         "stored_energy": _stored_energy(problem, state),
         "water_used": _water_used(problem, settled),
-        "future_price": scenario.future_price,
+        "future_price": water_price(problem),
         "suspect": scenario.suspect or "",
     }
+
+
+def water_price(problem: Problem) -> float:
+    """EUR/MWh in a problem of one scenario: the reservoirs' values at their starting levels, weighted by energy."""
+    [given] = problem.scenarios.values()
+    yields = counted_yields(problem, own=True)
+    if not (given.water_value or given.water_cuts) or not yields.any():
+        return given.future_price
+    [scenario] = to_arrays(problem).scenarios
+    stored = np.maximum(-scenario.storage_min, 1e-9)
+    return round(float(scenario.own_terminal_value @ stored / (yields @ stored)), 6)
 
 
 def _stored_energy(problem: Problem, state: Mapping[str, Mapping[str, Any]]) -> float:
@@ -65,8 +82,9 @@ def _stored_energy(problem: Problem, state: Mapping[str, Mapping[str, Any]]) -> 
 
 
 def _water_used(problem: Problem, settled: xr.Dataset) -> float:
-    """In MWh, which is what the releases cost at a future price of 1."""
-    scenarios = {name: scenario.model_copy(update={"future_price": 1}) for name, scenario in problem.scenarios.items()}
+    """In MWh, which is what the releases cost if all water is worth 1 EUR/MWh."""
+    at_one = {"future_price": 1, "water_value": {}, "water_cuts": ()}
+    scenarios = {name: scenario.model_copy(update=at_one) for name, scenario in problem.scenarios.items()}
     system = to_arrays(problem.model_copy(update={"scenarios": scenarios}))
     [outcome] = stored_outcomes(settled, problem, system)
     return float((system.scenarios[0].own_release_cost[:, :, None] * outcome.outflow).sum() * system.hours)

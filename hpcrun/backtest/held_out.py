@@ -20,7 +20,7 @@ from hpcrun.exchange.ready import Rounding, check_tick
 from hpcrun.methods.settings import checked_settings
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.results.files import load_bids_result, stored_config, stored_problem
-from hpcrun.storage.digest import file_digest
+from hpcrun.storage.digest import file_digest, unchanged
 from hpcrun.storage.stamped import format_of
 
 MAX_RUN_DAYS = 200_000
@@ -45,13 +45,14 @@ def plan_held_out(runs: Sequence[tuple[Mapping[str, Any], Path]], request: Reque
     _check_output(request.output)
     if (size := len(runs) * min(request.days.count or 366, 366)) > MAX_RUN_DAYS:
         raise InputError(f"{len(runs):,} runs make {size:,} days, past the limit of {MAX_RUN_DAYS:,}; lower --days")
-    built_from = {date for _, path in runs for date in source_dates(stored_problem(load_bids_result(path)))}
+    contents: dict[Path, str] = {}
+    built_from = {date for _, path in runs for date in source_dates(stored_problem(_loaded(path, contents)))}
     book = DayBook(request.days, built_from)
     chains: list[list[StrategyDay]] = []
     notes: list[str] = []
     frames = []
     for run, (axes, path) in enumerate(runs):
-        result = load_bids_result(path)
+        result = _loaded(path, contents)
         try:
             problem = stored_problem(result)
             check_tick(to_arrays(problem), request.rounding.price_tick)
@@ -60,7 +61,7 @@ def plan_held_out(runs: Sequence[tuple[Mapping[str, Any], Path]], request: Reque
             raise InputError(*(f"{path}: {message}" for message in error.messages)) from error
         label = " ".join(f"{key}={value}" for key, value in axes.items()) or problem.name
         days = {date: GivenDay(day) for date, day in held_out.problems.items()}
-        chains += [[job] for job in _strategy_days(run, label, path, days, request)]
+        chains += [[job] for job in _strategy_days(run, label, path, contents[path], days, request)]
         notes += [f"{label}: {note}" for note in held_out.notes]
         known = {
             "date": [list(days)],
@@ -81,11 +82,18 @@ def plan_held_out(runs: Sequence[tuple[Mapping[str, Any], Path]], request: Reque
     return Plan(chains, partial(summarise_held_out, frame), notes, request.output, request.folder)
 
 
+def _loaded(path: Path, contents: dict[Path, str]) -> xr.Dataset:
+    """`contents` keeps each file's digest from its first reading. A missing file is left to the loader to report."""
+    if path not in contents and not path.is_file():
+        return load_bids_result(path)
+    with unchanged(path, contents.setdefault(path, file_digest(path))):
+        return load_bids_result(path)
+
+
 def _strategy_days(
-    run: int, label: str, path: Path, days: Mapping[str, GivenDay], request: Request
+    run: int, label: str, path: Path, content: str, days: Mapping[str, GivenDay], request: Request
 ) -> Iterator[StrategyDay]:
     """Each has only the settings that it uses, so runs and later commands share the tasks that they can."""
-    content = file_digest(path)
     for column, (name, strategy) in enumerate(HELD_OUT_STRATEGIES.items()):
         options = {"gap": _GAP, **strategy.solve_options}
         if strategy.exchange_ready:
@@ -99,7 +107,7 @@ def _strategy_days(
         if strategy.source != "real_day":
             output = request.folder.resolve() / "bids" / f"{task_key(strategy, settings, content)}.nc"
             solves = settings if strategy.source == "stored_scenarios" else None
-            arguments = (strategy, settings, path.resolve())
+            arguments = (strategy, settings, path.resolve(), content)
             fixed_bids = make_task("fix_bids", arguments, output, f"{label}, {strategy.label}", solves)
         for index, (date, day) in enumerate(days.items()):
             place = (run, column, index)

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from hpcrun.backtest.mean import mean_scenario
-from hpcrun.problem.schema import Problem
+from hpcrun.problem.schema import Problem, Scenario
+from hpcrun.problem.traits import Trait, keys_with
 from hpcrun.scenarios.offers import IMPACT_MW
 
 # No history has these, so every test day gets the mean of the problem's own.
-_CARRIED = (
-    *("capacity_mw", "cost", "line_capacity_mw", "line_reverse_capacity_mw"),
-    *("prior_discharge_m3s", "min_final_hm3", "da_offers", "fcr_offers"),
-)
+_CARRIED = sorted(set(Scenario.model_fields) - keys_with(Scenario, Trait.LABEL) - keys_with(Scenario, Trait.DRAWN))
 
 
 def case_like(problem: Problem) -> dict[str, Any]:
@@ -27,8 +25,9 @@ def case_like(problem: Problem) -> dict[str, Any]:
         case["buses"][bus] = {"demand_mw": highest / peak}
     inflow = {name: float(np.mean(mean["inflow_m3s"].get(name, 0))) for name in problem.stations}
     shared = {key: mean[key] for key in _CARRIED if mean[key]}
-    if ends := mean["min_final_hm3"]:  # an end level needs the start that it was set for
-        shared["initial_hm3"] = {name: mean["initial_hm3"][name] for name in ends}
+    # A limit on a level needs the start that it was set for.
+    if limited := mean["min_final_hm3"] | mean["min_hm3"] | mean["max_hm3"]:
+        shared["initial_hm3"] = {name: mean["initial_hm3"][name] for name in limited}
     case |= {
         "fcr_demand_mw": float(np.mean(mean["fcr_demand_mw"])),
         "from_history": {"peak_demand_scale": peak, "mean_inflow_m3s": inflow},

@@ -2,9 +2,10 @@
 
 import datetime
 import zlib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from hpcrun.methods.settings import Settings
 from hpcrun.problem.schema import Problem
 from hpcrun.scenarios.study import BuiltProblem, build_problem, real_day_problem
 from hpcrun.solving.revision import MODEL_REVISION
-from hpcrun.storage.digest import digest, file_digest
+from hpcrun.storage.digest import digest, file_digest, unchanged
 
 # Rounding and settling follow the solve. They take seconds, so a task that reaches the deadline has hung.
 _USUAL_SECONDS = 60.0
@@ -51,10 +52,33 @@ class Study:
     scenarios: Mapping[str, Any]
     history: Path | None
     state: Path | None  # at the start of each chain
+    # The digest of each of the two files when the study was made. A copy of the study keeps them.
+    contents: dict[Path, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for path in (self.history, self.state):
+            if path and path not in self.contents:
+                self.contents[path] = file_digest(path)
 
     @cached_property
     def key(self) -> str:
-        return digest(self.case, self.scenarios, [path and file_digest(path) for path in (self.history, self.state)])
+        files = [path and self.contents[path] for path in (self.history, self.state)]
+        return digest(self.case, self.scenarios, files)
+
+    @contextmanager
+    def inputs(self, state: Any = None) -> Iterator[dict[str, Any]]:
+        """Arguments for building a day in the block. Raises InputError if a file is no longer what the key names."""
+        with ExitStack() as checks:
+            for path in filter(None, (self.history, None if state else self.state)):
+                checks.enter_context(unchanged(path, self.contents[path]))
+            history = _history(self.history, self.contents[self.history]) if self.history else None
+            yield {"case": self.case, "scenarios": self.scenarios, "history": history, "state": state or self.state}
+
+
+@lru_cache(maxsize=1)
+def _history(path: Path, content: str) -> xr.Dataset:
+    with unchanged(path, content):
+        return load_history(path)
 
 
 class HistoryDay:
@@ -68,14 +92,12 @@ class HistoryDay:
         self.key = digest(study.key, date)
 
     def real(self, state: Any) -> BuiltProblem:
-        return real_day_problem(**self._inputs(state))
+        with self.study.inputs(state) as inputs:
+            return real_day_problem(date=self.date, **inputs)
 
     def forecast(self, state: Any) -> BuiltProblem:
-        return build_problem(year=self.date.year, **self._inputs(state))
-
-    def _inputs(self, state: Any) -> dict[str, Any]:
-        history = load_history(self.study.history) if self.study.history else None
-        return asdict(self.study) | {"history": history, "date": self.date, "state": state or self.study.state}
+        with self.study.inputs(state) as inputs:
+            return build_problem(year=self.date.year, date=self.date, **inputs)
 
 
 @dataclass(frozen=True)

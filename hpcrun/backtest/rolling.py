@@ -13,14 +13,14 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.backtest.dataset import empty_dataset
+from hpcrun.backtest.desk import has_given_prices
 from hpcrun.backtest.plan import HistoryDay, Plan, StrategyDay, Study
 from hpcrun.backtest.schema import ROLLING, ROLLING_FILE
-from hpcrun.backtest.strategies import COMPARISONS, ROLLING_STRATEGIES, Strategy
+from hpcrun.backtest.strategies import COMPARISONS, DESK_STRATEGIES, ROLLING_STRATEGIES, Strategy
 from hpcrun.backtest.summary import summarise_rolling
 from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.exchange.ready import check_tick
-from hpcrun.history.files import load_history
 from hpcrun.methods.settings import checked_settings
 from hpcrun.position.feasibility import check_feasible
 from hpcrun.problem.arrays import to_arrays
@@ -63,6 +63,10 @@ def plan_rolling(request: Request) -> Plan:
 
     has_fcr = first.problem.markets.fcr is not None
     usual = [name for name, strategy in ROLLING_STRATEGIES.items() if has_fcr or "fcr" not in strategy.case_changes]
+    if not has_given_prices(first.problem):
+        if asked := [name for name in request.strategies if name in DESK_STRATEGIES]:
+            raise InputError(f"strategies: {asked[0]} needs a case with `real_prices`")
+        usual = [name for name in usual if name not in DESK_STRATEGIES]
     strategies = {name: one for name, one in ROLLING_STRATEGIES.items() if name in (request.strategies or usual)}
     chains = []
     for column, strategy in enumerate(strategies.values()):
@@ -84,19 +88,19 @@ def plan_rolling(request: Request) -> Plan:
 def _first_forecasts(request: Request) -> list[BuiltProblem]:
     """That of each spell's first day. Builds every real day too, so that a gap does not end a spell half way."""
     study = request.study
-    history = load_history(study.history) if study.history else None
-    given: dict[str, Any] = {"history": history, "case_file": request.case_file}
     origins = partial(origins_of, study.case, study.scenarios, request.case_file, study.state)
     forecasts = []
     faults: list[str] = []
-    for start in request.starts:
-        forecasts.append(build_problem(study.case, study.scenarios, start.year, date=start, state=study.state, **given))
-        check_feasible(forecasts[-1].problem, origins=origins)
-        for day in request.dates(start):
-            try:
-                real_day_problem(study.case, study.scenarios, date=day, **given)
-            except InputError as error:
-                faults += error.messages
+    with study.inputs() as inputs:
+        given = inputs | {"case_file": request.case_file}
+        for start in request.starts:
+            forecasts.append(build_problem(year=start.year, date=start, **given))
+            check_feasible(forecasts[-1].problem, origins=origins)
+            for day in request.dates(start):
+                try:
+                    real_day_problem(date=day, **given | {"state": None})
+                except InputError as error:
+                    faults += error.messages
     if faults:
         raise InputError(*list(dict.fromkeys(faults))[:20])
     return forecasts
@@ -105,11 +109,10 @@ def _first_forecasts(request: Request) -> list[BuiltProblem]:
 def _frame(request: Request, strategies: Mapping[str, Strategy], first: BuiltProblem) -> xr.Dataset:
     """What rolling.nc holds before any day is run."""
     problem = first.problem
-    compared = {name: pair for name, pair in COMPARISONS.items() if {pair.strategy, pair.baseline} <= set(strategies)}
+    compared = [name for name, pair in COMPARISONS.items() if pair.applies_to(strategies)]
     dates = [str(day) for start in request.starts for day in request.dates(start)]
     frame = empty_dataset(ROLLING, strategies, len(dates)).assign_coords(
-        comparison=np.array(list(compared), str),
-        comparison_label=("comparison", np.array([pair.label for pair in compared.values()], str)),
+        comparison=np.array(compared, str),
         start=("day", np.repeat(dates[:: request.days], request.days)),
         date=("day", dates),
         station=np.array(problem.stations, str),
@@ -118,13 +121,14 @@ def _frame(request: Request, strategies: Mapping[str, Strategy], first: BuiltPro
     reservoirs = [problem.units[name].reservoir for name in problem.stations]
     frame["max_storage"] = "station", np.array([reservoir.max_hm3 for reservoir in reservoirs if reservoir], float)
     sources = ("data_source", "synthetic", "da_price_impact", "fcr_price_impact")
+    study = {key: value for key, value in asdict(request.study).items() if key != "contents"}
     return frame.assign_attrs(
         {key: first.attrs[key] for key in sources if key in first.attrs},
         name=problem.name,
         period_hours=problem.period_hours,
         scenario_count=len(problem.scenarios),
         method=request.solve_options["method"],
-        config=json.dumps(asdict(request.study) | dict(request.solve_options), default=str),
+        config=json.dumps(study | dict(request.solve_options), default=str),
     )
 
 

@@ -17,8 +17,10 @@ PROFIT_PARTS = {
     "profit_intraday": "intraday",
     "profit_undeliverable": "undeliverable",
     "profit_fuel": "fuel",
+    "profit_starts": "starts",
     "profit_water": "water",
 }
+OPTIONAL_PARTS = ("profit_starts", "profit_look_ahead")
 
 _DAY = ("strategy", "day")
 _RUN_DAY = ("run", *_DAY)
@@ -27,7 +29,7 @@ _STATION = (*_DAY, "station", "period")
 
 # The sums of a settlement's variables, as backtest.nc has them.
 TOTALS = {
-    "profit": Variable(_RUN_DAY, "EUR", "profit, the sum of its five parts"),
+    "profit": Variable(_RUN_DAY, "EUR", "profit, the sum of its parts"),
     "profit_day_ahead": Variable(_RUN_DAY, "EUR", "day-ahead revenue"),
     "profit_fcr": Variable(_RUN_DAY, "EUR", "FCR-N revenue, less the charge for reserve that was sold but not held"),
     "profit_intraday": Variable(
@@ -35,21 +37,24 @@ TOTALS = {
     ),
     "profit_fuel": Variable(_RUN_DAY, "EUR", "fuel cost, with a minus sign"),
     "profit_water": Variable(_RUN_DAY, "EUR", "change in the value of the producer's water"),
+    "profit_starts": Variable(_RUN_DAY, "EUR", "the generators' start costs, with a minus sign"),
+    "profit_look_ahead": Variable(_RUN_DAY, "EUR", "what the plan for the later hours expects; not cash"),
     "da_shortage": Variable(_RUN_DAY, "MWh", "day-ahead demand not met"),
     "fcr_shortage": Variable(_RUN_DAY, "MW h", "FCR-N demand not met"),
     "undeliverable": Variable(_RUN_DAY, "MWh", "volume sold that the producer could not deliver"),
 }
 
-_IN_BOTH = ("profit_day_ahead", "profit_fcr", "profit_fuel", "undeliverable")
+_IN_BOTH = ("profit_day_ahead", "profit_fcr", "profit_fuel", "profit_starts", "undeliverable")
 ROLLING_RECORDED = {
     **{name: TOTALS[name]._replace(dims=_DAY) for name in _IN_BOTH},
     "profit_intraday": Variable(_DAY, "EUR", "intraday sales less purchases"),
     "profit_undeliverable": Variable(_DAY, "EUR", "the charge for undeliverable energy, with a minus sign"),
     "water_used": Variable(_DAY, "MWh", "what the day's releases take from the producer's stored energy"),
     "stored_energy": Variable(_DAY, "MWh", "the producer's water at the end of the day, with that in transit"),
-    "future_price": Variable(_DAY, "EUR/MWh", "the value of water by which the day was bid and run"),
+    "future_price": Variable(_DAY, "EUR/MWh", "the value of water by which the day was bid and run, on average"),
     "expected_profit": Variable(_DAY, "EUR", "what the solve expected, at that value of water"),
     "gap": Variable(_DAY, "1", "the solve's proven gap; NaN if its method proves none"),
+    "cut_short": Variable(_DAY, "1", "1 if the solve ran out of time with bids that may be far from the best"),
     "da_price": Variable(_PERIOD, "EUR/MWh", "day-ahead price, as a mean over the producer's bidders"),
     "fcr_price": Variable(_PERIOD, "EUR/MW/h", "FCR-N price"),
     "da_sale": Variable(_PERIOD, "MW", "the producer's day-ahead sale"),
@@ -61,7 +66,7 @@ ROLLING_RECORDED = {
 }
 
 ROLLING_DERIVED = {
-    "profit": Variable(_DAY, "EUR", "profit, the sum of its six parts"),
+    "profit": Variable(_DAY, "EUR", "profit, the sum of its parts"),
     "profit_water": Variable(_DAY, "EUR", "water used at the spell's water price, with a minus sign"),
     "water_price": Variable(("day",), "EUR/MWh", "the one price at which all water of the day's spell is counted"),
     "suspect": Variable(("day",), "1", "why the day's data looks wrong; empty if it does not"),
@@ -70,6 +75,7 @@ ROLLING_DERIVED = {
 }
 
 HELD_OUT_DERIVED = {
+    "days_cut_short": Variable(("run", "strategy"), "1", "days whose bids may be far from the best, for want of time"),
     "axes": Variable(("run",), "1", "place in the sweep, as JSON"),
     "in_sample_profit": Variable(("run",), "EUR", "expected profit as solved"),
     "synthetic": Variable(("run",), "1", "1 if built or tested on synthetic data"),

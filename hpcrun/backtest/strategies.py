@@ -1,6 +1,6 @@
 """The ways of bidding that a backtest compares. A new one is one more entry in a table."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -9,7 +9,9 @@ from typing import Any, Literal, NamedTuple
 class Strategy:
     label: str
     # The bids are the stored ones, or are solved for these scenarios. `mean_forecast` offers its schedule at any price.
-    source: Literal["stored_bids", "stored_scenarios", "forecast", "mean_forecast", "real_day"]
+    source: Literal[
+        "stored_bids", "stored_scenarios", "forecast", "mean_forecast", "water_value", "price_levels", "real_day"
+    ]
     # Exchange-ready bids lose every tie, and the others win them.
     exchange_ready: bool = False
     solve_options: Mapping[str, Any] = field(default_factory=dict)
@@ -30,20 +32,27 @@ HELD_OUT_STRATEGIES = {
 
 ROLLING_STRATEGIES = {
     "stochastic": Strategy("stochastic bids", "forecast", exchange_ready=True),
+    "price_levels": Strategy("one forecast at ten price levels", "price_levels", exchange_ready=True),
+    "water_value": Strategy("a curve at the water value", "water_value", exchange_ready=True),
     "mean_forecast": Strategy("schedule for the mean forecast", "mean_forecast", exchange_ready=True),
     "day_ahead_only": Strategy("day-ahead bids alone", "forecast", exchange_ready=True, case_changes={"fcr": False}),
     "perfect_foresight": Strategy("perfect foresight of each day", "real_day", exchange_ready=True),
 }
+DESK_STRATEGIES = ("price_levels", "water_value")
 
 
 class Comparison(NamedTuple):
     strategy: str
-    baseline: str
-    label: str
+    baselines: tuple[str, ...]  # the one that earns most counts
+    label: str  # may name that one as {baseline}
+
+    def applies_to(self, strategies: Collection[str]) -> bool:
+        return self.strategy in strategies and any(name in strategies for name in self.baselines)
 
 
 COMPARISONS = {
-    "stochastic_bids": Comparison("stochastic", "mean_forecast", "stochastic bids add"),
-    "fcr": Comparison("stochastic", "day_ahead_only", "FCR-N adds"),
-    "foresight": Comparison("perfect_foresight", "stochastic", "perfect foresight would add"),
+    "desk": Comparison("stochastic", DESK_STRATEGIES, "over {baseline}, stochastic bids add"),
+    "stochastic_bids": Comparison("stochastic", ("mean_forecast",), "over a fixed schedule, stochastic bids add"),
+    "fcr": Comparison("stochastic", ("day_ahead_only",), "FCR-N adds"),
+    "foresight": Comparison("perfect_foresight", ("stochastic",), "perfect foresight would add"),
 }

@@ -20,7 +20,7 @@ BLOCK_DAYS = 7
 def summarise_held_out(frame: xr.Dataset, records: Records) -> xr.Dataset:
     """A day on which a strategy failed is NaN for all of them."""
     backtest = frame.assign_coords(quantile=list(schema.QUANTILES))
-    recorded = schema.TOTALS | {"profit_bound": schema.TOTALS["profit"]}
+    recorded = schema.TOTALS | dict.fromkeys(("profit_bound", "cut_short"), schema.TOTALS["profit"])
     add_records(backtest, recorded, records)
     skipped = [] if backtest.attrs["time_limit"] else ["perfect_foresight"]
     counted = backtest["profit"].drop_sel(strategy=skipped).notnull().all("strategy")
@@ -47,6 +47,7 @@ def summarise_held_out(frame: xr.Dataset, records: Records) -> xr.Dataset:
     bounds = backtest["profit_bound"].sel(strategy="perfect_foresight")
     derived = {
         "days": counted.sum("day"),
+        "days_cut_short": backtest["cut_short"].sum("day").astype(int),
         "foresight_bound": bounds,
         # A day without a bound leaves the mean without one.
         "mean_foresight_bound": bounds.where(counted, 0).sum("day", skipna=False) / counted.sum("day"),
@@ -55,7 +56,7 @@ def summarise_held_out(frame: xr.Dataset, records: Records) -> xr.Dataset:
     }
     for name, values in derived.items():
         backtest[name] = schema.HELD_OUT_DERIVED[name].holding(values)
-    return backtest.drop_vars("profit_bound")
+    return backtest.drop_vars(["profit_bound", "cut_short"])
 
 
 def _over_days(statistic: Callable[[np.ndarray], Any], daily: xr.DataArray) -> np.ndarray:
@@ -73,7 +74,8 @@ def summarise_rolling(frame: xr.Dataset, records: Records, spell_days: int, incl
     rolling["suspect"] = "day", np.array([suspect.get(day, "") for day in range(rolling.sizes["day"])], str)
     trusted = (rolling["suspect"] == "") | include_suspect
     rolling["counted"] = (rolling["water_used"].notnull().all("strategy") & trusted).astype("int8")
-    rolling["water_price"] = "day", _last_of_each_spell(rolling["future_price"].max("strategy").values, spell_days)
+    prices = rolling["future_price"].mean("strategy").round(6)
+    rolling["water_price"] = "day", _last_of_each_spell(prices.values, spell_days)
     rolling["profit_water"] = 0.0 - rolling["water_used"] * rolling["water_price"]
     rolling["profit"] = sum(rolling[name] for name in schema.PROFIT_PARTS)
     for name, variable in schema.ROLLING_DERIVED.items():
@@ -83,9 +85,14 @@ def summarise_rolling(frame: xr.Dataset, records: Records, spell_days: int, incl
     counted = rolling["counted"].values.astype(bool)
     blocks = (spell * spell_days + day // BLOCK_DAYS)[counted]
     profit = dict(zip(rolling["strategy"].values, rolling["profit"].values[:, counted], strict=True))
-    pairs = [COMPARISONS[name] for name in rolling["comparison"].values]
     means = [mean_of_blocks(daily, blocks) for daily in profit.values()]
-    gains = [mean_of_blocks(profit[pair.strategy] - profit[pair.baseline], blocks) for pair in pairs]
+    gains = []
+    labels = []
+    for pair in (COMPARISONS[name] for name in rolling["comparison"].values):
+        baseline = max((name for name in pair.baselines if name in profit), key=lambda name: profit[name].sum())
+        gains.append(mean_of_blocks(profit[pair.strategy] - profit[baseline], blocks))
+        labels.append(pair.label.format(baseline=rolling["strategy_label"].sel(strategy=baseline).item()))
+    rolling = rolling.assign_coords(comparison_label=("comparison", np.array(labels, str)))
     add_estimates(rolling, "mean_profit", Variable(("strategy",), "EUR", "mean daily profit"), means)
     add_estimates(rolling, "gain", Variable(("comparison",), "EUR", "mean daily difference in profit"), gains)
     return rolling.assign_attrs(warnings="\n".join(stored_warnings(frame) + warning_lines(records.values())))

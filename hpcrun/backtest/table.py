@@ -25,7 +25,7 @@ def describe_run(run: xr.Dataset) -> list[str]:
         spread.append([label, *map(_number, quantiles), *(f"{one[f'mean_{name}']:,.1f} MWh" for name in VOLUMES)])
     if np.isfinite(bound := run["mean_foresight_bound"].item()):
         profits.append(["perfect foresight (proven bound)", _number(bound), "", ""])
-    return [heading, *_lines(profits), "", *_lines(spread)]
+    return [heading, *_lines(profits), *_cautions(run), "", *_lines(spread)]
 
 
 def describe_rolling(rolling: xr.Dataset) -> list[str]:
@@ -49,7 +49,28 @@ def describe_rolling(rolling: xr.Dataset) -> list[str]:
     for start in dict.fromkeys(days["start"].values):
         spell = days.isel(day=days["start"].values == start)
         spells.append([start, f"{spell['water_price'][0]:.2f}", *map(_number, spell["profit"].mean("day").values)])
-    return [*lines, *_lines(profits), "", *_lines(spells)]
+    return [*lines, *_lines(profits), *_cautions(days), "", *_lines(spells)]
+
+
+def gain_cautions(backtest: xr.Dataset) -> list[str]:
+    """What must stand beside the gains of a rolling backtest's counted days, or of one run of backtest.nc."""
+    # Files of earlier releases have none of these variables.
+    days = backtest["cut_short"].sum("day") if "cut_short" in backtest else backtest.get("days_cut_short")
+    cautions = []
+    if days is not None and days.any():
+        named = zip(backtest["strategy_label"].values, days.values, strict=True)
+        listed = ", ".join(f"{label} (days: {count:.0f})" for label, count in named if count)
+        cautions.append(
+            f"these gains may show the time limit and not the strategies: time ran out, with bids that may be far from "
+            f"the best, for {listed}"
+        )
+    if "profit_look_ahead" in backtest and backtest["profit_look_ahead"].fillna(0).any():
+        cautions.append("these profits include what the look-ahead expects (profit_look_ahead), which is not cash")
+    return cautions
+
+
+def _cautions(backtest: xr.Dataset) -> list[str]:
+    return [f"  warning: {text}" for text in gain_cautions(backtest)]
 
 
 def _corner(backtest: xr.Dataset) -> str:

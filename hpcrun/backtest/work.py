@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from hpcrun import api
+from hpcrun.backtest.desk import around_the_water_value, at_price_levels
 from hpcrun.backtest.figures import day_totals, water_figures
 from hpcrun.backtest.mean import mean_problem
 from hpcrun.backtest.plan import StrategyDay
@@ -25,7 +26,13 @@ from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import stored_bids, stored_outcomes
 from hpcrun.results.files import load_result, stored_problem, stored_warnings
+from hpcrun.storage.digest import unchanged
 from hpcrun.storage.netcdf import write_netcdf
+
+# A solve that runs out of time with a larger gap, or with none, may have found nothing but a stop-gap.
+_USEFUL_GAP = 0.1
+# By a strategy's source, the problem that it makes of the forecast.
+_SIMPLIFIED = {"mean_forecast": mean_problem, "water_value": around_the_water_value, "price_levels": at_price_levels}
 
 
 def warm_up() -> None:
@@ -42,16 +49,18 @@ def _without_traceback() -> Iterator[None]:
 
 
 @_without_traceback()
-def fix_bids(strategy: Strategy, settings: Settings, result_file: Path, output: Path) -> None:
+def fix_bids(strategy: Strategy, settings: Settings, result_file: Path, content: str, output: Path) -> None:
     """Makes one set of bids for all days from a stored result, and stores it as a result without its scenarios."""
-    result = load_result(result_file)
+    with unchanged(result_file, content):
+        result = load_result(result_file)
     problem = stored_problem(result)
     if strategy.source == "stored_scenarios":
         result = solve_for(strategy, settings, problem)
+    cut_short = _is_cut_short(result)
     if strategy.exchange_ready:
         ready = api.settle_bids(problem, exchange_ready(result, settings.rounding), "against")
         result = ready.assign_attrs(warnings="\n".join(stored_warnings(result) + stored_warnings(ready)))
-    write_netcdf(result.drop_dims("scenario"), output)
+    write_netcdf(result.drop_dims("scenario").assign(cut_short=int(cut_short)), output)
 
 
 @_without_traceback()
@@ -68,6 +77,7 @@ def run_day(job: StrategyDay, state: Any, output: Path) -> None:
         bids = exchange_ready(result, job.settings.rounding) if strategy.exchange_ready else stored_bids(result)
     settled = api.settle_bids(real.problem, bids, "against" if strategy.exchange_ready else "producer")
     record = {name: result[name].item() for name in ("expected_profit", "gap", "profit_bound")}
+    record["cut_short"] = int(result["cut_short"] if job.fixed_bids else _is_cut_short(result))
     record |= day_totals(real.problem, settled)
     if job.day.carries_water:
         record |= water_figures(real, settled)
@@ -77,9 +87,13 @@ def run_day(job: StrategyDay, state: Any, output: Path) -> None:
     write_record(output, record | {"warnings": [f"{strategy.label}: {text}" for text in warnings]})
 
 
+def _is_cut_short(result: xr.Dataset) -> bool:
+    return result["status"].item() in ("time_limit", "interrupted") and not result["gap"].item() <= _USEFUL_GAP
+
+
 def solve_for(strategy: Strategy, settings: Settings, known: Problem) -> xr.Dataset:
     """The result of a strategy that knows these scenarios."""
-    problem = mean_problem(known) if strategy.source == "mean_forecast" else known
+    problem = _SIMPLIFIED[strategy.source](known) if strategy.source in _SIMPLIFIED else known
     threads = int(os.environ.get("OMP_NUM_THREADS", 1))
     start = None
     if strategy.start_method:

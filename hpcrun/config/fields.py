@@ -13,6 +13,8 @@ MAX_MAGNITUDE = 1e12
 MAX_NAME_LENGTH = 200
 
 T = TypeVar("T")
+# Marks a series in an annotation, which tells it from other lists of numbers.
+BY_PERIOD = object()
 
 
 def shown(value: Any) -> str:
@@ -110,8 +112,8 @@ Amount = Annotated[float, BeforeValidator(_to_amount)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(to_number)]
 Share = Annotated[float, Field(le=1), BeforeValidator(_to_amount)]
 Whole = Annotated[int, BeforeValidator(_to_whole_number)]
-Series = Annotated[float | tuple[float, ...], _series_of(to_number)]
-AmountSeries = Annotated[float | tuple[float, ...], _series_of(_to_amount)]
+Series = Annotated[float | tuple[float, ...], _series_of(to_number), BY_PERIOD]
+AmountSeries = Annotated[float | tuple[float, ...], _series_of(_to_amount), BY_PERIOD]
 Name = Annotated[str, BeforeValidator(to_name)]
 BusName = Annotated[str, BeforeValidator(_to_bus_name)]
 ByName = Annotated[dict[Name, T], BeforeValidator(_to_named_entries)]

@@ -24,6 +24,7 @@ from hpcrun.config.fields import (
     to_number,
 )
 from hpcrun.problem.generator_schema import Generator, LevelTable
+from hpcrun.problem.traits import FUTURE_PRICE, GREATEST_OUTPUT, ZERO, Trait, usual
 
 FORMAT_VERSION = 3
 MAX_PERIODS = 10_000
@@ -62,6 +63,10 @@ class Line(Frozen):
     to_bus: BusName
     capacity_mw: Amount
     reverse_capacity_mw: Amount | None = None
+
+    @property
+    def reverse_mw(self) -> float:
+        return self.capacity_mw if self.reverse_capacity_mw is None else self.reverse_capacity_mw
 
 
 class TurbineSegment(Frozen):
@@ -167,36 +172,36 @@ class WaterCut(Frozen):
 
 
 class Scenario(Frozen):
-    probability: Share | None = None
-    source_date: Name | None = None
-    suspect: Name | None = None  # why the import doubted this day's data
-    demand_scale: AmountSeries = 1.0
-    demand_mw: ByBus[AmountSeries] = Field(default_factory=dict)
-    fcr_demand_mw: AmountSeries = 0.0
-    fcr_cost: ByName[Series] = Field(default_factory=dict)
-    intraday_sell_price: Series = 0.0
-    intraday_buy_price: Series = 0.0
-    inflow_m3s: ByName[AmountSeries] = Field(default_factory=dict)
-    initial_hm3: ByName[Amount] = Field(default_factory=dict)
-    future_price: Amount = 0.0
+    probability: Annotated[Share | None, Trait.LABEL] = None
+    source_date: Annotated[Name | None, Trait.LABEL] = None
+    suspect: Annotated[Name | None, Trait.LABEL] = None  # why the import doubted this day's data
+    demand_scale: Annotated[AmountSeries, Trait.DRAWN] = 1.0
+    demand_mw: Annotated[ByBus[AmountSeries], Trait.DRAWN] = Field(default_factory=dict)
+    fcr_demand_mw: Annotated[AmountSeries, Trait.DRAWN] = 0.0
+    fcr_cost: Annotated[ByName[Series], Trait.DRAWN] = Field(default_factory=dict)
+    intraday_sell_price: Annotated[Series, Trait.DRAWN] = 0.0
+    intraday_buy_price: Annotated[Series, Trait.DRAWN] = 0.0
+    inflow_m3s: Annotated[ByName[AmountSeries], Trait.DRAWN, ZERO] = Field(default_factory=dict)
+    initial_hm3: Annotated[ByName[Amount], Trait.DRAWN] = Field(default_factory=dict)
+    future_price: Annotated[Amount, Trait.DRAWN] = 0.0
     prior_discharge_m3s: ByName[Amount] = Field(default_factory=dict)
     min_final_hm3: ByName[Amount] = Field(default_factory=dict)
-    capacity_mw: ByName[AmountSeries] = Field(default_factory=dict)
-    cost: ByName[Series] = Field(default_factory=dict)
-    line_capacity_mw: ByName[AmountSeries] = Field(default_factory=dict)
-    line_reverse_capacity_mw: ByName[AmountSeries] = Field(default_factory=dict)
+    capacity_mw: Annotated[ByName[AmountSeries], usual("units.capacity_mw")] = Field(default_factory=dict)
+    cost: Annotated[ByName[Series], usual("units.cost")] = Field(default_factory=dict)
+    line_capacity_mw: Annotated[ByName[AmountSeries], usual("lines.capacity_mw")] = Field(default_factory=dict)
+    line_reverse_capacity_mw: Annotated[ByName[AmountSeries], usual("lines.reverse_mw")] = Field(default_factory=dict)
     da_offers: ByBus[tuple[OfferStep, ...]] = Field(default_factory=dict)
     fcr_offers: tuple[OfferStep, ...] = ()
-    water_value: ByName[WaterValue] = Field(default_factory=dict)
-    water_cuts: tuple[WaterCut, ...] = ()
-    look_ahead_price: Series | None = None
+    water_value: Annotated[ByName[WaterValue], FUTURE_PRICE] = Field(default_factory=dict)
+    water_cuts: Annotated[tuple[WaterCut, ...], Trait.NO_MEAN] = ()
+    look_ahead_price: Annotated[Series | None, Trait.DRAWN, Trait.AFTER_THE_DAY, FUTURE_PRICE] = None
     # Limits that follow the calendar or the clock. The unit's own hold as well.
-    min_hm3: ByName[AmountSeries] = Field(default_factory=dict)
-    max_hm3: ByName[AmountSeries] = Field(default_factory=dict)
-    min_spill_m3s: ByName[AmountSeries] = Field(default_factory=dict)
-    min_release_m3s: ByName[AmountSeries] = Field(default_factory=dict)
-    running: tuple[Name, ...] = ()
-    generator_capacity_mw: ByName[AmountSeries] = Field(default_factory=dict)
+    min_hm3: Annotated[ByName[AmountSeries], usual("units.reservoir.min_hm3")] = Field(default_factory=dict)
+    max_hm3: Annotated[ByName[AmountSeries], usual("units.reservoir.max_hm3")] = Field(default_factory=dict)
+    min_spill_m3s: Annotated[ByName[AmountSeries], ZERO] = Field(default_factory=dict)
+    min_release_m3s: Annotated[ByName[AmountSeries], ZERO] = Field(default_factory=dict)
+    running: Annotated[tuple[Name, ...], Trait.NO_MEAN] = ()
+    generator_capacity_mw: Annotated[ByName[AmountSeries], GREATEST_OUTPUT] = Field(default_factory=dict)
 
 
 class Problem(Frozen):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from hpcrun.backtest.table import gain_cautions
 from hpcrun.report.blocks import Block, Column, Heading, Note, Table, counted, number, sentence, short
 from hpcrun.report.cases import CaseSection
 from hpcrun.report.intervals import interval, interval_columns
@@ -38,6 +39,7 @@ def backtest_blocks(backtest: xr.Dataset, section: CaseSection) -> Iterator[Bloc
         f"built from. They earn {number(float(shown['mean_profit'].sel(strategy='bids')))} EUR a day there, against "
         f"{number(float(shown['in_sample_profit']))} EUR in sample."
     )
+    yield from (Note(sentence(line), "warn", "Warning.") for line in gain_cautions(shown))
     if "warnings" in shown:  # files of earlier releases have none
         yield from (Note(sentence(line), "warn", "Warning.") for line in shown["warnings"].item().splitlines())
     caption = "A curve further right earns more. Gains are paired by day."

@@ -5,6 +5,7 @@ import math
 import xarray as xr
 
 from hpcrun.backtest.schema import PROFIT_PARTS
+from hpcrun.backtest.table import gain_cautions
 from hpcrun.report.blocks import Block, Column, Gallery, Note, Table, Tile, counted, number, proven_gap, sentence
 from hpcrun.report.intervals import interval, interval_columns
 from hpcrun.results import plots
@@ -35,6 +36,7 @@ def rolling_answer(rolling: xr.Dataset) -> tuple[list[str], list[Tile]]:
         f"In {rolling.attrs['name']}, over {counted(days, 'day')} that were each bid from the past alone, the mean "
         f"profit of {first['strategy_label'].item()} is {number(float(first['mean_profit']))} EUR a day."
     )
+    cautions = gain_cautions(_counted_days(rolling))
     for one in _comparisons(rolling):
         gain, ends = interval(one, "gain")
         if not math.isfinite(float(one["gain_low"])):
@@ -43,8 +45,9 @@ def rolling_answer(rolling: xr.Dataset) -> tuple[list[str], list[Tile]]:
         else:
             doubt = "" if _is_shown(one) else ", which may be chance"
         text += f" {capitalised(one['comparison_label'])} {gain} EUR{doubt}."
-        tiles.append(Tile(capitalised(one["comparison_label"]), gain, f"EUR a day; {ends}", "warn" if doubt else ""))
-    return [text], tiles
+        tone = "warn" if doubt or cautions else ""
+        tiles.append(Tile(capitalised(one["comparison_label"]), gain, f"EUR a day; {ends}", tone))
+    return [" ".join([text, *map(sentence, cautions)])], tiles
 
 
 def rolling_caveats(rolling: xr.Dataset) -> list[Block]:

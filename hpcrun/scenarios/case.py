@@ -16,6 +16,7 @@ from hpcrun.problem.checks import bus_exists, series_length, station_exists, uni
 from hpcrun.problem.reader import examine_problem, parse_problem
 from hpcrun.problem.scenario_checks import scenario_faults
 from hpcrun.problem.schema import Bus, Problem, Scenario
+from hpcrun.problem.traits import Trait, keys_with
 from hpcrun.scenarios.settings import CURVES, CaseOptions, Drawing, FromHistory, RealPrices
 
 DEFAULT_FCR_SHARE = 0.05  # of the buses' demand, for a drawn case that states no FCR-N demand
@@ -129,6 +130,7 @@ def parse_case(
     system, system_faults = examine_problem(data, origin, with_scenarios=not drawn)
     faults += [*option_faults, *system_faults, *_level_faults(system, options), *_rule_faults(system, options)]
     faults += [*_market_faults(system, options), *_shared_key_faults(system, options.every_scenario)]
+    faults += _limit_faults(system, options)
     if drawing.selection == "listed" and not lists_scenarios:
         faults.append(Fault(("scenarios",), "the case lists none, so `scenarios=listed` does not apply"))
     hours = system.periods * system.period_hours
@@ -176,10 +178,18 @@ def _market_faults(system: Problem, options: CaseOptions) -> Iterator[Fault]:
 
 
 def _shared_key_faults(system: Problem, shared: Scenario) -> Iterator[Fault]:
-    for key in shared.model_fields_set & {"probability", "source_date", "suspect"}:
+    for key in shared.model_fields_set & keys_with(Scenario, Trait.LABEL):
         yield Fault(("every_scenario", key), "belongs to one scenario")
     for fault in _partial_scenario_faults(system, shared.model_copy(update={"probability": None}), []):
         yield Fault(("every_scenario", *fault.path), fault.cause)
+
+
+def _limit_faults(system: Problem, options: CaseOptions) -> Iterator[Fault]:
+    for station, limits in options.limits.items():
+        for index, limit in enumerate(limits if isinstance(limits, tuple) else ()):
+            keys = {key: {station: value} for key, value in limit.values.items()}
+            for fault in _partial_scenario_faults(system, Scenario().model_copy(update=keys), []):
+                yield Fault(("limits", station, index, fault.path[0]), fault.cause)
 
 
 def _partial_scenario_faults(system: Problem, scenario: Scenario, known: list[Fault]) -> list[Fault]:

@@ -11,8 +11,9 @@ from pydantic import BaseModel
 from hpcrun.config.fields import shown
 from hpcrun.errors import InputError
 from hpcrun.history.days import SLOT_MINUTES, Horizon, make_horizon
+from hpcrun.problem.price_limits import PriceLimits, limits_on
+from hpcrun.problem.traits import is_by_period
 from hpcrun.scenarios.case import Case
-from hpcrun.scenarios.price_limits import with_limits_on
 
 YEARS = range(1900, 2200)
 
@@ -38,7 +39,7 @@ def midnight(day: datetime.date, time_zone: str) -> pd.Timestamp:
 
 def on_date(case: Case, day: datetime.date) -> tuple[Case, Horizon]:
     """With that day's price limits. A case of whole days follows the clock where it changes, and so do its series."""
-    case = replace(case, system=with_limits_on(case.system, day))
+    case = _with_price_limits(case, day)
     system, zone = case.system, case.rules.time_zone
     plain = make_horizon(system.periods, system.period_hours, zone, day.year)
     days = system.periods * system.period_hours / 24
@@ -56,6 +57,14 @@ def on_date(case: Case, day: datetime.date) -> tuple[Case, Horizon]:
     return _with_periods(case, periods_on_clock(horizon, system.period_hours)), horizon
 
 
+def _with_price_limits(case: Case, day: datetime.date) -> Case:
+    market = case.system.markets.day_ahead
+    limits = limits_on(day, PriceLimits(market.price_floor, market.price_cap))
+    market = market.model_copy(update={"price_floor": limits.floor, "price_cap": limits.cap})
+    markets = case.system.markets.model_copy(update={"day_ahead": market})
+    return replace(case, system=case.system.model_copy(update={"markets": markets}))
+
+
 def periods_on_clock(horizon: Horizon, period_hours: float) -> list[int]:
     """For each period, the one that starts at the same time on a day without a clock change."""
     slot, within = np.divmod(horizon.edges[:-1] + 1e-9, 1)
@@ -68,14 +77,15 @@ def _is_whole(number: float) -> bool:
 
 
 def _with_periods(case: Case, picked: list[int]) -> Case:
-    def refit(value: Any) -> Any:
+    def refit(value: Any, is_series: bool = False) -> Any:
         if isinstance(value, BaseModel):
-            return value.model_copy(update={key: refit(getattr(value, key)) for key in value.model_fields_set})
+            keys = {key: is_by_period(type(value), key) for key in value.model_fields_set}
+            return value.model_copy(update={key: refit(getattr(value, key), keys[key]) for key in keys})
         if isinstance(value, dict):
-            return {name: refit(entry) for name, entry in value.items()}
-        if isinstance(value, tuple) and value and isinstance(value[0], float):
-            return tuple(value[period] for period in picked)
-        return tuple(map(refit, value)) if isinstance(value, tuple) else value
+            return {name: refit(entry, is_series) for name, entry in value.items()}
+        if isinstance(value, tuple):
+            return tuple(value[period] for period in picked) if is_series else tuple(map(refit, value))
+        return value
 
     by_period = {key: refit(getattr(case.options, key)) for key in ("every_scenario", "real_prices")}
     system = refit(case.system).model_copy(update={"periods": len(picked)})

@@ -11,6 +11,7 @@ from hpcrun.errors import InputError
 from hpcrun.history.days import Horizon, cut_days
 from hpcrun.scenarios.case import Case, ScenarioData
 from hpcrun.scenarios.coverage import WholeDays, cut_year, suspect_starts, water_series
+from hpcrun.scenarios.look_ahead import later_prices
 from hpcrun.scenarios.past import days_before, history_before, most_telling_first, outlook_on, staleness
 from hpcrun.scenarios.rules import DayInputs, IntradayLine, Outlook, day_inputs, fit_intraday
 from hpcrun.scenarios.selection import random_days, representative_days
@@ -57,7 +58,7 @@ def draw_before(case: Case, history: xr.Dataset, day: date, horizon: Horizon) ->
 
 
 def draw_real_day(case: Case, history: xr.Dataset, day: date, horizon: Horizon) -> Draw:
-    """The date's own market series, with the scales, the fit and the outlook of the draw before it."""
+    """The date's own market series, with the scales, the fit, the outlook and the look-ahead of the draw before it."""
     past = history_before(history, day, case.rules.time_zone)
     earlier = days_before(past, history, case, day, horizon)
     series = cut_days(history, list(earlier.series), [day], horizon)
@@ -66,7 +67,13 @@ def draw_real_day(case: Case, history: xr.Dataset, day: date, horizon: Horizon) 
     suspect = suspect_starts(history, list(series), [day], horizon)
     days = WholeDays(horizon, (day,), series, earlier.lacking, suspect)
     outlook, known = outlook_on(past, case, day, float(np.mean(case.rules.typical.da_price)))
-    return _with_water(draw_rows(case, past, days, [0], [1.0], outlook), case, known)
+    draw = draw_rows(case, past, days, [0], [1.0], outlook)
+    if case.system.look_ahead_periods:
+        forecast = draw_before(case, history, day, horizon)
+        assert forecast.inputs.look_ahead_price is not None
+        expected = np.average(forecast.inputs.look_ahead_price, axis=0, weights=forecast.weights)
+        draw = replace(draw, inputs=replace(draw.inputs, look_ahead_price=expected[None]))
+    return _with_water(draw, case, known)
 
 
 def draw_rows(
@@ -78,6 +85,9 @@ def draw_rows(
     outlook: Outlook | None = None,
 ) -> Draw:
     inputs = day_inputs(history, days, case.rules, rows, outlook)
+    if case.system.look_ahead_periods:
+        followed = inputs.dates if "da_price" in days.series else ()
+        inputs = replace(inputs, look_ahead_price=later_prices(case, history, followed, days.horizon, inputs.da_price))
     own_keys = {
         f"w{number}": {"suspect": days.suspect[day]} if day in days.suspect else {}
         for number, day in enumerate(inputs.dates, 1)

@@ -14,6 +14,7 @@ from hpcrun.scenarios.case import Case
 from hpcrun.scenarios.coverage import WholeDays, market_series, span, water_series, whole_days
 from hpcrun.scenarios.dates import midnight
 from hpcrun.scenarios.rules import Outlook, reference
+from hpcrun.scenarios.seasonal_value import price_levels
 from hpcrun.scenarios.settings import FromHistory
 
 JUDGED_DAYS = 28  # the latest days, which decide whether a series is used
@@ -99,6 +100,9 @@ def _daily_means(past: xr.Dataset, name: str, time_zone: str, since: date) -> pd
 
 
 def _recent_price(past: xr.Dataset, rules: FromHistory, day: date) -> float | None:
+    if rules.water_value == "seasonal" and "da_price" in past:
+        [level] = price_levels(past, rules, [day])
+        return None if np.isnan(level) else float(level)
     means = _daily_means(past, "da_price", rules.time_zone, day - timedelta(YEAR_DAYS + 1))
     return float(means.iloc[-rules.future_days :].mean()) if len(means) else None
 

@@ -13,6 +13,7 @@ from hpcrun.problem.schema import Problem, Reservoir
 from hpcrun.problem.stand_in import turbine_of
 from hpcrun.scenarios.case import Case, ScenarioData, merged
 from hpcrun.scenarios.coverage import WholeDays
+from hpcrun.scenarios.seasonal_value import price_levels
 from hpcrun.scenarios.settings import FromHistory, Typical
 
 PEAK_LOAD_QUANTILE = 0.99  # not the maximum, which one outlier would set
@@ -65,6 +66,7 @@ class DayInputs:
     inflow_ratio: Values  # to the mean
     fill: Values  # share of each reservoir's range; one value a day
     future_price: Values  # one value a day
+    look_ahead_price: Values | None = None  # days x periods of the look-ahead
 
 
 def day_inputs(
@@ -90,6 +92,10 @@ def day_inputs(
         future_price = np.full(len(dates), outlook.future_price)
     elif rules.future_price is not None:
         future_price = np.full(len(dates), rules.future_price)
+    elif "da_price" in days.series and rules.water_value == "seasonal":
+        # The first day of a history has only its own price to go by.
+        levels = price_levels(history, rules, dates)
+        future_price = np.where(np.isnan(levels), da_price.mean(axis=1), levels)
     elif "da_price" in days.series:
         future_price = mean_ahead(history, "da_price", dates, rules.time_zone, rules.future_days)
     else:
@@ -135,6 +141,8 @@ def make_scenarios(case: Case, days: DayInputs, intraday: IntradayLine) -> tuple
             "intraday_buy_price": as_series(intraday_price[row] + rules.intraday_spread / 2, 2),
             **_water(system, rules, days.inflow_ratio[row], days.fill[row]),
         }
+        if days.look_ahead_price is not None:
+            scenario["look_ahead_price"] = as_series(days.look_ahead_price[row], 2)
         if days.dates:
             scenario["source_date"] = days.dates[row].isoformat()
         if case.options.real_prices is None:

@@ -1,11 +1,12 @@
 """The keys that a case adds to a problem file, and those of the `scenarios` group. See docs/scenarios.md."""
 
+import re
 from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hpcrun.config.faults import unknown
 from hpcrun.config.fields import (
@@ -90,6 +91,18 @@ def _slope_or_curves(value: Any) -> float | str:
     raise ValueError(f"must be a number from 0 up, or `{CURVES}`, not {shown(value)}")
 
 
+def _day_of_the_year(value: Any) -> str:
+    try:
+        if re.fullmatch(r"\d\d-\d\d", str(value)):
+            return f"{date.fromisoformat(f'2000-{value}'):%m-%d}"
+    except ValueError:
+        pass
+    raise ValueError(f"must be a month and a day, as in 05-15, not {shown(str(value))}")
+
+
+DayOfTheYear = Annotated[str, BeforeValidator(_day_of_the_year)]
+Hour = Annotated[Amount, Field(le=24)]
+Weekdays = Annotated[tuple[str, ...], _some_of("weekday", WEEKDAYS)]
 Steps = Annotated[Whole, Field(ge=2, le=MAX_STEPS)]
 Count = Annotated[Whole, Field(ge=1, le=MAX_COUNT)]
 
@@ -114,6 +127,44 @@ class Ponds(Frozen):
     min_final_fill: Share = 0.5
 
 
+class Seasonal(Frozen):
+    """The water value that follows the lakes' fill."""
+
+    level_days: Annotated[Whole, Field(ge=1, le=MAX_LOOKBACK_DAYS)] = 90
+    halving_fill: Annotated[Number, Field(ge=0.01)] = 0.3
+
+
+class Limit(Frozen):
+    """What a station must keep to on some days and hours. A span may run over the new year, or over midnight."""
+
+    from_date: DayOfTheYear = "01-01"
+    to_date: DayOfTheYear = "12-31"
+    weekday: Weekdays = ("all",)
+    from_hour: Hour = 0.0
+    until_hour: Hour = 24.0
+    min_hm3: Amount | None = None
+    max_hm3: Amount | None = None
+    min_spill_m3s: Amount | None = None
+    min_release_m3s: Amount | None = None
+
+    @property
+    def values(self) -> dict[str, float]:
+        """By key of a scenario."""
+        return self.model_dump(include=set(Scenario.model_fields), exclude_none=True)
+
+    @property
+    def needs_date(self) -> bool:
+        return (self.from_date, self.to_date, self.weekday) != ("01-01", "12-31", ("all",))
+
+    @model_validator(mode="after")
+    def _limits_something(self) -> "Limit":
+        if not self.values:
+            raise ValueError("limits nothing; give min_hm3, max_hm3, min_spill_m3s or min_release_m3s")
+        if self.from_hour == self.until_hour:
+            raise ValueError("from_hour and until_hour are the same; leave both out for the whole day")
+        return self
+
+
 class FromHistory(Frozen):
     """How a day of history becomes a scenario of the case."""
 
@@ -126,6 +177,8 @@ class FromHistory(Frozen):
     intraday_spread: Amount = 3.0
     future_days: Count = 28
     future_price: Amount | None = None
+    water_value: Literal["mean_price", "seasonal"] = "mean_price"
+    seasonal: Seasonal = Seasonal()
     ponds: Ponds = Ponds()
     typical: Typical = Typical()
 
@@ -155,6 +208,7 @@ class CaseOptions(Frozen):
     fcr_demand_scale: Amount = 1.0
     from_history: FromHistory | None = None
     real_prices: RealPrices | None = None
+    limits: ByName[tuple[Limit, ...]] = Field(default_factory=dict)
     every_scenario: Scenario = Scenario()
 
 
@@ -165,7 +219,7 @@ class Drawing(Frozen):
     count: Count | None = None
     seed: Annotated[Whole, Field(ge=0)] = 1
     season: Annotated[tuple[str, ...], _some_of("season", SEASONS)] = ("all",)
-    weekday: Annotated[tuple[str, ...], _some_of("weekday", WEEKDAYS)] = ("all",)
+    weekday: Weekdays = ("all",)
     mode: Literal["joint", "independent"] = "joint"
     include_suspect: bool = False
     # These apply with a `date`.

@@ -11,18 +11,21 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
-from hpcrun.history.days import make_horizon
+from hpcrun.history.days import Horizon, make_horizon
 from hpcrun.history.synthetic import synthetic_history
 from hpcrun.problem.schema import Problem
 from hpcrun.scenarios.case import DEFAULT_FCR_SHARE, Case, ScenarioData, merged, parse_case
 from hpcrun.scenarios.coverage import cut_year, with_market_price
 from hpcrun.scenarios.dates import on_date, to_date
 from hpcrun.scenarios.draws import Draw, draw_before, draw_from_year, draw_real_day, draw_rows
+from hpcrun.scenarios.limits import with_limits
+from hpcrun.scenarios.look_ahead import later_prices
 from hpcrun.scenarios.offers import with_real_prices
 from hpcrun.scenarios.own import draw_from_table
 from hpcrun.scenarios.readers.scenario_table import read_scenario_table
 from hpcrun.scenarios.readers.state_file import read_state
 from hpcrun.scenarios.rules import make_scenarios, with_pond_levels
+from hpcrun.scenarios.seasonal_value import with_seasonal_values
 from hpcrun.scenarios.state import State, in_transit, state_warnings, with_arrivals, with_state
 
 DEFAULT_YEAR = 2019
@@ -38,6 +41,7 @@ class BuiltProblem:
     warnings: tuple[str, ...] = ()
     # The water on its way at the start of the first scenario, by station and period, also beyond the horizon.
     in_transit: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    state: State = field(default_factory=State)
 
 
 def build_problem(
@@ -61,7 +65,7 @@ def build_problem(
         return _own_problem(parsed, scenario_table, history, day, state)
     if not parsed.is_drawn:
         asked_to_draw = history is not None or parsed.drawing.count is not None or day is not None
-        return _listed_problem(parsed, read_state(state, parsed), asked_to_draw)
+        return _listed_problem(parsed, read_state(state, parsed), day, asked_to_draw)
     history = _market_history(parsed, history)
     if day is None:
         if parsed.drawing.past != "recent":
@@ -118,7 +122,7 @@ def problem_for_days(case: Mapping[str, Any], history: xr.Dataset | None, dates:
             raise InputError(*(f"the history does not cover the whole of {day}" for day in absent))
         rows = [days.dates.index(day) for day in wanted]
         draw = draw_rows(parsed, history, days, rows, [1 / len(dates)] * len(rows))
-        made, _ = _completed(parsed, _scenarios_of(parsed, draw, {})[0], {})
+        made, _ = _completed(parsed, _scenarios_of(parsed, draw, State(), None)[0], State())
         by_date.update(zip(wanted, with_real_prices(parsed, made, draw.inputs, history).scenarios, strict=True))
     return parsed.holding({f"w{number}": by_date[day] for number, day in enumerate(dates, 1)})
 
@@ -127,15 +131,22 @@ def _market_history(case: Case, history: xr.Dataset | None) -> xr.Dataset:
     return with_market_price(synthetic_history() if history is None else history, case)
 
 
-def _listed_problem(case: Case, state: State, asked_to_draw: bool) -> BuiltProblem:
+def _plain_horizon(case: Case) -> Horizon:
+    return make_horizon(case.system.periods, case.system.period_hours, case.rules.time_zone, DEFAULT_YEAR)
+
+
+def _listed_problem(case: Case, state: State, day: datetime.date | None, asked_to_draw: bool) -> BuiltProblem:
     listed = case.listed_scenarios()
-    started = [with_state(case.system, scenario, state) for scenario in listed.values()]
+    horizon = _plain_horizon(case)
+    started = [with_limits(case, with_state(case.system, one, state), horizon, day) for one in listed.values()]
     scenarios, warnings = _completed(case, started, state)
     problem = case.holding(dict(zip(listed, scenarios, strict=True)))
     attrs: dict[str, str | int] = {"data_source": "case", "synthetic": 0, "series_from_case": ""}
     if asked_to_draw:
         warnings.append(f"{problem.name} lists its own scenarios, so nothing is drawn and the history is not used")
-    return BuiltProblem(problem, len(listed) == 1, attrs, tuple(warnings), in_transit(case.system, started[0], state))
+    return BuiltProblem(
+        problem, len(listed) == 1, attrs, tuple(warnings), in_transit(case.system, started[0], state), state
+    )
 
 
 def _own_problem(
@@ -145,10 +156,13 @@ def _own_problem(
     if history is None:
         history = xr.Dataset(coords={"time": np.array([], "datetime64[ns]")})
     if day is None:
-        horizon = make_horizon(case.system.periods, case.system.period_hours, case.rules.time_zone, DEFAULT_YEAR)
+        horizon = _plain_horizon(case)
     else:
         case, horizon = on_date(case, day)
     draw = draw_from_table(case, read_scenario_table(table, horizon, day), history, day, horizon)
+    if case.system.look_ahead_periods:
+        later = later_prices(case, history, (), horizon, draw.inputs.da_price)
+        draw = replace(draw, inputs=replace(draw.inputs, look_ahead_price=later))
     built = _drawn_problem(case, draw, history, read_state(state, case), day)
     return replace(built, deterministic=len(draw.weights) == 1)
 
@@ -156,7 +170,7 @@ def _own_problem(
 def _drawn_problem(
     case: Case, draw: Draw, history: xr.Dataset, state: State, day: datetime.date | None = None
 ) -> BuiltProblem:
-    started, rule_warnings = _scenarios_of(case, draw, state)
+    started, rule_warnings = _scenarios_of(case, draw, state, day)
     scenarios, start_warnings = _completed(case, started, state)
     market = with_real_prices(case, scenarios, draw.inputs, history)
     problem = case.holding(dict(zip(draw.own_keys, market.scenarios, strict=True)))
@@ -168,16 +182,21 @@ def _drawn_problem(
         warnings.append(f"series taken from the case, as the {source} lacks them: {lacking}")
     if case.system.markets.fcr is not None and case.options.fcr_demand_mw is None:
         warnings.append(f"the case gives no fcr_demand_mw, so {DEFAULT_FCR_SHARE:.0%} of its buses' demand is used")
-    return BuiltProblem(problem, False, attrs, tuple(warnings), in_transit(case.system, started[0], state))
+    return BuiltProblem(problem, False, attrs, tuple(warnings), in_transit(case.system, started[0], state), state)
 
 
-def _scenarios_of(case: Case, draw: Draw, state: State) -> tuple[list[ScenarioData], list[str]]:
+def _scenarios_of(
+    case: Case, draw: Draw, state: State, day: datetime.date | None
+) -> tuple[list[ScenarioData], list[str]]:
     """The case's rules, under its `every_scenario`, under the state, under each scenario's own keys."""
     made, warnings = make_scenarios(case, draw.inputs, draw.intraday)
     scenarios = []
-    for scenario, own, weight in zip(made, draw.own_keys.values(), draw.weights, strict=True):
-        started = with_state(case.system, merged(scenario, case.shared_keys), state)
-        scenarios.append(merged(started, own, {"probability": weight}))
+    for row, own in enumerate(draw.own_keys.values()):
+        scenario = with_state(case.system, merged(made[row], case.shared_keys), state)
+        scenario = merged(scenario, own, {"probability": draw.weights[row]})
+        its_day = day or (draw.inputs.dates[row] if draw.inputs.dates else None)
+        scenario = with_seasonal_values(case, scenario, its_day)
+        scenarios.append(with_limits(case, scenario, draw.inputs.horizon, its_day))
     return scenarios, warnings
 
 

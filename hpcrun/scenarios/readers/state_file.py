@@ -15,7 +15,7 @@ from hpcrun.config.validation import validate
 from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.errors import InputError
 from hpcrun.scenarios.case import Case
-from hpcrun.scenarios.state import State, UnitState, state_faults
+from hpcrun.scenarios.state import State, UnitState, WaterCuts, cut_faults, state_faults
 from hpcrun.tables.cells import Table
 from hpcrun.tables.grid import (
     SUMMARY,
@@ -44,15 +44,19 @@ _KEYS = {folded(key): key for key in UnitState.model_fields} | {
 def read_state(source: Any, case: Case) -> State:
     """Raises InputError with every fault, each at its line."""
     if source is None:
-        return {}
+        return State()
     data, origin = _plain(source, case)
     if not isinstance(data, Mapping):
         raise InputError(f"{origin.name}: must hold an entry for each station, not {shown(data)}")
     data = dict(data)
     if (version := data.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         origin.refuse([Fault(("format_version",), f"this hpcrun reads version {FORMAT_VERSION}, not {shown(version)}")])
+    state = State()
+    cuts, found = validate(WaterCuts, {"water_cuts": data.pop("water_cuts", ())})
+    origin.refuse(found)
+    state.water_cuts = cuts.water_cuts
+    whole_file = origin
     data, origin = _by_station(data, origin, case)
-    state: dict[str, UnitState] = {}
     faults, written = [], {}
     for given, entry in data.items():
         name = spelled_as(str(given), case.system.units)
@@ -65,6 +69,7 @@ def read_state(source: Any, case: Case) -> State:
         faults += [Fault((str(given), *fault.path), fault.cause) for fault in found]
     origin.refuse(faults)
     origin.refuse(Fault((written[str(f.path[0])], *f.path[1:]), f.cause) for f in state_faults(case, state))
+    whole_file.refuse(cut_faults(case, state))
     return state
 
 
