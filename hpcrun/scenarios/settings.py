@@ -131,7 +131,7 @@ class Seasonal(Frozen):
     """The water value that follows the lakes' fill."""
 
     level_days: Annotated[Whole, Field(ge=1, le=MAX_LOOKBACK_DAYS)] = 90
-    halving_fill: Annotated[Number, Field(ge=0.01)] = 0.3
+    halving_fill: Annotated[Number, Field(ge=0.01)] = 1.0
 
 
 class Limit(Frozen):

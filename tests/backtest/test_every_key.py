@@ -9,6 +9,7 @@ from hpcrun.backtest.days import DayBook, DayChoice
 from hpcrun.backtest.held_out import Request, plan_held_out
 from hpcrun.backtest.mean import mean_problem
 from hpcrun.backtest.plan import GivenDay
+from hpcrun.backtest.table import describe_run
 from hpcrun.exchange.ready import Rounding
 from hpcrun.problem.arrays import to_arrays
 from tests.backtest.markets import market, result_with
@@ -47,6 +48,7 @@ def test_foresight_that_runs_out_of_time_says_so(tmp_path):
     request = Request(DayChoice(case_file=tmp_path / "days.yaml"), Rounding(), 1e-9, 0.1, tmp_path / "backtest.nc")
     run = run_here(plan_held_out([({}, tmp_path / "r.nc")], request))[0].squeeze()
     assert "perfect foresight (found): the solve ended at its time limit" in run["warnings"].item()
+    assert any("far from the best, for perfect foresight (found) (days: 1)" in line for line in describe_run(run))
 
 
 def test_runs_with_fewer_days_are_padded_and_their_means_are_of_their_own_days(tmp_path):

@@ -11,18 +11,20 @@ import pytest
 import xarray as xr
 
 import hpcrun
-from hpcrun.backtest.mean import mean_scenario
+from hpcrun.backtest.mean import mean_problem, mean_scenario
 from hpcrun.backtest.schema import ROLLING
 from hpcrun.backtest.strategies import ROLLING_STRATEGIES, Strategy
 from hpcrun.backtest.table import describe_rolling as describe
 from hpcrun.backtest.work import solve_for
 from hpcrun.cli import rolling as command
 from hpcrun.cli.main import main
+from hpcrun.cluster.tasks import TaskError
 from hpcrun.exchange.ready import Rounding, exchange_ready
 from hpcrun.methods.settings import Settings
+from hpcrun.studies import rolling_plan
 from hpcrun.sweep import submission
 from tests.backtest.markets import market
-from tests.backtest.rivers import CASE, SETTINGS, history, lay_out, rolled
+from tests.backtest.rivers import CASE, SETTINGS, history, lay_out, rolled, run_here
 
 
 @pytest.fixture(autouse=True)
@@ -37,11 +39,13 @@ def hourly(rolling, name="profit"):
 
 def test_a_schedule_for_the_mean_price_also_sells_on_the_cheap_day():
     rolling, _ = rolled("2019-03-05", 2, [], "case.fcr=false")
-    assert hourly(rolling) == {"stochastic": [0, 2000], "mean_forecast": [-1000, 2000], "perfect_foresight": [0, 2000]}
-    assert rolling["gain"].to_series().to_dict() == pytest.approx({"stochastic_bids": 500 * 24, "foresight": 0})
+    curves = {name: [0, 2000] for name in ("stochastic", "price_levels", "water_value", "perfect_foresight")}
+    assert hourly(rolling) == curves | {"mean_forecast": [-1000, 2000]}
+    gains = {"desk": 0, "stochastic_bids": 500 * 24, "foresight": 0}
+    assert rolling["gain"].to_series().to_dict() == pytest.approx(gains)
     assert rolling["gain_low"].isnull().all()  # one week shows nothing of the spread between weeks
     assert all({"units", "long_name"} <= set(variable.attrs) for variable in rolling.data_vars.values())
-    assert "12,000" in next(line for line in describe(rolling) if "stochastic bids add" in line)
+    assert "12,000" in next(line for line in describe(rolling) if "over a fixed schedule" in line)
 
 
 def test_fcr_adds_its_price_less_the_energy_that_it_displaces():
@@ -71,7 +75,8 @@ def test_what_the_water_cannot_back_costs_the_cap():
     prices["da_price"].loc["2019-03-04T11":"2019-03-04T22"] = 50
     # Each scenario sells for half of the day, which empties the lake. The real day buys both halves.
     station = CASE["units"]["lower"]
-    lay_out(prices, units={"upper": station}, every_scenario={"initial_hm3": {"upper": 12 * 0.36}}, fcr=False)
+    start = {"initial_hm3": {"upper": 12 * 0.36}}
+    lay_out(prices, units={"upper": station}, every_scenario=start, fcr=False, deliverable_at_any_price=False)
     day = rolled("2019-03-05", 1, ["stochastic"])[0].squeeze()
     assert (day["undeliverable"], day["profit_undeliverable"]) == pytest.approx((600, -600 * 500))
     assert day["profit_intraday"] == pytest.approx(0, abs=1e-6)
@@ -89,6 +94,57 @@ def test_later_prices_change_no_earlier_day_and_all_water_has_the_last_days_pric
     assert first["expected_profit"].equals(second["expected_profit"])
     assert first["future_price"].values.tolist() == [[40, 30]] and (first["water_price"] == 30).all()
     assert second["profit"].values[0, 1] == pytest.approx((45 - 30) * second["da_sale"].values[0, 1].sum())
+
+
+def test_the_first_gain_is_over_the_desk_strategy_that_earns_most(monkeypatch):
+    monkeypatch.setitem(ROLLING_STRATEGIES, "price_levels", ROLLING_STRATEGIES["mean_forecast"])
+    rolling, _ = rolled("2019-03-05", 1, ["stochastic", "price_levels", "water_value"], "case.fcr=false")
+    assert hourly(rolling) == {"stochastic": [0], "price_levels": [-1000], "water_value": [0]}
+    assert rolling["gain"].item() == pytest.approx(0)
+    assert rolling["comparison_label"].item() == "over a curve at the water value, stochastic bids add"
+
+
+def test_a_states_water_values_last_the_spell_and_the_look_ahead_is_no_cash():
+    curve = "{hm3: [0, 900], eur_per_mwh: [10, 5]}"
+    Path("state.yaml").write_text(f"upper: {{water_value: {curve}}}\nlower: {{water_value: 10}}\n")
+    rolling, _ = rolled(
+        "2019-03-05", 2, ["stochastic"], "case.fcr=false", "state=state.yaml", "+case.look_ahead_hours=6"
+    )
+    assert hourly(rolling) == {"stochastic": [100 * (20 - 10), 100 * (50 - 10)]}
+    assert hourly(rolling, "water_used") == {"stochastic": [100, 100]}
+
+
+def test_a_history_that_is_replaced_meanwhile_is_refused_and_nothing_is_kept():
+    plan, _ = rolling_plan(SETTINGS, "mine", ["2019-03-05"], 1, ["stochastic"])
+    lay_out(history() + 1)
+    with pytest.raises(TaskError, match=r"h\.nc: was changed"):
+        run_here(plan)
+    assert not list(Path().glob("out/**/*.json"))
+
+
+def test_a_gain_from_solves_that_were_cut_short_has_a_warning_beside_it():
+    plan, _ = rolling_plan([*SETTINGS, "case.fcr=false"], "mine", ["2019-03-05"], 1, ["stochastic", "mean_forecast"])
+    rolling, records = run_here(plan)
+    assert "warning" not in " ".join(describe(rolling))
+    records[0, 0]["cut_short"] = 1
+    lines = describe(plan.summarise(records))
+    assert "stochastic bids add" in lines[4] and lines[5].endswith("far from the best, for stochastic bids (days: 1)")
+
+
+def test_the_mean_scenario_averages_water_values_and_limits():
+    curve = {"hm3": [0, 100], "eur_per_mwh": [60, 20]}
+    start = {"initial_hm3": {"upper": 5, "lower": 5}, "future_price": 40}
+    cut = {"future_eur": 0, "eur_per_hm3": {"lower": 1}}
+    scenarios = {
+        "a": start | {"probability": 0.25, "water_value": {"upper": curve, "lower": 9}, "look_ahead_price": [0, 80]},
+        "b": start | {"probability": 0.75, "max_hm3": {"upper": 600}, "water_cuts": [cut]},
+    }
+    system = {key: CASE[key] for key in ("name", "periods", "markets", "buses", "units")}
+    problem = hpcrun.parse_problem(system | {"look_ahead_hours": 2, "scenarios": scenarios})
+    mean = mean_problem(problem).scenarios["mean"]
+    assert mean.water_value["upper"].eur_per_mwh == pytest.approx((45, 35))
+    assert (*mean.look_ahead_price, mean.max_hm3["upper"]) == pytest.approx((30, 50, 700))
+    assert mean.water_cuts == problem.scenarios["b"].water_cuts
 
 
 def test_a_suspect_day_is_cleared_but_counted_only_if_asked_for():
@@ -159,7 +215,7 @@ def test_a_submitted_job_has_its_own_copies_of_the_case_and_the_history(monkeypa
     Path("h.nc").unlink()
     words = shlex.split(scripts[0].splitlines()[-1])
     plan, cluster = command._planned(command.parse_arguments(words[words.index("rolling") + 1 :]))
-    assert (cluster.kind, len(plan.chains), plan.output) == ("slurm", 2 * 4, Path.cwd() / "out/rolling.nc")
+    assert (cluster.kind, len(plan.chains), plan.output) == ("slurm", 2 * 6, Path.cwd() / "out/rolling.nc")
 
 
 @pytest.mark.slow
