@@ -92,7 +92,7 @@ def _first_forecasts(request: Request) -> list[BuiltProblem]:
     forecasts = []
     faults: list[str] = []
     with study.inputs() as inputs:
-        given = inputs | {"case_file": request.case_file}
+        given: dict[str, Any] = inputs | {"case_file": request.case_file}
         for start in request.starts:
             forecasts.append(build_problem(year=start.year, date=start, **given))
             check_feasible(forecasts[-1].problem, origins=origins)

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from hpcrun.errors import InputError
-from hpcrun.history.days import Horizon, Values
+from hpcrun.history.days import Horizon
 from hpcrun.scenarios.case import Case, ScenarioData, merged
 from hpcrun.scenarios.rules import as_series
 from hpcrun.scenarios.settings import WEEKDAYS, Limit
@@ -38,7 +38,7 @@ def _date_for(case: Case, limit: Limit, scenario: ScenarioData, day: date | None
         return date.min
 
 
-def _periods_touched(limit: Limit, horizon: Horizon, first_day: date) -> Values:
+def _periods_touched(limit: Limit, horizon: Horizon, first_day: date) -> np.ndarray:
     later, minute = np.divmod(horizon.clock_minutes, 24 * 60)
     on_day = np.array([_holds_on(limit, first_day + timedelta(days)) for days in range(later.max() + 1)])
     start = minute / 60

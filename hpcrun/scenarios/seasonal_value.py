@@ -34,7 +34,7 @@ def price_levels(history: xr.Dataset, rules: FromHistory, dates: Sequence[date])
 def normal_fill(fill_by_month: ArrayLike, day: date | None) -> float:
     """Each month's value holds at its middle. Without a date, it is the year's mean."""
     if day is None:
-        return float(np.mean(fill_by_month))
+        return float(np.asarray(fill_by_month).mean())
     months = 12 * day.timetuple().tm_yday / 365.25
     return float(np.interp(months, np.arange(12) + 0.5, np.asarray(fill_by_month), period=12))
 

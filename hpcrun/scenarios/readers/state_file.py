@@ -31,6 +31,7 @@ from hpcrun.tables.grid import (
 
 FORMAT_VERSION = 1
 
+_WHOLE_RIVER = ("format_version", "water_cuts")
 _YAML_SUFFIXES = (".yaml", ".yml", ".json")
 _NAME_HEADINGS = ("station", "unit", "plant", "name", "reservoir")
 _KEYS = {folded(key): key for key in UnitState.model_fields} | {
@@ -76,7 +77,7 @@ def read_state(source: Any, case: Case) -> State:
 def state_origin(source: Any, case: Case) -> Origin:
     """Of a valid state: the line of each unit and of each of its keys, in the case's spelling."""
     data, origin = _plain(source, case)
-    origin = _by_station({key: data[key] for key in data if key != "format_version"}, origin, case)[1]
+    origin = _by_station({key: data[key] for key in data if key not in _WHOLE_RIVER}, origin, case)[1]
     lines: dict[KeyPath, int] = {}
     for given, entry in read_state(source, case).items():
         written = next((path[0] for path in origin.lines if spelled_as(str(path[0]), case.system.units) == given), "")
