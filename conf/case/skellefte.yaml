@@ -17,7 +17,7 @@ real_prices:
 from_history:
   count: 20
   intraday_spread: 3
-  future_days: 7  # water is worth the mean price of a week; with longer spans the river stands idle for weeks
+  future_days: 7  # water is worth the mean price of a week; docs/water-values.md has a steadier rule
   future_price: null  # from the history
   ponds: {below_hm3: 50, initial_fill: 0.7, min_final_fill: 0.5}  # assumed
   # The study's discharges before the start are assumed to be mean flows. A station's own inflow is its flow less
