@@ -1,1 +1,1 @@
-"""Market history: file readers, time alignment and scenario drawing."""
+"""Market history: its file, its import from market files, its curves, and its days."""

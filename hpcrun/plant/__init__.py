@@ -1,1 +1,1 @@
-"""The producer's plants and rivers, with a file for each feature. It knows no market, price or rival."""
+"""The producer's plants and rivers, with a file for each feature. It knows no auction and no offer."""

@@ -1,1 +1,1 @@
-"""The problem: its schema, validation and readers."""
+"""The problem: its schema, validation and readers, and the same data as arrays."""

@@ -1,1 +1,1 @@
-"""Result files, cubes, plots, the report and exports."""
+"""The result file and its verification, the cube of a sweep, and plots."""

@@ -1,1 +1,1 @@
-"""Writing, opening and hashing stored files."""
+"""Writing, opening and hashing stored files, and a place for the libraries' caches."""

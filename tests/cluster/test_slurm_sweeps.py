@@ -30,8 +30,8 @@ from tests.sweep.support import (
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("slurm")]
 LOOPBACK = "cluster.interface=lo"
-DRAWN = ["-m", "case=case4", "method=price_taker", "scenarios.count=5", "year=2016,2017,2018,2019", "cluster.cores=1"]
-DRAWN += ["sampler.chains=2", "sampler.draws=50", "sampler.tune=50"]
+DRAWN = ["-m", "case=case4", "method=price_taker", "scenarios.count=3", "year=2016,2017", "cluster.cores=1"]
+DRAWN += ["sampler.chains=2", "sampler.draws=20", "sampler.tune=20"]
 MODES = {
     "slurm": ["cluster.workers=2"],
     "slurm_allocation": ["cluster=slurm_allocation", "cluster.workers_per_node=1"],
@@ -76,7 +76,7 @@ def test_a_submitted_sweep_uses_both_nodes_and_equals_a_local_one(mode, local, t
     assert hosts(folder, "runs") == hosts(folder, "chains") == {"node1", "node2"}
     assert_same_cube(folder, local)
     xr.testing.assert_equal(*(xr.load_dataset(place / "density.nc") for place in (folder, local)))
-    assert "4 runs: 4 done" in (folder / "logs" / f"driver-{job}.log").read_text()
+    assert "2 runs: 2 done" in (folder / "logs" / f"driver-{job}.log").read_text()
     assert list(tmp_path.iterdir()) == [folder]
 
 

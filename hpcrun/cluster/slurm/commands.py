@@ -178,7 +178,8 @@ def longest_walltime(partitions: str, cluster: str | None) -> float:
 
 def is_too_long(job: Job, seen: JobState) -> bool:
     """SLURM gives one partition's reason, though the job may be waiting its turn in another."""
-    return seen.reason == "PartitionTimeLimit" and longest_walltime(seen.partitions, job.cluster) < seen.seconds_left
+    is_barred = seen.reason in ("PartitionTimeLimit", "PartitionConfig")  # the second until the scheduler has looked
+    return is_barred and longest_walltime(seen.partitions, job.cluster) < seen.seconds_left
 
 
 def own_seconds_left() -> float:

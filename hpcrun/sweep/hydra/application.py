@@ -211,7 +211,7 @@ def _own_singletons() -> Iterator[None]:
     """Sets aside the state of a Hydra application that the caller is part of, and then gives it back."""
     instances = Singleton._instances
     kinds = (GlobalHydra, HydraConfig, JobRuntime, version.VersionBase)
-    callers = {kind: instances.pop(kind) for kind in kinds if kind in instances}
+    callers: dict[type, Any] = {kind: instances.pop(kind) for kind in kinds if kind in instances}
     stored = ConfigStore.instance().repo
     # Hydra would merge a stored config of the same name into hpcrun's, as its schema.
     namesakes = {name: stored.pop(name) for name in [f"{CONFIG_NAME}.yaml"] if name in stored}

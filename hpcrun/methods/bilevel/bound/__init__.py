@@ -1,1 +1,1 @@
-"""A proven upper bound: each scenario alone, with each period relaxed to a few regimes of the markets."""
+"""Proven upper bounds: from each scenario alone, and in `by_period` from each period with all its scenarios."""
