@@ -45,7 +45,7 @@ class GurobiSession:
     def _load(self, program: Program, environment: Any) -> None:
         import gurobipy
 
-        integer = (program.integer > 0) & (program.lower < program.upper)
+        integer = program.free_integers
         self.is_mip = bool(integer.any())
         self.model = gurobipy.Model(env=environment)
         self.x: Any = self.model.addMVar(
@@ -56,8 +56,12 @@ class GurobiSession:
         matrix = program.matrix().tocsr()
         lower = program.row_lower
         upper = program.row_upper
-        sides = [(lower == upper, "=", lower), ((lower < upper) & (lower > -np.inf), ">", lower)]
-        sides.append(((lower < upper) & (upper < np.inf), "<", upper))
+        # Limits that cross give two rows, which Gurobi judges by its tolerance.
+        sides = [
+            (lower == upper, "=", lower),
+            ((lower != upper) & (lower > -np.inf), ">", lower),
+            ((lower != upper) & (upper < np.inf), "<", upper),
+        ]
         self.row_count = program.row_count
         self.blocks = [
             (rows, self.model.addMConstr(matrix[rows], self.x, sense, limit[rows]))
@@ -78,15 +82,16 @@ class GurobiSession:
 
         model = self.model
         settings = self.model.Params
-        settings.TimeLimit = request.seconds
+        settings.TimeLimit = request.clock.solver_limit(request.seconds)
         settings.MIPGap = request.gap
         settings.Threads = request.threads
         settings.Presolve = -1 if request.presolve else 0
         settings.IntFeasTol = 1e-7
-        if request.nodes is not None:
-            settings.NodeLimit = request.nodes
-        if request.start is not None and self.is_mip:
-            self.x.Start = np.where(np.isfinite(request.start), request.start, GRB.UNDEFINED)
+        settings.Method = GRB.METHOD_BARRIER if request.interior and not self.is_mip else GRB.METHOD_AUTO
+        settings.NodeLimit = GRB.INFINITY if request.nodes is None else request.nodes
+        if self.is_mip:
+            start = np.full(self.x.shape, np.nan) if request.start is None else request.start
+            self.x.Start = np.where(np.isfinite(start), start, GRB.UNDEFINED)
         callbacks = Callbacks()
         try:
             model.optimize(self._callback(request, callbacks) if self.is_mip else None)
@@ -131,9 +136,14 @@ class GurobiSession:
                 bound = model.cbGet(GRB.Callback.MIP_OBJBND)
                 request.on_bound(bound if abs(bound) < GRB.INFINITY else np.inf)
 
+        # Gurobi's own threads do the work, so this thread's processor time says nothing.
+        enough = request.clock.now() + request.good_enough_after
+
         def callback(model: Any, where: int) -> None:
             report(model, where)
-            if request.should_stop() or callbacks.failure is not None:
+            has_solution = where == GRB.Callback.MIP and model.cbGet(GRB.Callback.MIP_SOLCNT) > 0
+            will_do = has_solution and request.clock.now() > enough
+            if will_do or request.should_stop() or callbacks.failure is not None:
                 model.terminate()
 
         return callback

@@ -22,7 +22,7 @@ class HighsSession:
         if (highspy.HIGHS_VERSION_MAJOR, highspy.HIGHS_VERSION_MINOR) == (1, 14):  # a site's module may bring it
             raise SolverError("highspy 1.14 proves wrong optima (HiGHS issue 2957); run `pip install -U highspy`")
         matrix = program.matrix()
-        integer = (program.integer > 0) & (program.lower < program.upper)
+        integer = program.free_integers
         self.is_mip = bool(integer.any())
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
@@ -55,28 +55,40 @@ class HighsSession:
         self.highs.changeColsBounds(columns.size, columns.ravel(), lower.ravel(), upper.ravel())
 
     def extend(self, program: Program) -> None:
-        """Follows a program that has gained columns and rows, and changed bounds, keeping the basis."""
+        """Follows a program that has gained columns and rows, and changed its limits, keeping the basis."""
         highs = self.highs
         matrix = program.matrix()
         columns = highs.getNumCol()
         rows = highs.getNumRow()
         self.set_bounds(np.arange(columns), program.lower[:columns], program.upper[:columns])
+        highs.changeRowsBounds(rows, np.arange(rows), program.row_lower[:rows], program.row_upper[:rows])
         new = matrix[:rows, columns:]
         limits = program.lower[columns:], program.upper[columns:]
         highs.addCols(new.shape[1], -program.gain[columns:], *limits, new.nnz, new.indptr[:-1], new.indices, new.data)
         new = matrix[rows:].tocsr()
         limits = program.row_lower[rows:], program.row_upper[rows:]
         highs.addRows(new.shape[0], *limits, new.nnz, new.indptr[:-1], new.indices, new.data)
+        integer = program.free_integers
+        if self.is_mip or integer.any():
+            highs.changeColsIntegrality(len(integer), np.arange(len(integer)), integer.astype(np.uint8))
+        self.is_mip = bool(integer.any())
 
     def solve(self, request: Request) -> Answer:
         highs = self.highs
-        highs.setOptionValue("time_limit", highs.getRunTime() + request.clock.solver_limit(request.seconds))
+        # HiGHS counts an LP's time over all runs of a session, and a MILP's from the start of its own.
+        earlier_seconds = 0.0 if self.is_mip else highs.getRunTime()
+        highs.setOptionValue("time_limit", earlier_seconds + request.clock.solver_limit(request.seconds))
         highs.setOptionValue("presolve", "choose" if request.presolve else "off")
         highs.setOptionValue("solver", "ipm" if request.interior and not self.is_mip else "choose")
         callbacks = Callbacks()
         if self.is_mip:
             self._prepare_search(request, callbacks)
-        status = self._run(request)
+        try:
+            status = self._run(request)
+        finally:
+            if self.is_mip:
+                highs.cbMipInterrupt.clear()
+                highs.cbMipImprovingSolution.clear()
         info = highs.getInfo()
         callbacks.raise_failure()
         if status in _INFEASIBLE:
@@ -114,14 +126,12 @@ class HighsSession:
     def _prepare_search(self, request: Request, callbacks: Callbacks) -> None:
         highs = self.highs
         highs.setOptionValue("mip_rel_gap", request.gap)
-        if request.nodes is not None:
-            highs.setOptionValue("mip_max_nodes", request.nodes)
-            # A search this short spends more time on these than they save.
-            highs.setOptionValue("mip_allow_restart", False)
-            highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
-        if request.good_enough_after < np.inf:
-            for heuristic in ("rins", "rens", "root_reduced_cost"):
-                highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
+        highs.setOptionValue("mip_max_nodes", highspy.kHighsIInf if request.nodes is None else request.nodes)
+        # A short search spends more time on these than they save.
+        highs.setOptionValue("mip_allow_restart", request.nodes is None)
+        highs.setOptionValue("mip_heuristic_run_feasibility_jump", request.nodes is None)
+        for heuristic in ("rins", "rens", "root_reduced_cost"):
+            highs.setOptionValue(f"mip_heuristic_run_{heuristic}", bool(request.good_enough_after == np.inf))
         if request.start is not None:
             known = np.flatnonzero(np.isfinite(request.start))
             highs.setSolution(known.size, known.astype(np.int32), request.start[known])

@@ -6,6 +6,8 @@ has to be declared, with `Sum` or `add_sum`, so a stray one is an error.
 
 import math
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -82,6 +84,11 @@ class Program:
     @property
     def integer(self) -> np.ndarray:
         return self._columns[3, : self.column_count]
+
+    @property
+    def free_integers(self) -> np.ndarray:
+        """By column. Without any, the program is an LP."""
+        return (self.integer > 0) & (self.lower < self.upper)
 
     @property
     def row_lower(self) -> np.ndarray:
@@ -189,6 +196,18 @@ class Program:
     def fix(self, columns: np.ndarray, values: ArrayLike) -> None:
         self.lower[columns] = values
         self.upper[columns] = values
+
+    @contextmanager
+    def fixed(self, columns: np.ndarray, values: ArrayLike) -> Iterator[None]:
+        """For a while. A value beyond a column's limits is taken to be at the limit."""
+        lower = self.lower[columns]
+        upper = self.upper[columns]
+        self.fix(columns, np.clip(values, lower, upper))
+        try:
+            yield
+        finally:
+            self.lower[columns] = lower
+            self.upper[columns] = upper
 
     def drop(self, rows: np.ndarray) -> None:
         self.row_lower[rows] = -np.inf

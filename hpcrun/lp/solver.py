@@ -100,12 +100,8 @@ class Solver:
     def solve_pinned(self, program: Program, values: np.ndarray) -> Answer:
         """Fixes the integers at `values` and solves the LP, which removes what big-M rows let leak through."""
         integers = np.flatnonzero(program.integer)
-        limits = program.lower[integers], program.upper[integers]
-        program.fix(integers, np.round(values[integers]))
-        try:
+        with program.fixed(integers, np.round(values[integers])):
             return self.solve(program)
-        finally:
-            program.lower[integers], program.upper[integers] = limits
 
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
         """Spreads calls over the cores."""

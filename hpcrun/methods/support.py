@@ -41,8 +41,21 @@ BILEVEL = _keys(
 # The planner and its bound use the plant's own rows, whatever they are.
 PLANNER = BILEVEL | _keys(
     {
-        "Problem": "offer_rule deliverable_at_any_price look_ahead_hours",
-        "Scenario": "water_value water_cuts look_ahead_price min_hm3 max_hm3 min_spill_m3s min_release_m3s",
+        "Problem": "offer_rule deliverable_at_any_price look_ahead_hours head_at",
+        "Unit": "generators outlet_level_m main_loss penstock_loss",
+        "Reservoir": "level",
+        "LevelTable": "hm3 m",
+        "Generator": (
+            "curve efficiency generator_efficiency min_mw max_mw start_cost max_reserve_mw penstock rough_zones"
+        ),
+        "PowerCurve": "m3s mw",
+        "EfficiencyCurve": "head_m m3s percent",
+        "GeneratorEfficiency": "mw percent",
+        "RoughZone": "from_mw to_mw",
+        "Scenario": (
+            "water_value water_cuts look_ahead_price min_hm3 max_hm3 min_spill_m3s min_release_m3s running "
+            "generator_capacity_mw"
+        ),
         "WaterValueCurve": "hm3 eur_per_mwh",
         "WaterCut": "future_eur eur_per_hm3 at_hm3",
     }

@@ -14,8 +14,8 @@ from hpcrun.problem.violations import Violations
 
 def add_turbines(program: Program, system: System, outflow: np.ndarray, output: np.ndarray) -> None:
     """output = sum over the turbine's segments of yield x discharge"""
-    stations = system.own_stations
-    power = output[system.wet_plants]
+    stations = system.turbine_stations
+    power = output[system.turbine_plants]
     rows = program.equal("turbine_power", power.shape, 0, (-1, power))
     program.add_sum(rows, outflow[stations], system.outlet_yield[stations, :, None], axis=1)
 
@@ -32,7 +32,7 @@ def flow_at_capacity(system: System, scenario: Scenario) -> np.ndarray:
 
 def cut_poorest_segments(program: Program, system: System, scenario: Scenario, outflow: np.ndarray) -> None:
     """Turns limits on power into limits on flow, which lets presolve drop half of the rows."""
-    stations = system.own_stations
+    stations = system.turbine_stations
     program.upper[outflow[stations]] = flow_at_capacity(system, scenario)[stations]
 
 
@@ -47,7 +47,7 @@ def runs_poor_segment_first(system: System, scenario: Scenario, outflow: np.ndar
     is_broken = np.zeros((len(outflow), system.periods), bool)
     is_used = outflow > scenario.outlet_min + CHECKED_MW
     has_room = outflow < scenario.outlet_max - CHECKED_MW
-    for station in system.own_stations:
+    for station in system.turbine_stations:
         yields = system.outlet_yield[station]
         for better, poorer in combinations(_best_first(system, station), 2):
             if yields[better] > yields[poorer]:
@@ -71,17 +71,19 @@ def add_segment_order(
 
 
 def output_range(system: System, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the most MW by plant and period, as far as its capacity and its turbine's flows decide."""
-    wet = system.wet_plants
-    stations = system.own_stations
+    """The least and the most MW by plant and period, as far as its capacity and its turbine or generators decide."""
+    wet = system.turbine_plants
+    stations = system.turbine_stations
     least = np.zeros_like(scenario.plant_capacity)
     least[wet] = system.power(scenario.outlet_min)[stations]
     most = scenario.plant_capacity.copy()
     most[wet] = np.minimum(most[wet], system.power(scenario.outlet_max)[stations])
+    for plant in np.unique(system.generators.plant):
+        most[plant] = np.minimum(most[plant], scenario.generator_capacity[system.generators.plant == plant].sum(0))
     return least, most
 
 
 def check_turbines(system: System, schedule: Schedule, found: Violations) -> None:
     power = schedule.output.copy()
-    power[system.wet_plants] = system.power(schedule.outflow)[system.own_stations]
+    power[system.turbine_plants] = system.power(schedule.outflow)[system.turbine_stations]
     found.within(schedule.output, power, power, "the output is not what the discharge gives", "plant")

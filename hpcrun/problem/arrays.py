@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcrun.problem import schema
+from hpcrun.problem.generators import generators_of
 from hpcrun.problem.keys import keys_in_use
 from hpcrun.problem.products import FCR_N, Product, ReserveMarket, Rules
 from hpcrun.problem.schema import Market, OfferStep, Problem, Series, Unit
@@ -224,6 +225,7 @@ def to_arrays(problem: Problem) -> System:
         station_seller=np.array([seller_of[name] for name in stations], int),
         waterways=waterways_of(problem),
         outlet_yield=outlet_yields(problem),
+        generators=generators_of(problem),
         max_ramp=np.array([np.inf if ramp is None else ramp * problem.period_hours for ramp in ramps], float),
         must_back_offers=problem.offer_rule == "paper",
         any_price_scenario=None,

@@ -70,6 +70,8 @@ def _station(problem: Problem, path: KeyPath, unit: Unit) -> Faults:
             if getattr(unit, key):
                 yield Fault((*path, key), "has no effect on a `curve`; give the generators an `efficiency`")
         return
+    if any(generator.curve for _, generator in _generators(unit)):
+        yield Fault((*path, "generators"), "give all of a station's generators an `efficiency`, or all a `curve`")
     needed = "is missing; a generator with `efficiency` needs it for its head"
     if unit.outlet_level_m is None:
         yield Fault((*path, "outlet_level_m"), needed)

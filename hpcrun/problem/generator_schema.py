@@ -107,6 +107,6 @@ class Generator(Frozen):
     def output_range(self) -> tuple[float, float]:
         """While it runs."""
         if self.curve:
-            return self.curve.mw[0], max(self.curve.mw)
+            return min(self.curve.mw), max(self.curve.mw)
         assert self.min_mw is not None and self.max_mw is not None
         return self.min_mw, self.max_mw

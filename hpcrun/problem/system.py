@@ -15,6 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hpcrun.problem.generators import Generators
 from hpcrun.problem.products import DAY_AHEAD, FCR_N, Product, ReserveMarket, Rules
 from hpcrun.problem.waterways import Waterways
 
@@ -64,6 +65,8 @@ class Scenario:
     plant_capacity: np.ndarray  # plant, period
     plant_cost: np.ndarray  # plant, period
     plant_droop_minimum: np.ndarray  # plant, period
+    generator_capacity: np.ndarray  # generator, period; 0 while it is out
+    running: np.ndarray  # generator: whether it is on before the first period
     sell_price: np.ndarray  # period
     buy_price: np.ndarray  # period
     outlet_min: np.ndarray  # station, outlet, period
@@ -134,6 +137,7 @@ class System:
     station_seller: np.ndarray  # station
     waterways: Waterways
     outlet_yield: np.ndarray  # station, outlet; turbine segments are padded to a common count
+    generators: Generators  # their stations have a stand-in turbine, whose segments only carry the discharge
     max_ramp: np.ndarray  # station, in m3/s from period to period
     # The paper's rule: all that is offered must be deliverable in every scenario, and not only what is sold.
     must_back_offers: bool
@@ -209,6 +213,15 @@ class System:
     @cached_property
     def own_stations(self) -> np.ndarray:
         return self.plant_station[self.wet_plants]
+
+    @cached_property
+    def turbine_plants(self) -> np.ndarray:
+        """The `wet_plants` without generators."""
+        return np.setdiff1d(self.wet_plants, self.generators.plant)
+
+    @cached_property
+    def turbine_stations(self) -> np.ndarray:
+        return self.plant_station[self.turbine_plants]
 
     @cached_property
     def rival_stations(self) -> np.ndarray:

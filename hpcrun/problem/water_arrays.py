@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcrun.problem import schema
+from hpcrun.problem.generators import cut_to_available_flow, generator_capacity
 from hpcrun.problem.schema import Problem, Series
 from hpcrun.problem.stand_in import turbine_of
 from hpcrun.problem.stations import counted_yields, inflows, outlet_limits
@@ -41,6 +42,10 @@ class WaterBuilder:
         periods = self.problem.periods
         inflow = inflows(self.problem, given)
         fields = self._flow_limits(given, capacity, droop_minimum) | self._levels(given) | self._values(given, inflow)
+        generators = self.system.generators
+        fields["running"] = np.array([name in given.running for name in generators.names], bool)
+        fields["generator_capacity"] = generator_capacity(generators, given, periods)
+        cut_to_available_flow(generators, fields["generator_capacity"], fields["outlet_max"])
         fields["inflow"] = inflow[:, :periods]
         fields["look_ahead"] = None
         if count := self.problem.look_ahead_periods:

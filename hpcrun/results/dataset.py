@@ -31,6 +31,7 @@ def coordinates(problem: Problem, system: System) -> dict[str, np.ndarray]:
         "unit": list(problem.units),
         "strategic_unit": list(problem.bidders),
         "station": problem.stations,
+        "generator": list(system.generators.names),
         "bus": list(problem.buses),
         "line": list(problem.lines),
         "product": [product.name for product in system.products],

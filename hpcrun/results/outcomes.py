@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcrun.market.bids import fill_cheapest_first
 from hpcrun.market.outcome import ReserveOutcome
-from hpcrun.plant.schedule import Schedule
+from hpcrun.plant.schedule import GeneratorSchedule, Schedule
 from hpcrun.position.outcome import Outcome, unbacked_reserve
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.stand_in import segment_count
@@ -170,6 +170,25 @@ def _read_reserves(layout: OutcomeLayout, values: Values) -> dict[str, np.ndarra
     return dict(zip(layout.products, values["reserve_held"][:, layout.is_plant], strict=True))
 
 
+def _write_generators(layout: OutcomeLayout, outcome: Outcome) -> dict[str, np.ndarray]:
+    run = outcome.schedule.generators
+    return {
+        "generator_on": run.on,
+        "generator_discharge": run.discharge,
+        "generator_output": run.output,
+        "generator_reserve": by_product([run.reserves[name] for name in layout.products], *run.on.shape),
+    }
+
+
+def _read_generators(layout: OutcomeLayout, values: Values) -> GeneratorSchedule:
+    return GeneratorSchedule(
+        on=values["generator_on"],
+        discharge=values["generator_discharge"],
+        output=values["generator_output"],
+        reserves=dict(zip(layout.products, values["generator_reserve"], strict=True)),
+    )
+
+
 # By field of `Schedule`. The variables are declared in `schema.CLEARING`, so the baseline stores them too.
 SCHEDULE_FIELDS = {
     "outflow": _outflow_as("outflow", "discharge", "spill"),
@@ -180,4 +199,5 @@ SCHEDULE_FIELDS = {
         lambda layout, values: values["output"][layout.is_plant],
     ),
     "reserves": Storage(_write_reserves, _read_reserves),
+    "generators": Storage(_write_generators, _read_generators),
 }

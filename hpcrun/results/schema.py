@@ -24,6 +24,7 @@ _BUS = ("scenario", "bus", "period")
 _OWN = ("scenario", "strategic_unit", "period")
 _STATION = ("scenario", "station", "period")
 _PERIOD = ("scenario", "period")
+_GENERATOR = ("scenario", "generator", "period")
 _RESERVE_BID = ("product", *_BID)
 _RESERVE = ("scenario", "product", "period")
 _RESERVE_UNIT = ("scenario", "product", "unit", "period")
@@ -86,6 +87,12 @@ CLEARING = {
     "look_ahead_spill": Variable(
         ("scenario", "station", "later_period"), "m3/s", "spill planned after the bid day", since=3
     ),
+    "generator_on": Variable(_GENERATOR, "1", "1 if the generator runs", since=3),
+    "generator_discharge": Variable(_GENERATOR, "m3/s", "the generator's discharge", since=3),
+    "generator_output": Variable(_GENERATOR, "MW", "the generator's output", since=3),
+    "generator_reserve": Variable(
+        ("scenario", "product", "generator", "period"), "MW", "reserve capacity that the generator holds", since=3
+    ),
     "reserve_price": Variable(_RESERVE, "EUR/MW/h", "reserve price", since=3),
     "reserve_sold": Variable(_RESERVE_UNIT, "MW", "reserve capacity sold", since=3),
     "reserve_held": Variable(_RESERVE_UNIT, "MW", "reserve capacity held", since=3),
@@ -147,6 +154,7 @@ VARIABLES = {
     "profit_reserve": Variable(("scenario", "product"), "EUR", "reserve revenue", since=3),
     "profit_intraday": Variable(("scenario",), "EUR", "intraday sales less purchases"),
     "profit_fuel": Variable(("scenario",), "EUR", "fuel cost, with a minus sign"),
+    "profit_starts": Variable(("scenario",), "EUR", "cost of starts, with a minus sign", since=3, earlier=0),
     "profit_water": Variable(("scenario",), "EUR", "the producer's cost of all releases, with a minus sign"),
     "profit_look_ahead": Variable(
         ("scenario",), "EUR", "what the periods after the bid day earn beyond their water", since=3, earlier=0

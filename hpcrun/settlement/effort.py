@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.outcome import ClearedReserves
+from hpcrun.plant.schedule import Schedule
 from hpcrun.position.outcome import Outcome, own_release
 from hpcrun.problem.system import System
 
@@ -34,8 +35,12 @@ class Guess(NamedTuple):
     release: np.ndarray | None = None  # of the producer's stations
     duals: np.ndarray | None = None  # of the day-ahead clearing; they must be feasible ones
     reserves: ClearedReserves | None = None  # held as they are, if a schedule exists for them
+    schedule: Schedule | None = None  # its generators are kept running, if they can deliver
 
 
 def guesses_from(markets: Sequence[DayAhead], outcomes: Sequence[Outcome]) -> list[Guess]:
     pairs = zip(markets, outcomes, strict=True)
-    return [Guess(own_release(market.system, outcome), market.duals_of(outcome)) for market, outcome in pairs]
+    return [
+        Guess(own_release(market.system, outcome), market.duals_of(outcome), schedule=outcome.schedule)
+        for market, outcome in pairs
+    ]

@@ -17,6 +17,7 @@ from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.merit_order import merit_orders
 from hpcrun.market.outcome import ReserveOutcome
+from hpcrun.plant.schedule import Schedule
 from hpcrun.position.offers import fixed_offers
 from hpcrun.position.outcome import Outcome, own_release
 from hpcrun.settlement.clearing import Clearing
@@ -58,6 +59,7 @@ def _producers_answer(
     duals: np.ndarray,
     solver: Solver,
     lenient: bool,
+    start: Schedule | None,
     cleared: np.ndarray | None = None,
     hold_rivals: bool = False,
 ) -> Outcome | None:
@@ -74,15 +76,18 @@ def _producers_answer(
         rivals_turbines = market.outflow[system.rival_stations, :-1]
         for settled in (market.dispatch, rivals_turbines) if hold_rivals else (market.sale,):
             program.fix(held.columns[settled], cleared[settled])
-    answer = solve_with_plants(program, [held.position.plant], solver.solve_reduced)
+    starts = None if start is None or lenient else [start]
+    answer = solve_with_plants(program, [held.position.plant], solver.solve_reduced, solver, starts)
     return None if answer.values is None else replace(held.outcome(answer), reserves=reserves)
 
 
-def _schedule_against(market: DayAhead, bids: Bids, solver: Solver, duals: np.ndarray, lenient: bool) -> Outcome | None:
+def _schedule_against(
+    market: DayAhead, bids: Bids, solver: Solver, start: Schedule | None, duals: np.ndarray, lenient: bool
+) -> Outcome | None:
     """The market and the producer answer each other in turn, until the release stays as it is."""
     system = market.system
     answer = partial(_producers_answer, market, bids, duals, solver, lenient)
-    outcome = answer()
+    outcome = answer(start)
     for _ in range(_TURNS):
         if outcome is None:
             return None
@@ -91,14 +96,17 @@ def _schedule_against(market: DayAhead, bids: Bids, solver: Solver, duals: np.nd
         if cleared is None:
             return None
         if not system.feeds_rivals:
-            return answer(cleared, hold_rivals=True)
-        outcome = answer(cleared)
+            return answer(outcome.schedule, cleared, hold_rivals=True)
+        outcome = answer(outcome.schedule, cleared)
         if outcome is not None and np.allclose(own_release(system, outcome), release, atol=CHECKED_MW):
-            return answer(cleared, hold_rivals=True) or answer(market.columns_of(outcome), hold_rivals=True)
-    return None if outcome is None else answer(market.columns_of(outcome), hold_rivals=True)
+            held = partial(answer, outcome.schedule, hold_rivals=True)
+            return held(cleared) or held(market.columns_of(outcome))
+    return None if outcome is None else answer(outcome.schedule, market.columns_of(outcome), hold_rivals=True)
 
 
-def outcome_with_ties_lost(market: DayAhead, bids: Bids, solver: Solver) -> Outcome | None:
+def outcome_with_ties_lost(
+    market: DayAhead, bids: Bids, solver: Solver, start: Schedule | None = None
+) -> Outcome | None:
     """A true clearing at the lowest clearing prices, with the producer last in every tie."""
     guesses = candidate_duals(Clearing(market), bids, solver, None, best=False)
-    return fixed_point(guesses, partial(_schedule_against, market, bids, solver))
+    return fixed_point(guesses, partial(_schedule_against, market, bids, solver, start))

@@ -21,7 +21,10 @@ def with_best_volumes(
 ) -> Solution | None:
     """All prices stay as they are, in the bids and in the markets."""
     duals = [market.duals_of(outcome) for market, outcome in zip(markets, start.outcomes, strict=True)]
-    found = best_volumes(markets, duals, start.bids, solver, choose_offers=True, held=start.outcomes, lenient=lenient)
+    schedules = [outcome.schedule for outcome in start.outcomes]
+    found = best_volumes(
+        markets, duals, start.bids, solver, choose_offers=True, held=start.outcomes, starts=schedules, lenient=lenient
+    )
     return None if found is None else solution(markets[0].system, *found)
 
 

@@ -8,17 +8,22 @@ from hpcrun.lp.solver import Solver
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.position.outcome import Outcome, Solution
+from hpcrun.settlement.effort import Guess
 from hpcrun.settlement.rounding import Rounding, on_grid, short_of_price_drops, within_own_limits
 from hpcrun.settlement.settle import settle
 
 _MENDINGS = 2
 
 
+def _running_as_in(outcomes: Sequence[Outcome]) -> list[Guess]:
+    return [Guess(schedule=outcome.schedule) for outcome in outcomes]
+
+
 def _better(markets: Sequence[DayAhead], known: Solution, bids: Bids, solver: Solver) -> Solution:
     """`bids` differ from the known ones in their volumes, if at all."""
     if all(np.array_equal(curve.volume, known.bids.curves[name].volume) for name, curve in bids.curves.items()):
         return known
-    other = settle(markets, bids, solver, ties="against") or known
+    other = settle(markets, bids, solver, ties="against", near=_running_as_in(known.outcomes)) or known
     return max(known, other, key=lambda lost: (lost.keeps_limits, lost.profit))
 
 
@@ -37,7 +42,7 @@ def made_ready(
     """
     system = markets[0].system
     rounded = on_grid(system, bids, rounding, won if lower_prices else ())
-    lost = settle(markets, rounded, solver, ties="against")
+    lost = settle(markets, rounded, solver, ties="against", near=_running_as_in(won))
     if lost is None:
         return None
     lost = _better(markets, lost, short_of_price_drops(system, lost.bids, won, lost.outcomes, rounding), solver)

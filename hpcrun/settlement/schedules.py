@@ -1,23 +1,161 @@
-"""Solves a program that holds plants, whose integers are added only where a solution turns out to need them."""
+"""Solves a program that holds plants, until its solution is a schedule that they can truly run.
 
-from collections.abc import Callable, Sequence
+The generators that run are chosen first, by a MILP. With those held, the heads are followed by ever smaller steps,
+and further integers are added only where a solution turns out to need them.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from hpcrun.lp.answer import Answer
+from hpcrun.lp.expression import NOTHING, Expression
+from hpcrun.lp.integers import FEW_INTEGERS, Search, best_integers
 from hpcrun.lp.program import Program
+from hpcrun.lp.solver import Solver
 from hpcrun.plant.model import Plant
+from hpcrun.plant.schedule import Schedule
 
 # After so many rounds, a station that still needs integers gets them in all periods.
 _SPARING_ROUNDS = 2
 _ROUNDS = 6
+# Of each generator's range of flow: the first step towards the true heads, and one too small to change them.
+_FIRST_STEP = 0.5
+_LEAST_STEP = 1e-5
+_STEPS = 30
+# So often the generators are chosen again, at the heads that the last choice gave.
+_HEAD_PASSES = 3
+
+Solve = Callable[[Program], Answer]
 
 
-def solve_with_plants(program: Program, plants: Sequence[Plant], solve: Callable[[Program], Answer]) -> Answer:
-    """`solve` must give duals, also for a program with integers."""
-    for done in range(_ROUNDS):
-        answer = solve(program)
-        if answer.values is None:
+def solve_with_plants(
+    program: Program, plants: Sequence[Plant], solve: Solve, solver: Solver, starts: Sequence[Schedule] | None = None
+) -> Answer:
+    """`solve` must give duals, also for a program with integers.
+
+    The generators of `starts` are kept if they can be. Otherwise they are chosen anew, but only for a single scenario.
+    """
+    scheduler = Scheduler(program, plants, solve)
+    if not plants[0].groups:
+        return scheduler.tightened()
+    if starts is not None:
+        answer = scheduler.holding(starts)
+        if answer.values is not None or len(plants) > 1:
             return answer
-        tightened = [plant.tighten(program, answer.values, everywhere=done >= _SPARING_ROUNDS) for plant in plants]
-        if not any(tightened):
-            return answer
-    return Answer("stopped")
+    return scheduler.choosing(solver, Search(), starts)
+
+
+@dataclass(frozen=True, eq=False)
+class Scheduler:
+    program: Program
+    plants: Sequence[Plant]
+    solve: Solve
+
+    @property
+    def choices(self) -> np.ndarray:
+        return np.concatenate([plant.choices for plant in self.plants])
+
+    @property
+    def has_head(self) -> bool:
+        return bool(self.plants[0].head.groups)
+
+    def schedules(self, values: np.ndarray) -> list[Schedule]:
+        return [plant.schedule_at(values) for plant in self.plants]
+
+    def choices_in(self, schedules: Sequence[Schedule]) -> np.ndarray:
+        return np.concatenate([plant.choices_in(one) for plant, one in zip(self.plants, schedules, strict=True)])
+
+    def _tighten(self, values: np.ndarray, everywhere: bool = False) -> bool:
+        needed_integers = [plant.tighten(self.program, values, everywhere) for plant in self.plants]
+        return any(needed_integers)
+
+    def tightened(self) -> Answer:
+        for done in range(_ROUNDS):
+            answer = self.solve(self.program)
+            if answer.values is None:
+                return answer
+            if not self._tighten(answer.values, everywhere=done >= _SPARING_ROUNDS):
+                return answer
+        return Answer("stopped")
+
+    def holding(self, schedules: Sequence[Schedule]) -> Answer:
+        """The best true schedules that run the same generators as these."""
+        with self.program.fixed(self.choices, self.choices_in(schedules)):
+            if not self.has_head:
+                return self.tightened()
+            answer = self._at_true_heads(schedules, _FIRST_STEP)
+            # Sales that use the last drop leave no room for any step.
+            return answer if answer.values is not None else self._at_true_heads(schedules, _LEAST_STEP)
+
+    def _at_true_heads(self, schedules: Sequence[Schedule], step: float) -> Answer:
+        """Successive linear programming, within a trust region that halves."""
+        failures = 0
+        is_first = True
+        for _ in range(_STEPS):
+            for plant, around in zip(self.plants, schedules, strict=True):
+                plant.head.state_step(self.program, around, step, keeps_outputs=is_first)
+            answer = self.tightened()
+            if answer.values is None:
+                failures += 1
+                if step >= 1 or failures > 2:
+                    return answer
+                step = min(4 * step, 1)
+                continue
+            schedules = self.schedules(answer.values)
+            if all(plant.head.is_true(one) for plant, one in zip(self.plants, schedules, strict=True)):
+                return answer
+            step /= 2
+            is_first = False
+        return Answer("stopped")
+
+    def choosing(self, solver: Solver, search: Search, starts: Sequence[Schedule] | None = None) -> Answer:
+        """The best true schedules that are found. `starts` give the heads and a first solution."""
+        best = Answer("stopped")
+        worth = NOTHING
+        tried: list[np.ndarray] = []
+        for _ in range(_HEAD_PASSES if self.has_head else _ROUNDS):
+            for index, plant in enumerate(self.plants):
+                plant.head.state_curves(self.program, None if starts is None else starts[index])
+            with self._as_milp(worth):
+                chosen = best_integers(self.program, solver, search, self._first_solution(starts))
+            if chosen.values is None:
+                break
+            starts = self.schedules(chosen.values)
+            choices = self.choices_in(starts)
+            if best.values is not None and any(np.array_equal(choices, earlier) for earlier in tried):
+                break
+            tried.append(choices)
+            # Generators that were chosen to waste water are chosen again, without that means.
+            is_quick = not self.has_head and len(tried) <= _SPARING_ROUNDS and len(choices) <= FEW_INTEGERS
+            if is_quick and self._tighten(chosen.values):
+                continue
+            answer = self.holding(starts)
+            if answer.values is None or answer.duals is None:
+                continue
+            best = max(best, answer, key=lambda one: one.objective)
+            if not self.has_head:
+                return replace(best, bound=chosen.bound if len(tried) == 1 else np.inf)
+            starts = self.schedules(answer.values)
+            pairs = zip(self.plants, starts, strict=True)
+            worth = sum((plant.head.worth_of_head(one, answer.duals) for plant, one in pairs), NOTHING)
+        return replace(best, bound=np.inf)
+
+    def _first_solution(self, schedules: Sequence[Schedule] | None) -> np.ndarray | None:
+        if schedules is None:
+            return None
+        start = np.full(self.program.column_count, np.nan)
+        start[self.choices] = self.choices_in(schedules)
+        return start
+
+    @contextmanager
+    def _as_milp(self, worth: Expression) -> Iterator[None]:
+        self.program.integer[self.choices] = 1
+        self.program.maximise(worth)
+        try:
+            yield
+        finally:
+            self.program.integer[self.choices] = 0
+            self.program.maximise(worth, -1)

@@ -26,11 +26,12 @@ def settle(
     """A true clearing in every scenario, or None if some scenario has none. Check `keeps_limits`: it may sell too much.
 
     With ties won, bids can have several true clearings: `near` picks those nearest to a guess for each scenario.
+    With ties lost, a guess only says which generators to try first.
     """
 
     def outcome(index: int) -> Outcome | None:
         if ties == "against":
-            return outcome_with_ties_lost(markets[index], bids, solver)
+            return outcome_with_ties_lost(markets[index], bids, solver, None if near is None else near[index].schedule)
         if near is None:
             return best_of_fixed_points(markets[index], bids, solver, effort)
         return outcome_with_ties_won(markets[index], bids, solver, effort, near[index])

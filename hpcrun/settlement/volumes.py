@@ -21,6 +21,7 @@ from hpcrun.market.merit_order import merit_orders
 from hpcrun.market.outcome import ClearedReserves
 from hpcrun.market.reserve_clearing import ReserveClearing
 from hpcrun.position.any_price import add_full_sale
+from hpcrun.plant.schedule import Schedule
 from hpcrun.position.model import Position, add_position
 from hpcrun.position.offers import Offers, fixed_offers, free_offers, has_many_curves
 from hpcrun.position.outcome import Outcome
@@ -61,7 +62,7 @@ class HeldScenario:
         producer_dual[system.own_stations] = (
             answer.duals[position.plant.river.reservoir_balance[:, : system.periods]] / weight
         )
-        schedule = position.plant.schedule.at(values)
+        schedule = position.plant.schedule_at(values)
         # A sale beyond the capacity breaks a limit even where intraday purchases cover it.
         oversold = x[market.sale] - market.scenario.capacity[system.own]
         return Outcome(
@@ -167,13 +168,14 @@ def best_volumes(
     choose_offers: bool = False,
     held: Sequence[ClearedReserves] | None = None,
     near: Sequence[ClearedReserves] | None = None,
+    starts: Sequence[Schedule] | None = None,
     lenient: bool = False,
     effort: Effort = FULL,
 ) -> tuple[Bids, list[Outcome]] | None:
     """The best schedules at the held day-ahead prices, or None if there are none.
 
     With `choose_offers` the volumes of the bids are chosen too. Unless they are `held`, the reserve prices may change,
-    and the search for them starts at `near`.
+    and the search for them starts at `near`. The generators that run in `starts` are kept if they can be.
     """
     program = Program()
     offers = free_offers(program, markets[0].system) if choose_offers else fixed_offers(program, bids)
@@ -208,7 +210,7 @@ def best_volumes(
             )
         return reduced.expanded(solver.with_duals(reduced.program, answer))
 
-    answer = solve_with_plants(program, [part.position.plant for part in parts], solve)
+    answer = solve_with_plants(program, [part.position.plant for part in parts], solve, solver, starts)
     if answer.values is None:
         return None
     outcomes = [part.outcome(answer, weight) for part, weight in zip(parts, weights, strict=True)]

@@ -6,6 +6,7 @@ schedule exists at the prices found.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain, islice
 
 import numpy as np
@@ -68,10 +69,13 @@ def outcome_with_ties_won(market: DayAhead, bids: Bids, solver: Solver, effort: 
     clearing = Clearing(market)
 
     def schedule(duals: np.ndarray, lenient: bool) -> Outcome | None:
+        # Held generators would break a limit at any price, where others need not.
+        starts = None if guess.schedule is None or lenient else [guess.schedule]
+        volumes = partial(best_volumes, [market], [duals], bids, solver, starts=starts, lenient=lenient, effort=effort)
         found = None
         if guess.reserves is not None and duals is guess.duals:
-            found = best_volumes([market], [duals], bids, solver, held=[guess.reserves], lenient=lenient, effort=effort)
-        found = found or best_volumes([market], [duals], bids, solver, lenient=lenient, effort=effort)
+            found = volumes(held=[guess.reserves])
+        found = found or volumes()
         return None if found is None else found[1][0]
 
     candidates = candidate_duals(clearing, bids, solver, guess.release, best=True)

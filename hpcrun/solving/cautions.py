@@ -11,7 +11,7 @@ from hpcrun.problem.schema import Problem
 from hpcrun.problem.stations import counted_yields, future_yield, river_from
 from hpcrun.problem.system import System
 from hpcrun.results.gap import is_meaningless
-from hpcrun.solving.plant_cautions import river_cautions, schedule_cautions
+from hpcrun.solving.plant_cautions import generator_cautions, river_cautions, schedule_cautions
 from hpcrun.text import listed
 
 # Shortage sets the price to the cap, so more than this share of the demand colours the whole answer.
@@ -25,6 +25,7 @@ def problem_cautions(problem: Problem, system: System) -> list[str]:
         *_beyond_the_caps(system),
         *_suspect_days(problem),
         *river_cautions(problem),
+        *generator_cautions(problem, system),
     ]
 
 

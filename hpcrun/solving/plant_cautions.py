@@ -37,6 +37,16 @@ def river_cautions(problem: Problem) -> Iterator[str]:
         yield f"the starting level of {listed(sorted(outside))} lies just outside its reservoir, so the limit is used"
 
 
+def generator_cautions(problem: Problem, system: System) -> Iterator[str]:
+    if len(system.generators.with_head):
+        yield (
+            "no bound on the profit is proven: output that depends on the head is not linear, and the planner follows "
+            "it only near its own schedules"
+        )
+    if rivals := [name for name, unit in problem.units.items() if unit.generators and not unit.strategic]:
+        yield f"only the producer runs whole generators, so those of {listed(rivals)} count as a plain turbine"
+
+
 def schedule_cautions(system: System, found: Solution) -> Iterator[str]:
     names = np.array(system.station_names)
     pairs = list(zip(system.scenarios, found.outcomes, strict=True))

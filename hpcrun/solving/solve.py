@@ -167,7 +167,8 @@ class Solve:
         record = self.record
         if not self.loses_ties:
             return run_method(method, self.system, record, solver)
-        searches = method in _SEARCHING
+        # The search for better bids knows nothing of whole generators, whose bids are only rounded.
+        searches = method in _SEARCHING and not self.system.generators
         try:
             run_method(method, self.system, record, solver.within(solver.seconds_left * _SHARE_WITH_TIES_WON))
         except OutOfTime:

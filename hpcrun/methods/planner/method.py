@@ -11,6 +11,7 @@ from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import Bids, within_limits
 from hpcrun.market.day_ahead import DayAhead, markets_of
 from hpcrun.methods.planner.auctions import auctions_of
+from hpcrun.methods.planner.commitment import Commitment
 from hpcrun.methods.planner.groups import bracketed_sample, group_counts, planned_in_groups
 from hpcrun.methods.planner.plan import Goal, Plan, Planned
 from hpcrun.methods.planner.portfolio import as_portfolios, for_each_bidder, leaders
@@ -122,6 +123,11 @@ class Planner:
             self.best = found
             self.value = value
 
+    def _offer_bound(self, bound: float, with_foresight: bool = False) -> None:
+        """A plan that takes the heads as given bounds nothing."""
+        if not len(self.system.generators.with_head):
+            self.tally.offer_bound(bound, with_foresight)
+
     def _try_starts(self, starts: Sequence[Bids]) -> None:
         for bids in starts:
             self._keep(mended(self.markets, within_reach(self.system, bids, self.solver), self.solver, QUICK))
@@ -157,7 +163,7 @@ class Planner:
             planned = planned_in_groups(self.system, self.goal, auctions, count, self.solver)
             if planned is None:
                 return
-            self.tally.offer_bound(planned.value, with_foresight=count == len(self.markets))
+            self._offer_bound(planned.value, with_foresight=count == len(self.markets))
             if self.tally.is_closed:
                 return
             proposer = Proposer(self.markets, auctions, self.solver)
@@ -170,7 +176,7 @@ class Planner:
         plan = Plan(self.markets, self.goal, self.solver)
         if (planned := plan.solve(self.solver)) is not None:
             log.debug("%s: bound %.2f", self.goal.value, planned.value)
-            self.tally.offer_bound(planned.value)
+            self._offer_bound(planned.value)
             self._hold_to_curves(plan, planned)
 
     def _plan_beside_rivals(self) -> None:
@@ -197,6 +203,9 @@ class Planner:
     def _hold_to_curves(self, plan: Plan, relaxed: Planned) -> None:
         proposer = Proposer(self.markets, plan.auctions, self.solver)
         if self.tally.is_closed or (nearest := proposer.propose(relaxed)) is None:
+            return
+        if self.system.generators:
+            self._commit_generators(plan, relaxed, proposer)
             return
         if nearest.miss <= _NEARLY_A_CURVE or len(self.markets) * self.system.periods <= _FEW_PLACES:
             self._settle(proposer, nearest, relaxed)
@@ -227,6 +236,17 @@ class Planner:
             for chain in plan.chains:
                 chain.allow_rises(np.arange(chain.rise.shape[1])[:, None] == 0)
             self._try_nearest(proposer, plan.solve(self.solver), _STIFFNESS[-1])
+
+    def _commit_generators(self, plan: Plan, relaxed: Planned, proposer: Proposer) -> None:
+        for planned in Commitment(plan, relaxed, proposer, self._offer_bound, self.solver).plans():
+            proposal = proposer.propose(planned, _STIFFNESS[-1])
+            if proposal is not None and proposal.miss <= TIE:
+                self._settle(proposer, proposal, planned)
+            if proposal is not None and self.value < planned.value - _SMALL_GAIN * abs(planned.value):
+                self.tried.clear()
+                self._choose_volumes(proposer, planned, proposal)
+            if self.tally.is_closed:
+                return
 
     def _try_steps(self, plan: Plan, proposer: Proposer, planned: Planned | None, stiffness: float) -> None:
         """Tries the nearest curves. For as long as they miss the plan, it plans again with only their steps."""
@@ -273,5 +293,6 @@ def _at_guessed_prices(
     held = [guess.reserves for guess in guesses if guess.reserves is not None]
     if len(duals) < len(guesses):
         return None
-    found = best_volumes(markets, duals, bids, solver, choose_offers=True, held=held, effort=QUICK)
+    starts = [guess.schedule for guess in guesses if guess.schedule is not None] or None
+    found = best_volumes(markets, duals, bids, solver, choose_offers=True, held=held, starts=starts, effort=QUICK)
     return None if found is None else solution(markets[0].system, *found)

@@ -1,12 +1,14 @@
 """The producer in all scenarios as one program, kept in one solver session so that each LP starts from the last."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import Enum
+from functools import partial
 
 import numpy as np
 
 from hpcrun.lp.answer import Answer
+from hpcrun.lp.integers import FEW_INTEGERS
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Session, Solver
 from hpcrun.lp.tolerances import TIE
@@ -17,6 +19,7 @@ from hpcrun.methods.planner.chain import Chain
 from hpcrun.methods.planner.order import add_proven_order
 from hpcrun.methods.planner.revenue import add_revenue
 from hpcrun.methods.planner.true_cost import add_others_cost
+from hpcrun.plant.schedule import Schedule
 from hpcrun.plant.turbine import cut_poorest_segments
 from hpcrun.position.any_price import add_full_sale
 from hpcrun.position.model import add_position
@@ -25,6 +28,7 @@ from hpcrun.position.outcome import Solution
 from hpcrun.problem.products import DAY_AHEAD
 from hpcrun.problem.system import System
 from hpcrun.settlement.power import expected_true_cost
+from hpcrun.settlement.schedules import Scheduler
 
 _NODES = 500
 _MILP_SECONDS = 5.0
@@ -48,6 +52,10 @@ class Planned:
     # What one more MW would save everyone; infinite in a plan for profit, which wants the highest price.
     marginal_cost: Mapping[str, np.ndarray]
     release: np.ndarray  # scenario, own station, outlet, period
+    # By market, like the sales: what the rows between the scenarios pay for a MW, in the plan's own units.
+    multipliers: Mapping[str, np.ndarray] = field(default_factory=dict)
+    unsold: Mapping[str, np.ndarray] = field(default_factory=dict)  # the part of the sales that is only offered
+    schedules: Sequence[Schedule] | None = None  # by scenario, if whole generators have been chosen
 
 
 class Plan:
@@ -79,16 +87,19 @@ class Plan:
                 reserves = add_others_cost(program, market, columns, positions[-1], self._weight[index], held)
                 self._balances.append({DAY_AHEAD: rows[market.bus_balance[system.bus[system.own]]], **reserves})
         self.sales = {name: np.stack([one.sales[name] for one in positions], 1) for name in system.markets}
+        self.plants = [one.plant for one in positions]
         self._release = np.array([one.plant.schedule.outflow[system.own_stations] for one in positions])
         if goal is Goal.PROFIT:
             add_revenue(program, markets, self.auctions, self.sales, self._weight)
 
+        first_row = program.row_count
         is_below = add_proven_order(program, markets, self.auctions, self.sales)
-        self._offered = {name: steps.swapaxes(0, 1) for name, steps in offers.steps.items()}
+        self._shared_rows = np.arange(first_row, program.row_count)
+        self.offered = {name: steps.swapaxes(0, 1) for name, steps in offers.steps.items()}
         for name, sold in self.sales.items():
             # sold <= offered, where no other point's row says so already
             top = ~is_below[name]
-            offered = np.broadcast_to(self._offered[name], sold.shape)
+            offered = np.broadcast_to(self.offered[name], sold.shape)
             program.at_most("sold_within_offer", int(top.sum()), 0, (1, sold[top]), (-1, offered[top]))
         self._integers = np.flatnonzero(program.integer)
         program.integer[:] = 0
@@ -124,13 +135,16 @@ class Plan:
 
     def add_curves(self, orders: Sequence[np.ndarray]) -> None:
         """Makes the sales rise along each auction's points, in the given order. The plan is then no bound."""
+        first_row = self.program.row_count
         for auction, order in zip(self.bidding, orders, strict=True):
             self.chains.append(Chain(self.program, auction, order, self.sales))
+        self._shared_rows = np.append(self._shared_rows, np.arange(first_row, self.program.row_count))
 
     def solve(self, solver: Solver) -> Planned | None:
         """As an LP."""
         # The simplex method is slow once two bidders' curves tie the scenarios together.
         is_tangled = min(len(self.system.active_bidders), len(self.markets)) > 1
+        is_tangled |= bool(self.system.generators) and len(self.markets) > 1
         if self._session is None:
             self._session = solver.load(self.program)
         else:
@@ -149,6 +163,33 @@ class Plan:
         answer = solver.solve(program, nodes=_NODES, good_enough_after=min(solver.seconds_left / 10, _MILP_SECONDS))
         return None if answer.values is None else self._planned(solver.solve_pinned(program, answer.values))
 
+    def restore_integers(self) -> None:
+        """Those of the minimum offers."""
+        self.program.integer[self._integers] = 1
+
+    def bound_with_integers(self, solver: Solver, seconds: float) -> float:
+        """With whole generators, as far as a MILP's search comes in that time. For a plan without curves."""
+        choices = self.scheduler(solver).choices
+        self.program.integer[choices] = 1
+        nodes = _NODES if len(choices) <= FEW_INTEGERS else 1
+        answer = solver.solve(self.program, nodes=nodes, seconds=seconds, good_enough_after=seconds)
+        self.program.integer[choices] = 0
+        return np.inf if answer.status == "infeasible" else self.in_euros(answer.bound)
+
+    def scheduler(self, solver: Solver) -> Scheduler:
+        """Finds true schedules of generators in this plan's program."""
+        return Scheduler(self.program, self.plants, partial(solver.solve_reduced, nodes=_NODES))
+
+    def planned(self, answer: Answer) -> Planned | None:
+        """For an answer of the `scheduler`."""
+        planned = self._planned(answer)
+        if planned is None or answer.values is None:
+            return None
+        return replace(planned, schedules=[plant.schedule_at(answer.values) for plant in self.plants])
+
+    def in_euros(self, objective: float) -> float:
+        return objective * self.system.hours / len(self.markets)
+
     def _planned(self, answer: Answer) -> Planned | None:
         if answer.values is None or answer.duals is None:
             return None
@@ -163,8 +204,17 @@ class Plan:
             cost = marginal_cost[auction.market]
             sold = sales[auction.market][auction.bidders].sum(0)
             cost[auction.bidders] = _pooled(self.system, cost[auction.bidders[0]], sold)
-        value = answer.objective * self.system.hours / len(self.markets)
-        return Planned(value, sales, marginal_cost, answer.values[self._release])
+        shared_duals = np.zeros(self.program.row_count)
+        shared_duals[self._shared_rows] = answer.duals[self._shared_rows]
+        paid = -(shared_duals @ self.program.matrix())
+        return Planned(
+            value=self.in_euros(answer.objective),
+            sales=sales,
+            marginal_cost=marginal_cost,
+            release=answer.values[self._release],
+            multipliers={name: paid[columns] for name, columns in self.sales.items()},
+            unsold={name: sales[name] - answer.values[columns] for name, columns in self.sales.items()},
+        )
 
 
 def _pooled(system: System, cost: np.ndarray, sold: np.ndarray) -> np.ndarray:

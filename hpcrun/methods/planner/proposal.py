@@ -154,4 +154,5 @@ class Proposer:
             for name, cleared in highest.reserves.items()
         }
         duals = clearing_duals(market, x, bids, self.solver, up_to=wanted[DAY_AHEAD])
-        return Guess(release, duals, MeritOrders(dispatch, reserves))
+        schedule = None if planned.schedules is None else planned.schedules[index]
+        return Guess(release, duals, MeritOrders(dispatch, reserves), schedule)

@@ -20,6 +20,7 @@ DIMENSIONS = {
     "unit": "generating unit",
     "strategic_unit": "bidder: a unit of the producer, or with bidding per_bus its bus",
     "station": "hydro station",
+    "generator": "generator of the producer",
     "bus": "bus",
     "line": "transmission line",
     "product": "reserve product",

@@ -23,6 +23,7 @@ PARTS = {
     "intraday": ("Intraday", style.GREEN),
     "water": ("Water used or saved", style.SKY),
     "fuel": ("Fuel", style.PALE),
+    "starts": ("Starts", GREY),
 }
 # By column: label, marker, colour and dashes.
 _MARKS = {

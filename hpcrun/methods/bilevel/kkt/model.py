@@ -71,7 +71,7 @@ class KktModel:
 
         market = self.clearings[index].market
         position = self.positions[index]
-        schedule = position.plant.schedule.at(values)
+        schedule = position.plant.schedule_at(values)
         reserves = {}
         if market.system.has_fcr:
             sold = read("rival_reserve")

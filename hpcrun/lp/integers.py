@@ -1,0 +1,105 @@
+"""Good solutions of a MILP in which a solver's own search is slow to find any: a dive, then a search around it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcrun.lp.answer import Answer
+from hpcrun.lp.program import Program
+from hpcrun.lp.reduced import Reduced
+from hpcrun.lp.solver import Solver
+from hpcrun.lp.tolerances import SOLVER, TIE
+
+# Up to so many integers, the MILP is solved as it is.
+FEW_INTEGERS = 150
+_NODES_IF_FEW = 2000
+_NODES = 100
+_GAP = 1e-4
+
+
+class Search(NamedTuple):
+    """At depth 0 there is only the dive, at 1 a search between it and the relaxation, and beyond that a full one."""
+
+    depth: int = 1
+    seconds: float = np.inf  # for the search
+
+
+def best_integers(program: Program, solver: Solver, search: Search, start: np.ndarray | None = None) -> Answer:
+    """`start` is NaN where it is unknown. The answer has no duals, and its bound holds for the whole program."""
+    reduced = Reduced(program, SOLVER)
+    if reduced.is_infeasible:
+        return Answer("infeasible", bound=-np.inf)
+    start = None if start is None else start[reduced.columns]
+    return reduced.expanded(_best_integers(reduced.program, solver, search, start))
+
+
+def _best_integers(program: Program, solver: Solver, search: Search, start: np.ndarray | None) -> Answer:
+    integers = np.flatnonzero(program.integer)
+    if len(integers) <= FEW_INTEGERS:
+        return solver.solve(program, nodes=_NODES_IF_FEW, start=start)
+    dive = _Dive(program, integers, solver)
+    relaxed = dive.within(dive.lower, dive.upper)
+    if relaxed.values is None:
+        return relaxed
+    best = dive.from_(relaxed)
+    if start is not None and np.isfinite(start[integers]).all():
+        kept = start[integers].clip(dive.lower, dive.upper)
+        best = max(best, dive.within(kept, kept), key=lambda answer: answer.objective)
+    if best.values is None:
+        return solver.solve(program, gap=_GAP, nodes=10 * _NODES, seconds=search.seconds, start=start)
+    bound = relaxed.objective
+    if search.depth == 1:
+        both = np.array([relaxed.values[integers], best.values[integers]])
+        program.lower[integers] = np.floor(both.min(0) + TIE)
+        program.upper[integers] = np.ceil(both.max(0) - TIE)
+    if search.depth > 0 and search.seconds > 0:
+        nodes = 1 + _NODES * (search.depth - 1)
+        found = solver.solve(program, gap=_GAP, nodes=nodes, seconds=search.seconds, start=best.values)
+        best = max(best, found, key=lambda answer: answer.objective)
+        if search.depth > 1:
+            bound = min(bound, found.bound)
+    return replace(best, status="stopped", bound=bound, duals=None)
+
+
+class _Dive:
+    """Rounds a few integers at a time, to the side that costs less, in an LP that is kept warm."""
+
+    def __init__(self, program: Program, integers: np.ndarray, solver: Solver) -> None:
+        self.integers = integers
+        self.solver = solver
+        self.lower = program.lower[integers]
+        self.upper = program.upper[integers]
+        program.integer[integers] = 0
+        self.session = solver.load(program)
+        program.integer[integers] = 1
+
+    def within(self, lower: np.ndarray, upper: np.ndarray) -> Answer:
+        self.session.set_bounds(self.integers, lower, upper)
+        return self.solver.run(self.session)
+
+    def from_(self, answer: Answer) -> Answer:
+        lower = self.lower
+        upper = self.upper
+        while answer.values is not None:
+            values = answer.values[self.integers]
+            distance = np.abs(values - values.round())
+            if distance.max() <= TIE:
+                break
+            first = np.argmax(distance)
+            # Those of one value are, as a rule, one run of one generator.
+            together = np.abs(values - values[first]) <= TIE / 2
+            for chosen in (together, np.arange(len(values)) == first):
+                sides = [
+                    (np.where(chosen, np.ceil(values), lower), upper),
+                    (lower, np.where(chosen, np.floor(values), upper)),
+                ]
+                if values[first] % 1 > 0.5:
+                    sides.reverse()
+                answers = [self.within(*side) for side in sides]
+                better = int(answers[1].objective >= answers[0].objective)
+                if answers[better].values is not None:
+                    break
+            answer = answers[better]
+            lower, upper = sides[better]
+        return answer

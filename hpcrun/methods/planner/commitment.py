@@ -1,0 +1,193 @@
+"""Unit commitment for a plan: which generators run in each scenario. docs/generators.md describes the method.
+
+Only the curves tie the scenarios together. So each scenario chooses its generators alone, near its planned sales and
+at the plan's Lagrange multipliers, and one LP then finds the best curves for all those choices.
+"""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from hpcrun.lp.integers import FEW_INTEGERS, Search
+from hpcrun.lp.program import Sum
+from hpcrun.lp.solver import Solver
+from hpcrun.lp.tolerances import TIE
+from hpcrun.market.day_ahead import markets_of
+from hpcrun.methods.planner.plan import Plan, Planned
+from hpcrun.methods.planner.proposal import Proposer
+from hpcrun.plant.schedule import Schedule
+from hpcrun.position.model import breach_price
+
+log = logging.getLogger(__name__)
+
+# Leaving the planned sale costs ever more: for so much of the capacity, this share of the price.
+_TIER_WIDTHS = np.array([0.01, 0.02, 0.05, np.inf])
+_TIER_COSTS = np.array([0.01, 0.04, 0.12, 1.0])
+_STIFFER = 4.0
+# Of the volume: a plan that its curves miss by less is not solved again along them.
+_NEARLY_A_CURVE = 0.005
+# Of the value: a round that gains less is followed by a deeper search.
+_SMALL_GAIN = 1e-3
+_DEEPEST = 3
+_ROUNDS_WITHOUT_A_PLAN = 5
+
+
+class Commitment:
+    """`plan` has been solved as a relaxation, which gave `relaxed`."""
+
+    def __init__(
+        self, plan: Plan, relaxed: Planned, proposer: Proposer, offer_bound: Callable[[float], None], solver: Solver
+    ) -> None:
+        self.plan = plan
+        self.system = plan.system
+        self.relaxed = relaxed
+        self.proposer = proposer
+        self.offer_bound = offer_bound
+        self.solver = solver
+        self.one_core = replace(solver, threads=1) if solver.is_parallel else solver
+
+    def plans(self) -> Iterator[Planned]:
+        """Ever better plans with whole generators. The caller stops asking once its gap is closed."""
+        nearest = self.proposer.propose(self.relaxed)
+        if nearest is None:
+            return
+        if len(self.plan.markets) == 1 or len(self.plan.scheduler(self.solver).choices) <= FEW_INTEGERS:
+            yield from self._in_one_piece()
+            return
+        self.plan.add_curves(self.proposer.orders)
+        target = self.relaxed if nearest.miss <= _NEARLY_A_CURVE else self._along_curves()
+        if target is not None and (target := self._with_allowed_steps(target)) is not None:
+            yield from self._by_scenario(target)
+
+    def _in_one_piece(self) -> Iterator[Planned]:
+        plan = self.plan
+        plan.restore_integers()
+        if len(plan.markets) > 1:
+            self.offer_bound(plan.bound_with_integers(self.solver, self.solver.seconds_left / 4))
+        plan.add_curves(self.proposer.orders)
+        for chain in plan.chains:
+            if chain.rise.shape[1] > chain.auction.rules.segments:
+                chain.limit_steps(plan.program)
+        is_relaxation = len(plan.markets) == 1 and all(chain.rise.shape[1] == 1 for chain in plan.chains)
+        best: Planned | None = None
+        for depth in range(_DEEPEST + 1):
+            search = Search(depth, self.solver.seconds_left / 5)
+            answer = plan.scheduler(self.solver).choosing(self.solver, search, best and best.schedules)
+            if is_relaxation:
+                self.offer_bound(plan.in_euros(answer.bound))
+            planned = plan.planned(answer)
+            if planned is not None and (best is None or planned.value > best.value + TIE):
+                best = planned
+                yield planned
+            if len(plan.scheduler(self.solver).choices) <= FEW_INTEGERS and not len(self.system.generators.with_head):
+                return
+
+    def _along_curves(self) -> Planned | None:
+        """Where the relaxation sells no reserve for want of a day-ahead sale, the curves may rely on that too."""
+        unlimited = {name: np.full(sold.shape, np.inf) for name, sold in self.relaxed.sales.items()}
+        if any([chain.let_sale_limit_reserve(self.relaxed.sales, unlimited) for chain in self.plan.chains]):
+            if (limited := self.plan.solve(self.solver)) is not None:
+                log.debug("limited %.2f", limited.value)
+                return limited
+            for chain in self.plan.chains:
+                if not chain.auction.takes_all_below_price:
+                    chain.follow_curve()
+        return self.plan.solve(self.solver)
+
+    def _with_allowed_steps(self, target: Planned) -> Planned | None:
+        """Fixes the places of the steps, in each market that allows fewer of them than it has points."""
+        chains = self.plan.chains
+        is_short = [chain.rise.shape[1] > chain.auction.rules.segments for chain in chains]
+        if not any(is_short) or (proposal := self.proposer.propose(target)) is None:
+            return target
+        for chain, rises, needs_it in zip(chains, proposal.rises, is_short, strict=True):
+            if needs_it:
+                chain.allow_rises(rises)
+        return target if proposal.miss <= _NEARLY_A_CURVE else self.plan.solve(self.solver)
+
+    def _by_scenario(self, target: Planned) -> Iterator[Planned]:
+        solver = self.solver
+        scenarios = range(len(self.plan.markets))
+        best: Planned | None = None
+        depth = 0
+        stiffness = 1.0
+        closing_seconds = 0.0
+        has_bound = bool(len(self.system.generators.with_head))
+        for done in count(1):
+            cores = solver.threads if solver.is_parallel else 1
+            seconds = 0.7 * (solver.seconds_left - 1.5 * closing_seconds) * cores / len(scenarios)
+            search = Search(depth, seconds)
+            schedules = solver.map(lambda index: self._choose(index, target, stiffness, search), scenarios)  # noqa: B023
+            if any(schedule is None for schedule in schedules):
+                return
+            started = solver.clock.now()
+            log.debug("chosen")
+            planned = self.plan.planned(self.plan.scheduler(solver).holding([one for one in schedules if one]))
+            log.debug("round %d at depth %d: %s", done, depth, planned and planned.value)
+            gain = -np.inf if planned is None else planned.value - (best.value if best else -np.inf)
+            if planned is not None and gain > 0:
+                best = target = planned
+                yield planned
+            else:
+                stiffness *= _STIFFER
+            closing_seconds = solver.clock.now() - started
+            if best is None:
+                if done == _ROUNDS_WITHOUT_A_PLAN:
+                    return
+            elif gain <= _SMALL_GAIN * abs(best.value):
+                if depth == _DEEPEST:
+                    return
+                if depth > 0 and not has_bound:
+                    has_bound = True
+                    self.offer_bound(self._lagrangian_bound())
+                depth += 1
+
+    def _choose(self, index: int, target: Planned, stiffness: float, search: Search) -> Schedule | None:
+        system = self.system
+        scenario = system.scenarios[index]
+        alone = Plan(markets_of(replace(system.alone(scenario), any_price_scenario=None)), self.plan.goal, self.one_core)
+        program = alone.program
+        # A scenario without weight has no say in the curves.
+        has_say = scenario.probability > TIE
+        for name, columns in alone.sales.items():
+            sold = columns[:, 0]
+            planned = target.sales[name][:, index] - target.unsold[name][:, index]
+            if has_say:
+                program.reward(
+                    sold, target.multipliers[name][:, index] / (len(system.scenarios) * scenario.probability)
+                )
+            costs = np.minimum(stiffness * _TIER_COSTS * self._price_level(name), breach_price(system))
+            costs = costs if has_say else np.full(len(costs), breach_price(system))
+            widths = _TIER_WIDTHS[:, None, None] * np.maximum(target.sales[name].max((1, 2)), 1.0)[:, None]
+            more, less = program.variables("off_plan", (2, len(costs), *sold.shape), 0, widths, -costs[:, None, None])
+            program.equal("near_plan", sold.shape, planned, (1, sold), Sum(-1, more), Sum(1, less))
+            # The offers that the other scenarios need may have to be deliverable here too.
+            others = np.delete(target.sales[name], index, 1).max(1)
+            offered = alone.offered[name][:, 0]
+            missing = program.variables("offered_less", sold.shape, gain=-costs[-1])
+            program.at_least("offered_for_others", sold.shape, others, (1, offered), (1, missing))
+        starts = None if target.schedules is None else [target.schedules[index]]
+        scheduler = alone.scheduler(self.one_core)
+        values = scheduler.choosing(self.one_core, search, starts).values
+        return None if values is None else scheduler.schedules(values)[0]
+
+    def _price_level(self, market: str) -> float:
+        prices = [np.abs(one.highest_price) for one in self.plan.bidding if one.market == market]
+        return max(float(np.median(prices)), 1.0)
+
+    def _lagrangian_bound(self) -> float:
+        """Each scenario's own MILP, which pays the relaxation's multipliers in place of keeping the proven order."""
+        system = self.system
+        count = len(system.scenarios)
+
+        def bound(index: int) -> float:
+            markets = markets_of(replace(system, scenarios=system.scenarios[index : index + 1]))
+            alone = Plan(markets, self.plan.goal, self.one_core)
+            for name, columns in alone.sales.items():
+                alone.program.reward(columns[:, 0], self.relaxed.multipliers[name][:, index] / count)
+            return alone.bound_with_integers(self.one_core, self.solver.seconds_left / count)
+
+        return sum(self.solver.map(bound, range(count)))
