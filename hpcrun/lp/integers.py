@@ -86,7 +86,8 @@ class _Dive:
             distance = np.abs(values - values.round())
             if distance.max() <= TIE:
                 break
-            first = np.argmax(distance)
+            first = np.flatnonzero(distance > TIE)[-1]
+            # From the last column on: of five orders tried on a river, that lost least.
             # Those of one value are, as a rule, one run of one generator.
             together = np.abs(values - values[first]) <= TIE / 2
             for chosen in (together, np.arange(len(values)) == first):

@@ -14,8 +14,8 @@ Each must stay below the next of its unit: what the methods take for equal is th
 | CHECKED_PRICE | 1e-4  | EUR/MWh          | a margin that verification takes for a tie                       |
 | CHECKED_WATER | 1e-3  | m3/s x periods   | by how much a verified reservoir may miss its balance or limits  |
 | ON_CURVE      | 1e-3  | MW               | how near the heads are followed                                  |
-| CHECKED_CURVE | 1e-2  | MW               | how far a verified output may lie from a generator's true curve  |
 | CHECKED_EUR   | 5e-3  | EUR              | by how much a stored sum may differ from what its parts give     |
+| CHECKED_CURVE | 1e-2  | MW               | how far a verified output may lie from a generator's true curve  |
 """
 
 NEGLIGIBLE = 1e-10
@@ -28,8 +28,8 @@ CHECKED_MW = 1e-4
 CHECKED_PRICE = 1e-4
 CHECKED_WATER = 1e-3
 ON_CURVE = 1e-3
-CHECKED_CURVE = 1e-2
 CHECKED_EUR = 5e-3
+CHECKED_CURVE = 1e-2
 
 
 def clearing_cost_slack(demand_mw: float) -> float:

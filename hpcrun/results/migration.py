@@ -26,6 +26,9 @@ def migrated(result: xr.Dataset) -> xr.Dataset:
     if "product" not in result.coords:
         products = np.array([FCR_N] if result["fcr_demand"].notnull().any() else [], dtype=str)
         result = result.assign_coords(product=("product", products, {"units": "1", "long_name": "product"}))
+    for dim, labels in (("later_period", np.zeros(0, int)), ("generator", np.zeros(0, str))):
+        if dim not in result.coords:
+            result = result.assign_coords({dim: (dim, labels, {"units": "1", "long_name": dim.replace("_", " ")})})
     return _completed(result, 3, _derived_for_format_3(result))
 
 

@@ -16,6 +16,7 @@ from hpcrun.problem.violations import Violations
 from hpcrun.results.schema import SETTLEMENT
 from hpcrun.results.verification import axis_names
 from hpcrun.settlement.settle import Ties, settle
+from hpcrun.settlement.smoothing import smoothed
 from hpcrun.settlement.verification import check_offered_volumes
 from hpcrun.solving.result import NO_COMPARISON, Results
 from hpcrun.solving.solve import Solve
@@ -30,6 +31,7 @@ def settle_bids(
     found = settle(markets_of(system), bids, Solver(), ties=ties)
     if found is None:
         raise SolverError(f"{problem.name}: no clearing of the bids was found")
+    found = smoothed(system, found, Solver())
     results = Results(problem, system, {"method": SETTLEMENT, "solver": "highs", "ties": ties})
     verdict = results.check(found)
     if not verdict.ok:

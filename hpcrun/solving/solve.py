@@ -27,6 +27,7 @@ from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.results.verification import Verification
 from hpcrun.settlement.rounding import check_tick
+from hpcrun.settlement.smoothing import can_be_smoothed, smoothed
 from hpcrun.solving.cautions import search_cautions
 from hpcrun.solving.result import NO_COMPARISON, Comparison, Results
 from hpcrun.solving.start import Start, read_start
@@ -69,6 +70,7 @@ class Solve:
         self.completion: tuple[Solution, Solution] | None = None  # the latest bids, and the same for every price
         if self.loses_ties:
             check_tick(self.system, settings.price_tick, "price_tick")
+        self.smooth: Solution | None = None  # the final bids, with a smooth schedule
         self.verified_ready: Ready | None = None
         self.threads = settings.threads or usable_cores()
         self.verified: Solution | None = None
@@ -99,6 +101,7 @@ class Solve:
             self.record.end()
         self._verify_best()
         self._verify_baseline()
+        self._smooth()
         # A solver that overruns is left to stop by itself.
         self.finished.wait(min(max(1.03 * self.settings.time_limit - self.record.seconds, 0), 5))
         return self._conclude()
@@ -110,6 +113,7 @@ class Solve:
         self._work(replace(Solver.for_rounds(rounds), stop=self.record.stop))
         self._verify_best()
         self._verify_baseline()
+        self._smooth()
         return self._conclude()
 
     def _conclude(self) -> xr.Dataset:
@@ -120,6 +124,17 @@ class Solve:
         for refutation in self._refutations(self.verified):
             warnings.warn(f"{self.problem.name}: {refutation}", BoundRefuted, stacklevel=2)
         return self._result(self.verified, "time_limit" if self.ran_out_of_time else "feasible")
+
+    def _smooth(self) -> None:
+        """Only the final schedule, so that the search loses no time."""
+        if self.verified is None or not can_be_smoothed(self.system):
+            return
+        shown = self.verified
+        if self.completion is not None and self.completion[0] is shown:
+            shown = self.completion[1]
+        smooth = smoothed(self.system, shown, Solver(threads=self.threads))
+        if self._passes(smooth, "a smoother schedule"):
+            self.smooth = smooth
 
     def _take_start(self) -> None:
         """`paper` and `price_taker` give bids of their own kind, so they keep only what the same method found."""
@@ -317,4 +332,6 @@ class Solve:
             solution = self.completion[1]
         elif solution is not None and self.completes and not self.loses_ties:
             cautions.append("the curves could not be completed, so they hold only at the scenarios' own prices")
+        if self.smooth is not None:
+            solution = self.smooth
         return self.results.build(solution, self.comparison, known, cautions)

@@ -25,6 +25,7 @@ DIMENSIONS = {
     "line": "transmission line",
     "product": "reserve product",
     "period": "period of the day, from 1",
+    "later_period": "period of the look-ahead, from 1",
     "segment": "step of the offer curve, from 1",
     "turbine_segment": "segment of the turbine curve, from 1",
     "progress": "entry of the solver's progress log",

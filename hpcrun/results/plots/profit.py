@@ -72,7 +72,8 @@ def finished_runs(data: xr.Dataset, more: Sequence[str] = ()) -> pd.DataFrame:
         if f"expected_profit_{part}" in data:
             columns[part] = data[f"expected_profit_{part}"]
         else:
-            columns[part] = (data["probability"] * data[f"profit_{part}"]).sum("scenario")
+            # An earlier cube has no starts.
+            columns[part] = (data["probability"] * data.get(f"profit_{part}", 0.0)).sum("scenario")
     runs = xr.Dataset(columns).expand_dims("_run").to_dataframe().reset_index().dropna(subset="expected_profit")
     if runs.empty:
         raise InputError("no run here has a profit to show")
