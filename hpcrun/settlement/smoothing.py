@@ -34,7 +34,9 @@ def smoothed(system: System, found: Solution, solver: Solver) -> Solution:
     """The bids, the clearings and the profit stay as they are."""
     if not can_be_smoothed(system):
         return found
-    outcomes = solver.map(lambda pair: _smoothed(system, *pair, solver), zip(system.scenarios, found.outcomes, strict=True))
+    outcomes = solver.map(
+        lambda pair: _smoothed(system, *pair, solver), zip(system.scenarios, found.outcomes, strict=True)
+    )
     return replace(found, outcomes=tuple(outcomes))
 
 

@@ -20,8 +20,8 @@ from hpcrun.market.day_ahead import DayAhead
 from hpcrun.market.merit_order import merit_orders
 from hpcrun.market.outcome import ClearedReserves
 from hpcrun.market.reserve_clearing import ReserveClearing
-from hpcrun.position.any_price import add_full_sale
 from hpcrun.plant.schedule import Schedule
+from hpcrun.position.any_price import add_full_sale
 from hpcrun.position.model import Position, add_position
 from hpcrun.position.offers import Offers, fixed_offers, free_offers, has_many_curves
 from hpcrun.position.outcome import Outcome

@@ -148,7 +148,9 @@ class Commitment:
     def _choose(self, index: int, target: Planned, stiffness: float, search: Search) -> Schedule | None:
         system = self.system
         scenario = system.scenarios[index]
-        alone = Plan(markets_of(replace(system.alone(scenario), any_price_scenario=None)), self.plan.goal, self.one_core)
+        alone = Plan(
+            markets_of(replace(system.alone(scenario), any_price_scenario=None)), self.plan.goal, self.one_core
+        )
         program = alone.program
         # A scenario without weight has no say in the curves.
         has_say = scenario.probability > TIE
