@@ -186,6 +186,9 @@ def _shared_key_faults(system: Problem, shared: Scenario) -> Iterator[Fault]:
 
 def _limit_faults(system: Problem, options: CaseOptions) -> Iterator[Fault]:
     for station, limits in options.limits.items():
+        if faults := list(station_exists(system, ("limits", station), station)):
+            yield from faults
+            continue
         for index, limit in enumerate(limits if isinstance(limits, tuple) else ()):
             keys = {key: {station: value} for key, value in limit.values.items()}
             for fault in _partial_scenario_faults(system, Scenario().model_copy(update=keys), []):

@@ -105,7 +105,7 @@ def test_a_state_has_metres_running_generators_and_their_outages():
         ({"limits.dam": [{"from_date": "02-30", "min_hm3": 1}]}, None, "from_date: must be a month and a day"),
         ({"limits.dam": [{"from_date": "02-01"}]}, None, "limits nothing"),
         ({"limits.dam": [{"min_hm3": 600}]}, None, r"limits.dam\[0\].min_hm3: 600 is above"),
-        ({"limits.dan": [{"min_hm3": 1}]}, None, "did you mean 'dam'"),
+        ({"limits.dan": []}, None, "did you mean 'dam'"),
         ({}, {"dam": {"water_value": -1}}, "water_value: must not be negative"),
         ({}, {"water_cuts": [{"eur_per_hm3": {"dam": 1}}]}, "future_eur: is missing"),
         ({}, {"water_cuts": [CUT], "dam": {"water_value": 1}}, "give one or the other"),
