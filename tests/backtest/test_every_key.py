@@ -13,7 +13,7 @@ from hpcrun.backtest.table import describe_run
 from hpcrun.exchange.ready import Rounding
 from hpcrun.problem.arrays import to_arrays
 from tests.backtest.markets import market, result_with
-from tests.backtest.rivers import run_here
+from tests.backtest.rivers import CASE, STATION, run_here
 from tests.wide_problems import wide_data
 
 
@@ -49,6 +49,24 @@ def test_foresight_that_runs_out_of_time_says_so(tmp_path):
     run = run_here(plan_held_out([({}, tmp_path / "r.nc")], request))[0].squeeze()
     assert "perfect foresight (found): the solve ended at its time limit" in run["warnings"].item()
     assert any("far from the best, for perfect foresight (found) (days: 1)" in line for line in describe_run(run))
+
+
+def test_test_days_count_the_starts_of_generators(tmp_path):
+    generator = {"curve": {"m3s": [40, 100], "mw": [20, 50]}, "start_cost": 240}
+    station = {key: value for key, value in STATION.items() if key != "turbine"} | {"generators": {"G": generator}}
+
+    def day(price):
+        offers = {"area": [{"price": price, "volume_mw": 600}]}
+        scenario = {"initial_hm3": {"dam": 500}, "future_price": 10, "da_offers": offers}
+        markets = {"day_ahead": CASE["markets"]["day_ahead"]}
+        system = {"name": "dam", "periods": 1, "markets": markets, "buses": CASE["buses"], "units": {"dam": station}}
+        return system | {"scenarios": {"day": scenario}}
+
+    hpcrun.save_result(hpcrun.solve(hpcrun.parse_problem(day(40))), tmp_path / "r.nc")
+    (tmp_path / "days.yaml").write_text(yaml.safe_dump(day(50), sort_keys=False))
+    request = Request(DayChoice(case_file=tmp_path / "days.yaml"), Rounding(), 0, 0.1, tmp_path / "backtest.nc")
+    bids = run_here(plan_held_out([({}, tmp_path / "r.nc")], request))[0].squeeze().sel(strategy="bids")
+    assert (bids["profit_starts"].item(), bids["profit"].item()) == pytest.approx((-240, 50 * 40 - 240))
 
 
 def test_runs_with_fewer_days_are_padded_and_their_means_are_of_their_own_days(tmp_path):

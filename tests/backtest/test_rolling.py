@@ -114,6 +114,18 @@ def test_a_states_water_values_last_the_spell_and_the_look_ahead_is_no_cash():
     assert hourly(rolling, "water_used") == {"stochastic": [100, 100]}
 
 
+def test_a_generator_that_runs_at_midnight_needs_no_start_on_the_next_day():
+    generator = {"curve": {"m3s": [40, 100], "mw": [20, 50]}, "start_cost": 240}
+    station = {key: value for key, value in CASE["units"]["lower"].items() if key != "turbine"}
+    start = {"initial_hm3": {"upper": 500}, "future_price": 10}
+    lay_out(units={"upper": station | {"generators": {"G": generator}}}, every_scenario=start, fcr=False)
+    rolling, records = rolled("2019-03-05", 2, ["stochastic"])
+    assert hourly(rolling, "profit_starts") == {"stochastic": [-10, 0]}
+    assert hourly(rolling) == {"stochastic": [50 * (20 - 10) - 10, 50 * (50 - 10)]}
+    assert hourly(rolling, "water_used") == {"stochastic": [50, 50]}
+    assert records[0, 0]["state"]["upper"]["running"] == ["G"]
+
+
 def test_a_history_that_is_replaced_meanwhile_is_refused_and_nothing_is_kept():
     plan, _ = rolling_plan(SETTINGS, "mine", ["2019-03-05"], 1, ["stochastic"])
     lay_out(history() + 1)
