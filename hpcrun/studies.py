@@ -99,13 +99,23 @@ def export_bids(
     date: Day | None = None,
     price_tick: float = Rounding.price_tick,
     volume_lot: float = Rounding.volume_lot,
+    check: bool = True,
+    strict: bool = False,
 ) -> pd.DataFrame:
-    """The table that `hpcrun export` writes for a result, its file or a sweep's folder. `output` also writes it."""
-    runs: Runs = [({}, source)] if isinstance(source, xr.Dataset) else finished_runs(Path(source))
+    """The table that `hpcrun export` writes for a result, its file or a sweep's folder. `output` also writes it.
+
+    What the check of the orders finds is in the table's `attrs["checks"]`. With `strict`, a warning is an `InputError`.
+    """
+    left_out: list[str] = []
+    runs: Runs = [({}, source)] if isinstance(source, xr.Dataset) else finished_runs(Path(source), left_out)
     day = None if date is None else to_date(date)
-    exported = export_runs(runs, [Path(output)] if output else [], _rounding(price_tick, volume_lot), day, form)
+    outputs = [Path(output)] if output else []
+    rounding = _rounding(price_tick, volume_lot)
+    exported = export_runs(runs, outputs, rounding, day, form, left_out=left_out, check=check, strict=strict)
     _warn(exported.cautions, [])
-    return pd.DataFrame(exported.rows, columns=exported.columns)
+    table = pd.DataFrame(exported.rows, columns=exported.columns)
+    table.attrs["checks"] = exported.checks
+    return table
 
 
 def rolling_plan(

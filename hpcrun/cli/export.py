@@ -47,6 +47,12 @@ def parser() -> argparse.ArgumentParser:
         metavar="YYYY-MM-DD",
         help="the delivery day, for full time stamps (default: the run's date)",
     )
+    command.add_argument(
+        "--strict",
+        action="store_true",
+        help="write nothing if there is any warning: of the check, of a result, or of a missing run",
+    )
+    command.add_argument("--no-check", action="store_true", help="do not settle the orders on unseen price paths")
     return command
 
 
@@ -60,10 +66,22 @@ def main(argv: list[str]) -> int:
     stem, counted = FORMS[arguments.form]
     outputs = arguments.output or [default_output(arguments.source, stem + suffix) for suffix in WRITERS]
     rounding = Rounding(arguments.price_tick, arguments.volume_lot)
-    exported = export_bids(finished_runs(arguments.source), outputs, rounding, arguments.date, arguments.form)
-    synthetic = " (built on synthetic data)" * exported.synthetic
+    left_out: list[str] = []
+    exported = export_bids(
+        finished_runs(arguments.source, left_out),
+        outputs,
+        rounding,
+        arguments.date,
+        arguments.form,
+        left_out=left_out,
+        check=not arguments.no_check,
+        strict=arguments.strict,
+    )
+    synthetic = " (built on synthetic data)" if exported.synthetic else ""
     for output in outputs:
         print(f"wrote {output}: {len(exported.rows):,} {counted}{synthetic}")
+    for found in exported.checks:
+        print(f"checked: {found}")
     for caution in exported.cautions:
         print(f"warning: {caution}", file=sys.stderr)
     if arguments.form == "steps":

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from hpcrun.exchange.delivery import Delivery
-from hpcrun.exchange.ready import Rounding, exchange_ready
 from hpcrun.exchange.sheets import Row
+from hpcrun.market.bids import Bids
+from hpcrun.problem.price_limits import PriceLimits
+from hpcrun.results.delivery import Delivery
 from hpcrun.results.files import stored_problem
 
 COLUMNS = ("area", "period", "delivery_start", "delivery_end", "point", "price", "volume_mw", "data_source")
@@ -60,19 +61,22 @@ class Curve:
         return had_too_many
 
 
-def curve_rows(result: xr.Dataset, rounding: Rounding, slots: Sequence[Delivery], cautions: list[str]) -> Iterator[Row]:
+def curve_rows(
+    result: xr.Dataset, bids: Bids, tick: float, limits: PriceLimits, slots: Sequence[Delivery], cautions: list[str]
+) -> Iterator[Row]:
     """The points by area and delivery period. An area is a bus, and its units' steps are summed."""
     problem = stored_problem(result)
-    bids = exchange_ready(result, rounding)
-    market = problem.markets.day_ahead
+    # What is offered at the floor is to be sold at any price, wherever the floor of the delivery day lies.
+    at_any_price = bids.da_price <= problem.markets.day_ahead.price_floor + _NOISE
+    step_prices = np.where(at_any_price, limits.floor, bids.da_price.clip(limits.floor))
     source = str(result.attrs.get("data_source", "problem file"))
     buses = np.array([problem.units[units[0]].bus for units in problem.bidders.values()])
     thinned = 0
     for area in dict.fromkeys(buses.tolist()):
         expected = result["da_price"].sel(bus=area).transpose("period", "scenario").to_numpy()
         for number, (period, start, end) in enumerate(slots, 1):
-            curve = Curve(market.price_floor, market.price_cap, rounding.price_tick, expected[period])
-            prices, volumes = (part[buses == area, :, period] for part in (bids.da_price, bids.da_volume))
+            curve = Curve(limits.floor, limits.cap, tick, expected[period])
+            prices, volumes = (part[buses == area, :, period] for part in (step_prices, bids.da_volume))
             for price, volume in zip(prices[volumes > 0].tolist(), volumes[volumes > 0].tolist(), strict=True):
                 curve.add(price, volume)
             thinned += curve.thin()

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from hpcrun.exchange.delivery import Delivery, in_blocks
-from hpcrun.exchange.ready import Rounding, exchange_ready
 from hpcrun.exchange.sheets import Row
+from hpcrun.market.bids import Bids
 from hpcrun.problem.arrays import to_arrays
+from hpcrun.results.delivery import Delivery, in_blocks
 from hpcrun.results.files import stored_problem
 
 COLUMNS = (
@@ -27,10 +27,9 @@ COLUMNS = (
 )
 
 
-def step_rows(result: xr.Dataset, rounding: Rounding, slots: Sequence[Delivery]) -> Iterator[Row]:
+def step_rows(result: xr.Dataset, bids: Bids, slots: Sequence[Delivery]) -> Iterator[Row]:
     """The steps with a volume, by market, delivery period and bidder."""
     problem = stored_problem(result)
-    bids = exchange_ready(result, rounding)
     source = str(result.attrs.get("data_source", "problem file"))
     curves = {
         "day_ahead": (bids.da_price, bids.da_volume, "EUR/MWh", slots),

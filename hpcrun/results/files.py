@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from hpcrun.problem.schema import Problem
 from hpcrun.problem.stations import future_yield
 from hpcrun.results.migration import EARLIER_SETTLEMENT, migrated
 from hpcrun.results.schema import BASELINE_DETAIL, FORMAT, FORMAT_VERSION
+from hpcrun.scenarios.settings import FromHistory
 from hpcrun.storage.netcdf import write_netcdf
 from hpcrun.storage.stamped import StoredFormat
 
@@ -44,6 +46,17 @@ def load_bids_result(path: str | Path) -> xr.Dataset:
 def stored_config(result: xr.Dataset) -> dict[str, Any]:
     """The settings of the run that made a result; empty for one from `hpcrun solve`."""
     return dict(json.loads(result.attrs.get("config", "{}")))
+
+
+def delivery_day(result: xr.Dataset) -> date | None:
+    """The date that the bids were made for, if any."""
+    return date.fromisoformat(result.attrs["date"]) if result.attrs.get("date") else None
+
+
+def stored_time_zone(result: xr.Dataset) -> str:
+    """That of the periods. Earlier results have it only in their run's settings."""
+    rules = stored_config(result).get("case", {}).get("from_history") or {}
+    return str(result.attrs.get("time_zone") or rules.get("time_zone", FromHistory().time_zone))
 
 
 def stored_warnings(result: xr.Dataset) -> list[str]:

@@ -19,14 +19,21 @@ def default_output(source: Path, name: str) -> Path:
     return folder / name if folder else source.with_name(f"{source.stem}_{name}")
 
 
-def finished_runs(source: Path) -> list[tuple[Axes, Path]]:
-    """The results to work on, each with its place in the sweep. Unfinished runs are named, and left out."""
+def finished_runs(source: Path, left_out: list[str] | None = None) -> list[tuple[Axes, Path]]:
+    """The results to work on, each with its place in the sweep.
+
+    Unfinished runs are left out, and named in `left_out`, or without it on the terminal.
+    """
     if (folder := sweep_folder(source)) is None:
         return [({}, source)]
     finished: list[tuple[Axes, Path]] = []
     for state in run_states(folder):
         if state.path is None:
-            print(f"warning: {state.run.label} is left out: its state is {state.state}", file=sys.stderr)
+            caution = f"{state.run.label} is left out: its state is {state.state}"
+            if left_out is None:
+                print(f"warning: {caution}", file=sys.stderr)
+            else:
+                left_out.append(caution)
         else:
             scenario = {} if state.run.scenario is None else {"scenario": state.run.scenario}
             finished.append((state.run.axes | scenario, state.path))

@@ -6,14 +6,14 @@ import pytest
 
 from hpcrun import parse_problem, save_result
 from hpcrun.cli.main import main
-from hpcrun.exchange.delivery import deliveries, in_blocks
 from hpcrun.problem.arrays import to_arrays
+from hpcrun.results.delivery import deliveries, in_blocks
 from tests.backtest.markets import market, result_with
 
 
 def exported(tmp_path, result, *options):
     save_result(result, tmp_path / "r.nc")
-    assert main(["export", str(tmp_path / "r.nc"), *options]) == 0
+    assert main(["export", str(tmp_path / "r.nc"), "--no-check", *options]) == 0
     with (tmp_path / "r_bids.csv").open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file)), openpyxl.load_workbook(tmp_path / "r_bids.xlsx").active
 

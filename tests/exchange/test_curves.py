@@ -9,7 +9,7 @@ HYDRO = {"kind": "hydro", "strategic": True, "turbine": [{"max_m3s": 60, "mw_per
 
 
 def points(result, **options):
-    orders = hpcrun.export_bids(result, form="nordpool", **options)
+    orders = hpcrun.export_bids(result, form="nordpool", check=False, **options)
     return list(zip(orders["price"], orders["volume_mw"], strict=True))
 
 
@@ -54,8 +54,8 @@ def given_prices(seed, bidding, decimals):
 def test_interpolating_at_every_scenarios_price_gives_its_sale(seed, bidding, decimals):
     problem = hpcrun.parse_problem(given_prices(seed, bidding, decimals))
     result = hpcrun.solve(problem, method="price_taker", threads=1)
-    ready = hpcrun.settle(problem, hpcrun.export_bids(result), ties="against")
-    curves = hpcrun.export_bids(result, form="nordpool").groupby(["area", "period"])
+    ready = hpcrun.settle(problem, hpcrun.export_bids(result, check=False), ties="against")
+    curves = hpcrun.export_bids(result, form="nordpool", check=False).groupby(["area", "period"])
     assert len(curves) == 6 and result["da_dispatch"].sum() > 100
     for (area, period), curve in curves:
         assert curve["price"].iloc[[0, -1]].tolist() == [-500, 4000] and (np.diff(curve["price"]) > 0.0099).all()

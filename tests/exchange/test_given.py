@@ -23,12 +23,12 @@ def test_a_plain_table_is_settled_with_ties_won_or_lost():
 
 def test_a_result_and_its_exported_steps_are_settled_on_another_problem():
     result, other = result_with(with_fcr(120), [(5, 20), (30, 40)], [(2, 10)]), hpcrun.parse_problem(with_fcr(200))
-    for bids in (result, hpcrun.export_bids(result)):
+    for bids in (result, hpcrun.export_bids(result, check=False)):
         assert hpcrun.settle(other, bids)["profit"].item() == pytest.approx(4 * (60 * 30 + 10 * 8))
 
 
 def test_an_fcr_offer_that_spans_periods_is_exported_once():
-    steps = hpcrun.export_bids(result_with(with_fcr(120), [(5, 20)], [(2, 10)]), date="2025-06-01")
+    steps = hpcrun.export_bids(result_with(with_fcr(120), [(5, 20)], [(2, 10)]), date="2025-06-01", check=False)
     offers = steps[steps["market"] == "fcr_n"]
     assert offers[["period", "delivery_start", "delivery_end", "volume_mw"]].values.tolist() == [
         [1, "2025-06-01T00:00+02:00", "2025-06-01T02:00+02:00", 10],
