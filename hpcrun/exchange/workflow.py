@@ -136,16 +136,15 @@ def _stop_gap(result: xr.Dataset) -> Iterator[str]:
 
 
 def _curve_limits(market: Market, day: date | None, cautions: list[str]) -> PriceLimits:
-    """Where the curves begin and end: at the limits of the delivery day, or without one at the problem's."""
+    """Where the curves begin and end: the problem's limits, which follow the day if they are the exchange's."""
     given = PriceLimits(market.price_floor, market.price_cap)
     if day is None:
         return given
+    limits = limits_on(day, given)
     exchange = day_ahead_limits(day)
-    if limits_on(day, given) == exchange:
-        return exchange
-    limits = PriceLimits(min(given.floor, exchange.floor), max(given.cap, exchange.cap))
-    cautions.append(
-        f"the bids were made for prices from {given.floor:g} to {given.cap:g}, but the exchange's limits on {day} are "
-        f"{exchange.floor:g} and {exchange.cap:g}; the curves run from {limits.floor:g} to {limits.cap:g}"
-    )
+    if limits != exchange:
+        cautions.append(
+            f"the curves run from the problem's {limits.floor:g} to {limits.cap:g}, but on {day} Nord Pool needs "
+            f"points at {exchange.floor:g} and {exchange.cap:g}; solve with those as price_floor and price_cap"
+        )
     return limits

@@ -134,6 +134,12 @@ def test_curves_start_at_the_floor_of_the_delivery_day(day, floor):
     assert orders[["price", "volume_mw"]].values.tolist() == [[floor, -10], [45, -10], [45.01, -100], [4000, -100]]
 
 
+def test_a_problems_own_limits_stay_with_a_warning():
+    with pytest.warns(UserWarning, match="Nord Pool needs points at -600 and 4000"):
+        orders = hpcrun.export_bids(result_with(market(120), []), form="nordpool", date="2026-06-01", check=False)
+    assert orders["price"].tolist() == [0, 100]
+
+
 def test_an_export_from_python_keeps_the_time_zone():
     changes = {"fcr": False, "from_history.time_zone": "Europe/Helsinki"}
     built = hpcrun.build_case("ljungan_se2", date="2019-02-01", scenarios={"count": 1}, overrides=changes)
