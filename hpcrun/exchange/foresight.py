@@ -43,7 +43,7 @@ def foresight_profit(system: System, settled: Outcome, solver: Solver, keep_rese
             demand = scenario.reserves[product.name].demand
             program.at_most(product.family("within_demand"), demand.shape, demand, Sum(1, sold))
     program.maximise(profit - position.penalty)
-    values = solve_with_plants(program, [position.plant], solver.solve_reduced).values
+    values = solve_with_plants(program, [position.plant], solver.solve_reduced, solver).values
     if values is None:
         raise SolverError("no schedule with foresight was found")
     return system.hours * profit.value(values)

@@ -215,5 +215,7 @@ def profit_table(study: Study) -> Table:
     if runs["yardstick"].notna().any() and (runs["result_version"] > 2).all():
         caption += "The price taker makes the competitive bids: those with the least expected true cost. "
     caption += "Water is what the releases take from the value of the producer's water. " if "water" in parts else ""
+    if "look_ahead" in parts:
+        caption += "Look-ahead is what the hours planned after the bid day earn beyond their water; they are not bid. "
     caption += "A row of several runs has their mean and their largest gap." if averaged else ""
     return Table(columns, rows, "Profit by market.", caption)

@@ -12,9 +12,12 @@ from hpcrun.errors import InputError
 from hpcrun.report.blocks import Block, Gallery, Heading, Note, Picture, counted, number, proven_gap
 from hpcrun.report.clearing import clearing_table, period_table
 from hpcrun.report.study import Study, main_runs
+from hpcrun.report.water import water_value_table
 from hpcrun.results import plots
+from hpcrun.results.files import delivery_day, stored_time_zone
 from hpcrun.results.plots.demand import demand_sweep
 from hpcrun.results.plots.network import MAX_LINES, bottlenecks
+from hpcrun.results.plots.plan import own_stations
 from hpcrun.results.plots.power import has_other_prices
 from hpcrun.results.plots.profit import MAX_BARS, PARTS, run_label, value_text
 from hpcrun.results.plots.river import default_stations
@@ -129,6 +132,9 @@ class CaseSection:
                 plots.day_profile, data, "The day.", f"{spread}Any intraday purchase is drawn below zero."
             )
             yield from self._market_pictures(spread)
+            yield from self._plan(which)
+        if self.run.has("water_value") and own_stations(self.run):
+            yield water_value_table(self.run)
         yield from self._congestion()
         caption = "Above, the periods of lowest, median and highest demand. Below, every step, coloured by its price."
         caption = (which if own_bids else "") + (caption if periods > 1 else "Price against cumulative volume.")
@@ -175,11 +181,25 @@ class CaseSection:
         caption += f" The {MAX_LINES} of {count} with the highest rent." if count > MAX_LINES else ""
         yield self.picture(plots.congestion, self.run.data, "Congestion.", caption)
 
+    def _likeliest(self) -> xr.Dataset:
+        """A result whose problem has the likeliest scenario."""
+        if self.shown["independent"] != 1:
+            return self.run.data
+        records = [record for record in self.shown["records"] if record.scenario == self.run.likeliest_scenario]
+        return self.study.load(pd.Series({"records": records}))
+
+    def _plan(self, which: str) -> Iterator[Block]:
+        if not own_stations(self.run) or not self.run.has("output"):
+            return
+        data = self._likeliest()
+        if which:
+            which += "No other is likelier; at other prices the bids sell other volumes. "
+        caption = f"{which}Upstream first. An empty cell stands still, and each row is shaded against its own peak."
+        yield self.picture(plots.operating_plan, data, "The plan.", caption)
+        yield self.picture(plots.planned_levels, data, "Levels against their limits.", "In the plan above.")
+
     def _merit_order(self, which: str) -> Picture:
-        data = self.run.data
-        if self.shown["independent"] == 1:
-            records = [record for record in self.shown["records"] if record.scenario == self.run.likeliest_scenario]
-            data = self.study.load(pd.Series({"records": records}))
+        data = self._likeliest()
         caption = which + ("The period of highest demand. " if len(self.run.periods) > 1 else "")
         caption += (
             "Line and reservoir limits are not drawn, and can move the price at the producer's bus off the stack."
@@ -192,6 +212,8 @@ class CaseSection:
         text += (
             f"The run has {counted(len(self.run.periods), 'period')} and {counted(len(self.run.weights), 'scenario')}. "
         )
+        if day := delivery_day(self.run.data):
+            text += f"It is delivered on {day:%A} {day}, and times are those of {stored_time_zone(self.run.data)}. "
         text += f"Its bids earn {number(shown['expected_profit'])} EUR"
         if shown["gap"] < 1e-6:
             text += ", which is proven optimal"
@@ -199,6 +221,8 @@ class CaseSection:
             gap = proven_gap(shown["gap"], short=False)
             text += f", and no bids can earn more than {number(shown['profit_bound'])} EUR (gap {gap})"
         text += "."
+        if abs(later := shown["expected_profit_look_ahead"]) >= 0.5:
+            text += f" Of the profit, {number(later)} EUR come from the hours that are planned after the bid day."
         if np.isfinite(shown["perfect_information_profit"]) and len(self.run.weights) > 1:
             text += f" Bids chosen for each scenario earn {number(shown['perfect_information_profit'])} EUR."
         if np.isfinite(shown["model_objective"]):

@@ -59,7 +59,9 @@ def period_table(run: Run) -> Table:
     rows = []
     for period in run.periods.tolist():
         moment = run.data.isel(scenario=0).sel(period=period)
-        row = {Column("Period", numeric=False): str(period)} | _clearing(run, period)
+        row: Row = {Column("Period", numeric=False): str(period)}
+        row[Column("Time", numeric=False)] = run.time_of(period) or NOTHING
+        row |= _clearing(run, period)
         row[Column("MW", "Intraday sale")] = short(float((moment["intraday_sell"] - moment["intraday_buy"]).sum()))
         rows.append(row)
     return _table(rows, "Dispatch and cleared prices by period.", f"{_MARGINAL} A negative sale is a purchase.")

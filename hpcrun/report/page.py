@@ -26,6 +26,7 @@ from hpcrun.report.power import power_blocks
 from hpcrun.report.rolling import rolling_answer, rolling_blocks, rolling_caveats
 from hpcrun.report.study import Study, typical_run
 from hpcrun.results.cube import RunRecord
+from hpcrun.results.files import delivery_day
 from hpcrun.results.plots.profit import value_text
 from hpcrun.results.plots.run import Run
 from hpcrun.storage.atomic import atomic_path
@@ -68,12 +69,13 @@ def write_report(
     # A cube of its own, so that the page agrees with the runs as they are now, whatever a live driver is writing.
     with tempfile.TemporaryDirectory(prefix=".report-", dir=path.parent) as scratch, ExitStack() as stack:
         study = Study.collect(records, Path(scratch) / "results.nc")
+        grid = _describe_grid(study)
         opening = caveats(study)
         sections = _sections(study, gallery, _companions(sweep, opening, stack), wanted or {})
     sections[-1:-1] = _rolling_section(sweep, gallery, opening)
     if len(study.finished):
         opening += [answer.profit_table(study), *power_blocks(study)]
-    _write_page(path, title, _describe_grid(study), answer.sentences(study), answer.tiles(study), opening, sections)
+    _write_page(path, title, grid, answer.sentences(study), answer.tiles(study), opening, sections)
 
 
 def write_rolling_report(source: Path, path: Path, title: str, formats: Sequence[str] = ("svg",)) -> None:
@@ -173,7 +175,12 @@ def _sections(study: Study, gallery: Gallery, companions: list[CaseBlocks], want
 
 def _describe_grid(study: Study) -> str:
     parts = [counted(len(study.runs), "run")]
-    drawn = study.runs["data_source"].isin(["history", "synthetic"]).any()
+    is_swept = any(axis.key == "date" for axis in study.axes)
+    day = None if study.finished.empty else delivery_day(study.load(study.finished.iloc[0]))
+    if day and not is_swept:
+        parts.append(f"delivery day: {day}")
+    # The year plays no part in bids for a date.
+    drawn = study.runs["data_source"].isin(["history", "synthetic"]).any() and not day
     for axis in study.axes:
         values = [value_text(value) for value in axis.labels.tolist()]
         if len(values) > MAX_LISTED_VALUES:

@@ -7,6 +7,7 @@ from hpcrun.results.plots.density import density_by_period, density_by_year, pri
 from hpcrun.results.plots.merit import merit_order
 from hpcrun.results.plots.network import congestion
 from hpcrun.results.plots.offers import bid_curves, offered_volume
+from hpcrun.results.plots.plan import operating_plan, planned_levels
 from hpcrun.results.plots.power import market_power_by_axis, price_comparison
 from hpcrun.results.plots.profit import profit_by_axis, profit_by_market
 from hpcrun.results.plots.progress import solver_progress
@@ -24,6 +25,8 @@ __all__ = [
     "market_power_by_axis",
     "merit_order",
     "offered_volume",
+    "operating_plan",
+    "planned_levels",
     "price_bands",
     "price_boxes",
     "price_comparison",

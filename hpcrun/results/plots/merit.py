@@ -39,7 +39,7 @@ def merit_order(result: xr.Dataset, period: int | None = None, scenario: Any = N
         axes.axvline(float(moment[f"{market}_demand"].sum()), color=INK, linewidth=1.2, label="Demand")
         axes.axhline(price, color=style.RED, linestyle="--", linewidth=1.2, label="Cleared price")
         axes.set_xlim(left=0)
-        title = MARKET_NAMES[market] + (f", period {period}" if len(run.periods) > 1 else "")
+        title = MARKET_NAMES[market] + (f", {run.period_name(period).lower()}" if len(run.periods) > 1 else "")
         axes.set(title=title, xlabel="Cumulative volume (MW)", ylabel=f"Price ({PRICE_UNITS[market]})")
         style.thousands(axes.xaxis)
         style.note_off_axis(axes, np.array(offered), "Offers")

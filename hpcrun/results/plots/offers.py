@@ -57,7 +57,7 @@ def bid_curves(
     for column, market in enumerate(markets):
         offers = {period: offer_steps(run, market, period) for period in run.periods.tolist()}
         cleared = run.price(market).values
-        _draw_curves(grid[0, column], market, {period: offers[period] for period in shown}, cleared)
+        _draw_curves(grid[0, column], run, market, {period: offers[period] for period in shown}, cleared)
         if rows > 1:
             _draw_day_of_offers(grid[1, column], market, offers, cleared)
             run.label_periods(grid[1, column])
@@ -72,7 +72,7 @@ def _telling_periods(run: Run) -> list[int]:
     return sorted({int(by_demand[i]) for i in (0, len(by_demand) // 2, -1)})
 
 
-def _draw_curves(axes: Axes, market: str, offers: dict[int, list[Step]], cleared: np.ndarray) -> None:
+def _draw_curves(axes: Axes, run: Run, market: str, offers: dict[int, list[Step]], cleared: np.ndarray) -> None:
     for number, (period, steps) in enumerate(offers.items()):
         ends = np.cumsum([0.0, *(step.volume for step in steps)])
         prices = [step.price for step in steps[:1] + steps]
@@ -83,7 +83,7 @@ def _draw_curves(axes: Axes, market: str, offers: dict[int, list[Step]], cleared
             linestyle=style.DASHES[number % len(style.DASHES)],
             marker="o",
             markevery=slice(1, None),
-            label=f"Period {period}",
+            label=run.period_name(period),
         )
     if not any(offers.values()):
         axes.text(0.5, 0.5, "Nothing is offered", transform=axes.transAxes, ha="center", color=style.GREY)

@@ -67,8 +67,10 @@ def default_stations(run: Run) -> list[str]:
 
 def _draw_flow(axes: Axes, run: Run, name: str) -> None:
     station = run.data[["discharge", "spill"]].sel(station=name)
-    drawn = [run.draw_spread(axes, station["discharge"].sum("turbine_segment"), GREEN, "Discharge")]
-    if station["spill"].max() > 1e-6:
+    is_lake = run.problem is not None and run.problem.units[name].is_lake
+    release = station["spill"] if is_lake else station["discharge"].sum("turbine_segment")
+    drawn = [run.draw_spread(axes, release, GREEN, "Discharge")]
+    if not is_lake and station["spill"].max() > 1e-6:
         drawn.append(run.mean(station["spill"]))
         run.draw_steps(axes, drawn[-1], color=RED, linestyle="--", linewidth=1.2, label="Spill")
     from_zero(axes, *drawn)

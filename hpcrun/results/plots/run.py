@@ -12,9 +12,10 @@ from hpcrun.errors import InputError
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System
-from hpcrun.results.files import historical_prices, stored_problem
+from hpcrun.results.delivery import deliveries
+from hpcrun.results.files import delivery_day, historical_prices, stored_problem, stored_time_zone
 from hpcrun.results.migration import migrated
-from hpcrun.results.plots.style import BLUE, PALE, SAND, SKY, period_axis, plain
+from hpcrun.results.plots.style import BLUE, PALE, SAND, SKY, clock_axis, period_axis, plain
 from hpcrun.results.schema import FORMAT
 
 # A variable that is NaN just where the cube has padded the dimension.
@@ -166,9 +167,42 @@ class Run:
     def mean(self, values: xr.DataArray) -> np.ndarray:
         return np.asarray(self.weights @ values.transpose("scenario", ...).values)
 
-    def label_periods(self, axes: Axes, label: bool = True) -> None:
-        hours = self.data["period_hours"].item() if "period_hours" in self.data else self.data.attrs.get("period_hours")
-        period_axis(axes, self.periods, hours, label)
+    @property
+    def period_hours(self) -> float | None:
+        return self.data["period_hours"].item() if "period_hours" in self.data else self.data.attrs.get("period_hours")
+
+    @cached_property
+    def clock(self) -> list[str] | None:
+        """The local time at each of the `edges`. None unless the run has a date or spans a day."""
+        day = delivery_day(self.data)
+        hours = self.period_hours
+        count = int(self.periods[-1])
+        if not hours or (day is None and not np.isclose(count * hours, 24)):
+            return None
+        slots = deliveries(count, hours, day, stored_time_zone(self.data))
+        if len(slots) != count:
+            # Bids for 24 hours, on a day that has more or fewer.
+            slots = deliveries(count, hours, None, "")
+        stamps = [*(slots[period - 1][1] for period in self.periods), slots[-1][2]]
+        times = [stamp.split("T")[1][:5] if "T" in stamp else stamp for stamp in stamps]
+        return [*times[:-1], "24:00" if times[-1] == "00:00" else times[-1]]
+
+    def time_of(self, period: int) -> str:
+        """Empty without a clock."""
+        if self.clock is None:
+            return ""
+        position = self.periods.tolist().index(period)
+        return f"{self.clock[position]}\N{EN DASH}{self.clock[position + 1]}"
+
+    def period_name(self, period: int) -> str:
+        return f"Period {period}" + (f" ({self.time_of(period)})" if self.clock else "")
+
+    def label_periods(self, axes: Axes) -> None:
+        if self.clock is None:
+            period_axis(axes, self.periods, self.period_hours)
+        else:
+            day = delivery_day(self.data)
+            clock_axis(axes, self.edges, self.clock, f"Time on {day}" if day else "Time of day")
 
     def draw_spread(self, axes: Axes, values: xr.DataArray, colour: str, label: str = "") -> np.ndarray:
         """Steps for the mean over the scenarios, and a band for 10-90% of them. Returns all that was drawn."""

@@ -1,6 +1,7 @@
 """The look that all figures share. Colours are Okabe and Ito's, which colour-blind readers can tell apart."""
 
 import io
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
-from matplotlib.ticker import AutoLocator, FuncFormatter, MaxNLocator
+from matplotlib.ticker import AutoLocator, FuncFormatter, Locator, MaxNLocator
 
 BLUE, ORANGE, GREEN, SKY, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#56B4E9", "#D55E00", "#CC79A7"
 INK, GREY, PALE, SAND = "#1f2933", "#66727f", "#c3c9d0", "#e6dcc3"
@@ -137,6 +138,32 @@ def period_axis(axes: Axes, periods: Sequence[int] | np.ndarray, hours: float | 
     if label:
         length = "" if not hours else f" ({hours:g} h)" if hours >= 1 else f" ({hours * 60:g} min)"
         axes.set_xlabel(f"Period{length}")
+
+
+class _ClockLocator(Locator):
+    """Ticks where a period begins on a round hour, as many as there is room for."""
+
+    def __init__(self, edges: np.ndarray, clock: Sequence[str]) -> None:
+        self.edges = edges
+        self.minutes = np.array([int(time[:-3]) * 60 + int(time[-2:]) for time in clock])
+
+    def __call__(self) -> Any:
+        assert isinstance(self.axis, Axis)
+        room = max(self.axis.get_tick_space() * 0.7, 3)
+        for hours in (0.25, 1, 2, 3, 6, 12, 24):
+            ticks = self.edges[self.minutes % (60 * hours) == 0]
+            if len(ticks) <= room:
+                break
+        return ticks[:: math.ceil(len(ticks) / room)]
+
+
+def clock_axis(axes: Axes, edges: np.ndarray, clock: Sequence[str], label: str) -> None:
+    """`clock` has the time, as HH:MM, at each of the periods' `edges`."""
+    times = dict(zip(edges.tolist(), clock, strict=True))
+    axes.set_xlim(edges[0], edges[-1])
+    axes.xaxis.set_major_locator(_ClockLocator(edges, clock))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda edge, _: times.get(edge, "")))
+    axes.set_xlabel(label)
 
 
 class _RoomyLocator(AutoLocator):
