@@ -14,9 +14,10 @@ from hpcrun.problem.schema import Problem
 from hpcrun.results.verification import verify
 from hpcrun.settlement.rounding import Rounding
 from hpcrun.settlement.settle import Ties
-from hpcrun.solving.given import Steps, given_bids, given_cautions
+from hpcrun.solving.given import given_bids
 from hpcrun.solving.settle import settle_bids
 from hpcrun.solving.solve import Solve
+from hpcrun.solving.step_table import Steps
 
 __all__ = ["settle", "settle_bids", "solve", "verify"]
 
@@ -58,6 +59,7 @@ def settle(
     if ties not in ("producer", "against"):
         raise InputError(f"ties: {unknown('value', str(ties), ('producer', 'against'))}")
     system = to_arrays(problem)
-    curves = bids if isinstance(bids, Bids) else given_bids(problem, system, bids)
+    cautions: list[str] = []
+    curves = bids if isinstance(bids, Bids) else given_bids(problem, system, bids, cautions)
     check_feasible(problem, system)
-    return settle_bids(problem, curves, ties, baseline=baseline, cautions=given_cautions(bids))
+    return settle_bids(problem, curves, ties, baseline=baseline, cautions=cautions)

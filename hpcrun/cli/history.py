@@ -118,7 +118,7 @@ def _exchange_rate(text: str) -> tuple[str, float]:
 
 
 def _zone(name: str) -> tzinfo:
-    from hpcrun.tables.clock import zone_named_in
+    from hpcrun.tables.zones import zone_named_in
 
     try:
         return ZoneInfo(name)

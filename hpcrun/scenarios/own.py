@@ -17,7 +17,7 @@ from hpcrun.scenarios.readers.columns import PRICES
 from hpcrun.scenarios.readers.scenario_table import ScenarioTable
 from hpcrun.scenarios.rules import DayInputs, Outlook, as_series, fit_intraday
 from hpcrun.scenarios.settings import CURVES
-from hpcrun.tables.grid import spelled_as
+from hpcrun.tables.words import spelled_as
 
 
 def draw_from_table(case: Case, table: ScenarioTable, history: xr.Dataset, day: date | None, horizon: Horizon) -> Draw:

@@ -55,6 +55,7 @@ class State(dict[str, UnitState]):
     """By unit, with the cuts that value the water of several stations together."""
 
     water_cuts: tuple[WaterCut, ...] = ()
+    notes: tuple[str, ...] = ()  # what its file holds, and the reader has left out
 
     def lasting(self, later: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
         """A later state, as plain data, with the water values of this one."""

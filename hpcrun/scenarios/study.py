@@ -210,7 +210,7 @@ def _completed(case: Case, scenarios: Sequence[ScenarioData], state: State) -> t
                 f"less water arrives at {name} than the ramping station above it last discharged; "
                 "the difference is taken off earlier, so its first levels are too low"
             )
-    return completed, [*state_warnings(case.system, state), *warnings.values()]
+    return completed, [*state.notes, *state_warnings(case.system, state), *warnings.values()]
 
 
 def _provenance(draw: Draw, history: xr.Dataset) -> dict[str, str | int]:

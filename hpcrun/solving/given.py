@@ -1,13 +1,10 @@
 """Reads the bids that a user brings: those of a result, or a table of steps."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.lp.tolerances import CHECKED_PRICE
 from hpcrun.market.bids import Bids, no_bids
@@ -18,23 +15,22 @@ from hpcrun.results.dataset import differing_views, stored_bids
 from hpcrun.results.files import stored_problem
 from hpcrun.results.migration import migrated
 from hpcrun.results.schema import FCR_VIEWS
+from hpcrun.solving.step_table import Steps, read_steps
 
-Steps: TypeAlias = pd.DataFrame | Sequence[Mapping[str, Any]] | Mapping[str, Sequence[Any]]
 MAX_FAULTS = 20
 # Price and volume, by bidder and period.
 _Curves = dict[tuple[int, int], list[tuple[float, float]]]
 
 
-def given_bids(problem: Problem, system: System, bids: xr.Dataset | Steps) -> Bids:
-    """Raises `InputError` unless the problem's markets can clear them."""
-    return _of_result(problem, system, bids) if isinstance(bids, xr.Dataset) else _of_table(problem, system, bids)
-
-
-def given_cautions(bids: object) -> list[str]:
+def given_bids(problem: Problem, system: System, bids: xr.Dataset | Steps, cautions: list[str]) -> Bids:
+    """Raises `InputError` unless the problem's markets can clear them. What is left out is added to `cautions`."""
     if not isinstance(bids, xr.Dataset):
-        return []
+        return _of_table(problem, system, bids, cautions)
+    given = _of_result(problem, system, bids)
     changed = differing_views(migrated(bids), ("reserve_bid_price", "reserve_bid_volume"))
-    return [f"{name} differs from {FCR_VIEWS[name]}; the FCR-N bids were taken from the latter" for name in changed]
+    for name in changed:
+        cautions.append(f"{name} differs from {FCR_VIEWS[name]}; the FCR-N bids were taken from the latter")
+    return given
 
 
 def require_bids(result: xr.Dataset, name: str) -> xr.Dataset:
@@ -74,53 +70,12 @@ def _as_curves(price: np.ndarray, volume: np.ndarray) -> _Curves:
     return curves
 
 
-def _of_table(problem: Problem, system: System, steps: Steps) -> Bids:
-    try:
-        table = pd.DataFrame(steps)
-    except (TypeError, ValueError):
-        raise InputError(f"bids: must be a result or a table of steps, not {type(steps).__name__}") from None
-    if "point" in table:
-        _refuse(["these are the points of curve orders; give the table of steps"])
-    needed = ["price", "volume_mw", "unit"] if len(problem.bidders) > 1 else ["price", "volume_mw"]
-    _refuse([f"the table has no column {name!r}" for name in needed if name not in table and len(table)])
-    markets = system.markets
-    curves: dict[str, _Curves] = {name: {} for name in markets}
-    faults = []
-    for label, row in zip(table.index, table.to_dict("records"), strict=True):
-        try:
-            _add_step(curves, {str(key): cell for key, cell in row.items() if not pd.isna(cell)}, problem, markets)
-        except ValueError as error:
-            faults.append(f"row {label}: {error}")
-    _refuse(faults)
+def _of_table(problem: Problem, system: System, steps: Steps, cautions: list[str]) -> Bids:
+    curves: dict[str, _Curves] = {name: {} for name in system.markets}
+    for step in read_steps(steps, problem, system.markets, cautions):
+        for period in step.periods if step.volume else ():
+            curves[step.market].setdefault((step.bidder, period), []).append((step.price, step.volume))
     return _as_bids(problem, system, curves)
-
-
-def _add_step(curves: dict[str, _Curves], row: dict[str, Any], problem: Problem, markets: Mapping[str, Rules]) -> None:
-    bidders = list(problem.bidders)
-    market = str(row.get("market", "day_ahead"))
-    bidder = str(row.get("unit", bidders[0] if len(bidders) == 1 else ""))
-    for kind, name, known in (("market", market, list(markets)), ("bidder", bidder, bidders)):
-        if name not in known:
-            raise ValueError(unknown(kind, name, known))
-    price = _number(row, "price")
-    volume = _number(row, "volume_mw")
-    if volume < 0:
-        raise ValueError(f"volume_mw is the size of a step that is offered, so it cannot be {volume:g}")
-    block = markets[market].block
-    applies = np.ones(len(block), bool) if "period" not in row else block + 1 == _number(row, "period")
-    if not applies.any():
-        raise ValueError(f"period must be a whole number from 1 to {block[-1] + 1}, not {row['period']}")
-    for period in np.flatnonzero(applies).tolist() if volume else ():
-        curves[market].setdefault((bidders.index(bidder), period), []).append((price, volume))
-
-
-def _number(row: Mapping[str, Any], column: str) -> float:
-    try:
-        if np.isfinite(number := float(row[column])):
-            return number
-    except (KeyError, TypeError, ValueError):
-        pass
-    raise ValueError(f"{column} must be a number, not {row.get(column, '')!r}")
 
 
 def _as_bids(problem: Problem, system: System, by_market: Mapping[str, _Curves]) -> Bids:

@@ -22,6 +22,17 @@ _ALIASES = {
     "GER": "DE-LU",
     "DE_LU": "DE-LU",
 }
+_COUNTRIES = {
+    name: code
+    for code, name in re.findall(
+        r"(\w\w):(\w+)",
+        """SE:SWEDEN SE:SVERIGE NO:NORWAY NO:NORGE DK:DENMARK DK:DANMARK FI:FINLAND EE:ESTONIA LV:LATVIA LT:LITHUANIA
+        AL:ALBANIA AT:AUSTRIA BA:BOSNIA BE:BELGIUM BG:BULGARIA CH:SWITZERLAND CY:CYPRUS CZ:CZECHIA DE:GERMANY ES:SPAIN
+        FR:FRANCE GB:BRITAIN GR:GREECE HR:CROATIA HU:HUNGARY IE:IRELAND IT:ITALY LU:LUXEMBOURG MD:MOLDOVA
+        ME:MONTENEGRO MK:MACEDONIA NL:NETHERLANDS PL:POLAND PT:PORTUGAL RO:ROMANIA RS:SERBIA SI:SLOVENIA SK:SLOVAKIA
+        TR:TURKEY UA:UKRAINE XK:KOSOVO""",
+    )
+}
 # Energy Identification Codes, by which ENTSO-E's documents name areas.
 _CODES = {
     "10Y1001A1001A44P": "SE1",
@@ -50,7 +61,7 @@ _CODES = {
     "10YPL-AREA-----S": "PL",
 }
 _CODE = re.compile(r"\b10Y[A-Z0-9-]{13}(?![A-Z0-9-])")
-_NAMED = {"SYS", "MOLDE", "DE-LU", "SE", "NO", "DK", "FI", "EE", "LV", "LT", "DE", "AT", "BE", "FR", "NL", "PL", "UK"}
+_NAMED = {"SYS", "MOLDE", "DE-LU", "UK", *_COUNTRIES.values()}
 # A zone stands as a word, or is glued to one as in `pricese2`.
 _WORD_BEFORE = "|".join(f"(?<={word})" for word in ("PRICE", "PRIS", "LOAD", "SPOT", "AHEAD", "CONSUMPTION"))
 _NUMBERED = re.compile(rf"(?:(?<![A-Z0-9])|{_WORD_BEFORE})(SE|SN|NO|DK)[ _-]?([1-5])(?:(?![A-Z0-9])|(?=PRI|LOAD|SPOT))")
@@ -62,7 +73,7 @@ def area_name(text: str) -> str:
     name = text.strip().upper().rpartition("|")[2]
     if numbered := _NUMBERED.fullmatch(name):
         return numbered[1].replace("SN", "SE") + numbered[2]
-    return _ALIASES.get(name) or _CODES.get(name, name)
+    return _ALIASES.get(name) or _COUNTRIES.get(name) or _CODES.get(name, name)
 
 
 def is_area(text: str) -> bool:
@@ -70,6 +81,13 @@ def is_area(text: str) -> bool:
     return name in _NAMED or bool(
         _NUMBERED.fullmatch(name) or _CODE.fullmatch(name) or _PREFIXED.fullmatch(text.upper())
     )
+
+
+def area_of_label(text: str) -> str | None:
+    """The area that a short label names. Codes count in capitals only, since `no` and `No 2` mean other things."""
+    if is_area(text) and (text.isupper() or text.upper() in _COUNTRIES):
+        return area_name(text)
+    return zone_in(text) if len(text) <= 30 and not re.match(r"[Nn]o[ _.-]\d", text) else None
 
 
 def zone_in(text: str) -> str | None:

@@ -17,9 +17,11 @@ from python_calamine import CalamineWorkbook
 
 from hpcrun.errors import InputError
 from hpcrun.tables.archives import ZIP
+from hpcrun.tables.percent_cells import percent_cells
 
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_ROWS = 2_000_000
+MAX_COLUMNS = 16_384  # as in a spreadsheet
 MAX_SHEET_CELLS = 30_000_000
 
 _BYTE_ORDER_MARKS = {
@@ -46,12 +48,17 @@ class Table:
     separator: str | None = None
     row_word: str = "line"
 
+    def __post_init__(self) -> None:
+        check_shape(len(self.rows), max(map(len, self.rows), default=0), self.source)
+
     @classmethod
     def of_rows(cls, source: str, rows: list[list[str]]) -> "Table":
         filled = [(line, cells) for line, cells in enumerate(rows, 1) if any(cells)]
         return cls(source, [cells for _, cells in filled], [line for line, _ in filled])
 
     def place(self, row: int) -> str:
+        if self.row_word == "row" and not row:  # a DataFrame's header is none of its rows
+            return self.source
         return f"{self.source}, {self.row_word} {self.lines[row]}"
 
     def describe(self, rows: list[int] | np.ndarray) -> str:
@@ -93,6 +100,18 @@ def check_rows(count: int, source: str) -> None:
         raise InputError(f"{source}: {count:,} rows is past the limit of {MAX_ROWS:,}; split the file")
 
 
+def check_shape(rows: int, columns: int, source: str) -> None:
+    check_rows(rows, source)
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{source}: {columns:,} columns is past the limit of {MAX_COLUMNS:,}")
+    check_cells(rows * columns, source)
+
+
+def check_cells(count: int, source: str) -> None:
+    if count > MAX_SHEET_CELLS:
+        raise InputError(f"{source}: {count:,} cells is past the limit of {MAX_SHEET_CELLS:,}; split the file")
+
+
 def text_table(text: str, source: str) -> Table:
     check_rows(max(text.count("\n"), text.count("\r")), source)
     table = _split(_plain(text), source)
@@ -105,6 +124,7 @@ def text_table(text: str, source: str) -> Table:
 
 def _split(text: str, source: str) -> Table:
     separator = _find_separator(text)
+    check_cells(text.count(separator) + text.count("\n"), source)
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
     rows, lines, line = [], [], 1
     try:
@@ -116,12 +136,18 @@ def _split(text: str, source: str) -> Table:
                 lines.append(line)
             line = reader.line_num + 1
     except csv.Error as error:
+        if "field limit" in str(error) and reader.line_num == line:
+            limit = csv.field_size_limit()
+            raise InputError(f"{source}, line {line}: a cell is past the limit of {limit:,} characters") from error
         raise InputError(f"{source}, line {line}: a quote is never closed, or this is not a table") from error
     return Table(source, rows, lines, separator)
 
 
 def _find_separator(text: str) -> str:
     sample = [re.sub(r'"[^"]*"', "", line) for line in text[:50_000].splitlines() if line.strip()]
+    numbers = [bool(re.fullmatch(r"-?\d+(,\d+)?", line.strip())) for line in sample]
+    if any(numbers) and not numbers[0] and all(numbers[1:-1]) and not re.search("[\t;,|]", sample[0]):
+        return ";"  # one column, whose commas are decimal marks
     counts = {separator: sum(separator in line for line in sample) for separator in _SEPARATORS}
     return next(separator for separator in _SEPARATORS if counts[separator] >= 0.6 * max(counts.values()))
 
@@ -153,15 +179,15 @@ def workbook_tables(data: bytes, source: str) -> list[Table]:
         if data.startswith(ZIP):
             _check_packed_size(data, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = {
-            f"sheet {name!r}": book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in book.sheet_names
-        }
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+        for name, row, column in percent_cells(data) if data.startswith(ZIP) else ():
+            cells = sheets[name][row]
+            cells[column] = f"{cell_text(round(float(str(cells[column])) * 100, 10))}%"
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in calamine is no subclass of Exception
         raise InputError(f"{source}: a damaged workbook ({error})") from error
-    return _sheet_tables(sheets, source)
+    return _sheet_tables({f"sheet {name!r}": rows for name, rows in sheets.items()}, source)
 
 
 def _check_packed_size(data: bytes, source: str) -> None:

@@ -1,7 +1,6 @@
 """Moves times from a local clock to UTC, and finds how long each row lasts. Times are seconds since 1970."""
 
-import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,31 +8,10 @@ import pandas as pd
 
 from hpcrun.tables.stamps import DAY, WallTimes
 from hpcrun.tables.stamps import HOUR as HOUR
-from hpcrun.tables.words import spaced
 
 QUARTER = HOUR // 4
 NEVER = np.iinfo(np.int64).min
 MARKET_ZONE = ZoneInfo("Europe/Stockholm")
-_EASTERN_ZONE = ZoneInfo("Europe/Helsinki")
-
-# Publishers write CET for the clock that changes to CEST in summer.
-_ZONE_WORDS = {
-    r"utc|gmt": UTC,
-    r"svensk sommartid": timezone(timedelta(hours=2)),
-    r"svensk normaltid": timezone(timedelta(hours=1)),
-    r"(?:(?<![a-z])|(?<=time)|(?<=date))ces?t(?![a-z])|(hour|time)[ _]?dk": MARKET_ZONE,
-    r"(?:(?<![a-z])|(?<=time)|(?<=date))ees?t(?![a-z])": _EASTERN_ZONE,
-    r"europe/(stockholm|oslo|copenhagen)|time[ _(]*(sweden|norway|denmark)": MARKET_ZONE,
-    r"(swedish|norwegian|danish)[ _]time": MARKET_ZONE,
-    r"europe/(helsinki|tallinn|riga|vilnius)|time[ _(]*(finland|helsinki)|finnish[ _]time": _EASTERN_ZONE,
-    r"(?<![a-z])wet(?![a-z])": ZoneInfo("Europe/Lisbon"),
-}
-
-
-def zone_named_in(text: str) -> tzinfo | None:
-    if fixed := re.search(r"(?:utc|gmt) ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?(?!\d)", text.lower()):
-        return timezone(int(fixed[1] + "1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)))
-    return next((zone for words, zone in _ZONE_WORDS.items() if re.search(words, spaced(text).lower())), None)
 
 
 def utc_text(seconds: int) -> str:

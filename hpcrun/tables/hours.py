@@ -35,6 +35,13 @@ def is_time_of_day(cell: str) -> bool:
     return span is not None and (len(span) == 2 or ":" in cell or bool(_HOUR_WORD.match(cell)))
 
 
+def hours_after_midnight(cell: str) -> float | None:
+    """`06:30` is 6.5, and so is a spreadsheet's duration of that length. `1 day, 2:00:00` is 26."""
+    days, _, time = cell.rpartition(" day, ")
+    seconds = clock_seconds(time) if ":" in time and (not days or days.isdecimal()) else None
+    return None if seconds is None else int(days or 0) * 24 + seconds / HOUR
+
+
 def with_spaced_ranges(cells: list[str]) -> list[str]:
     """`2024-01-15 00:00-01:00` ends in a range, not in a UTC offset, if that end moves along with the start."""
     if not _TIGHT_RANGE.fullmatch(cells[0]):

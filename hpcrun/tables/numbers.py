@@ -9,6 +9,7 @@ import numpy as np
 from hpcrun.errors import InputError
 
 MISSING = frozenset({"", "-", "--", ".", "n/e", "n/a", "na", "n.a.", "nan", "null", "none", "#n/a", "#saknas!"})
+MOST_SHARE = 1.5  # a reservoir may be a little over full
 
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _FORMS = {
@@ -26,6 +27,12 @@ def is_number(text: str) -> bool:
 
 def is_missing(text: str) -> bool:
     return text.lower() in MISSING
+
+
+def may_be_shares(cells: Iterable[str]) -> bool:
+    """Whether levels look like shares of 1, as a spreadsheet stores percentages."""
+    plain = [re.fullmatch(r"\d*[.,]?\d+(?:[eE][+-]?\d+)?", cell) for cell in cells]
+    return all(plain) and 0 < max((float(cell[0].replace(",", ".")) for cell in plain if cell), default=0) <= MOST_SHARE
 
 
 def first_in_doubt(cells: list[str]) -> int | None:

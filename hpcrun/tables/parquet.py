@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 
 from hpcrun.errors import InputError
 from hpcrun.tables.archives import Allowance
-from hpcrun.tables.cells import MAX_SHEET_CELLS, Table, cell_text, check_rows
+from hpcrun.tables.cells import Table, cell_text, check_shape
 
 PARQUET = b"PAR1"
 
@@ -28,9 +28,8 @@ def parquet_table(data: bytes, source: str, allowance: Allowance) -> Table:
 
 
 def _check_size(metadata: pq.FileMetaData, source: str, allowance: Allowance) -> None:
-    check_rows(metadata.num_rows, source)
-    if (cells := metadata.num_rows * metadata.num_columns) > MAX_SHEET_CELLS:
-        raise InputError(f"{source}: {cells:,} cells is past the limit of {MAX_SHEET_CELLS:,}; split the file")
+    check_shape(metadata.num_rows, metadata.num_columns, source)
+    cells = metadata.num_rows * metadata.num_columns
     unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
     allowance.spend(max(unpacked, 8 * cells), source)
 

@@ -106,7 +106,9 @@ def _range(first: str, second: str, mark: str) -> tuple[Stamp, Stamp] | None:
     if start is None or (start.seconds is None and mark[0] != " " and parse_stamp(second) is None):
         return None
     if (seconds := clock_seconds(second)) is not None:
-        return start, Stamp(start.day, seconds if seconds > (start.seconds or 0) else seconds + DAY, np.nan)
+        begun = start.seconds or 0
+        is_set_back = HOUR <= begun < 4 * HOUR and begun - HOUR < seconds  # autumn's 02-02, or 02:45-02:00
+        return start, Stamp(start.day, seconds if seconds > begun or is_set_back else seconds + DAY, np.nan)
     end = parse_stamp(second.strip())
     return end and (start, end)
 

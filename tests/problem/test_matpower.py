@@ -93,8 +93,9 @@ def test_the_case_solves_as_it_stands_and_draws_days_once_edited(run):
         (GRID.replace(";\n\t", "; ").replace("% the town", ""), "utf-8"),
         (GRID.replace("\t120\t", "\t... demand\n 1.2e2\t").replace("mpc", "net"), "utf-8"),
         (GRID + "%{\nmpc.gen = [];\n%}\nmpc.branch(:, [BR_R BR_X]) = 0;", "utf-8"),
+        (GRID.replace("\t120\t", "\t240/2\t"), "utf-8"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_other_spellings_give_the_same_case(run, tmp_path, text, encoding):
     run()
@@ -123,7 +124,7 @@ def test_loads_that_the_file_converts_from_kilowatts_are_converted(run):
         ("time,price\n", "not a MATPOWER case"),
         (GRID[: GRID.index("\t7\t9")], "no complete mpc.branch"),
         (GRID.replace("\t120\t30", "\t120"), "line 7: this row of mpc.bus has 3 columns"),
-        (GRID.replace("\t120\t", "\t240/2\t"), "line 7: '240/2' in mpc.bus is not a number"),
+        (GRID.replace("\t120\t", "\t240/n\t"), "line 7: '240/n' in mpc.bus is not a number"),
         (GRID.replace("\t7\t9\t", "\t7\t8\t"), "mpc.branch row 4: there is no bus 8"),
         (GRID.replace("\t9\t4\t", "\t7\t4\t"), "mpc.bus row 4: its number is used twice"),
         (GRID.replace("\t1\t0\t0\t3\t", "\t1\t0\t0\t9\t"), "mpc.gencost row 2"),

@@ -136,17 +136,17 @@ def _take(sheet: Sheet, choice: Choice, options: Options, readings: dict[str, li
     """Adds the sheet's chosen series to `readings`, and says what was and was not taken."""
     offers = sheet.offers()
     offered = {series for series, _ in offers}
-    lines, taken = [f"{sheet.table.source}: {sheet.structure.publisher}"], set()
+    lines = [f"{sheet.table.source}: {sheet.structure.publisher}"]
     for name, wanted in choice.taken.items():
         for (series, area), columns in offers.items():
             if (series, area) in wanted:
-                taken.add(series)
                 for reading in read_series(sheet, columns, area, options):
                     readings[name].append(replace(reading, only_fills_gaps=choice.only_fills_gaps(name, area)))
                     label = f"{name} ({area})" if area else name
                     lines.append(f"  {label}: {len(reading.values):,} {_spacing(reading)}values from {reading.column}")
-    for series in sorted(offered - taken):
-        areas = ", ".join(sorted(area for name, area in offers if name == series and area))
+    used = set().union(*choice.taken.values())
+    for series in sorted({name for name, area in offers if (name, area) not in used}):
+        areas = ", ".join(sorted(area for name, area in offers if name == series and area and (name, area) not in used))
         lines.append(f"  not taken: {series}" + (f" of {areas}" if areas else ""))
     empty = (column for column in sheet.structure.values if column.series not in offered)
     lines += [f"  column {sheet.structure.header.names[column.index]!r} has no values" for column in empty]

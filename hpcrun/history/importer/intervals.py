@@ -1,10 +1,7 @@
 """Gives each row of a table the UTC interval that it stands for."""
 
-import re
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
-from functools import cache
-from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
@@ -12,7 +9,7 @@ from hpcrun.errors import InputError
 from hpcrun.history.importer.layouts import FILE_LIBRARY, PLAIN, SVK
 from hpcrun.history.importer.options import Options
 from hpcrun.history.importer.structure import Structure
-from hpcrun.tables import clock, hours, stamps
+from hpcrun.tables import clock, hours, stamps, zones
 from hpcrun.tables.cells import Table
 from hpcrun.tables.clock import NEVER, QUARTER
 from hpcrun.tables.hours import Place
@@ -20,7 +17,6 @@ from hpcrun.tables.stamps import DAY, Stamp, WallTimes
 from hpcrun.tables.weeks import read_mondays
 
 _PUBLISHERS_ZONES = {FILE_LIBRARY: UTC, SVK: timezone(timedelta(hours=1))}
-_zone_names = cache(available_timezones)
 
 
 @dataclass(frozen=True)
@@ -72,27 +68,15 @@ def read_intervals(
 def _stated_zone(table: Table, structure: Structure, rows: list[int]) -> tzinfo | None:
     """The zone in the name of a column that the times are read from, or in a column of time zones."""
     names = structure.header.names
-    if zone := clock.zone_named_in(names[structure.time]):
+    if zone := zones.zone_named_in(names[structure.time]):
         return zone
-    if structure.hour is not None and (zone := clock.zone_named_in(names[structure.hour])):
+    if structure.hour is not None and (zone := zones.zone_named_in(names[structure.hour])):
         parsed = map(stamps.parse_interval, set(table.column(structure.time, rows)))
         if not any(interval and interval[0].seconds for interval in parsed):
             return zone
-    for index in structure.header.find("^(timezone|tz|tzname|tidszon|tidssone)$"):
-        zones = {
-            cell: clock.zone_named_in(cell) or _listed_zone(cell) for cell in set(table.column(index, rows)) - {""}
-        }
-        if len(set(zones.values())) > 1 or None in zones.values():
-            raise InputError(
-                f"{table.place(rows[0])}: column {names[index]!r} must name one time zone, like UTC or Europe/Oslo, "
-                f"and has {', '.join(map(repr, sorted(zones)[:5]))}"
-            )
-        return next(iter(zones.values()), None)
+    for index in structure.header.find(zones.ZONE_HEADING):
+        return zones.zone_in_column(table.column(index, rows), names[index], table.place(rows[0]))
     return None
-
-
-def _listed_zone(name: str) -> tzinfo | None:
-    return ZoneInfo(name) if name in _zone_names() else None
 
 
 def _resolutions(table: Table, structure: Structure, rows: list[int]) -> np.ndarray | None:
@@ -106,13 +90,9 @@ def _resolutions(table: Table, structure: Structure, rows: list[int]) -> np.ndar
 
 
 def _zone_in_title(structure: Structure, notes: list[str]) -> tzinfo | None:
-    """The time of the export says nothing about the clock of the rows."""
-    for text in map(" ".join, structure.header.preamble):
-        is_aside = re.search("export|updated|generated|created|saved|download|retrieved", text, re.IGNORECASE)
-        if not is_aside and (zone := clock.zone_named_in(text)):
-            notes.append(f"times are read as {zone}, which the title names")
-            return zone
-    return None
+    if zone := zones.zone_in_titles(map(" ".join, structure.header.preamble)):
+        notes.append(f"times are read as {zone}, which the title names")
+    return zone
 
 
 def _check_grid(start: np.ndarray, end: np.ndarray, real: np.ndarray, place: Place) -> None:

@@ -4,15 +4,18 @@ import re
 import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
+from hpcrun.history.importer.series_units import Unit, unit_of
 from hpcrun.tables.areas import FCR_MARKET, area_in, area_name, is_area, zone_in, zone_in_file_name
-from hpcrun.tables.units import Unit, unit_of
 
 PLAIN = "plain table"
 FILE_LIBRARY, ESETT, SVK = "ENTSO-E File Library", "eSett", "Svenska kraftnät"
 # Those that give an area's load and reservoir content without three decimals.
 WHOLE_NUMBER_PUBLISHERS = ("ENTSO-E", "Nord Pool")
+# Heads a column that says which reserve each row is of.
+PRODUCT_HEADING = r"^(produ[ck]t|reserve)(name|type)?$"
 
 # Patterns match names with everything but letters and digits taken out, so case, spaces and brackets do not matter.
 _PUBLISHERS = {
@@ -46,7 +49,7 @@ class Header:
     # The rows above the header.
     preamble: list[list[str]]
 
-    @property
+    @cached_property
     def keys(self) -> list[str]:
         return [squash(name) for name in self.names]
 
@@ -100,6 +103,9 @@ def value_columns(header: Header) -> list[ValueColumn]:
         return [ValueColumn(index, "load", None, Unit(is_energy=True)) for index in header.find("^total$")]
     if publisher == "Nord Pool" and not found:
         found = _data_portal_series(header)
+    if not found and header.find(PRODUCT_HEADING):
+        found = dict.fromkeys(header.find("^(marginal|clearing)?pri(ce|s)(?!area|omr|zone|unit|type)"), "fcr_price")
+        found |= dict.fromkeys(header.find("^vol[uy]me?(mw)?$"), "fcr_volume")
     columns = [value_column(header, index, series) for index, series in found.items()]
     if not columns:
         return [replace(value_column(header, index, "da_price"), area="SYS") for index in _system_prices(header)]
@@ -152,7 +158,8 @@ def _file_library_series(header: Header) -> dict[int, str]:
 
 
 def _system_prices(header: Header) -> list[int]:
-    is_system_report = header.find("^delivery") and header.find("^(system)?turnover")
+    is_named_so = "systemprice" in squash(Path(header.source).name)
+    is_system_report = header.find("^delivery") and (is_named_so or header.find("^(system)?turnover"))
     return header.find("^(system|sys)pri(ce|s)" + "|^price" * bool(is_system_report))
 
 

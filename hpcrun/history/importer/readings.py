@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from hpcrun.errors import InputError
+from hpcrun.history.files import SERIES
 from hpcrun.history.importer.intervals import Intervals
 from hpcrun.history.importer.labels import row_units
 from hpcrun.history.importer.layouts import PLAIN, WHOLE_NUMBER_PUBLISHERS, ValueColumn
 from hpcrun.history.importer.options import Options
+from hpcrun.history.importer.series_units import Unit
 from hpcrun.history.importer.sheet import Sheet
 from hpcrun.history.suspects import find_suspects, first_causes
 from hpcrun.tables import clock, numbers
 from hpcrun.tables.clock import HOUR, NEVER
 from hpcrun.tables.stamps import DAY
-from hpcrun.tables.units import CURRENCIES, Unit, currency_in
+from hpcrun.tables.units import CURRENCIES, currency_in
 
 _CURRENCY_IN_CELL = re.compile(rf"^(?:{'|'.join(CURRENCIES)}|€) ?| ?(?:{'|'.join(CURRENCIES)}|€|kr)(?:/MWh?)?$")
 
@@ -107,6 +109,8 @@ def _in_own_unit(sheet: Sheet, column: ValueColumn, rows: list[int], times: Inte
     values = np.sum(parts, axis=0) * [unit.factor for unit in units]
     if column.series.endswith("_price"):
         return values / _per_euro(sheet, column, rows, units, ~np.isnan(values), options)
+    if sheet.structure.publisher == PLAIN and not all(unit.is_stated for unit in units):
+        sheet.notes.append(f"{_label(sheet, column)} names no unit, and is read as {SERIES[column.series].units}")
     hours = np.where(times.start == NEVER, HOUR, times.end - times.start) / HOUR
     values /= np.where([unit.is_energy for unit in units], hours, 1)
     if column.series == "load" and (values < 0).sum() > (values > 0).sum():
@@ -123,6 +127,8 @@ def _numbers(sheet: Sheet, column: ValueColumn, rows: list[int], options: Option
     if column.series.endswith("_price"):
         bare = {cell: _CURRENCY_IN_CELL.sub("", cell) for cell in set(cells)}
         cells = [bare[cell] for cell in cells]
+    elif column.unit.percent:
+        cells = [cell.removesuffix("%").rstrip() for cell in cells]
     doubtful = numbers.first_in_doubt(cells)
     if doubtful is None:
         return numbers.parse_numbers(cells, ".", place)

@@ -1,25 +1,22 @@
 """A recognised table: which series it offers for which areas, and their values on request."""
 
-import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 from hpcrun.errors import InputError
 from hpcrun.history.importer.intervals import Intervals, read_intervals
-from hpcrun.history.importer.labels import Labels, area_column, find_labels, main_auction, rows_by_area
+from hpcrun.history.importer.labels import Labels, area_column, find_labels, main_auction, rows_by_area, unread_columns
 from hpcrun.history.importer.layouts import ValueColumn
 from hpcrun.history.importer.options import Options
+from hpcrun.history.importer.series_units import Unit
 from hpcrun.history.importer.structure import Structure, explain_unknown, find_structure
 from hpcrun.tables import numbers
 from hpcrun.tables.cells import Table
+from hpcrun.tables.date_parts import with_joined_dates
 from hpcrun.tables.stamps import parse_interval, parse_week
 from hpcrun.tables.units import currency_in
-
-_SUMMARY = re.compile(
-    r"(grand )?(sum|summa|summe|total|totalt|i alt|average|avg|mean|medel\w*|snitt|gjennomsnitt|min(imum)?|"
-    r"max(imum)?|(off-?)?peak)\b",
-    re.IGNORECASE,
-)
+from hpcrun.tables.words import SUMMARY
+from hpcrun.text import listed
 
 
 @dataclass
@@ -63,24 +60,53 @@ class Sheet:
 
 def read_sheets(tables: list[Table], options: Options) -> list[Sheet]:
     """Those of a file's tables that hold a series; at least one."""
-    structures = [find_structure(table, options.columns) for table in tables]
-    sheets = [_sheet(table, structure) for table, structure in zip(tables, structures, strict=True) if structure]
+    found = [_recognised(table, options) for table in tables]
+    sheets = [sheet for sheet in found if sheet]
     if not sheets:
         raise InputError(explain_unknown(max(tables, key=lambda table: len(table.rows)), options.columns))
-    for table, structure in zip(tables, structures, strict=True):
-        if structure is None:
+    for table, sheet in zip(tables, found, strict=True):
+        if sheet is None:
             sheets[0].notes.append(f"{table.source.rpartition(', ')[2]} holds no series and is not read")
     return sheets
 
 
-def _sheet(table: Table, structure: Structure) -> Sheet:
+def _recognised(table: Table, options: Options) -> Sheet | None:
+    if structure := find_structure(table, options.columns):
+        return _sheet(table, structure, [])
+    table, parts = with_joined_dates(table)
+    structure = find_structure(table, options.columns) if parts else None
+    return _sheet(table, structure, parts) if structure else None
+
+
+def _sheet(table: Table, structure: Structure, date_parts: list[int]) -> Sheet:
     notes: list[str] = []
     rows = _dated_rows(table, structure, notes)
     _check_widths(table, structure, rows)
     labels = find_labels(table, structure, rows)
     structure = replace(structure, area=area_column(structure, labels))
     rows = main_auction(table, structure, labels, rows, notes)
+    structure = replace(structure, values=[_with_shown_percent(table, one, rows, notes) for one in structure.values])
+    if unread := unread_columns(table, structure, labels, rows, date_parts):
+        notes.append(f"columns not read: {listed(unread, 12)}")
     return Sheet(table, structure, rows_by_area(table, structure, rows), labels, notes)
+
+
+def _with_shown_percent(table: Table, column: ValueColumn, rows: list[int], notes: list[str]) -> ValueColumn:
+    """A level may show in its cells that it is in percent, or by its size that it is a share of full."""
+    if column.series != "reservoir_level":
+        return column
+    cells = [cell for cell in table.column(column.index, rows) if not numbers.is_missing(cell)]
+    if cells and all(cell.endswith("%") for cell in cells):
+        return replace(column, unit=Unit(percent=True))
+    if not numbers.may_be_shares(cells):
+        return column
+    if column.unit.percent:
+        notes.append(f"column {column.index + 1}: no level is above {numbers.MOST_SHARE:g}, so 1 is read as 100%")
+        return replace(column, unit=Unit(100, percent=True))
+    if column.unit.is_stated:
+        return column
+    cause = "without a unit, and so small that it may be a share of full; add (%), (GWh) or (TWh) to its heading"
+    return replace(column, unit=Unit(unusable=cause))
 
 
 def _dated_rows(table: Table, structure: Structure, notes: list[str]) -> list[int]:
@@ -92,7 +118,7 @@ def _dated_rows(table: Table, structure: Structure, notes: list[str]) -> list[in
     dated, skipped = [], []
     for row, time, hour in zip(body, times, hours, strict=True):
         cells = table.rows[row]
-        if _SUMMARY.match(time) or _SUMMARY.match(hour) or (not time and any(map(_SUMMARY.match, cells))):
+        if SUMMARY.match(time) or SUMMARY.match(hour) or (not time and any(map(SUMMARY.match, cells))):
             skipped.append(row)
         elif (time[:1].isdigit() and any(cells[1:])) or parse_interval(time) or parse_week(time):
             dated.append(row)

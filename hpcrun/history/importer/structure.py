@@ -11,11 +11,11 @@ from hpcrun.history.importer.layouts import Header, ValueColumn
 from hpcrun.history.importer.options import READ_SERIES
 from hpcrun.tables.areas import is_area
 from hpcrun.tables.cells import Table
-from hpcrun.tables.clock import zone_named_in
 from hpcrun.tables.hours import is_time_of_day
 from hpcrun.tables.numbers import is_number
 from hpcrun.tables.stamps import parse_interval, parse_week
 from hpcrun.tables.units import is_unit
+from hpcrun.tables.zones import zone_named_in
 
 MAX_PREAMBLE_ROWS = 100
 _MAX_HEADER_ROWS = 4

@@ -98,7 +98,7 @@ class Script:
         if name == "genfuel" and re.fullmatch(r"\{[^{}]*\}'?", value):
             self.fuels = [fuel.strip() for fuel in re.findall(r"'([^']*)'", value[:-1])]
         elif name != "genfuel" and (written := re.fullmatch(r"\[([^\[\]]*)\]", value)) and "mpc" not in value:
-            self.matrices[name] = read_matrix(name, written[1], statement)
+            self.matrices[name] = read_matrix(name, written[1], statement, self.workspace)
         else:
             raise NotUnderstoodError
 

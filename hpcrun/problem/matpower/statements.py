@@ -8,6 +8,7 @@ import numpy as np
 from matpowercaseframes.reader import parse_file
 
 from hpcrun.errors import InputError
+from hpcrun.problem.matpower.arithmetic import NotUnderstoodError, Workspace
 
 # How many leading columns each table needs: through PD, PMIN, BR_STATUS, NCOST and PMAX.
 WIDTHS = {"bus": 3, "gen": 10, "branch": 11, "gencost": 4, "dcline": 11}
@@ -54,7 +55,7 @@ def _blanked(match: re.Match[str]) -> str:
     return "..." if match[0][0] == "." else ""
 
 
-def read_matrix(name: str, body: str, statement: Statement) -> np.ndarray:
+def read_matrix(name: str, body: str, statement: Statement, workspace: Workspace) -> np.ndarray:
     """The library wants one row a line and no commas, so MATLAB's other spellings are brought to that form."""
     places, rows, begun = [], [], ""
     for line, text in enumerate(body.split("\n"), statement.line):
@@ -70,7 +71,17 @@ def read_matrix(name: str, body: str, statement: Statement) -> np.ndarray:
     for index, (place, row) in enumerate(zip(places, parsed, strict=True)):
         if len(row) != width and name != "gencost":
             raise InputError(f"{place}: this row of mpc.{name} has {len(row)} columns, and another has {width}")
+        row = [_worked_out(cell, workspace) if isinstance(cell, str) else cell for cell in row]
         if words := [cell for cell in row[:needed] if isinstance(cell, str) or np.isnan(cell)]:
             raise InputError(f"{place}: {str(words[0])[:40]!r} in mpc.{name} is not a number")
         matrix[index, : len(row)] = [np.nan if isinstance(cell, str) else cell for cell in row]
     return matrix
+
+
+def _worked_out(cell: str, workspace: Workspace) -> float | str:
+    """A cell such as `40/3` as its number, and any other as it is."""
+    try:
+        numbers = workspace.numbers(cell)
+    except NotUnderstoodError:
+        return cell
+    return float(numbers[0]) if len(numbers) == 1 and np.isfinite(numbers[0]) else cell

@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from functools import lru_cache
 
 from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.history.days import Values
-from hpcrun.tables.grid import folded, without_unit
-from hpcrun.tables.units import currency_in, unit_of
+from hpcrun.tables.date_parts import date_part
+from hpcrun.tables.units import PRICE, split_brackets, split_key, split_unit
+from hpcrun.tables.words import folded
 
+MAX_SCENARIOS = 10_000
 ONLY_SCENARIO = "w1"  # the name in a table without names
 PRICES = ("da_price", "fcr_price", "id_price")
 # One value for a whole scenario. Weights are probabilities that need not sum to 1.
@@ -22,24 +26,36 @@ NAMED_KEYS = (
 )
 
 _SERIES = {folded(name): name for name in (*PRICES, *CONSTANTS, *PLAIN_KEYS)} | {
-    **dict.fromkeys(("price", "prices", "da", "spot", "spotprice", "dayahead", "dayaheadprice"), "da_price"),
+    **dict.fromkeys(("price", "prices", "pris", "da", "spot", "spotprice", "spotpris"), "da_price"),
+    **dict.fromkeys(("dayahead", "dayaheadprice", "daprices"), "da_price"),
     **dict.fromkeys(("fcr", "fcrn", "fcrnprice"), "fcr_price"),
     **dict.fromkeys(("intraday", "intradayprice"), "id_price"),
     "prob": "probability",
     "watervalue": "future_price",
 }
+_NAMED = {folded(key): key for key in NAMED_KEYS}
+# Without the unit in their names, keys need one of their own.
+_STEMS = {folded(split_key(key)[0]): key for key in PLAIN_KEYS}
+_NAMED_STEMS = {folded(split_key(key)[0]): key for key in NAMED_KEYS}
 _SCENARIO_WORDS = re.compile(r"(scenario|scen|member|sample|draw|realization|realisation)s?(name|id|no|number)?")
-# The most exact first.
-_PERIOD_WORDS = [
-    re.compile(rf"({words})(utc|cet|cest|cetcest|local)?")
-    for words in (
-        "period|quarter|step|t",
-        "timestamp|datetime|mtu|deliverystart|start",
-        "hour|time|timme|tid",
-        "date|day",
-    )
-]
-_UNIT_ENDING = re.compile(r"(?<=.{2})(eur|euro)(per)?(mwh|mw)?$")
+_OTHER_QUANTITIES = re.compile(
+    r"(wind|vind|solar|sol|load|consumption|production|generation|volume|temp|temperature|precipitation)"
+    r"(speed|power|forecast)?|std|stdev|stddev|variance|count|index|row|id|no|nr|version"
+)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The periods of a column's values, as they are written."""
+
+    texts: Sequence[str]
+    dates: Sequence[str] | None = None  # where these have a column of their own
+    zone: tzinfo | None = None
+    are_ends: bool = False
+
+    def at(self, positions: Sequence[int]) -> "Labels":
+        dates = None if self.dates is None else [self.dates[position] for position in positions]
+        return replace(self, texts=[self.texts[position] for position in positions], dates=dates)
 
 
 @dataclass(frozen=True)
@@ -47,20 +63,45 @@ class Column:
     """One series of one scenario, in the order of the file. A blank is NaN."""
 
     series: str
-    scenario: str
-    periods: Sequence[str] | None  # as they are written; None if the order tells
-    period_heading: str
+    scenario: str  # empty if the table names none
+    periods: Labels | None  # None if the order tells
     values: Values
     place: Callable[[int], str]
 
+    def at(self, positions: list[int]) -> "Column":
+        periods = self.periods and self.periods.at(positions)
+        return Column(self.series, self.scenario, periods, self.values[positions], lambda at: self.place(positions[at]))
 
+
+@lru_cache(maxsize=4096)
 def series_named(heading: str) -> str | None:
     """`Price (EUR/MWh)` is `da_price`, and `Inflow_m3s: Rebnis` is `inflow_m3s.Rebnis`."""
-    bare = without_unit(heading)
-    if series := _SERIES.get(_UNIT_ENDING.sub("", folded(bare))):
+    whole = split_brackets(heading)[0]
+    name, measure = split_unit(heading)
+    bare = folded(split_brackets(name)[0])
+    if series := _SERIES.get(folded(whole)) or _SERIES.get(bare) or (measure and _STEMS.get(bare)):
         return series
-    key, name = [*re.split(r"\s*[.:]\s*", bare, maxsplit=1), ""][:2]
-    return next((f"{known}.{name}" for known in NAMED_KEYS if name and folded(known) == folded(key)), None)
+    if named := re.fullmatch(r"(.+?)\s*[.:]\s*(.+)", whole):
+        key = _NAMED.get(folded(named[1])) or (measure and _NAMED_STEMS.get(folded(split_unit(named[1])[0])))
+        return f"{key}.{named[2]}" if key else None
+    return None
+
+
+def kind_of(series: str) -> str:
+    return split_key(series.partition(".")[0])[1]
+
+
+def is_other_quantity(heading: str, kind: str = PRICE) -> bool:
+    """Whether a heading that names no series is of something else than a scenario's values, by its unit or words."""
+    name, measure = split_unit(heading)
+    if measure:
+        return measure.kind != kind
+    return bool(date_part(name) or _OTHER_QUANTITIES.fullmatch(folded(name)))
+
+
+def lacks_name(heading: str) -> bool:
+    """`inflow_m3s` needs its station."""
+    return folded(split_unit(heading)[0]) in _NAMED_STEMS
 
 
 def unknown_series(heading: str) -> str:
@@ -68,31 +109,17 @@ def unknown_series(heading: str) -> str:
 
 
 def names_scenarios(heading: str) -> bool:
-    return bool(_SCENARIO_WORDS.fullmatch(folded(without_unit(heading))))
-
-
-def period_rank(heading: str) -> int | None:
-    """How well a heading says that its column holds periods: 0 is best."""
-    word = folded(without_unit(heading))
-    return next((rank for rank, words in enumerate(_PERIOD_WORDS) if words.fullmatch(word)), None)
-
-
-def names_days(heading: str) -> bool:
-    return period_rank(heading) == len(_PERIOD_WORDS) - 1
-
-
-def unit_factor(series: str, unit_text: str, place: str) -> float:
-    """What turns a price into EUR for each MWh or MW. Refuses another currency."""
-    if not series.endswith("_price"):
-        return 1.0
-    if (currency := currency_in(unit_text)) not in (None, "EUR"):
-        raise InputError(f"{place}: {unit_text!r} is in {currency}; give prices in EUR")
-    return unit_of(series, unit_text, "").factor
+    return bool(_SCENARIO_WORDS.fullmatch(folded(split_brackets(heading)[0])))
 
 
 def scenario_name(label: str) -> str:
     return label.removesuffix(" 00:00:00")  # a spreadsheet's date
 
 
-def place_among(source: str, labels: list[str]) -> Callable[[int], str]:
+def check_scenario_count(count: int, source: str) -> None:
+    if count > MAX_SCENARIOS:
+        raise InputError(f"{source}: {count:,} scenarios is past the limit of {MAX_SCENARIOS:,}")
+
+
+def place_among(source: str, labels: Sequence[str]) -> Callable[[int], str]:
     return lambda place: f"{source}, {labels[place]}" if labels[place] else source

@@ -1,8 +1,9 @@
 """Reads a user's own scenarios from a file, a DataFrame or an xarray object."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,18 @@ import xarray as xr
 
 from hpcrun.errors import InputError
 from hpcrun.history.days import Horizon, Values
-from hpcrun.scenarios.readers.arrays import columns_of_arrays
-from hpcrun.scenarios.readers.columns import CONSTANTS, Column
+from hpcrun.scenarios.readers.arrays import check_netcdf_size, columns_of_arrays
+from hpcrun.scenarios.readers.columns import CONSTANTS, ONLY_SCENARIO, Column, check_scenario_count, scenario_name
 from hpcrun.scenarios.readers.layouts import columns_of_tables
-from hpcrun.scenarios.readers.periods import by_period, fitting_counts, possible_days
+from hpcrun.scenarios.readers.periods import by_period, fitting_counts, of_the_day
+from hpcrun.scenarios.readers.times import as_date, day_readings
 from hpcrun.storage.stamped import StoredFormat, format_of
+from hpcrun.tables.areas import area_of_label
 from hpcrun.tables.formats import check_size
-from hpcrun.tables.grid import frame_table, tables_in
+from hpcrun.tables.frames import frame_table
+from hpcrun.tables.grid import tables_in
+from hpcrun.tables.stamps import parse_interval
+from hpcrun.text import listed
 
 TABLE_FILE = StoredFormat("hpcrun scenarios", 1, "a table of scenarios", stamp_optional=True)
 ROUNDING = 0.02  # how far from 1 probabilities may sum, as three of 0.33 do
@@ -41,43 +47,79 @@ def read_scenario_table(given: Any, horizon: Horizon, day: date | None = None) -
     notes: list[str] = []
     found: dict[str, dict[str, Any]] = {}
     days: set[frozenset[date]] = set()
-    for column in _columns(given, source, horizon, notes):
-        if not len(column.values):
-            raise InputError(f"{source}: scenario {column.scenario} has no values")
+    read = _columns(given, source, horizon, notes)
+    for column in (named for each in read for named in _named(each, horizon, day, source, notes)):
         by_scenario = found.setdefault(column.series, {})
         if column.scenario in by_scenario and column.series not in CONSTANTS:
             raise InputError(f"{column.place(0)}: {column.series} of scenario {column.scenario} is given twice")
         if column.series in CONSTANTS:
             by_scenario[column.scenario] = _constant(column, by_scenario.get(column.scenario))
         else:
-            by_scenario[column.scenario] = by_period(column, horizon)
-            days.add(frozenset(possible_days(column, horizon)))
+            column = of_the_day(column, horizon, day, source, notes)
+            by_scenario[column.scenario] = by_period(column, horizon, day)
+            days.add(frozenset(as_date(reading.min()) for reading in day_readings(column, horizon, day)))
     # Scenarios of several days are meant to be other days. All of one other day is likely an old forecast.
     if day is not None and len(days) == 1 and (written := days.pop()) and day not in written:
         notes.append(f"{source}: its times are those of {min(written)}, but the bids are for {day}")
     if not found.keys() - CONSTANTS:
         raise InputError(f"{source}: holds no series, such as da_price")
     names = list(dict.fromkeys(name for by_scenario in found.values() for name in by_scenario))
+    check_scenario_count(len(names), source)
+    _require_one_area(names, source)
     for key, by_scenario in found.items():
         if absent := [name for name in names if name not in by_scenario]:
             raise InputError(f"{source}: scenario {absent[0]} has no {key}, though others have")
     series = {key: np.array([by_scenario[name] for name in names]) for key, by_scenario in found.items()}
     probabilities = _probabilities(series.pop("probability", None), series.pop("weight", np.ones(len(names))), source)
-    return ScenarioTable(source, names, probabilities, series, notes)
+    return ScenarioTable(source, names, probabilities, series, list(dict.fromkeys(notes)))
+
+
+def _named(column: Column, horizon: Horizon, day: date | None, source: str, notes: list[str]) -> Iterator[Column]:
+    """Where no column names scenarios, each date of a column of dates is one, unless the bids are for one of them."""
+    if not len(column.values):
+        raise InputError(f"{source}: scenario {column.scenario or ONLY_SCENARIO} has no values")
+    labels = column.periods
+    if column.scenario and labels and labels.dates and not parse_interval(labels.dates[0], numeric=True):
+        notes.append(f"{source}: its column of days holds no dates, and is not read")
+        column = replace(column, periods=replace(labels, dates=None))
+    if column.scenario or labels is None or labels.dates is None:
+        yield replace(column, scenario=column.scenario or ONLY_SCENARIO)
+        return
+    by_date = defaultdict(list)
+    for position, text in enumerate(labels.dates):
+        by_date[scenario_name(text)].append(position)
+    if not all(parse_interval(text, numeric=True) for text in by_date):  # names or numbers of days
+        column = replace(column, periods=replace(labels, dates=None))
+    elif len(by_date) > 1:
+        readings = day_readings(column, horizon, day)
+        is_forecast = day is not None and any(np.datetime64(day, "D").astype(int) in days for days in readings)
+        if is_forecast or len(column.values) in fitting_counts(horizon):
+            yield replace(column, scenario=ONLY_SCENARIO)
+            return
+    for name, positions in by_date.items():
+        yield replace(column.at(positions), scenario=name or ONLY_SCENARIO)
+
+
+def _require_one_area(names: list[str], source: str) -> None:
+    areas = list(dict.fromkeys(filter(None, map(area_of_label, names))))
+    if len(areas) > 1:
+        raise InputError(f"{source}: {listed(areas, 6)} are bidding zones, not scenarios; keep only your own zone")
 
 
 def _columns(given: Any, source: str, horizon: Horizon, notes: list[str]) -> Iterator[Column]:
     if isinstance(given, xr.Dataset | xr.DataArray):
-        return columns_of_arrays(given, source)
+        return columns_of_arrays(given, source, notes)
     if isinstance(given, pd.Series):
         given = given.to_frame(given.name or "da_price")
     if isinstance(given, pd.DataFrame):
         tables = [frame_table(given, source)]
     elif isinstance(given, str | os.PathLike):
         check_size(path := Path(given))
-        if path.suffix.lower() == ".nc" or format_of(path) is not None:
-            return columns_of_arrays(TABLE_FILE.load(path), source)
-        tables = tables_in(path)
+        if is_netcdf := format_of(path) is not None:
+            check_netcdf_size(path)
+        if is_netcdf or path.suffix.lower() == ".nc":
+            return columns_of_arrays(TABLE_FILE.load(path), source, notes)
+        tables = tables_in(path, notes)
     else:
         raise InputError(f"{source}: must be a file, a DataFrame, a DataArray or a Dataset, not {type(given).__name__}")
     return columns_of_tables(tables, fitting_counts(horizon).__contains__, notes)
