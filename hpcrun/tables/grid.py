@@ -7,7 +7,6 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -184,7 +183,10 @@ def _with_unit(name: str, unit: str) -> str:
 
 def filled_down(cells: list[str]) -> list[str]:
     """A blank continues the cell above, as a merged cell does."""
-    return list(accumulate(cells, lambda above, cell: cell or above))
+    filled: list[str] = []
+    for cell in cells:
+        filled.append(cell or (filled[-1] if filled else ""))
+    return filled
 
 
 def is_remark(cells: Sequence[str]) -> bool:

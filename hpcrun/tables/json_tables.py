@@ -165,7 +165,7 @@ def _indexed_rows(value: Record) -> list[Record]:
 
 def _flat(record: Record) -> Record:
     """`{"price": {"EUR": 5}}` becomes the column `price EUR`."""
-    flat = {}
+    flat: Record = {}
     for key, item in record.items():
         flat |= {f"{key} {name}": part for name, part in item.items()} if _is_object(item) else {key: item}
     return flat

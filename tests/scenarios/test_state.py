@@ -91,7 +91,7 @@ def test_a_state_as_a_frame_or_a_workbook(tmp_path, expected):
         ("station,initial_hm3\nSadva,1\nsadva,2", "line 3: sadva: Sadva is given twice"),
         ("station,initial_hm3\nSadva,300,5", "line 2: the row has more values than the header has names"),
         ("station;initial_hm3\nSadva;1,234", "'1,234' is ambiguous"),
-        ("station,level (m)\nSadva,477.2", "line 1: unknown column 'level (m)'"),
+        ("station,level (m)\nSadva,477.2", "Sadva.initial_level_m: needs the case's `reservoir.level`"),
         ("station,initial_hm3,inflow\nSadva,4,1", "unknown column 'inflow'; did you mean 'inflow_m3s'?"),
         ("station,initial_percent\nSadva,0.7", "these may be shares"),
         ("station,initial_percent,initial_hm3\nSadva,70,5", "give the level once"),

@@ -71,10 +71,10 @@ def read_matrix(name: str, body: str, statement: Statement, workspace: Workspace
     for index, (place, row) in enumerate(zip(places, parsed, strict=True)):
         if len(row) != width and name != "gencost":
             raise InputError(f"{place}: this row of mpc.{name} has {len(row)} columns, and another has {width}")
-        row = [_worked_out(cell, workspace) if isinstance(cell, str) else cell for cell in row]
-        if words := [cell for cell in row[:needed] if isinstance(cell, str) or np.isnan(cell)]:
+        cells = [_worked_out(cell, workspace) if isinstance(cell, str) else cell for cell in row]
+        if words := [cell for cell in cells[:needed] if isinstance(cell, str) or np.isnan(cell)]:
             raise InputError(f"{place}: {str(words[0])[:40]!r} in mpc.{name} is not a number")
-        matrix[index, : len(row)] = [np.nan if isinstance(cell, str) else cell for cell in row]
+        matrix[index, : len(row)] = [np.nan if isinstance(cell, str) else cell for cell in cells]
     return matrix
 
 

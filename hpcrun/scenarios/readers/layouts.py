@@ -217,7 +217,7 @@ def _scenarios_across(grid: Grid, periods: PeriodColumns, series: str) -> Iterat
 def _scenario_columns(grid: Grid, series: str, taken: set[int]) -> dict[int, str]:
     """The scenarios' names by column. Other columns are named in a note, or refused."""
     kind = kind_of(series)
-    found = {}
+    found: dict[int, str] = {}
     others = []
     for column, heading in enumerate(grid.names):
         is_filled = any(grid.cells(column))
