@@ -68,6 +68,15 @@ def test_what_must_run_is_unsold_below_its_step():
     assert alarms == ["UNSOLD"]
 
 
+def test_a_sale_below_a_generators_least_output_leaves_the_rest_unsold():
+    data = lake(generators={"g": {"curve": {"m3s": [40, 100], "mw": [40, 100]}}})
+    del data["units"]["u"]["turbine"]
+    paths, alarms = checked(result_with(data, [(45, 30), (400, 70)]))
+    assert paths["spikes in period 1"].undeliverable == 0
+    assert paths["all dear"].unsold == pytest.approx(2 * 10) and "UNSOLD" in alarms
+    assert paths["all dear"].foresight == pytest.approx(200 * (330 - 45))
+
+
 def test_an_unlikely_outage_gets_a_path_of_its_own():
     data = lake() | {"offer_rule": "accepted"}
     usual = data["scenarios"]["s"]

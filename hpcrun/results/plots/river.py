@@ -35,7 +35,7 @@ def reservoirs(result: xr.Dataset, stations: list[str] | None = None, scenario: 
     for number, ((stored, flow), name) in enumerate(zip(pairs, names, strict=False), 1):
         title = f"{number}. " * (columns > 1) + plain(name, 36 // columns)
         stored.set(title=title + (" (producer)" if has_rivals and name in run.own_units else ""), ylabel="hm³")
-        flow.set(title=f"{title}, flow", ylabel="m³/s")
+        flow.set(title=f"{title}, flow" if columns == 1 else "Flow", ylabel="m³/s")
         _draw_storage(stored, run, name)
         _draw_flow(flow, run, name)
         for axes in (stored, flow):
@@ -92,7 +92,9 @@ def _draw_storage(axes: Axes, run: Run, name: str) -> None:
             decimals = 0 if reservoir.max_hm3 >= 100 else 2
             start, size = (f"{level:,.{decimals}f}" for level in (run.weights @ initial, reservoir.max_hm3))
             corner_note(axes, f"starts at {start} of {size} hm³")
-        if (least := _given_levels(run, name, "min_final_hm3")) is not None:
+        # With a look-ahead, the producer's end levels apply after it.
+        ends_later = run.problem is not None and run.problem.look_ahead_hours and name in run.own_units
+        if not ends_later and (least := _given_levels(run, name, "min_final_hm3")) is not None:
             end = run.weights @ (least - initial)
             # An end level far below what the day reaches would flatten it.
             if end >= storage.min() - np.ptp(storage) - 1e-6:

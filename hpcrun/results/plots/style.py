@@ -149,7 +149,7 @@ class _ClockLocator(Locator):
 
     def __call__(self) -> Any:
         assert isinstance(self.axis, Axis)
-        room = max(self.axis.get_tick_space() * 0.7, 3)
+        room = max(self.axis.get_tick_space() * 0.75, 3)
         for hours in (0.25, 1, 2, 3, 6, 12, 24):
             ticks = self.edges[self.minutes % (60 * hours) == 0]
             if len(ticks) <= room:
