@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from hpcrun.config.fields import to_name
 from hpcrun.errors import InputError
 from hpcrun.problem.shop.model import Model, ShopObject
 
 
 def market_of(model: Model, plant: ShopObject) -> ShopObject:
     """The first energy market in the plant's area."""
-    markets = [item for item in model.all("market") if (item.get("market_type", str) or "ENERGY").upper() == "ENERGY"]
+    markets = [
+        item for item in model.all("market") if (item.get("market_type", to_name) or "ENERGY").upper() == "ENERGY"
+    ]
     if not markets:
         raise InputError(f"{model.source}: the model has no market of the type ENERGY, so no prices")
     area = _area(model, plant)

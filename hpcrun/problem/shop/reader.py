@@ -78,7 +78,7 @@ def _fill(item: ShopObject, content: Any, place: Place, keys: Sequence[str] = ()
 
 def _timeline(content: Any, place: Place) -> Timeline:
     time = _fill(ShopObject("time", "", place), content, place, _TIME_KEYS)
-    unit = time.need("timeunit", str).lower()
+    unit = time.need("timeunit", to_name).lower()
     if unit not in MINUTES_IN:
         raise time.error(unknown("unit", unit, MINUTES_IN), "timeunit")
     start = time.need("starttime", to_time)
@@ -98,7 +98,7 @@ def _add_objects(objects: Objects, content: Any, place: Place) -> None:
 
 def _connection(content: Any, place: Place, objects: Objects) -> Connection:
     link = _fill(ShopObject("connection", "", place), content, place, _CONNECTION_KEYS)
-    kind = (link.get("connection_type", str) or "standard").lower().removeprefix("connection_")
+    kind = (link.get("connection_type", to_name) or "standard").lower().removeprefix("connection_")
     if kind not in _CONNECTION_KINDS:
         raise link.error(unknown("type", kind, _CONNECTION_KINDS), "connection_type")
     return Connection(_end(link, "from", objects), _end(link, "to", objects), kind)
@@ -106,7 +106,7 @@ def _connection(content: Any, place: Place, objects: Objects) -> Connection:
 
 def _end(link: ShopObject, end: str, objects: Objects) -> ShopObject:
     name = link.need(end, to_name)
-    kind = link.get(f"{end}_type", str)
+    kind = link.get(f"{end}_type", to_name)
     candidates = [item for item in objects.values() if kind in (None, item.kind)]
     found = [item for item in candidates if item.name == name]
     if not found:

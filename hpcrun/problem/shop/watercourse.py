@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcrun.config.faults import unknown
-from hpcrun.config.fields import to_number
+from hpcrun.config.fields import to_name, to_number
 from hpcrun.errors import InputError
 from hpcrun.problem.shop.model import Connection, Model, ShopObject, Table, to_curve
 
@@ -106,7 +106,7 @@ def _delay_unit_h(model: Model) -> float | None:
     unit = "time_step_length"
     for settings in model.all("global_settings"):
         settings.is_imported = True
-        unit = settings.get("time_delay_unit", str) or unit
+        unit = settings.get("time_delay_unit", to_name) or unit
     for command in list(model.commands):
         words = command.lower().replace("/", " ").split()
         if words[:2] == ["set", "time_delay_unit"]:
