@@ -19,7 +19,7 @@ real_prices:
 from_history:
   count: 20
   intraday_spread: 3
-  future_days: 7  # water is worth the mean price of a week; with longer spans the river stands idle for weeks
+  water_value: seasonal  # the normal fill by month is assumed; see docs/water-values.md
   future_price: null  # from the history
   ponds: {below_hm3: 50, initial_fill: 0.7, min_final_fill: 0.5}  # assumed
   # The study's discharges before the start are assumed to be mean flows. A station's own inflow is its flow less
