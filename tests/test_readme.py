@@ -15,9 +15,9 @@ README = (Path(__file__).parents[1] / "README.md").read_text()
 
 
 def write_downloads(folder):
-    """A made-up January, as a plain table."""
+    """A made-up month, as a plain table."""
     folder.mkdir()
-    hours, rng = pd.date_range("2018-12-31 23:00", "2019-01-31 22:00", freq="h", tz="UTC"), np.random.default_rng(0)
+    hours, rng = pd.date_range("2025-01-03 23:00", "2025-02-03 22:00", freq="h", tz="UTC"), np.random.default_rng(0)
     by_day = np.repeat(rng.normal(0, 5, 31), 24)
     da_price = 48 + by_day + 8 * np.sin((hours.hour - 6) / 24 * 2 * np.pi) + rng.normal(0, 1, len(hours))
     table = pd.DataFrame({"time": hours, "da_price": da_price, "fcr_price": 25 + rng.gamma(2, 2, len(hours))})
@@ -36,5 +36,6 @@ def test_the_commands_lead_from_downloads_to_orders(tmp_path):
     cube = xr.load_dataset(folder / "results.nc")
     assert cube["verified"].item() == 1
     assert cube["expected_profit"].item() > 0
+    assert cube["generator_on"].sizes["generator"] == 25
     assert (folder / "report.html").stat().st_size > 0
     assert pd.read_csv(folder / "orders.csv")["period"].nunique() == 24

@@ -1,16 +1,16 @@
 # @package _global_
-# A quick look at market power: the Skellefte river's 15 stations, as the day-ahead price gets easier to move.
+# A quick look at the Skellefte river's 25 generators, at the measured price impact and at a nine times larger one.
 # The river is real, but the prices are synthetic unless you add history=FILE.nc.
 defaults:
-  - override /case: skellefte
+  - override /case: skellefte_se1
 
 scenarios:
-  count: 5
-time_limit: 25
-gap: 0.01
+  count: 3
+time_limit: 90
+gap: 0.02
 
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      case.real_prices.da_impact: 0.11,1,3
+      case.real_prices.da_impact: 0.11,1

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 import yaml
 
+import hpcrun
 from hpcrun.problem.head import gross_head_at, station_outputs
 from hpcrun.problem.reader import parse_problem
 from hpcrun.problem.shop import case_from_model, read_model
 
 HM3_PER_M3S_HOUR = 0.0036
+SHOPS_PROFIT = 420_391  # its grand_total, less the value of the starting water and the inflow
 
 
 def imported(folder, *names):
@@ -49,6 +51,14 @@ def test_water_has_shops_value(data_dir, answer):
     prices = problem.scenarios["shop"].water_value
     shops = [reservoir.values["calc_global_water_value"] for reservoir in answer.all("reservoir")]
     assert [prices["Plant1"] * (upper + lower), prices["Plant2"] * lower] == pytest.approx(shops)
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="the planner stops at 99.3%: it keeps generators on that SHOP stops")
+def test_the_solve_earns_what_shop_does(data_dir):
+    result = hpcrun.solve(imported(data_dir, "basic_model.yaml"), time_limit=120)
+    assert result.verified == 1
+    assert result.expected_profit >= 0.998 * SHOPS_PROFIT
 
 
 def test_the_other_examples_are_imported(data_dir):
