@@ -12,6 +12,7 @@ _PARTS = {
     "month": re.compile(r"month|manad|maned|monat"),
     "day": re.compile(r"day|dag|tag"),
     "week": re.compile(r"(iso)?(week|vecka|uke|uge|woche|viikko)(no|nr|number)?"),
+    "minute": re.compile(r"minutes?|minut|seconds?"),
     "weekday": re.compile(r"weekday|dayofweek|veckodag|ukedag"),
 }
 _FORMS = {("year", "month", "day"): "{}-{}-{}", ("year", "week"): "{}-W{}"}

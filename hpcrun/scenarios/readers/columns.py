@@ -1,7 +1,7 @@
 """The series that a scenario table can hold, and one scenario's values of one of them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import lru_cache
@@ -9,9 +9,11 @@ from functools import lru_cache
 from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.history.days import Values
+from hpcrun.tables.areas import area_of_label
 from hpcrun.tables.date_parts import date_part
 from hpcrun.tables.units import PRICE, split_brackets, split_key, split_unit
 from hpcrun.tables.words import folded
+from hpcrun.text import listed
 
 MAX_SCENARIOS = 10_000
 ONLY_SCENARIO = "w1"  # the name in a table without names
@@ -119,6 +121,12 @@ def scenario_name(label: str) -> str:
 def check_scenario_count(count: int, source: str) -> None:
     if count > MAX_SCENARIOS:
         raise InputError(f"{source}: {count:,} scenarios is past the limit of {MAX_SCENARIOS:,}")
+
+
+def require_one_area(labels: Iterable[str], place: str) -> None:
+    areas = sorted(set(filter(None, map(area_of_label, labels))))
+    if len(areas) > 1:
+        raise InputError(f"{place}: {listed(areas, 6)} are bidding zones, not scenarios; keep only your own zone")
 
 
 def place_among(source: str, labels: Sequence[str]) -> Callable[[int], str]:

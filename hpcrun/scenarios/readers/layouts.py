@@ -19,6 +19,7 @@ from hpcrun.scenarios.readers.columns import (
     lacks_name,
     names_scenarios,
     place_among,
+    require_one_area,
     scenario_name,
     series_named,
     unknown_series,
@@ -165,6 +166,7 @@ def _row_headings(grid: Grid, column: int) -> list[str]:
 def _require_no_series(grid: Grid, column: int) -> None:
     """Numbers under an unknown heading are more likely a misspelled series than a remark."""
     heading = grid.names[column]
+    require_one_area(set(grid.cells(column)), f"{grid.header_place}, {heading}")
     is_aside = grid.counts_rows(column) or (is_other_quantity(heading) and not lacks_name(heading))
     if grid.has_numbers(column) and not is_aside:
         raise InputError(f"{grid.header_place}: {unknown_series(heading)}")
@@ -196,6 +198,8 @@ def _scenarios_across(grid: Grid, periods: PeriodColumns, series: str) -> Iterat
     is_indexed = len(grid.names) > 1 and (not grid.names[0].partition("\\")[0] or grid.counts_rows(0))
     if periods.labels is None and is_indexed:
         periods = replace(periods, labels=0, all=[0, *periods.all])
+        if heading := grid.names[0].partition("\\")[0]:
+            grid.notes.append(f"{grid.header_place}: column {heading!r} counts the rows, and is read as their periods")
     first_cells = dict(zip(grid.rows, grid.cells(min(periods.all, default=0)), strict=True))
     constants = {row: cell for row, cell in first_cells.items() if series_named(cell) in CONSTANTS}
     body = _without_sums(replace(grid, rows=[row for row in grid.rows if row not in constants]), periods.labels)

@@ -15,17 +15,22 @@ import xarray as xr
 from hpcrun.errors import InputError
 from hpcrun.history.days import Horizon, Values
 from hpcrun.scenarios.readers.arrays import check_netcdf_size, columns_of_arrays
-from hpcrun.scenarios.readers.columns import CONSTANTS, ONLY_SCENARIO, Column, check_scenario_count, scenario_name
+from hpcrun.scenarios.readers.columns import (
+    CONSTANTS,
+    ONLY_SCENARIO,
+    Column,
+    check_scenario_count,
+    require_one_area,
+    scenario_name,
+)
 from hpcrun.scenarios.readers.layouts import columns_of_tables
 from hpcrun.scenarios.readers.periods import by_period, fitting_counts, of_the_day
 from hpcrun.scenarios.readers.times import as_date, day_readings
 from hpcrun.storage.stamped import StoredFormat, format_of
-from hpcrun.tables.areas import area_of_label
 from hpcrun.tables.formats import check_size
 from hpcrun.tables.frames import frame_table
 from hpcrun.tables.grid import tables_in
 from hpcrun.tables.stamps import parse_interval
-from hpcrun.text import listed
 
 TABLE_FILE = StoredFormat("hpcrun scenarios", 1, "a table of scenarios", stamp_optional=True)
 ROUNDING = 0.02  # how far from 1 probabilities may sum, as three of 0.33 do
@@ -65,7 +70,7 @@ def read_scenario_table(given: Any, horizon: Horizon, day: date | None = None) -
         raise InputError(f"{source}: holds no series, such as da_price")
     names = list(dict.fromkeys(name for by_scenario in found.values() for name in by_scenario))
     check_scenario_count(len(names), source)
-    _require_one_area(names, source)
+    require_one_area(names, source)
     for key, by_scenario in found.items():
         if absent := [name for name in names if name not in by_scenario]:
             raise InputError(f"{source}: scenario {absent[0]} has no {key}, though others have")
@@ -98,12 +103,6 @@ def _named(column: Column, horizon: Horizon, day: date | None, source: str, note
             return
     for name, positions in by_date.items():
         yield replace(column.at(positions), scenario=name or ONLY_SCENARIO)
-
-
-def _require_one_area(names: list[str], source: str) -> None:
-    areas = list(dict.fromkeys(filter(None, map(area_of_label, names))))
-    if len(areas) > 1:
-        raise InputError(f"{source}: {listed(areas, 6)} are bidding zones, not scenarios; keep only your own zone")
 
 
 def _columns(given: Any, source: str, horizon: Horizon, notes: list[str]) -> Iterator[Column]:
