@@ -46,7 +46,7 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 
 # The Skellefte problems are solved too if their folder is there.
-MORE_PROBLEMS ?= ../shared/bench/real
+MORE_PROBLEMS ?= ../shared/bench/real ../shared/bench/plants
 bench: $(READY)
 	$(BIN)/python benchmarks/methods.py --more $(MORE_PROBLEMS)
 

@@ -1,7 +1,7 @@
 """Solves the benchmark problems under fixed limits, and prints the table of docs/performance.md.
 
 Each solve is one `hpcrun solve` process; its wall time includes starting Python. `auto` takes about half an hour.
-The Skellefte problems hold real prices and are not part of the project; `--more DIR` names their folder.
+The Skellefte problems hold real prices and are not part of the project; `--more` names their folders.
 """
 
 import argparse
@@ -27,6 +27,11 @@ RUNS = [
     ("skellefte_impact", 60, 0.01, 0.01),
     ("skellefte_shared", 60, 0.05, 0.01),
     ("skellefte_two_buses", 120, 0.15, 0.01),
+    ("hydroenergy1", 60, None, 0.001),
+    ("hydroenergy3", 60, None, 0.001),
+    ("skellefte_units", 20, None, 0.02),
+    ("skellefte_units", 120, 0.02, 0.005),
+    ("skellefte_units_fcr", 120, 0.05, 0.01),
     ("bus3_t24_w20_lakes", 60, 0.02, 0.005),
     ("bus118_t24_w20_lakes", 60, 0.02, 0.005),
     ("bus3_t24_w1", 60, 0.01, 0.01),
@@ -106,7 +111,7 @@ def plot(folder, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, default=Path("outputs/bench"))
-    parser.add_argument("--more", type=Path, default=PROBLEMS, help="another folder of problems")
+    parser.add_argument("--more", type=Path, nargs="*", default=[], help="other folders of problems")
     parser.add_argument("--method", choices=["auto", "paper"], default="auto")
     parser.add_argument("--only", nargs="*", help="run these, as NAME or NAME:LIMIT; keep the others' results")
     arguments = parser.parse_args()
@@ -114,7 +119,7 @@ def main():
     for name, limit, _, gap in RUNS:
         if arguments.only is not None and not {name, f"{name}:{limit}"} & set(arguments.only):
             continue
-        paths = [path for folder in (PROBLEMS, arguments.more) if (path := folder / f"{name}.yaml").exists()]
+        paths = [path for folder in (PROBLEMS, *arguments.more) if (path := folder / f"{name}.yaml").exists()]
         if paths:
             solve(paths[0], limit, gap, arguments.method, result_path(arguments.output, name, limit, arguments.method))
         else:

@@ -16,6 +16,8 @@ FEW_INTEGERS = 150
 _NODES_IF_FEW = 2000
 _NODES = 100
 _GAP = 1e-4
+# Of the mean loss of a dive's steps so far.
+_SMALL_LOSS = 0.5
 
 
 class Search(NamedTuple):
@@ -42,10 +44,12 @@ def _best_integers(program: Program, solver: Solver, search: Search, start: np.n
     relaxed = dive.within(dive.lower, dive.upper)
     if relaxed.values is None:
         return relaxed
-    best = dive.from_(relaxed)
+    best = Answer("stopped")
     if start is not None and np.isfinite(start[integers]).all():
         kept = start[integers].clip(dive.lower, dive.upper)
-        best = max(best, dive.within(kept, kept), key=lambda answer: answer.objective)
+        best = dive.within(kept, kept)
+    if best.values is None or search.depth == 0:
+        best = max(best, dive.rounded(relaxed), key=lambda answer: answer.objective)
     if best.values is None:
         return solver.solve(program, gap=_GAP, nodes=10 * _NODES, seconds=search.seconds, start=start)
     bound = relaxed.objective
@@ -60,6 +64,11 @@ def _best_integers(program: Program, solver: Solver, search: Search, start: np.n
         if search.depth > 1:
             bound = min(bound, found.bound)
     return replace(best, status="stopped", bound=bound, duals=None)
+
+
+class _Limits(NamedTuple):
+    lower: np.ndarray
+    upper: np.ndarray
 
 
 class _Dive:
@@ -78,29 +87,37 @@ class _Dive:
         self.session.set_bounds(self.integers, lower, upper)
         return self.solver.run(self.session)
 
-    def from_(self, answer: Answer) -> Answer:
-        lower = self.lower
-        upper = self.upper
+    def rounded(self, answer: Answer) -> Answer:
+        """From the relaxation's answer to one with whole numbers, or to none."""
+        limits = _Limits(self.lower, self.upper)
+        losses = [0.0]
         while answer.values is not None:
             values = answer.values[self.integers]
-            distance = np.abs(values - values.round())
-            if distance.max() <= TIE:
+            fractional = np.flatnonzero(np.abs(values - values.round()) > TIE)
+            if not len(fractional):
                 break
-            first = np.flatnonzero(distance > TIE)[-1]
             # From the last column on: of five orders tried on a river, that lost least.
+            last = fractional[-1]
             # Those of one value are, as a rule, one run of one generator.
-            together = np.abs(values - values[first]) <= TIE / 2
-            for chosen in (together, np.arange(len(values)) == first):
-                sides = [
-                    (np.where(chosen, np.ceil(values), lower), upper),
-                    (lower, np.where(chosen, np.floor(values), upper)),
-                ]
-                if values[first] % 1 > 0.5:
-                    sides.reverse()
-                answers = [self.within(*side) for side in sides]
-                better = int(answers[1].objective >= answers[0].objective)
-                if answers[better].values is not None:
-                    break
-            answer = answers[better]
-            lower, upper = sides[better]
+            together = np.abs(values - values[last]) <= TIE / 2
+            will_do = answer.objective - _SMALL_LOSS * float(np.mean(losses))
+            found, narrowed = self._better_side(limits, values, together, will_do)
+            if found.values is None and together.sum() > 1:
+                found, narrowed = self._better_side(limits, values, np.arange(len(values)) == last, will_do)
+            losses.append(answer.objective - found.objective)
+            answer = found
+            limits = narrowed
         return answer
+
+    def _better_side(
+        self, limits: _Limits, values: np.ndarray, chosen: np.ndarray, will_do: float
+    ) -> tuple[Answer, _Limits]:
+        """The farther side is not tried if the nearer one reaches an objective that `will_do`."""
+        up = limits._replace(lower=np.where(chosen, np.ceil(values), limits.lower))
+        down = limits._replace(upper=np.where(chosen, np.floor(values), limits.upper))
+        nearer, farther = (up, down) if values[chosen][0] % 1 > 0.5 else (down, up)
+        first = self.within(*nearer)
+        if first.objective >= will_do:
+            return first, nearer
+        second = self.within(*farther)
+        return (second, farther) if second.objective > first.objective else (first, nearer)

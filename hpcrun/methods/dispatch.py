@@ -108,6 +108,10 @@ def run_method(method: str, system: System, record: Record, solver: Solver) -> N
         _find_baseline(zones, record, solver, offer=False)
         return solve_paper(markets_of(system), record, solver)
     if method != "exact" and (faces_offers(system) or record.moves_no_price or needs_planner):
+        if system.generators and not solver.is_parallel:
+            # Either search for generators can use any time, so the baseline gets its share first.
+            with contextlib.suppress(OutOfTime):
+                _find_baseline(zones, record, solver.within(solver.seconds_left / 3))
         solver.map(lambda task: task(zones, record, solver), [_plan_for_profit, _find_baseline])
         will_do = not rivals_respond(system) and relative_gap(record.profit, record.bound) <= _NEAR_ENOUGH
         if record.is_closed or needs_planner or (will_do and _binary_count(system) > LARGEST_MODEL):

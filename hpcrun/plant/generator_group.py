@@ -39,6 +39,7 @@ class GeneratorGroup:
         self.members = members
         self.spec = spec = system.generators.specs[members[0]]
         self.capacity = scenario.generator_capacity[members[0]]
+        self.is_relaxation = True  # until equal generators are held to one segment, which true ones are not
         self.available = len(members) * (self.capacity > 0)
         self.on = program.variables("generators_on", system.periods, 0, self.available)
         self.starts = self._add_starts(program, int(scenario.running[members].sum()))
@@ -172,6 +173,7 @@ class GeneratorGroup:
         rows = program.at_most("ends_of_segment", weights.shape, 0, (1, weights))
         program.add(rows[1:], is_used, -len(self.members))
         program.add(rows[:-1], is_used, -len(self.members))
+        self.is_relaxation = len(self.members) == 1
         return True
 
 

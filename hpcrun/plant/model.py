@@ -39,6 +39,10 @@ class Plant:
     tie_break: Expression  # a far smaller cost, for choosing among schedules of one profit
 
     @property
+    def is_relaxation(self) -> bool:
+        return not self.head.groups and all(group.is_relaxation for group in self.groups)
+
+    @property
     def choices(self) -> np.ndarray:
         """The columns that say how the generators run. In a true schedule they are whole numbers."""
         return np.concatenate([np.zeros(0, int), *(group.choices.ravel() for group in self.groups)])

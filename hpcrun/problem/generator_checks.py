@@ -72,6 +72,9 @@ def _station(problem: Problem, path: KeyPath, unit: Unit) -> Faults:
         return
     if any(generator.curve for _, generator in _generators(unit)):
         yield Fault((*path, "generators"), "give all of a station's generators an `efficiency`, or all a `curve`")
+    used = {generator.penstock for _, generator in _generators(unit)}
+    for penstock in sorted(unit.penstock_loss.keys() - used) if None in used else ():
+        yield Fault((*path, "penstock_loss", penstock), "no generator has this `penstock`")
     needed = "is missing; a generator with `efficiency` needs it for its head"
     if unit.outlet_level_m is None:
         yield Fault((*path, "outlet_level_m"), needed)

@@ -86,7 +86,9 @@ def input_values(problem: Problem, system: System) -> dict[str, np.ndarray]:
     """The variables that repeat the problem's data, for plots and slicing."""
     scenarios = system.scenarios
     layout = OutcomeLayout(problem, system, scenarios[0])
-    yields = counted_yields(problem, own=True)
+    yields = np.array([counted_yields(problem, own=True)])
+    if len(system.generators.with_head):
+        yields = np.array([counted_yields(problem, True, one.initial_hm3) for one in problem.scenarios.values()])
     yields[yields == 0] = np.nan
     demands = [[one.reserves[product.name].demand for product in system.products] for one in scenarios]
     return {
@@ -96,7 +98,7 @@ def input_values(problem: Problem, system: System) -> dict[str, np.ndarray]:
         "intraday_sell_price": np.array([one.sell_price for one in scenarios]),
         "intraday_buy_price": np.array([one.buy_price for one in scenarios]),
         "capacity": np.array([layout.by_unit(one.plant_capacity, one.capacity) for one in scenarios]),
-        "water_value": np.array([one.own_terminal_value / yields for one in scenarios]),
+        "water_value": np.array([one.own_terminal_value for one in scenarios]) / yields,
         "strategic": layout.is_plant.astype(np.int8),
     }
 

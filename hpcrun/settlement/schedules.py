@@ -21,8 +21,10 @@ from hpcrun.plant.schedule import Schedule
 # After so many rounds, a station that still needs integers gets them in all periods.
 _SPARING_ROUNDS = 2
 _ROUNDS = 6
-# Of each generator's range of flow: the first step towards the true heads, and one too small to change them.
+# Of each generator's range of flow: the first step towards the true heads, the largest that may be the last, and one
+# too small to change them.
 _FIRST_STEP = 0.5
+_FINE_STEP = 0.04
 _LEAST_STEP = 1e-5
 _STEPS = 30
 # So often the generators are chosen again, at the heads that the last choice gave.
@@ -105,7 +107,8 @@ class Scheduler:
                 step = min(4 * step, 1)
                 continue
             schedules = self.schedules(answer.values)
-            if all(plant.head.is_true(one) for plant, one in zip(self.plants, schedules, strict=True)):
+            is_true = all(plant.head.is_true(one) for plant, one in zip(self.plants, schedules, strict=True))
+            if is_true and step <= _FINE_STEP:
                 return answer
             step /= 2
             is_first = False
@@ -115,6 +118,7 @@ class Scheduler:
         """The best true schedules that are found. `starts` give the heads and a first solution."""
         best = Answer("stopped")
         worth = NOTHING
+        bound = np.inf
         tried: list[np.ndarray] = []
         for _ in range(_HEAD_PASSES if self.has_head else _ROUNDS):
             for index, plant in enumerate(self.plants):
@@ -123,6 +127,8 @@ class Scheduler:
                 chosen = best_integers(self.program, solver, search, self._first_solution(starts))
             if chosen.values is None:
                 break
+            if all(plant.is_relaxation for plant in self.plants):
+                bound = min(bound, chosen.bound)
             starts = self.schedules(chosen.values)
             choices = self.choices_in(starts)
             if best.values is not None and any(np.array_equal(choices, earlier) for earlier in tried):
@@ -137,11 +143,11 @@ class Scheduler:
                 continue
             best = max(best, answer, key=lambda one: one.objective)
             if not self.has_head:
-                return replace(best, bound=chosen.bound if len(tried) == 1 else np.inf)
+                break
             starts = self.schedules(answer.values)
             pairs = zip(self.plants, starts, strict=True)
             worth = sum((plant.head.worth_of_head(one, answer.duals) for plant, one in pairs), NOTHING)
-        return replace(best, bound=np.inf)
+        return replace(best, bound=bound)
 
     def _first_solution(self, schedules: Sequence[Schedule] | None) -> np.ndarray | None:
         if schedules is None:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import hpcrun
+from hpcrun.lp import integers
 from hpcrun.lp.gurobi import start_environment
 from hpcrun.lp.program import Program, Sum
 from hpcrun.lp.solver import Solver
@@ -103,3 +104,46 @@ def test_the_highs_that_proves_wrong_optima_is_refused(monkeypatch):
     monkeypatch.setattr(highspy, "HIGHS_VERSION_MINOR", 14)
     with pytest.raises(hpcrun.SolverError, match=r"highspy 1\.14"):
         hpcrun.solve(hand_problem())
+
+
+def test_a_session_keeps_the_integers_and_row_limits_of_its_grown_program(solver):
+    program = Program()
+    x = program.variables("x", 1, gain=1)
+    first = program.at_most("first", 1, 1, (1, x))
+    session = solver.load(program)
+    assert solver.run(session).objective == 1
+    program.drop(first)
+    whole = program.variables("whole", 1, 0, 2.5, integer=True)
+    program.at_most("second", 1, 0, (1, x), (-1, whole))
+    assert solver.run(solver.extend(session, program)).objective == 2
+
+
+def test_a_kept_session_forgets_the_callbacks_and_options_of_its_last_run(solver):
+    best = solver.solve(knapsack()).objective
+    session = solver.load(knapsack())
+    seen = []
+    solver.run(session, nodes=0, on_bound=seen.append, good_enough_after=0)
+    seen.clear()
+    answer = solver.run(session)
+    assert (answer.status, answer.objective, seen) == ("optimal", pytest.approx(best), [])
+
+
+def test_any_solution_will_do_after_the_given_time(solver):
+    answer = solver.solve(knapsack(), good_enough_after=0, start=np.zeros(30))
+    assert answer.status == "stopped"
+    assert answer.values is not None
+
+
+def test_a_row_whose_limits_cross_by_a_rounding_error_still_holds(solver):
+    program = Program()
+    program.constrain("crossed", 1, 1 + 1e-12, 1, (1, program.variables("x", 1, 0, 5, gain=1)))
+    assert solver.solve(program).objective == pytest.approx(1)
+
+
+@pytest.mark.parametrize("depth", [0, 1, 2])
+def test_a_dive_gives_whole_numbers_and_a_true_bound(solver, depth, monkeypatch):
+    monkeypatch.setattr(integers, "FEW_INTEGERS", 0)
+    best = solver.solve(knapsack()).objective
+    answer = integers.best_integers(knapsack(), solver, integers.Search(depth))
+    assert answer.values == pytest.approx(answer.values.round())
+    assert 0.8 * best <= answer.objective <= best + 1e-6 <= answer.bound + 2e-6

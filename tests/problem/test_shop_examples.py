@@ -70,3 +70,9 @@ def test_the_other_examples_are_imported(data_dir):
     assert "pump P1P1" in imported(data_dir, "basic_pump.yaml").scenarios["shop"].suspect
     reserves = imported(data_dir, "reserve_capacity/model.yaml", "reserve_capacity/reserve_obligation.yaml")
     assert "reserve_group frr_group" in reserves.scenarios["shop"].suspect
+
+
+@pytest.mark.slow
+def test_a_solve_earns_nearly_what_shop_does(data_dir):
+    result = hpcrun.solve(imported(data_dir, "basic_model.yaml"), time_limit=20)
+    assert result.expected_profit >= 0.998 * 420_391

@@ -7,6 +7,7 @@ at the plan's Lagrange multipliers, and one LP then finds the best curves for al
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -20,12 +21,16 @@ from hpcrun.methods.planner.plan import Plan, Planned
 from hpcrun.methods.planner.proposal import Proposer
 from hpcrun.plant.schedule import Schedule
 from hpcrun.position.model import breach_price
+from hpcrun.problem.products import DAY_AHEAD
 
 log = logging.getLogger(__name__)
 
 # Leaving the planned sale costs ever more: for so much of the capacity, this share of the price.
 _TIER_WIDTHS = np.array([0.01, 0.02, 0.05, np.inf])
 _TIER_COSTS = np.array([0.01, 0.04, 0.12, 1.0])
+_FOR_LESS_RESERVE = 2.0
+_SHARE_FOR_MILPS = 0.7
+_SHARE_FOR_THE_BOUND = 0.25
 _STIFFER = 4.0
 # Of the volume: a plan that its curves miss by less is not solved again along them.
 _NEARLY_A_CURVE = 0.005
@@ -65,7 +70,7 @@ class Commitment:
     def _in_one_piece(self) -> Iterator[Planned]:
         plan = self.plan
         plan.restore_integers()
-        if len(plan.markets) > 1:
+        if len(plan.markets) > 1 and plan.gives_bounds:
             self.offer_bound(plan.bound_with_integers(self.solver, self.solver.seconds_left / 4))
         plan.add_curves(self.proposer.orders)
         for chain in plan.chains:
@@ -76,7 +81,7 @@ class Commitment:
         for depth in range(_DEEPEST + 1):
             search = Search(depth, self.solver.seconds_left / 5)
             answer = plan.scheduler(self.solver).choosing(self.solver, search, best and best.schedules)
-            if is_relaxation:
+            if is_relaxation and plan.gives_bounds:
                 self.offer_bound(plan.in_euros(answer.bound))
             planned = plan.planned(answer)
             if planned is not None and (best is None or planned.value > best.value + TIE):
@@ -88,9 +93,10 @@ class Commitment:
     def _along_curves(self) -> Planned | None:
         """Where the relaxation sells no reserve for want of a day-ahead sale, the curves may rely on that too."""
         unlimited = {name: np.full(sold.shape, np.inf) for name, sold in self.relaxed.sales.items()}
-        if any([chain.let_sale_limit_reserve(self.relaxed.sales, unlimited) for chain in self.plan.chains]):
+        is_limited = [chain.let_sale_limit_reserve(self.relaxed.sales, unlimited) for chain in self.plan.chains]
+        if any(is_limited):
             if (limited := self.plan.solve(self.solver)) is not None:
-                log.debug("limited %.2f", limited.value)
+                log.debug("%.2f along curves, with reserves limited by the sale", limited.value)
                 return limited
             for chain in self.plan.chains:
                 if not chain.auction.takes_all_below_price:
@@ -109,26 +115,25 @@ class Commitment:
         return target if proposal.miss <= _NEARLY_A_CURVE else self.plan.solve(self.solver)
 
     def _by_scenario(self, target: Planned) -> Iterator[Planned]:
+        """Rounds of both steps. The first only dives, which gives bids early."""
         solver = self.solver
-        scenarios = range(len(self.plan.markets))
         best: Planned | None = None
         depth = 0
         stiffness = 1.0
         closing_seconds = 0.0
-        has_bound = bool(len(self.system.generators.with_head))
+        needs_bound = self.plan.gives_bounds
         for done in count(1):
-            cores = solver.threads if solver.is_parallel else 1
-            seconds = 0.7 * (solver.seconds_left - 1.5 * closing_seconds) * cores / len(scenarios)
-            search = Search(depth, seconds)
-            schedules = solver.map(lambda index: self._choose(index, target, stiffness, search), scenarios)  # noqa: B023
-            if any(schedule is None for schedule in schedules):
+            seconds = (solver.seconds_left - 2 * closing_seconds) * (1 - _SHARE_FOR_THE_BOUND * needs_bound)
+            search = Search(depth, self._seconds_for_each(seconds))
+            choose = partial(self._choose, target=target, stiffness=stiffness, search=search)
+            schedules = [found for found in solver.map(choose, range(len(self.plan.markets))) if found is not None]
+            if len(schedules) < len(self.plan.markets):
                 return
             started = solver.clock.now()
-            log.debug("chosen")
-            planned = self.plan.planned(self.plan.scheduler(solver).holding([one for one in schedules if one]))
+            planned = self.plan.planned(self.plan.scheduler(solver).holding(schedules))
             log.debug("round %d at depth %d: %s", done, depth, planned and planned.value)
-            gain = -np.inf if planned is None else planned.value - (best.value if best else -np.inf)
-            if planned is not None and gain > 0:
+            before = -np.inf if best is None else best.value
+            if planned is not None and planned.value > before:
                 best = target = planned
                 yield planned
             else:
@@ -137,44 +142,56 @@ class Commitment:
             if best is None:
                 if done == _ROUNDS_WITHOUT_A_PLAN:
                     return
-            elif gain <= _SMALL_GAIN * abs(best.value):
-                if depth == _DEEPEST:
-                    return
-                if depth > 0 and not has_bound:
-                    has_bound = True
-                    self.offer_bound(self._lagrangian_bound())
+                continue
+            if depth > 0 and needs_bound:
+                needs_bound = False
+                self.offer_bound(self._lagrangian_bound())
+            if depth == 0 or best.value - before <= _SMALL_GAIN * abs(best.value):
                 depth += 1
+            if depth > _DEEPEST:
+                return
+
+    def _seconds_for_each(self, seconds: float) -> float:
+        """For a scenario's MILP, if all of them are to be done in that time."""
+        cores = self.solver.threads if self.solver.is_parallel else 1
+        return _SHARE_FOR_MILPS * seconds * min(cores / len(self.plan.markets), 1)
 
     def _choose(self, index: int, target: Planned, stiffness: float, search: Search) -> Schedule | None:
-        system = self.system
-        scenario = system.scenarios[index]
-        alone = Plan(
-            markets_of(replace(system.alone(scenario), any_price_scenario=None)), self.plan.goal, self.one_core
-        )
-        program = alone.program
-        # A scenario without weight has no say in the curves.
-        has_say = scenario.probability > TIE
-        for name, columns in alone.sales.items():
-            sold = columns[:, 0]
-            planned = target.sales[name][:, index] - target.unsold[name][:, index]
-            if has_say:
-                program.reward(
-                    sold, target.multipliers[name][:, index] / (len(system.scenarios) * scenario.probability)
-                )
-            costs = np.minimum(stiffness * _TIER_COSTS * self._price_level(name), breach_price(system))
-            costs = costs if has_say else np.full(len(costs), breach_price(system))
-            widths = _TIER_WIDTHS[:, None, None] * np.maximum(target.sales[name].max((1, 2)), 1.0)[:, None]
-            more, less = program.variables("off_plan", (2, len(costs), *sold.shape), 0, widths, -costs[:, None, None])
-            program.equal("near_plan", sold.shape, planned, (1, sold), Sum(-1, more), Sum(1, less))
-            # The offers that the other scenarios need may have to be deliverable here too.
-            others = np.delete(target.sales[name], index, 1).max(1)
-            offered = alone.offered[name][:, 0]
-            missing = program.variables("offered_less", sold.shape, gain=-costs[-1])
-            program.at_least("offered_for_others", sold.shape, others, (1, offered), (1, missing))
+        system = replace(self.system.alone(self.system.scenarios[index]), any_price_scenario=None)
+        rivals = None if self.plan.rivals is None else [self.plan.rivals[index]]
+        alone = Plan(markets_of(system), self.plan.goal, self.one_core, rivals)
+        for market in system.markets:
+            self._keep_near(alone, market, index, target, stiffness)
         starts = None if target.schedules is None else [target.schedules[index]]
         scheduler = alone.scheduler(self.one_core)
         values = scheduler.choosing(self.one_core, search, starts).values
         return None if values is None else scheduler.schedules(values)[0]
+
+    def _keep_near(self, alone: Plan, market: str, index: int, target: Planned, stiffness: float) -> None:
+        """sale = planned sale + more - less, at what that is likely to cost the other scenarios"""
+        program = alone.program
+        sold = alone.sales[market][:, 0]
+        weight = len(self.system.scenarios) * self.system.probability[index]
+        highest = breach_price(self.system)
+        price = stiffness * self._price_level(market)
+        more_cost = less_cost = np.minimum(price * _TIER_COSTS, highest)[:, None, None]
+        if market != DAY_AHEAD:
+            # What one scenario cannot hold is lost to all on its step of the curve, and they save nothing by that.
+            less_cost = np.full_like(more_cost, min(price * _FOR_LESS_RESERVE, highest))
+        if weight > TIE:
+            program.reward(sold, target.multipliers[market][:, index] / weight)
+        else:
+            more_cost = less_cost = np.full_like(more_cost, highest)
+        largest = np.maximum(target.sales[market].max((1, 2)), 1.0)[:, None]
+        widths = np.broadcast_to(_TIER_WIDTHS[:, None, None] * largest, (len(_TIER_WIDTHS), *sold.shape))
+        more = program.variables("more_than_planned", widths.shape, 0, widths, -more_cost)
+        less = program.variables("less_than_planned", widths.shape, 0, widths, -less_cost)
+        planned = target.sales[market][:, index] - target.unsold[market][:, index]
+        program.equal("near_plan", sold.shape, planned, (1, sold), Sum(-1, more), Sum(1, less))
+        # The offers that the other scenarios need may have to be deliverable here too.
+        needed = np.delete(target.sales[market], index, 1).max(1)
+        missing = program.variables("offered_less", sold.shape, gain=-less_cost[-1])
+        program.at_least("offered_for_others", sold.shape, needed, (1, alone.offered[market][:, 0]), (1, missing))
 
     def _price_level(self, market: str) -> float:
         prices = [np.abs(one.highest_price) for one in self.plan.bidding if one.market == market]
@@ -183,13 +200,16 @@ class Commitment:
     def _lagrangian_bound(self) -> float:
         """Each scenario's own MILP, which pays the relaxation's multipliers in place of keeping the proven order."""
         system = self.system
-        count = len(system.scenarios)
+        scenarios = len(system.scenarios)
+        seconds = self._seconds_for_each(self.solver.seconds_left)
 
         def bound(index: int) -> float:
             markets = markets_of(replace(system, scenarios=system.scenarios[index : index + 1]))
             alone = Plan(markets, self.plan.goal, self.one_core)
             for name, columns in alone.sales.items():
-                alone.program.reward(columns[:, 0], self.relaxed.multipliers[name][:, index] / count)
-            return alone.bound_with_integers(self.one_core, self.solver.seconds_left / count)
+                alone.program.reward(columns[:, 0], self.relaxed.multipliers[name][:, index] / scenarios)
+            return alone.bound_with_integers(self.one_core, seconds)
 
-        return sum(self.solver.map(bound, range(count)))
+        total = sum(self.solver.map(bound, range(scenarios)))
+        log.debug("Lagrangian bound %.2f", total)
+        return total

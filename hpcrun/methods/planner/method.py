@@ -136,6 +136,9 @@ class Planner:
         """Only where that saves time: a small problem is planned bidder by bidder at once."""
         if not has_many_curves(self.system) or len({*leaders(self.system)}) == len(self.system.active_bidders):
             return
+        if self.system.generators:
+            # Those that suit the portfolio's curve would not suit each bidder's.
+            return
         relaxation = _Relaxation(self.tally)
         joined = relaxation.planner = Planner(as_portfolios(self.system), self.goal, relaxation, self.solver)
         joined.run()
@@ -247,6 +250,8 @@ class Planner:
                 self._choose_volumes(proposer, planned, proposal)
             if self.tally.is_closed:
                 return
+        if self.best is None:
+            self._try_nearest(proposer, relaxed, _STIFFNESS[-1])
 
     def _try_steps(self, plan: Plan, proposer: Proposer, planned: Planned | None, stiffness: float) -> None:
         """Tries the nearest curves. For as long as they miss the plan, it plans again with only their steps."""

@@ -66,6 +66,7 @@ class Plan:
     ) -> None:
         self.markets = markets
         self.goal = goal
+        self.rivals = rivals
         self.system = system = markets[0].system
         self.auctions = auctions_of(markets, solver, rivals)
         self.program = program = Program()
@@ -127,6 +128,11 @@ class Plan:
         if not (can_fail or (scenario.final_min[others] > 0).any() or scenario.own_release_cost[others].any()):
             program.drop(rows[market.reservoir_balance[np.isin(system.rival_stations, others)]])
         return columns, rows
+
+    @property
+    def gives_bounds(self) -> bool:
+        """Not if it takes the rivals' output or the heads as given."""
+        return self.rivals is None and not len(self.system.generators.with_head)
 
     @property
     def bidding(self) -> list[Auction]:

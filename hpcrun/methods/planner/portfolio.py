@@ -59,11 +59,5 @@ def for_each_bidder(markets: Sequence[DayAhead], found: Solution) -> tuple[Bids,
     guesses = []
     for market, outcome in zip(markets, found.outcomes, strict=True):
         reserves = {name: replace(one, dispatch=one.dispatch[seller]) for name, one in outcome.reserves.items()}
-        guesses.append(
-            Guess(
-                duals=market.duals_of(outcome),
-                reserves=MeritOrders(outcome.da_dispatch, reserves),
-                schedule=outcome.schedule,
-            )
-        )
+        guesses.append(Guess(duals=market.duals_of(outcome), reserves=MeritOrders(outcome.da_dispatch, reserves)))
     return found.bids.map(lambda values: values[leader]), guesses
