@@ -4,6 +4,7 @@ The generators that run are chosen first, by a MILP. With those held, the heads 
 and further integers are added only where a solution turns out to need them.
 """
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -18,6 +19,8 @@ from hpcrun.lp.solver import Solver
 from hpcrun.plant.model import Plant
 from hpcrun.plant.schedule import Schedule
 
+log = logging.getLogger(__name__)
+
 # After so many rounds, a station that still needs integers gets them in all periods.
 _SPARING_ROUNDS = 2
 _ROUNDS = 6
@@ -28,7 +31,7 @@ _FINE_STEP = 0.04
 _LEAST_STEP = 1e-5
 _STEPS = 30
 # So often the generators are chosen again, at the heads that the last choice gave.
-_HEAD_PASSES = 3
+_HEAD_PASSES = 4
 
 Solve = Callable[[Program], Answer]
 
@@ -116,38 +119,63 @@ class Scheduler:
 
     def choosing(self, solver: Solver, search: Search, starts: Sequence[Schedule] | None = None) -> Answer:
         """The best true schedules that are found. `starts` give the heads and a first solution."""
-        best = Answer("stopped")
-        worth = NOTHING
+        if self.has_head:
+            return replace(self._choosing_with_head(solver, search, starts), bound=np.inf)
         bound = np.inf
-        tried: list[np.ndarray] = []
-        for _ in range(_HEAD_PASSES if self.has_head else _ROUNDS):
-            for index, plant in enumerate(self.plants):
-                plant.head.state_curves(self.program, None if starts is None else starts[index])
-            with self._as_milp(worth):
+        for done in range(_ROUNDS):
+            with self._as_milp(NOTHING):
                 chosen = best_integers(self.program, solver, search, self._first_solution(starts))
             if chosen.values is None:
-                break
+                return replace(chosen, bound=bound)
             if all(plant.is_relaxation for plant in self.plants):
                 bound = min(bound, chosen.bound)
             starts = self.schedules(chosen.values)
-            choices = self.choices_in(starts)
-            if best.values is not None and any(np.array_equal(choices, earlier) for earlier in tried):
-                break
-            tried.append(choices)
             # Generators that were chosen to waste water are chosen again, without that means.
-            is_quick = not self.has_head and len(tried) <= _SPARING_ROUNDS and len(choices) <= FEW_INTEGERS
+            is_quick = done < _SPARING_ROUNDS and len(self.choices) <= FEW_INTEGERS
             if is_quick and self._tighten(chosen.values):
                 continue
             answer = self.holding(starts)
-            if answer.values is None or answer.duals is None:
-                continue
-            best = max(best, answer, key=lambda one: one.objective)
-            if not self.has_head:
+            if answer.values is not None:
+                return replace(answer, bound=bound)
+        return Answer("stopped")
+
+    def _choosing_with_head(self, solver: Solver, search: Search, starts: Sequence[Schedule] | None) -> Answer:
+        """Each pass sees the mean of the latest heads and the earlier ones, or it would swing between extremes."""
+        best = Answer("stopped")
+        around = starts
+        worth: Expression | None = None
+        tried: list[np.ndarray] = []
+        for done in range(_HEAD_PASSES + 1):
+            if starts is not None:
+                tried.append(self.choices_in(starts))
+                answer = self.holding(starts)
+                log.debug("at the true heads: %.2f", answer.objective)
+                best = max(best, answer, key=lambda one: one.objective)
+                if answer.values is None or answer.duals is None:
+                    around = starts
+                else:
+                    starts = self.schedules(answer.values)
+                    pairs = zip(self.plants, starts, strict=True)
+                    latest = sum((plant.head.worth_of_head(one, answer.duals) for plant, one in pairs), NOTHING)
+                    if worth is None or around is None:
+                        worth = latest
+                        around = starts
+                    else:
+                        worth = 0.5 * (worth + latest)
+                        around = [_with_mean_levels(*pair) for pair in zip(starts, around, strict=True)]
+            if done == _HEAD_PASSES:
                 break
-            starts = self.schedules(answer.values)
-            pairs = zip(self.plants, starts, strict=True)
-            worth = sum((plant.head.worth_of_head(one, answer.duals) for plant, one in pairs), NOTHING)
-        return replace(best, bound=bound)
+            for index, plant in enumerate(self.plants):
+                plant.head.state_curves(self.program, None if around is None else around[index])
+            of_pass = search._replace(seconds=search.seconds / _HEAD_PASSES)
+            with self._as_milp(worth or NOTHING):
+                chosen = best_integers(self.program, solver, of_pass, self._first_solution(starts))
+            if chosen.values is None:
+                break
+            starts = self.schedules(chosen.values)
+            if best.values is not None and any(np.array_equal(self.choices_in(starts), one) for one in tried):
+                break
+        return best
 
     def _first_solution(self, schedules: Sequence[Schedule] | None) -> np.ndarray | None:
         if schedules is None:
@@ -165,3 +193,7 @@ class Scheduler:
         finally:
             self.program.integer[self.choices] = 0
             self.program.maximise(worth, -1)
+
+
+def _with_mean_levels(latest: Schedule, earlier: Schedule) -> Schedule:
+    return replace(latest, storage=(latest.storage + earlier.storage) / 2)
