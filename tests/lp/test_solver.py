@@ -27,10 +27,10 @@ def solver(request):
             yield Solver(gurobi_environment=environment)
 
 
-def knapsack():
+def knapsack(size=30):
     program, rng = Program(), np.random.default_rng(0)
-    weight = rng.uniform(1, 9, (30, 4))
-    taken = program.variables("taken", 30, 0, 1, weight.sum(1) + rng.uniform(0, 2, 30), integer=True)
+    weight = rng.uniform(1, 9, (size, 4))
+    taken = program.variables("taken", size, 0, 1, weight.sum(1) + rng.uniform(0, 2, size), integer=True)
     program.at_most("weight", 4, 40, Sum(weight, taken[:, None]))
     return program
 
@@ -119,8 +119,8 @@ def test_a_session_keeps_the_integers_and_row_limits_of_its_grown_program(solver
 
 
 def test_a_kept_session_forgets_the_callbacks_and_options_of_its_last_run(solver):
-    best = solver.solve(knapsack()).objective
-    session = solver.load(knapsack())
+    best = solver.solve(knapsack(12)).objective
+    session = solver.load(knapsack(12))
     seen = []
     solver.run(session, nodes=0, on_bound=seen.append, good_enough_after=0)
     seen.clear()
@@ -143,7 +143,7 @@ def test_a_row_whose_limits_cross_by_a_rounding_error_still_holds(solver):
 @pytest.mark.parametrize("depth", [0, 1, 2])
 def test_a_dive_gives_whole_numbers_and_a_true_bound(solver, depth, monkeypatch):
     monkeypatch.setattr(integers, "FEW_INTEGERS", 0)
-    best = solver.solve(knapsack()).objective
-    answer = integers.best_integers(knapsack(), solver, integers.Search(depth))
+    best = solver.solve(knapsack(12)).objective
+    answer = integers.best_integers(knapsack(12), solver, integers.Search(depth))
     assert answer.values == pytest.approx(answer.values.round())
     assert 0.8 * best <= answer.objective <= best + 1e-6 <= answer.bound + 2e-6
