@@ -72,7 +72,7 @@ def test_a_step_at_a_distant_cap_does_not_flatten_the_curves():
 def test_a_long_river_is_drawn_whole_and_in_order():
     figure = plots.reservoirs(portfolio(15))
     titles = [axes.get_title("left") for axes in figure.axes]
-    assert sorted(titles) == sorted(f"{i}. Fors {i}{what}" for i in range(1, 16) for what in ("", ", flow"))
+    assert sorted(titles) == sorted(title for i in range(1, 16) for title in (f"{i}. Fors {i}", "Flow"))
     assert line(figure.axes[titles.index("15. Fors 15")], "Lowest end level allowed").get_ydata() == [0]
 
 

@@ -86,7 +86,7 @@ def _draw_rows(axes: Axes, run: Run, rows: list[PlanRow]) -> None:
     """Each row is shaded against its own peak."""
     mw = np.array([row.mw for row in rows])
     share = mw / mw.max(1, keepdims=True).clip(_STANDS_STILL_MW)
-    shades = LinearSegmentedColormap.from_list("output", ["#eaf5fc", SKY])
+    shades = LinearSegmentedColormap.from_list("output", ["#dceefa", SKY]).with_extremes(bad="#f5f6f8")
     is_running = mw > _STANDS_STILL_MW
     cells = np.ma.masked_where(~is_running, share)
     axes.pcolormesh(run.edges, np.arange(len(rows) + 1) - 0.5, cells, cmap=shades, vmin=0, vmax=1, ec="white", lw=0.4)
@@ -97,7 +97,7 @@ def _draw_rows(axes: Axes, run: Run, rows: list[PlanRow]) -> None:
     labels = [plain(row.name, 28) + ("" if has_figures else f" (to {row.mw.max():,.0f})") for row in rows]
     axes.set_yticks(range(len(rows)), labels, size=8.5)
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.tick_params(axis="y", length=0)
+    axes.tick_params(axis="y", length=0, pad=6)
     axes.grid(False)
 
 
