@@ -18,7 +18,7 @@ from hpcrun.tables.cells import Table
 from hpcrun.tables.formats import check_size, read_tables
 from hpcrun.tables.hours import is_time_of_day
 from hpcrun.tables.stamps import parse_interval
-from hpcrun.tables.units import is_unit, measure_of, split_amount
+from hpcrun.tables.units import is_unit, measure_of, split_amount, split_brackets
 from hpcrun.text import listed
 
 MAX_TITLE_ROWS = 30
@@ -178,7 +178,8 @@ def _holds_units(cells: list[str]) -> bool:
 
 
 def _with_unit(name: str, unit: str) -> str:
-    return name if numbers.is_missing(bare := unit.strip("()[]")) else f"{name} ({bare})".strip()
+    bare = unit.strip("()[]")
+    return name if numbers.is_missing(bare) or split_brackets(name)[1] == bare else f"{name} ({bare})".strip()
 
 
 def filled_down(cells: list[str]) -> list[str]:

@@ -31,6 +31,7 @@ def given(state):
         ("station,inflow_m3s (l/s),Available (kW)\ndam,2000,500", {"inflow_m3s": 2, "capacity_mw": 0.5}),
         ("Flows in l/s\nstation,Inflow,prior_discharge_m3s\ndam,2000,3", {"inflow_m3s": 2, "prior_discharge_m3s": 3}),
         ("station,Level\ndam,50%", {"initial_percent": 50}),
+        ("station,Level (%)\n-,%\ndam,50", {"initial_percent": 50}),
         ("station,level,unit\ndam,50,hm3", {"initial_hm3": 50}),
         ("station,Volume (m3)\ndam,2000000", {"initial_hm3": 2}),
         ("station;arrivals_m3s\ndam;[10,5, 20,5]", {"arrivals_m3s": (10.5, 20.5)}),
