@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hpcrun.backtest.schema import OPTIONAL_PARTS, TOTALS
+from hpcrun.backtest.schema import TOTALS
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.stations import counted_yields
@@ -19,8 +19,7 @@ from hpcrun.scenarios.study import BuiltProblem
 def day_totals(problem: Problem, settled: xr.Dataset) -> dict[str, float]:
     totals = {}
     for name, variable in TOTALS.items():
-        # A result has no variable for a feature that its problem lacks.
-        total = float(settled[name].sum()) if name in settled or name not in OPTIONAL_PARTS else 0.0
+        total = float(settled[name].sum())
         totals[name] = total if variable.units == "EUR" else total * problem.period_hours
     totals["profit_undeliverable"] = 0.0 - totals["undeliverable"] * problem.markets.day_ahead.price_cap
     return totals

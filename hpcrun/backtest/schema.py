@@ -20,7 +20,6 @@ PROFIT_PARTS = {
     "profit_starts": "starts",
     "profit_water": "water",
 }
-OPTIONAL_PARTS = ("profit_starts", "profit_look_ahead")
 
 _DAY = ("strategy", "day")
 _RUN_DAY = ("run", *_DAY)
