@@ -60,13 +60,13 @@ def backtest_profit(backtest: xr.Dataset, run: str | None = None) -> Figure:
     return figure
 
 
-def draw_gains(axes: Axes, backtest: xr.Dataset, label: str, colours: str | list[str]) -> None:
-    """A row for each mean gain and its interval, named by the coordinate `label`."""
+def draw_gains(axes: Axes, backtest: xr.Dataset, label: str, colours: str | list[str], width: int = 18) -> None:
+    """A row for each mean gain and its interval, named by the coordinate `label` in lines of `width` characters."""
     rows = np.arange(backtest[label].size)
     axes.hlines(rows, backtest["gain_low"], backtest["gain_high"], color=colours, linewidth=2.5, alpha=0.5)
     axes.scatter(backtest["gain"], rows, color=colours, zorder=3)
     axes.axvline(0, color=style.GREY, linewidth=0.8)
-    axes.set_yticks(rows, [textwrap.fill(plain(capitalised(text), 50), 18) for text in backtest[label]])
+    axes.set_yticks(rows, [textwrap.fill(plain(capitalised(text), 3 * width), width) for text in backtest[label]])
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.set_xlabel(f"EUR a day, with {backtest.attrs['confidence']:.0%} interval")
     axes.tick_params(axis="y", length=0)

@@ -24,7 +24,9 @@ def rolling_profit(rolling: xr.Dataset) -> Figure:
     if not rolling["counted"].any():
         raise InputError("no day of this backtest has been cleared by every strategy")
     rows = 3 if rolling.sizes["comparison"] else 2
-    figure, grid = panels(rows, 1, 1.9 + 1.7 * rows, height_ratios=[3, 2, 1.3][:rows])
+    figure, grid = panels(
+        rows, 1, 1.9 + 1.7 * rows, height_ratios=[3, 2, 0.5 + 0.5 * rolling.sizes["comparison"]][:rows]
+    )
     profit, water = grid[:2, 0]
     days = np.arange(rolling.sizes["day"])
     spell = np.cumsum(np.append(True, rolling["start"].values[1:] != rolling["start"].values[:-1]))
@@ -42,9 +44,9 @@ def rolling_profit(rolling: xr.Dataset) -> Figure:
         _label_days(axes, rolling["date"].values, np.flatnonzero(np.diff(spell, prepend=0)))
         thousands(axes.yaxis)
     if rows > 2:
-        draw_gains(grid[2, 0], rolling, "comparison_label", style.INK)
+        draw_gains(grid[2, 0], rolling, "comparison_label", style.INK, width=32)
         grid[2, 0].set_title("Mean differences")
-    legend_below(figure, 4)
+    legend_below(figure, 3)
     return figure
 
 
