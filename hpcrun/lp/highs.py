@@ -24,6 +24,7 @@ class HighsSession:
         matrix = program.matrix()
         integer = program.free_integers
         self.is_mip = bool(integer.any())
+        self._row_limits = np.array([program.row_lower, program.row_upper])
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
         # hpcrun runs one-thread solves side by side.
@@ -61,7 +62,10 @@ class HighsSession:
         columns = highs.getNumCol()
         rows = highs.getNumRow()
         self.set_bounds(np.arange(columns), program.lower[:columns], program.upper[:columns])
-        highs.changeRowsBounds(rows, np.arange(rows), program.row_lower[:rows], program.row_upper[:rows])
+        row_limits = np.array([program.row_lower, program.row_upper])
+        for row in np.flatnonzero((row_limits[:, :rows] != self._row_limits).any(0)).tolist():
+            highs.changeRowBounds(row, *row_limits[:, row])
+        self._row_limits = row_limits
         new = matrix[:rows, columns:]
         limits = program.lower[columns:], program.upper[columns:]
         highs.addCols(new.shape[1], -program.gain[columns:], *limits, new.nnz, new.indptr[:-1], new.indices, new.data)

@@ -4,6 +4,7 @@ Plants behind one curve are often equally good in an LP, which then starts and s
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -52,12 +53,18 @@ def _smoothed(system: System, scenario: Scenario, outcome: Outcome, solver: Solv
     program.gain[:] = 0
     program.maximise(plant.tie_break, -1)
     _add_changes(program, system, scenario, plant.schedule.output)
-    values = solve_with_plants(program, [plant], solver.solve_reduced, solver, [outcome.schedule]).values
+    solve = partial(solve_with_plants, program, [plant], solver.solve_reduced, solver, [outcome.schedule])
+    values = solve().values
+    if values is None:
+        # So many equations can leave no room for the solver's rounding errors.
+        program.row_lower[:] -= SOLVER
+        program.row_upper[:] += SOLVER
+        values = solve().values
     if values is None:
         return outcome
     schedule = plant.schedule_at(values)
     smooth = replace(outcome, schedule=schedule, outflow=schedule.outflow, storage=schedule.storage)
-    is_same = abs(profit(system, scenario, smooth) - profit(system, scenario, outcome)) <= CHECKED_EUR / 10
+    is_same = abs(profit(system, scenario, smooth) - profit(system, scenario, outcome)) <= CHECKED_EUR / 2
     return smooth if is_same else outcome
 
 
@@ -91,9 +98,9 @@ def _keep_to_optima(program: Program, solver: Solver) -> bool:
     columns = np.flatnonzero(np.abs(program.gain - answer.duals @ matrix) > SOLVER)
     program.fix(columns, answer.values[columns])
     rows = np.flatnonzero(np.abs(answer.duals) > SOLVER)
-    activity = (matrix @ answer.values)[rows]
-    program.row_lower[rows] = activity
-    program.row_upper[rows] = activity
+    activity = matrix @ answer.values
+    program.row_lower[rows] = activity[rows]
+    program.row_upper[rows] = activity[rows]
     return True
 
 

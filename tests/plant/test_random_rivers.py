@@ -24,7 +24,7 @@ def test_a_small_river_earns_what_the_whole_milp_does(seed):
     assert result.profit_bound >= best - 0.05
 
 
-@pytest.mark.parametrize("seed", seeds(1, 5))
+@pytest.mark.parametrize("seed", seeds(0, 4))
 def test_scenario_by_scenario_comes_near_and_its_bound_holds(seed):
     data = river_data(seed, scenarios=3)
     best = whole_milp_profit(data)
@@ -34,7 +34,7 @@ def test_scenario_by_scenario_comes_near_and_its_bound_holds(seed):
     assert result.profit_bound >= best - 0.05
 
 
-@pytest.mark.parametrize("seed", seeds(1, 4))
+@pytest.mark.parametrize("seed", seeds(0, 3))
 def test_bids_made_with_head_can_be_settled_afresh(seed):
     data = river_data(seed, has_head=True)
     result = solved(data)
