@@ -104,7 +104,7 @@ def profit_by_market(data: xr.Dataset, by: Sequence[str] | None = None) -> Figur
     bars = groups[[*PARTS, *_MARKS]].agg(_mean_of_all).reset_index()
     if len(bars) > MAX_BARS:
         raise InputError(f"{len(bars)} bars would be too many to read: name fewer axes in `by`, or select some runs")
-    figure, grid = panels(1, 1, 1.3 + 0.34 * len(bars))
+    figure, grid = panels(1, 1, 1.5 + 0.34 * len(bars))
     axes, rows = grid[0, 0], np.arange(len(bars))
     gains, losses = np.zeros(len(bars)), np.zeros(len(bars))
     for part, (label, colour) in PARTS.items():
@@ -132,7 +132,7 @@ def profit_by_market(data: xr.Dataset, by: Sequence[str] | None = None) -> Figur
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     thousands(axes.xaxis)
-    legend_below(figure, 8)
+    legend_below(figure, 6)
     return figure
 
 
