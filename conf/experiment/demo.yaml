@@ -7,7 +7,7 @@ defaults:
 scenarios:
   count: 3
 time_limit: 90
-gap: 0.02
+gap: 0.03
 
 hydra:
   mode: MULTIRUN
