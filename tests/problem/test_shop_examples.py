@@ -54,9 +54,8 @@ def test_water_has_shops_value(data_dir, answer):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="the planner stops at 99.3%: it keeps generators on that SHOP stops")
 def test_the_solve_earns_what_shop_does(data_dir):
-    result = hpcrun.solve(imported(data_dir, "basic_model.yaml"), time_limit=120)
+    result = hpcrun.solve(imported(data_dir, "basic_model.yaml"), time_limit=40)
     assert result.verified == 1
     assert result.expected_profit >= 0.998 * SHOPS_PROFIT
 
@@ -70,9 +69,3 @@ def test_the_other_examples_are_imported(data_dir):
     assert "pump P1P1" in imported(data_dir, "basic_pump.yaml").scenarios["shop"].suspect
     reserves = imported(data_dir, "reserve_capacity/model.yaml", "reserve_capacity/reserve_obligation.yaml")
     assert "reserve_group frr_group" in reserves.scenarios["shop"].suspect
-
-
-@pytest.mark.slow
-def test_a_solve_earns_nearly_what_shop_does(data_dir):
-    result = hpcrun.solve(imported(data_dir, "basic_model.yaml"), time_limit=20)
-    assert result.expected_profit >= 0.998 * 420_391
