@@ -166,8 +166,9 @@ def _read_file(path: Path) -> Cell:
     if version < FORMAT_VERSION:
         whole = migrated(cell.to_dataset())
         added = {name: whole.variables[name] for name in _FROM_RESULTS if name in whole and name not in stored}
-        if "product" in whole.coords:
-            cell.labels["product"] = tuple(whole["product"].values.tolist())
+        for dim in ("product", "later_period", "generator"):
+            if dim in whole.coords:
+                cell.labels[dim] = tuple(whole[dim].values.tolist())
         if whole.attrs["format"] != cell.attrs["format"]:
             cell.scalars |= {name: _scalar(whole[name].item()) for name in ("status", "verified")}
             cell.scalars["method"] = whole.attrs["method"]
