@@ -93,12 +93,13 @@ def _first_forecasts(request: Request) -> list[BuiltProblem]:
     faults: list[str] = []
     with study.inputs() as inputs:
         given: dict[str, Any] = inputs | {"case_file": request.case_file}
+        without_state: dict[str, Any] = given | {"state": None}
         for start in request.starts:
             forecasts.append(build_problem(year=start.year, date=start, **given))
             check_feasible(forecasts[-1].problem, origins=origins)
             for day in request.dates(start):
                 try:
-                    real_day_problem(date=day, **given | {"state": None})
+                    real_day_problem(date=day, **without_state)
                 except InputError as error:
                     faults += error.messages
     if faults:
