@@ -36,6 +36,6 @@ def test_the_commands_lead_from_downloads_to_orders(tmp_path):
     cube = xr.load_dataset(folder / "results.nc")
     assert cube["verified"].item() == 1
     assert cube["expected_profit"].item() > 0
-    assert cube["generator_on"].sizes["generator"] == 25
+    assert xr.load_dataset(next((folder / "runs").glob("*.nc"))).sizes["generator"] == 24
     assert (folder / "report.html").stat().st_size > 0
     assert pd.read_csv(folder / "orders.csv")["period"].nunique() == 24

@@ -1,4 +1,4 @@
-# The Skellefte river's 15 stations and 25 generators, upstream first, as one portfolio in SE1. See docs/cases.md.
+# The Skellefte river's 15 stations and 24 generators, upstream first, as one portfolio in SE1. See docs/cases.md.
 # Capacities, yields, reservoirs, flow times and flows are from Spine's case study A5 (spine-tools/spine-cs-a5,
 # Unlicense). The owners, and the number and type of the turbines, are those of 2016 (vattenkraft.info).
 # Assumed for every generator: an equal share of its station, the shape of its curve, its least load, a start cost of

@@ -1,5 +1,5 @@
 # @package _global_
-# A quick look at the Skellefte river's 25 generators, at the measured price impact and at a nine times larger one.
+# A quick look at the Skellefte river's 24 generators, at the measured price impact and at a nine times larger one.
 # The river is real, but the prices are synthetic unless you add history=FILE.nc.
 defaults:
   - override /case: skellefte_se1
