@@ -1,6 +1,7 @@
 """What each method supports, key by key. A key that is not listed for a method is refused, never ignored."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from hpcrun.errors import InputError
 from hpcrun.problem.system import System
@@ -10,6 +11,7 @@ def _keys(by_part: Mapping[str, str]) -> frozenset[str]:
     return frozenset(f"{part}.{key}" for part, keys in by_part.items() for key in keys.split())
 
 
+_PLANNER_METHODS = ("auto", "price_taker")
 # The KKT model, the search and all their bounds take the producer for an LP with one value of water and one reserve.
 BILEVEL = _keys(
     {
@@ -69,9 +71,21 @@ def unsupported(system: System, supported: frozenset[str]) -> list[str]:
     return sorted({name for part, _, name in unknown if part in parts})
 
 
+def without_any_price(system: System, method: str) -> tuple[System, list[str]]:
+    """Cases with real prices set this key by themselves, so the bilevel methods warn of it rather than refuse them."""
+    if method in _PLANNER_METHODS or system.any_price_scenario is None:
+        return system, []
+    keys = system.keys_in_use - {"Problem.deliverable_at_any_price"}
+    caution = (
+        f"{method} does not support `deliverable_at_any_price`, so the curves hold only at the scenarios' own prices; "
+        "use method=auto for orders that are to be sent"
+    )
+    return replace(system, any_price_scenario=None, keys_in_use=keys), [caution]
+
+
 def require_support(system: System, method: str) -> None:
     """`method` is one of a solve's, or the name of a function that builds the KKT model."""
-    is_planner = method in ("auto", "price_taker")
+    is_planner = method in _PLANNER_METHODS
     if keys := unsupported(system, PLANNER if is_planner else BILEVEL):
         advice = "" if is_planner else "; use method=auto"
         raise InputError(f"{method} does not support {', '.join(f'`{key}`' for key in keys)}{advice}")

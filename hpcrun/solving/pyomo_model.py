@@ -1,5 +1,6 @@
 """The paper's MILP as a Pyomo model for users to extend, and the way back from a solved model to a result."""
 
+import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,13 +16,15 @@ from hpcrun.methods.bilevel.bound.ranges import widest_ranges
 from hpcrun.methods.bilevel.kkt.cells import Place
 from hpcrun.methods.bilevel.kkt.methods import settled
 from hpcrun.methods.bilevel.kkt.model import KktModel, build
-from hpcrun.methods.support import require_support
+from hpcrun.methods.support import require_support, without_any_price
 from hpcrun.position.feasibility import check_feasible
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import HM3_PER_M3S_HOUR, System
 from hpcrun.solving.pyomo_labels import Labels
 from hpcrun.solving.result import Results
+
+log = logging.getLogger(__name__)
 
 _SETTLED_AFRESH = (
     "the model's own schedule is no true clearing ({fault}), so its bids were settled afresh, and the schedule need "
@@ -86,7 +89,9 @@ def to_pyomo(problem: Problem, *, exact_fcr: bool = False) -> Any:
     Its objective is an estimate that may lie above any profit. With `exact_fcr`, further binaries take the place of
     the paper's envelopes around the FCR-N revenue.
     """
-    system = to_arrays(problem)
+    system, cautions = without_any_price(to_arrays(problem), "to_pyomo")
+    for caution in cautions:
+        log.warning("%s: %s", problem.name, caution)
     require_support(system, "to_pyomo")
     check_feasible(problem, system)
     markets = markets_of(system)

@@ -21,6 +21,7 @@ from hpcrun.methods.dispatch import faces_offers, run_method
 from hpcrun.methods.planner.completion import completed
 from hpcrun.methods.record import Ready, Record
 from hpcrun.methods.settings import Settings
+from hpcrun.methods.support import BILEVEL, unsupported, without_any_price
 from hpcrun.position.feasibility import check_feasible
 from hpcrun.position.outcome import Solution
 from hpcrun.problem.arrays import to_arrays
@@ -60,7 +61,8 @@ class Solve:
         self.problem = problem
         self.settings = settings
         self.publish = publish
-        self.system = to_arrays(problem)
+        self.system, cautions = without_any_price(to_arrays(problem), settings.method)
+        self.record.warnings.extend(cautions)
         how = settings.model_dump(include={"method", "solver", "time_limit", "ties", "price_tick", "volume_lot"})
         self.results = Results(problem, self.system, how | {"wanted_gap": settings.gap})
         self.start = Start() if start is None else read_start(start, problem, self.system)
@@ -182,8 +184,8 @@ class Solve:
         record = self.record
         if not self.loses_ties:
             return run_method(method, self.system, record, solver)
-        # The search for better bids knows nothing of whole generators, whose bids are only rounded.
-        searches = method in _SEARCHING and not self.system.generators
+        # The search for better bids is a bilevel method. Bids for what it does not support are only rounded.
+        searches = method in _SEARCHING and not unsupported(self.system, BILEVEL)
         try:
             run_method(method, self.system, record, solver.within(solver.seconds_left * _SHARE_WITH_TIES_WON))
         except OutOfTime:

@@ -79,6 +79,18 @@ def test_curves_for_any_price_do_not_sell_the_same_water_twice():
     assert hpcrun.settle(all_dear, safe, baseline=False).undeliverable.sum() == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.parametrize("method", ["exact", "paper"])
+def test_the_bilevel_methods_say_that_they_leave_out_any_price(method, caplog):
+    """Cases with real prices set the key, and these methods have always taken those cases."""
+    scarce = {"initial_hm3": {"u": 100 * HM3_PER_M3S_HOUR}}
+    problem = river({"u": station()}, [[90, 10], [10, 90]], scarce, deliverable_at_any_price=True)
+    result = hpcrun.solve(problem, method=method)
+    assert result.expected_profit == pytest.approx(5000)
+    assert f"{method} does not support `deliverable_at_any_price`" in result.attrs["warnings"]
+    hpcrun.to_pyomo(problem)
+    assert "to_pyomo does not support `deliverable_at_any_price`" in caplog.text
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_on_random_rivers_no_step_is_below_its_cost_and_nothing_is_spilled_without_a_gain(seed):
     """The lakes have room for all that can reach them, so only a least discharge forces anything."""

@@ -80,7 +80,7 @@ class Commitment:
         best: Planned | None = None
         for depth in range(_DEEPEST + 1):
             search = Search(depth, self.solver.seconds_left / 5)
-            answer = plan.scheduler(self.solver).choosing(self.solver, search, best and best.schedules)
+            answer = plan.scheduler(self.solver).choosing(self.solver, search, None if best is None else best.schedules)
             if is_relaxation and plan.gives_bounds:
                 self.offer_bound(plan.in_euros(answer.bound))
             planned = plan.planned(answer)

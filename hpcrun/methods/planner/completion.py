@@ -135,9 +135,10 @@ def _completed_curve(
     for bidder, block in np.ndindex(len(price), len(rules.block_starts)):
         period = rules.block_starts[block]
         points = np.s_[bidder, :, block]
-        steps = _steps(supply.price, volumes[:, bidder, period], price[points], sold[points], could_sell_more[points])
+        wanted = _steps(supply.price, volumes[:, bidder, period], price[points], sold[points], could_sell_more[points])
         kept = old.total[bidder, period]
-        steps = _within_rules(steps, rules.segments, rules.min_bid[bidder, period], rules.max_bid[bidder, period], kept)
+        limits = rules.min_bid[bidder, period], rules.max_bid[bidder, period]
+        steps = _within_rules(wanted, rules.segments, *limits, kept)
         here = np.s_[bidder, :, period : period + (rules.block == block).sum()]
         if steps is None:
             new.price[here] = old.price[here]
