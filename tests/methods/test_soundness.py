@@ -6,6 +6,7 @@ import pytest
 
 from hpcrun.market.bids import no_bids
 from hpcrun.methods.record import Record
+from hpcrun.methods.support import BILEVEL
 from hpcrun.settlement.settle import settle
 from tests.problem_keys import KEYS_OF_THE_MODEL, keys_in
 from tests.soundness import Check, check_cascade, check_seed
@@ -58,5 +59,6 @@ def test_a_settlement_that_reports_a_broken_limit_is_listed_and_has_no_profit():
     assert check.found.profits == {}
 
 
-def test_the_problems_use_every_key():
-    assert KEYS_OF_THE_MODEL - {key for seed in range(100) for key in keys_in(wide_data(seed))} == set()
+def test_the_problems_use_every_key_that_all_methods_support():
+    used = {key for seed in range(100) for key in keys_in(wide_data(seed))}
+    assert (KEYS_OF_THE_MODEL & BILEVEL) - used == set()

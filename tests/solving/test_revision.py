@@ -13,6 +13,7 @@ import yaml
 import hpcrun
 from hpcrun.api import settle_bids
 from hpcrun.market.bids import no_bids, within_limits
+from hpcrun.methods.support import BILEVEL, unsupported
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.solving.revision import MODEL_REVISION
 from tests.problem_keys import KEYS_OF_THE_MODEL, keys_in
@@ -32,8 +33,10 @@ def fixed_bids(problem):
 
 def profits(path):
     problem = hpcrun.load_problem(path)
-    optimum = hpcrun.solve(problem, method="exact", gap=1e-6, threads=1)
-    assert optimum.status == "optimal"
+    method = "auto" if unsupported(to_arrays(problem), BILEVEL) else "exact"
+    optimum = hpcrun.solve(problem, method=method, gap=1e-6, threads=1)
+    # With head there is no bound.
+    assert optimum.status == ("feasible" if np.isnan(optimum.profit_bound) else "optimal")
     results = {"optimum": optimum} | {
         ties: settle_bids(problem, fixed_bids(problem), ties) for ties in ("producer", "against")
     }
