@@ -19,6 +19,7 @@ from hpcrun.lp.tolerances import SOLVER, bound_slack, relative_gap
 from hpcrun.methods.bilevel.search.against import bid_against_ties
 from hpcrun.methods.dispatch import faces_offers, run_method
 from hpcrun.methods.planner.completion import completed
+from hpcrun.methods.planner.method import rivals_respond
 from hpcrun.methods.record import Ready, Record
 from hpcrun.methods.settings import Settings
 from hpcrun.methods.support import BILEVEL, unsupported, without_any_price
@@ -67,8 +68,6 @@ class Solve:
         self.results = Results(problem, self.system, how | {"wanted_gap": settings.gap})
         self.start = Start() if start is None else read_start(start, problem, self.system)
         self.loses_ties = settings.ties == "against"
-        # The paper's methods give the paper's bids, and a made-up market has no prices but its own.
-        self.completes = settings.method in ("auto", "price_taker") and faces_offers(self.system)
         self.completion: tuple[Solution, Solution] | None = None  # the latest bids, and the same for every price
         if self.loses_ties:
             check_tick(self.system, settings.price_tick, "price_tick")
@@ -82,6 +81,14 @@ class Solve:
         self.failure: BaseException | None = None
         self.ran_out_of_time = False
         self.finished = threading.Event()
+
+    @property
+    def completes(self) -> bool:
+        """Only the planner's bids are completed for every price. The bilevel methods give their own."""
+        method = self.settings.method
+        if faces_offers(self.system) or self.record.moves_no_price:
+            return method in ("auto", "price_taker")
+        return method == "price_taker" and not rivals_respond(self.system)
 
     def run(self) -> xr.Dataset:
         check_feasible(self.problem, self.system)

@@ -53,7 +53,7 @@ def test_faults_say_what_and_where(changes, fault):
 
 
 def test_a_dispatch_that_a_new_clearing_beats_is_found():
-    result = hpcrun.solve(hand_problem(own={"cost": 35}))
+    result = hpcrun.solve(hand_problem(own={"cost": 35}), method="price_taker")
     problem = json.loads(result.attrs["problem"])
     problem["units"]["gas"]["cost"] = 30
     result.attrs["problem"] = json.dumps(problem)

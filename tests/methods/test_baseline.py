@@ -64,7 +64,12 @@ def test_a_marginal_producer_is_paid_its_cost_and_not_the_cap():
 @pytest.mark.parametrize("seed", range(8))
 def test_where_no_price_can_move_it_equals_auto(seed):
     data = wide_problem(seed, shape="portfolio", steps=1, rare_keys=False, periods=2).model_dump(exclude_unset=True)
+    # The producer can then neither meet a whole demand nor use up an offer.
+    for bus in data["buses"].values():
+        bus["demand_mw"] = 2e3
     for scenario in data["scenarios"].values():
+        if "fcr" in data["markets"]:
+            scenario["fcr_demand_mw"] = 2e3
         for steps in (*scenario["da_offers"].values(), scenario.get("fcr_offers", ())):
             for step in steps:
                 step["volume_mw"] = 1e4
