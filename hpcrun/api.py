@@ -49,7 +49,7 @@ def solve(
 
 
 def settle(
-    problem: Problem, bids: xr.Dataset | Steps | Bids, ties: Ties = "producer", *, baseline: bool = True
+    problem: Problem, bids: xr.Dataset | Steps | Bids, *, ties: Ties = "producer", baseline: bool = True
 ) -> xr.Dataset:
     """Clears given bids in each scenario of a problem, and runs the producer's plants as well as they allow.
 

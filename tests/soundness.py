@@ -101,7 +101,7 @@ class Check:
     def settled(self, name, bids, ties="producer"):
         """What the bids earn, or NaN if they break a limit. A settlement that fails verification raises: a fault."""
         with self.watching(name):
-            settlement = settle(self.problem, bids, ties)
+            settlement = settle(self.problem, bids, ties=ties)
             if settlement["keeps_limits"].all():
                 self.found.profits[name] = settlement.expected_profit.item()
             else:

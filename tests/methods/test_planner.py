@@ -154,9 +154,10 @@ def test_every_key_is_declared_by_the_planner_and_an_unknown_one_is_refused_by_n
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "optimum"), [("week", 188_094.49), ("day", 78_556.22), ("fcr", 199_203.06), ("impact", None)]
+    ("name", "optimum"), [("week", 188_094.49), ("day", 78_556.22), ("fcr", 198_121.25), ("impact", None)]
 )
 def test_the_skellefte_river_reaches_its_optima(name, optimum, bench_dir):
+    """The published 199,203.06 for `fcr` lets the reserve reach below the least discharge of Kvistforsen."""
     path = bench_dir / "real" / f"skellefte_{name}.yaml"
     result = hpcrun.solve(hpcrun.load_problem(path), gap=1e-3 if optimum else 1e-2)
     assert result.status == "optimal"

@@ -27,12 +27,24 @@ def completed(system: System, found: Solution, solver: Solver) -> Solution:
     sales = [own_sales(system, outcome) for outcome in found.outcomes]
     energy = np.stack([sold[DAY_AHEAD] for sold in sales], 1)
     following = {product.name for product in system.products if product.follows_day_ahead}
-    for market, supply in supplies.items():
+    for market, wanted in supplies.items():
+        supply = wanted if market == DAY_AHEAD else _backed(system, found, market, wanted, curves)
         price = np.stack([own_prices(system, outcome)[market] for outcome in found.outcomes], 1)
         sold = np.stack([one[market] for one in sales], 1)
         could_sell_more = (sold < energy - TIE) | (market not in following)
         curves[market] = _completed_curve(system.markets[market], curves[market], supply, price, sold, could_sell_more)
     return replace(found, bids=Bids.of(curves))
+
+
+def _backed(system: System, found: Solution, market: str, supply: SupplyCurve, curves: dict[str, Curve]) -> SupplyCurve:
+    """Cuts a downward reserve to the energy curve, which may have had no step to spare for its own top."""
+    product = next(one for one in system.products if one.name == market)
+    if not product.is_downward:
+        return supply
+    before = curves[market].total
+    footroom = _room_to_offer(system, found, {name: curve.total for name, curve in curves.items()})[1]
+    top = product.rules.over_blocks(np.minimum, np.minimum(supply.volume[-1], before + footroom))
+    return _ending_at(supply, np.where(top >= product.min_offer[:, None], top, before))
 
 
 def _usual(system: System) -> Scenario:

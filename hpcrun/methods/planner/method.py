@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -39,6 +40,8 @@ _ROUNDS_WITH_RIVALS = 3
 _FEW_PLACES = 80
 # From so many scenarios on, the first bids are made for a sample.
 _MANY_SCENARIOS = 30
+_SAMPLE_ROUNDS = 3
+_ADDED_TO_SAMPLE = 5
 # Of the profit: a round that gains less is the last.
 _SMALL_GAIN = 1e-4
 
@@ -149,14 +152,27 @@ class Planner:
     def _plan_sample(self) -> None:
         if len(self.markets) < _MANY_SCENARIOS:
             return
-        markets = markets_of(bracketed_sample(self.system, self.solver))
-        plan = Plan(markets, self.goal, self.solver)
-        proposer = Proposer(markets, plan.auctions, self.solver)
+        sample = bracketed_sample(self.system, self.solver)
+        for _ in range(_SAMPLE_ROUNDS):
+            found = self._settled_for(markets_of(sample))
+            self._keep(found)
+            if found is None or found.keeps_limits:
+                return
+            # Scenarios in which the bids break a limit join the sample, without weight.
+            pairs = zip(self.system.scenarios, found.outcomes, strict=True)
+            broken = [replace(scenario, probability=0.0) for scenario, outcome in pairs if not outcome.keeps_limits]
+            sample = replace(sample, scenarios=(*sample.scenarios, *broken[:_ADDED_TO_SAMPLE]))
+
+    def _settled_for(self, sample: Sequence[DayAhead]) -> Solution | None:
+        """The bids of a plan for the sample, settled in all scenarios."""
+        plan = Plan(sample, self.goal, self.solver)
+        proposer = Proposer(sample, plan.auctions, self.solver)
         if (planned := plan.solve(self.solver)) is None or proposer.propose(planned) is None:
-            return
+            return None
         plan.add_curves(proposer.orders)
-        if (planned := plan.solve(self.solver)) and (proposal := proposer.propose(planned, _STIFFNESS[-1])):
-            self._keep(settle(self.markets, proposal.bids, self.solver, effort=LEAST))
+        planned = plan.solve(self.solver)
+        proposal = None if planned is None else proposer.propose(planned, _STIFFNESS[-1])
+        return None if proposal is None else settle(self.markets, proposal.bids, self.solver, effort=LEAST)
 
     def _plan_groups(self) -> None:
         """Each group of scenarios has bids of its own, which gives a bound long before the whole plan does."""
