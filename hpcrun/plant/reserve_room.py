@@ -31,6 +31,8 @@ def add_reserve_room(program: Program, system: System, scenario: Scenario, outpu
 def check_reserve_room(system: System, scenario: Scenario, schedule: Schedule, found: Violations) -> None:
     upward, downward = system.both_ways(schedule.reserves)
     least, most = output_range(system, scenario)
+    if system.has_earlier_reserve_range:
+        least, most = np.zeros_like(least), scenario.plant_capacity
     found.within(schedule.output, least + downward, most - upward, "the reserve cannot be delivered", "plant")
     for product in system.products:
         found.within(schedule.reserves[product.name], 0, np.inf, f"the {product.label} held is negative", "plant")

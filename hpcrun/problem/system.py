@@ -145,6 +145,8 @@ class System:
     any_price_scenario: Scenario | None
     scenarios: tuple[Scenario, ...]
     keys_in_use: frozenset[str]  # of the problem file
+    # Only to verify results of before format 3, whose reserve could reach from 0 MW to the plant's capacity.
+    has_earlier_reserve_range: bool = False
 
     @cached_property
     def markets(self) -> dict[str, Rules]:

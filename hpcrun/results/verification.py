@@ -1,7 +1,8 @@
 """Verifies a result from nothing but its own dataset."""
 
+import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -28,6 +29,8 @@ from hpcrun.results.power import earlier_power_values, earlier_price_taker_range
 from hpcrun.results.schema import CLEARING, COMPETITIVE, FCR_VIEWS, MARKET_POWER, SETTLEMENT, VARIABLES
 from hpcrun.settlement.power import expected_true_cost
 from hpcrun.settlement.verification import check_bids, check_curves, check_outcome
+
+log = logging.getLogger(__name__)
 
 _CHECKED_MEASURE = 1e-4  # of a price, an energy or an index: below the last digit that is shown
 
@@ -175,4 +178,15 @@ def check_result(result: xr.Dataset, problem: Problem, system: System, threads: 
 def verify(result: xr.Dataset) -> Verification:
     """Checks every limit, clears the markets again and adds the profit up again, for the competitive bids too."""
     problem = stored_problem(result)
-    return check_result(migrated(result), problem, to_arrays(problem))
+    system = to_arrays(problem)
+    today = check_result(migrated(result), problem, system)
+    if today.ok or result.attrs.get("format_version", 1) >= 3:
+        return today
+    as_released = check_result(migrated(result), problem, replace(system, has_earlier_reserve_range=True))
+    if as_released.ok:
+        log.warning(
+            "%s obeys the model of its release, but holds reserve beyond a turbine's range; solve it again: %s",
+            problem.name,
+            today.faults[0],
+        )
+    return as_released
