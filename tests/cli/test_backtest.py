@@ -39,7 +39,8 @@ def test_profits_are_those_worked_out_on_paper(tmp_path):
         "bids": [0, 90 * 30, 100 * 90],
         "exchange_ready": [0, 90 * 29.99, 100 * 90],
         "price_taker": [0, 100 * 10, 100 * 90],
-        "daily_price_taker": [0, 100 * 10, 100 * 90],
+        # What it does not sell is offered 0.025 EUR above its cost, clear of a tie.
+        "daily_price_taker": [40 * 0.025, 100 * 10, 100 * 90],
         "perfect_foresight": [40 * 10, 90 * 30, 100 * 90],
     }
     for strategy, profits in by_hour.items():

@@ -73,4 +73,6 @@ def test_a_rolling_backtest_is_drawn_reported_and_done_again_in_its_folder():
     for name, variable in released.variables.items():
         assert (today[name].dims, today[name].attrs.get("units")) == (variable.dims, variable.attrs.get("units")), name
     assert_holds(today, released[["counted", "water_price", "max_storage"]])
-    xr.testing.assert_allclose(today["mean_profit"], released["mean_profit"], rtol=0.02)
+    # Today's curves hold at prices beyond their scenarios', so they may earn more.
+    assert (today["mean_profit"] >= 0.98 * released["mean_profit"]).all()
+    assert float(today["mean_profit"].max()) == pytest.approx(float(released["mean_profit"].max()), rel=0.02)

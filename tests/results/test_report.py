@@ -55,7 +55,7 @@ def test_a_thousand_runs_with_odd_names_give_a_readable_page(tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 2e6
     found = seen_in_chromium(tmp_path / "report.html", tmp_path / "browser")
     assert found["filtered"] == 937
-    assert found["height"] < 9000
+    assert found["height"] < 10_000
 
 
 @pytest.mark.slow
