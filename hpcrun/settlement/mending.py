@@ -41,6 +41,18 @@ def mended(
     return None
 
 
+def trimmed_to_range(system: System, found: Solution) -> Bids:
+    """Cuts the day-ahead curves to what is delivered, and leaves room for must-run power that is sold intraday."""
+    offered = found.bids.energy.total
+    most = deliverable(system, offered, found.outcomes)
+    if system.must_back_offers:
+        upward, _ = system.both_ways({name: curve.total for name, curve in found.bids.reserves.items()})
+        for scenario, outcome in zip(system.scenarios, found.outcomes, strict=True):
+            room = scenario.capacity[system.own] - upward - outcome.sell + outcome.buy
+            most = np.minimum(most, room.clip(0))
+    return trimmed(system, found.bids, np.where(most < offered - TIE, most, np.inf))
+
+
 def _without_unbacked_reserve(system: System, found: Solution) -> Bids:
     reserves = dict(found.bids.reserves)
     for outcome in found.outcomes:

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -22,7 +21,7 @@ from hpcrun.position.offers import has_many_curves
 from hpcrun.position.outcome import Solution, solution
 from hpcrun.problem.system import Role, System
 from hpcrun.settlement.effort import LEAST, QUICK, Guess
-from hpcrun.settlement.mending import mended, warn_of_breach
+from hpcrun.settlement.mending import mended, trimmed_to_range, warn_of_breach
 from hpcrun.settlement.polish import polish, with_best_volumes
 from hpcrun.settlement.settle import settle
 from hpcrun.settlement.volumes import best_volumes
@@ -40,8 +39,8 @@ _ROUNDS_WITH_RIVALS = 3
 _FEW_PLACES = 80
 # From so many scenarios on, the first bids are made for a sample.
 _MANY_SCENARIOS = 30
-_SAMPLE_ROUNDS = 3
-_ADDED_TO_SAMPLE = 5
+# So often they are trimmed for the other scenarios, which needs no large LP.
+_TRIMS = 2
 # Of the profit: a round that gains less is the last.
 _SMALL_GAIN = 1e-4
 
@@ -152,16 +151,12 @@ class Planner:
     def _plan_sample(self) -> None:
         if len(self.markets) < _MANY_SCENARIOS:
             return
-        sample = bracketed_sample(self.system, self.solver)
-        for _ in range(_SAMPLE_ROUNDS):
-            found = self._settled_for(markets_of(sample))
-            self._keep(found)
+        found = self._settled_for(markets_of(bracketed_sample(self.system, self.solver)))
+        for _ in range(_TRIMS):
             if found is None or found.keeps_limits:
-                return
-            # Scenarios in which the bids break a limit join the sample, without weight.
-            pairs = zip(self.system.scenarios, found.outcomes, strict=True)
-            broken = [replace(scenario, probability=0.0) for scenario, outcome in pairs if not outcome.keeps_limits]
-            sample = replace(sample, scenarios=(*sample.scenarios, *broken[:_ADDED_TO_SAMPLE]))
+                break
+            found = settle(self.markets, trimmed_to_range(self.system, found), self.solver, effort=LEAST)
+        self._keep(found)
 
     def _settled_for(self, sample: Sequence[DayAhead]) -> Solution | None:
         """The bids of a plan for the sample, settled in all scenarios."""
