@@ -78,7 +78,8 @@ class Scheduler:
         return any(needed_integers)
 
     def tightened(self) -> Answer:
-        for done in range(_ROUNDS):
+        # Under ramps, the waste that one station's integers stop can move on to the next station.
+        for done in range(_ROUNDS + len(self.plants[0].system.own_stations)):
             answer = self.solve(self.program)
             if answer.values is None:
                 return answer
