@@ -11,7 +11,7 @@ def _keys(by_part: Mapping[str, str]) -> frozenset[str]:
     return frozenset(f"{part}.{key}" for part, keys in by_part.items() for key in keys.split())
 
 
-_PLANNER_METHODS = ("auto", "price_taker")
+PLANNER_METHODS = ("auto", "price_taker")
 # The KKT model, the search and all their bounds take the producer for an LP with one value of water and one reserve.
 BILEVEL = _keys(
     {
@@ -73,7 +73,7 @@ def unsupported(system: System, supported: frozenset[str]) -> list[str]:
 
 def without_any_price(system: System, method: str) -> tuple[System, list[str]]:
     """Cases with real prices set this key by themselves, so the bilevel methods warn of it rather than refuse them."""
-    if method in _PLANNER_METHODS or system.any_price_scenario is None:
+    if method in PLANNER_METHODS or system.any_price_scenario is None:
         return system, []
     keys = system.keys_in_use - {"Problem.deliverable_at_any_price"}
     caution = (
@@ -85,7 +85,7 @@ def without_any_price(system: System, method: str) -> tuple[System, list[str]]:
 
 def require_support(system: System, method: str) -> None:
     """`method` is one of a solve's, or the name of a function that builds the KKT model."""
-    is_planner = method in _PLANNER_METHODS
+    is_planner = method in PLANNER_METHODS
     if keys := unsupported(system, PLANNER if is_planner else BILEVEL):
         advice = "" if is_planner else "; use method=auto"
         raise InputError(f"{method} does not support {', '.join(f'`{key}`' for key in keys)}{advice}")

@@ -22,7 +22,7 @@ from hpcrun.methods.planner.completion import completed
 from hpcrun.methods.planner.method import rivals_respond
 from hpcrun.methods.record import Ready, Record
 from hpcrun.methods.settings import Settings
-from hpcrun.methods.support import BILEVEL, unsupported, without_any_price
+from hpcrun.methods.support import BILEVEL, PLANNER_METHODS, unsupported, without_any_price
 from hpcrun.position.feasibility import check_feasible
 from hpcrun.position.outcome import Solution
 from hpcrun.problem.arrays import to_arrays
@@ -87,7 +87,7 @@ class Solve:
         """Only the planner's bids are completed for every price. The bilevel methods give their own."""
         method = self.settings.method
         if faces_offers(self.system) or self.record.moves_no_price:
-            return method in ("auto", "price_taker")
+            return method in PLANNER_METHODS
         return method == "price_taker" and not rivals_respond(self.system)
 
     def run(self) -> xr.Dataset:
