@@ -3,6 +3,7 @@ defaults:
   - _self_
   - case: case1
   - scenarios: random
+  - reserves: none
   - method: auto
   - solver: highs
   - sampler: default

@@ -3,17 +3,16 @@
 import datetime
 import os
 from collections.abc import Mapping
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from hpcrun.config.faults import unknown
-from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.errors import InputError
 from hpcrun.history.files import load_history
+from hpcrun.scenarios.reserve_settings import ReservesChoice
+from hpcrun.scenarios.shipped import read_choice
 from hpcrun.scenarios.study import DEFAULT_YEAR, BuiltProblem, build_problem
 
 File = str | os.PathLike[str]
@@ -29,12 +28,14 @@ def build_case(
     state: File | Mapping[str, Any] | pd.DataFrame | None = None,
     scenario_table: File | pd.DataFrame | xr.DataArray | xr.Dataset | None = None,
     overrides: Mapping[str, Any] | None = None,
+    reserves: ReservesChoice = None,
 ) -> BuiltProblem:
     """Builds the problem of a case: a shipped one's name, a file, or a mapping.
 
     The result has the `problem`, `attrs` that say where its data came from, and `warnings`. No history means the
     synthetic one. `scenarios` has the keys of that group, such as `{"count": 10}`. `overrides` changes keys of the
-    case, such as `{"real_prices.da_impact": 0}`. docs/scenarios.md describes the rest.
+    case, such as `{"real_prices.da_impact": 0}`. `reserves` is a choice of that group, such as `"sweden"`, a file, or a
+    mapping. docs/scenarios.md describes the rest.
     """
     data, case_file = _case_data(case)
     for path, value in (overrides or {}).items():
@@ -44,19 +45,13 @@ def build_case(
     if history is not None and "time" not in history.indexes:
         raise InputError("history: not a history, which has a `time` axis")
     given = {"date": date, "state": state, "scenario_table": scenario_table}
-    return build_problem(data, scenarios or {}, year, history, case_file=case_file, **given)
+    return build_problem(data, scenarios or {}, year, history, case_file=case_file, reserves=reserves, **given)
 
 
 def _case_data(case: Any) -> tuple[Any, Path | None]:
     if not isinstance(case, str | os.PathLike):
         return case, None
-    folder = Path(str(resources.files("hpcrun.conf"))) / "case"
-    shipped = {path.stem: path for path in sorted(folder.glob("*.yaml"))}
-    path = shipped.get(case, Path(case)) if isinstance(case, str) else Path(case)
-    if not path.exists() and not path.suffix:
-        raise InputError(f"case: {unknown('case', str(case), shipped)}")
-    document = read_yaml(path)
-    document.origin.refuse(document.faults)
+    document, path = read_choice("case", case)
     return document.data, path
 
 

@@ -17,6 +17,7 @@ from hpcrun.problem.reader import examine_problem, parse_problem
 from hpcrun.problem.scenario_checks import scenario_faults
 from hpcrun.problem.schema import Bus, Problem, Scenario
 from hpcrun.problem.traits import Trait, keys_with
+from hpcrun.scenarios.reserve_settings import Reserves, ReservesChoice, parse_reserves
 from hpcrun.scenarios.settings import CURVES, CaseOptions, Drawing, FromHistory, RealPrices
 
 DEFAULT_FCR_SHARE = 0.05  # of the buses' demand, for a drawn case that states no FCR-N demand
@@ -35,6 +36,7 @@ class Case:
     options: CaseOptions
     drawing: Drawing
     origin: Origin
+    reserves: Reserves
 
     @property
     def is_drawn(self) -> bool:
@@ -105,7 +107,11 @@ def _times(series: Any, factor: float) -> Any:
 
 
 def parse_case(
-    case: Mapping[str, Any], scenarios: Mapping[str, Any], case_file: Path | None = None, own_scenarios: bool = False
+    case: Mapping[str, Any],
+    scenarios: Mapping[str, Any],
+    case_file: Path | None = None,
+    own_scenarios: bool = False,
+    reserves: ReservesChoice = None,
 ) -> Case:
     """Validates a case and the `scenarios` group together, and raises InputError with all their faults.
 
@@ -138,7 +144,7 @@ def parse_case(
         faults.append(Fault(("periods",), f"drawn scenarios span 0.01 to {MAX_DRAWN_HOURS} hours, not {hours:g}"))
     if messages := [*origin.messages(faults), *Origin("").messages(drawing_faults)]:
         raise InputError(*messages)
-    return Case(_with_options(system, options), options, drawing, origin)
+    return Case(_with_options(system, options), options, drawing, origin, parse_reserves(reserves))
 
 
 def _with_options(system: Problem, options: CaseOptions) -> Problem:

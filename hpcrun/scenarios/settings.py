@@ -103,6 +103,7 @@ def _day_of_the_year(value: Any) -> str:
 DayOfTheYear = Annotated[str, BeforeValidator(_day_of_the_year)]
 Hour = Annotated[Amount, Field(le=24)]
 Weekdays = Annotated[tuple[str, ...], _some_of("weekday", WEEKDAYS)]
+TimeZone = Annotated[Name, AfterValidator(_known_time_zone)]
 Steps = Annotated[Whole, Field(ge=2, le=MAX_STEPS)]
 Count = Annotated[Whole, Field(ge=1, le=MAX_COUNT)]
 
@@ -169,7 +170,7 @@ class FromHistory(Frozen):
     """How a day of history becomes a scenario of the case."""
 
     count: Count = 20
-    time_zone: Annotated[Name, AfterValidator(_known_time_zone)] = "Europe/Stockholm"
+    time_zone: TimeZone = "Europe/Stockholm"
     peak_demand_scale: Amount = 1.0
     peak_load_mw: Positive | None = None
     fcr_cost_factor: ByName[Amount] = Field(default_factory=dict)

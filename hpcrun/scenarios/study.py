@@ -24,6 +24,7 @@ from hpcrun.scenarios.offers import with_real_prices
 from hpcrun.scenarios.own import draw_from_table
 from hpcrun.scenarios.readers.scenario_table import read_scenario_table
 from hpcrun.scenarios.readers.state_file import read_state
+from hpcrun.scenarios.reserve_settings import ReservesChoice
 from hpcrun.scenarios.rules import make_scenarios, with_pond_levels
 from hpcrun.scenarios.seasonal_value import with_seasonal_values
 from hpcrun.scenarios.state import State, in_transit, state_warnings, with_arrivals, with_state
@@ -54,12 +55,13 @@ def build_problem(
     date: Any = None,
     state: Any = None,
     scenario_table: Any = None,
+    reserves: ReservesChoice = None,
 ) -> BuiltProblem:
     """The case with its listed scenarios, days of `year`, days before `date`, or a table's scenarios.
 
     No history means the synthetic one. `case_file` only adds the file's name and lines to error messages.
     """
-    parsed = parse_case(case, scenarios, case_file, own_scenarios=scenario_table is not None)
+    parsed = parse_case(case, scenarios, case_file, own_scenarios=scenario_table is not None, reserves=reserves)
     day = None if date is None else to_date(date)
     if scenario_table is not None:
         return _own_problem(parsed, scenario_table, history, day, state)
@@ -83,6 +85,7 @@ def real_day_problem(
     date: Any,
     state: Any = None,
     case_file: Path | None = None,
+    reserves: ReservesChoice = None,
 ) -> BuiltProblem:
     """The problem that `build_problem` gives for this date and state, with the real day as its one scenario.
 
@@ -90,7 +93,8 @@ def real_day_problem(
     forecast's, so bids for the one can be settled on the other. A suspect day is built, and its scenario says why it
     is suspect. Raises InputError if the history has a gap on that day.
     """
-    parsed, day = parse_case(case, scenarios, case_file), to_date(date)
+    parsed = parse_case(case, scenarios, case_file, reserves=reserves)
+    day = to_date(date)
     if not parsed.is_drawn:
         raise InputError(f"{parsed.origin.name}: lists its own scenarios, so it has no real day; add `from_history`")
     history = _market_history(parsed, history)
@@ -102,17 +106,23 @@ def real_day_problem(
 
 
 def usable_days(
-    case: Mapping[str, Any], history: xr.Dataset | None, scenarios: Mapping[str, Any], year: int
+    case: Mapping[str, Any],
+    history: xr.Dataset | None,
+    scenarios: Mapping[str, Any],
+    year: int,
+    reserves: ReservesChoice = None,
 ) -> list[datetime.date]:
     """The local dates of `year` that the history covers whole and that pass the filters, that on suspects included."""
-    parsed = parse_case(case, scenarios)
+    parsed = parse_case(case, scenarios, reserves=reserves)
     days = cut_year(_market_history(parsed, history), parsed, year)
     return [days.dates[row] for row in days.trusted(days.rows_for(parsed.drawing), parsed.drawing)]
 
 
-def problem_for_days(case: Mapping[str, Any], history: xr.Dataset | None, dates: Sequence[datetime.date]) -> Problem:
+def problem_for_days(
+    case: Mapping[str, Any], history: xr.Dataset | None, dates: Sequence[datetime.date], reserves: ReservesChoice = None
+) -> Problem:
     """The case with one equally likely scenario for each local date, in the order given."""
-    parsed = parse_case(case, {})
+    parsed = parse_case(case, {}, reserves=reserves)
     history = _market_history(parsed, history)
     by_date: dict[datetime.date, ScenarioData] = {}
     for year in sorted({day.year for day in dates}):

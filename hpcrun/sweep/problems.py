@@ -33,7 +33,7 @@ BUILDER_SOURCES = [
     "sweep",
 ]
 # Passed to `build_problem` where they are set.
-_OPTIONAL_KEYS = ("date", "state", "scenario_table")
+_OPTIONAL_KEYS = ("date", "state", "scenario_table", "reserves")
 
 
 class Part(NamedTuple):

@@ -34,6 +34,7 @@ Day = Annotated[str, BeforeValidator(_to_day)]
 class RunSettings(Frozen):
     case: Any
     scenarios: Any
+    reserves: Any = None
     sampler: Any = None
     cluster: Any = None
     method: str
