@@ -1,4 +1,4 @@
-# docs/running.md describes every key.
+# docs/reference/running.md describes every key.
 defaults:
   - _self_
   - case: case1

@@ -1,4 +1,4 @@
-"""Strategic hydro bidding studies. The names in `__all__` are the public API; see docs/api.md."""
+"""Strategic hydro bidding studies. The names in `__all__` are the public API; see docs/reference/api.md."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -36,7 +36,7 @@ def solve(
     start: xr.Dataset | None = None,
     on_improvement: Callable[[xr.Dataset], None] | None = None,
 ) -> xr.Dataset:
-    """Finds bids, verifies them, and returns the result that docs/results.md describes.
+    """Finds bids, verifies them, and returns the result that docs/reference/results.md describes.
 
     `time_limit` is wall time in seconds for everything. With `ties="against"` the bids lie on the exchange's
     `price_tick` and `volume_lot`, and are chosen for what they earn when every tie is lost. `start` is an earlier

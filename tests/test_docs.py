@@ -12,11 +12,11 @@ from hpcrun.backtest.schema import ROLLING_DERIVED, ROLLING_RECORDED
 from hpcrun.results.schema import BASELINE_DETAIL, VARIABLES
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def api_examples():
-    return re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL)
+    return re.findall(r"```python\n(.*?)```", (ROOT / "docs/reference/api.md").read_text(), re.DOTALL)
 
 
 def test_the_api_examples_that_need_no_workers_run(tmp_path, monkeypatch):
@@ -35,7 +35,7 @@ def test_the_api_examples_with_workers_run_as_a_plain_script(tmp_path):
 
 
 def test_the_reference_has_every_public_name_with_its_arguments():
-    reference = (ROOT / "docs/api.md").read_text().partition("## Reference")[2]
+    reference = (ROOT / "docs/reference/api.md").read_text().partition("## Reference")[2]
     for name in hpcrun.__all__:
         public = getattr(hpcrun, name)
         [listed] = re.findall(rf"`{name}(\(.*?\)|)`(?= \||, `)", reference)
@@ -45,12 +45,12 @@ def test_the_reference_has_every_public_name_with_its_arguments():
 
 
 def test_every_variable_of_a_rolling_backtest_is_described():
-    text = (ROOT / "docs/rolling.md").read_text()
+    text = (ROOT / "docs/backtests.md").read_text()
     assert [name for name in ROLLING_RECORDED | ROLLING_DERIVED if f"`{name}`" not in text] == []
 
 
 def test_every_variable_is_described():
-    text = (ROOT / "docs/results.md").read_text()
+    text = (ROOT / "docs/reference/results.md").read_text()
     assert [name for name in VARIABLES if f"`{name}`" not in text and name not in BASELINE_DETAIL] == []
 
 
@@ -58,3 +58,11 @@ def test_every_variable_is_described():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_pages_that_the_code_names_exist():
+    folders = [ROOT / name for name in ("hpcrun", "conf", "benchmarks", "jobs")]
+    sources = [path for folder in folders for path in folder.rglob("*") if path.suffix in (".py", ".yaml", ".sbatch")]
+    named = {page for path in sources for page in re.findall(r"\bdocs/[\w/-]+\.md", path.read_text(encoding="utf-8"))}
+    assert len(named) > 10
+    assert [page for page in named if not (ROOT / page).exists()] == []

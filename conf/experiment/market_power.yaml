@@ -1,5 +1,5 @@
 # @package _global_
-# The market power of both real rivers, over a range of price impacts. See docs/market-power.md.
+# The market power of both real rivers, over a range of price impacts. See docs/monitoring.md.
 # Add history=FILE.nc to draw from real prices.
 defaults:
   - override /scenarios: representative

@@ -1,1 +1,1 @@
-"""Settles strategies' bids on days that they did not know. See docs/backtest.md and docs/rolling.md."""
+"""Settles strategies' bids on days that they did not know. See docs/backtests.md."""

@@ -1,4 +1,4 @@
-"""Saves and loads history files. docs/history.md describes the format."""
+"""Saves and loads history files. docs/reference/history.md describes the format."""
 
 from pathlib import Path
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Limits on the rivers' flows, and on what the clearing can pay for a rival's water. docs/bounds.md proves them."""
+"""Limits on the rivers' flows, and on what the clearing can pay for a rival's water."""
 
 import numpy as np
 import scipy.sparse as sparse

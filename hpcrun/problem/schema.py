@@ -1,4 +1,4 @@
-"""The problem file as frozen data. docs/problem-file.md describes every key."""
+"""The problem file as frozen data. docs/reference/problem-file.md describes every key."""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The variables of a result, with their dimensions and units. docs/results.md describes the file."""
+"""The variables of a result, with their dimensions and units. docs/reference/results.md describes the file."""
 
 import math
 from typing import NamedTuple

@@ -35,7 +35,7 @@ def build_case(
     The result has the `problem`, `attrs` that say where its data came from, and `warnings`. No history means the
     synthetic one. `scenarios` has the keys of that group, such as `{"count": 10}`. `overrides` changes keys of the
     case, such as `{"real_prices.da_impact": 0}`. `reserves` is a choice of that group, such as `"sweden"`, a file, or a
-    mapping. docs/scenarios.md describes the rest.
+    mapping. docs/reference/scenarios.md describes the rest.
     """
     data, case_file = _case_data(case)
     for path, value in (overrides or {}).items():

@@ -1,4 +1,4 @@
-"""Turns days of history into the scenarios of a case. docs/scenarios.md gives each rule."""
+"""Turns days of history into the scenarios of a case. docs/reference/scenarios.md gives each rule."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

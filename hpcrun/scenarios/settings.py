@@ -1,4 +1,4 @@
-"""The keys that a case adds to a problem file, and those of the `scenarios` group. See docs/scenarios.md."""
+"""The keys that a case adds to a problem file, and those of the `scenarios` group. See docs/reference/scenarios.md."""
 
 import re
 from collections.abc import Callable, Mapping

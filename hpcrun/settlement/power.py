@@ -1,4 +1,4 @@
-"""Measures of market power, as docs/market-power.md defines them. Each is keyed by its name in a result.
+"""Measures of market power, as docs/monitoring.md defines them. Each is keyed by its name in a result.
 
 Structural measures ask whether the market could do without the producer. The others compare a clearing with the
 competitive one, that of the bids with the least expected true cost.

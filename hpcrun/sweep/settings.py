@@ -1,4 +1,4 @@
-"""The top-level keys of a run's config. docs/running.md describes them."""
+"""The top-level keys of a run's config. docs/reference/running.md describes them."""
 
 import datetime
 from typing import Annotated, Any

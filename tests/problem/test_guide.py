@@ -7,7 +7,7 @@ import yaml
 import hpcrun
 from tests.problem_keys import ALL_KEYS
 
-GUIDE = (Path(__file__).parents[2] / "docs/problem-file.md").read_text()
+GUIDE = (Path(__file__).parents[2] / "docs/reference/problem-file.md").read_text()
 EXAMPLES = re.findall(r"```yaml\n(.*?)```", GUIDE, re.DOTALL)
 
 

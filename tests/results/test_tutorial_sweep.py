@@ -1,4 +1,4 @@
-"""Runs docs/tutorial.md, and then collects and reports on the sweep that it leaves."""
+"""Runs docs/research.md, and then collects and reports on the sweep that it leaves."""
 
 import re
 import shlex
@@ -26,7 +26,7 @@ from tests.results.report_helpers import Page, seen_in_chromium, svg_texts
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("tutorial")]
 
-TUTORIAL = Path(__file__).resolve().parents[2] / "docs" / "tutorial.md"
+TUTORIAL = Path(__file__).resolve().parents[2] / "docs" / "research.md"
 
 
 def hpcrun(*arguments):

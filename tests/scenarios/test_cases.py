@@ -136,7 +136,7 @@ def test_every_experiment_sweeps_keys_that_exist(path):
     assert built.deterministic == (path.stem not in ("case5", "demo", "market_power"))
 
 
-@pytest.mark.parametrize("page", ["problem-file.md", "cases.md"])
+@pytest.mark.parametrize("page", ["reference/problem-file.md", "cases.md"])
 def test_the_manual_s_example_is_a_valid_case(page, tmp_path):
     (tmp_path / "example.yaml").write_text(example(page, "yaml"), encoding="utf-8")
     built = build_problem(read_yaml(tmp_path / "example.yaml").data, {}, 2019, None)
@@ -150,7 +150,7 @@ def example(page, language):
     ]
 
 
-@pytest.mark.parametrize(("page", "printed"), [("scenarios.md", "synthetic"), ("tomorrow.md", "296.0064")])
+@pytest.mark.parametrize(("page", "printed"), [("reference/scenarios.md", "synthetic"), ("planning.md", "296.0064")])
 def test_the_manual_s_python_runs(page, printed, capsys):
     exec(example(page, "python"), {})
     assert printed in capsys.readouterr().out
@@ -159,7 +159,7 @@ def test_the_manual_s_python_runs(page, printed, capsys):
 def test_the_manual_s_two_states_are_the_same(tmp_path):
     problems = []
     for language in ("csv", "yaml"):
-        (state := tmp_path / f"state.{language}").write_text(example("tomorrow.md", language), encoding="utf-8")
+        (state := tmp_path / f"state.{language}").write_text(example("planning.md", language), encoding="utf-8")
         problems.append(build_problem(shipped("skellefte"), {"count": 1}, 2019, None, state=state).problem)
     assert problems[0] == problems[1]
     assert problems[0].scenarios["w1"].capacity_mw["Gallejaur"][5:7] == (214, 0)

@@ -1,1 +1,1 @@
-"""Plans bids against the residual demand, for profit or for the least true cost. docs/planner.md explains it."""
+"""Plans bids against the residual demand, for profit or for the least true cost. See docs/reference/methods.md."""

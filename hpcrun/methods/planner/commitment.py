@@ -1,4 +1,4 @@
-"""Unit commitment for a plan: which generators run in each scenario. docs/generators.md describes the method.
+"""Unit commitment for a plan: which generators run in each scenario. docs/reference/methods.md describes the method.
 
 Only the curves tie the scenarios together. So each scenario chooses its generators alone, near its planned sales and
 at the plan's Lagrange multipliers, and one LP then finds the best curves for all those choices.

@@ -3,7 +3,7 @@
 Take two points, and let the *margin* at a bus be the least by which the first one's residual demand exceeds the
 second one's at any price that both can have. If no margin is negative, the producer sells at least as much in all at
 the first. A single bidder can sell less there only if its price is no higher, and then the total is larger by the
-margin at its bus. docs/planner.md has the proof.
+margin at its bus. docs/reference/methods.md has the proof.
 """
 
 from collections.abc import Mapping, Sequence

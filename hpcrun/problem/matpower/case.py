@@ -1,4 +1,4 @@
-"""Turns a MATPOWER network into the text of a case. docs/networks.md gives the rules."""
+"""Turns a MATPOWER network into the text of a case. docs/reference/imports.md gives the rules."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Turns a SHOP model into the text of a case. docs/shop.md gives the rules."""
+"""Turns a SHOP model into the text of a case. docs/reference/imports.md gives the rules."""
 
 import math
 import textwrap

@@ -1,4 +1,4 @@
-"""results.nc, which gathers the runs of a sweep. docs/cube.md describes the file."""
+"""results.nc, which gathers the runs of a sweep. docs/reference/cube.md describes the file."""
 
 from hpcrun.results.cube.cells import RunRecord
 from hpcrun.results.cube.file import CubeSummary, lay_out, write_cube

@@ -1,4 +1,4 @@
-"""The report's figures. Each name in `__all__` takes a dataset and returns a matplotlib Figure; see docs/report.md."""
+"""The report's figures. Each name in `__all__` takes a dataset and returns a matplotlib Figure."""
 
 from hpcrun.results.plots.backtest import backtest_profit
 from hpcrun.results.plots.day import day_profile, price_boxes
