@@ -17,10 +17,12 @@ if TYPE_CHECKING:
     from hpcrun.history.importer.options import Options
 
 DESCRIPTION = """\
-Reads files from Nord Pool, ENTSO-E, Mimer, Energinet, Statnett and SMHI as they were downloaded (CSV, xls, xlsx or
-HTML), or any table with --column. If the output file exists, the series are added to it.
+Reads files from Nord Pool, ENTSO-E, Svenska kraftnät, Energinet, Statnett, eSett and SMHI as they were downloaded (CSV,
+xls, xlsx, JSON or HTML), or any table with --column. If the output file exists, the series are added to it.
 
-series: da_price, id_price, fcr_price, fcr_volume, load, reservoir_level, inflow"""
+series: da_price, id_price, imbalance_price, load, reservoir_level, inflow, fcr_price and fcr_volume (FCR-N);
+PRODUCT_price and PRODUCT_volume of fcr_d_up, fcr_d_down, afrr_up, afrr_down, mfrr_up and mfrr_down;
+FCR by auction, as in fcr_n_auction_1_price"""
 EXAMPLES = """\
 examples:
   hpcrun history import downloads/* -o history.nc --area SE2
@@ -48,6 +50,7 @@ def parser() -> argparse.ArgumentParser:
     command.add_argument("--timezone", metavar="ZONE", help="of times that name none (default: Europe/Stockholm)")
     command.add_argument("--date-order", choices=("dmy", "mdy"), help="for dates like 01/02/2024")
     command.add_argument("--decimal", choices=(".", ","), metavar="MARK", help=". or , for numbers like 1,234")
+    command.add_argument("--auction", type=int, choices=(1, 2), help="the FCR auction of files that name none")
     command.add_argument("--prefer-last", action="store_true", help="where overlaps conflict, keep the later value")
     return root
 
@@ -88,6 +91,7 @@ def _options(arguments: argparse.Namespace) -> "Options":
         date_order=arguments.date_order,
         decimal=arguments.decimal,
         prefer_last=arguments.prefer_last,
+        auction=arguments.auction,
     )
 
 
@@ -102,7 +106,7 @@ def _pairs(flag: str, texts: list[str], names: tuple[str, ...]) -> dict[str, str
     for text in texts:
         name, _, value = text.partition("=")
         if not value.strip():
-            raise InputError(f"{flag} {text}: write it as NAME=VALUE, where NAME is one of {', '.join(names)}")
+            raise InputError(f"{flag} {text}: write it as NAME=VALUE, where NAME is such as {', '.join(names[:5])}")
         if pairs.setdefault(_known(flag, name, names), value.strip()) != value.strip():
             raise InputError(f"{flag}: {name} is given twice")
     return pairs

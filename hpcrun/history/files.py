@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
+from hpcrun.history.reserves import IMBALANCE, LABELS, PRICE, RESERVE_SERIES, ReserveSeries
 from hpcrun.storage.netcdf import write_netcdf
 from hpcrun.storage.stamped import StoredFormat
 from hpcrun.tables.stamps import HOUR as HOUR
 
 HISTORY_FILE = StoredFormat(
-    "hpcrun history", 2, "a history file", advice="`hpcrun history import` makes a history", stamp_optional=True
+    "hpcrun history", 3, "a history file", advice="`hpcrun history import` makes a history", stamp_optional=True
 )
 
 
@@ -21,13 +22,20 @@ class Quantity(NamedTuple):
     long_name: str
 
 
+def _reserve_quantity(series: ReserveSeries) -> Quantity:
+    auction = f" in auction {series.auction}" if series.auction else ""
+    if series.measure == PRICE:
+        return Quantity("EUR/MW/h", f"{LABELS[series.product]} price{auction}")
+    return Quantity("MW", f"{LABELS[series.product]} volume bought{auction}")
+
+
 SERIES = {
     "da_price": Quantity("EUR/MWh", "day-ahead price"),
     "id_price": Quantity("EUR/MWh", "intraday price"),
     "id_da_price": Quantity("EUR/MWh", "day-ahead price in the area of the intraday price"),
     "system_price": Quantity("EUR/MWh", "price at which the aggregated curves cross"),
-    "fcr_price": Quantity("EUR/MW/h", "FCR-N price"),
-    "fcr_volume": Quantity("MW", "FCR-N volume bought"),
+    IMBALANCE: Quantity("EUR/MWh", "imbalance price"),
+    **{name: _reserve_quantity(series) for name, series in RESERVE_SERIES.items()},
     "load": Quantity("MW", "load"),
     "reservoir_level": Quantity("GWh", "reservoir content"),
     "inflow": Quantity("m3/s", "inflow"),
@@ -56,7 +64,9 @@ def _described(history: xr.Dataset, source: str) -> xr.Dataset:
     """Checks the layout, and returns a copy with every attribute that the format promises."""
     present = [name for name in SERIES if name in history.data_vars]
     if "time" not in history.indexes or history["time"].dtype.kind != "M" or not present:
-        raise InputError(f"{source}: not a history, which has a `time` axis and some of {', '.join(SERIES)}")
+        raise InputError(
+            f"{source}: not a history, which has a `time` axis and series such as da_price, fcr_price or load"
+        )
     steps = np.unique(np.diff(history["time"].values))
     if len(steps) > 1 or (steps <= np.timedelta64(0, "ns")).any():
         raise InputError(f"{source}: `time` must rise in equal steps, with NaN for missing values")

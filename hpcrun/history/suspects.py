@@ -8,11 +8,14 @@ import xarray as xr
 
 from hpcrun.errors import InputError
 from hpcrun.history.files import HOUR, time_axis
+from hpcrun.history.reserves import IMBALANCE, RESERVE_SERIES
 
 ATTRIBUTE = "suspect"
 
-# The harmonised limits of the European day-ahead and intraday markets, in EUR/MWh.
-_PRICE_LIMITS = {"da_price": (-500.0, 5000.0), "id_price": (-9999.0, 9999.0)}
+# The harmonised limits of the European day-ahead, intraday and balancing markets, in EUR/MWh.
+_PRICE_LIMITS = {"da_price": (-500.0, 5000.0), "id_price": (-9999.0, 9999.0), IMBALANCE: (-15000.0, 15000.0)}
+# Spikes are ordinary in these, and make much of a year's revenue. A draw without them would be biased.
+_SPIKY = {IMBALANCE, *RESERVE_SERIES} - {"fcr_price", "fcr_volume"}
 _STUCK_HOURS = 48
 _NEIGHBOURS = 7
 _DAILY_OR_WEEKLY = ("reservoir_level", "inflow")
@@ -29,7 +32,7 @@ def find_suspects(series: str, values: np.ndarray, seconds: np.ndarray, percent:
     if series in ("load", "reservoir_level"):
         checks["exactly 0"] = values == 0
         checks["over 50% off the values around it"] = (values > 0) & (abs(values - around) > 0.5 * around)
-    else:
+    elif series not in _SPIKY:
         usual = np.quantile(abs(values), 0.9, method="lower")
         checks["over 10 times the usual size"] = (
             ~impossible & (abs(values) > 10 * np.maximum(usual, abs(around))) & (usual > 0)

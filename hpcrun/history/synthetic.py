@@ -1,6 +1,6 @@
 """A seeded, made-up history for 2016-2020, for runs without market files."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from hpcrun.history import typical
+from hpcrun.history.reserves import IMBALANCE, PRICE, VOLUME, ReserveSeries
 
 SEED = 2310_17799
 
@@ -21,6 +22,16 @@ YEARS = {
 }
 FCR_REQUIREMENT_MW = 230
 MEAN_INFLOW_M3S = 68
+# Mean price and volume, of the size that they had in 2025: in Sweden and DK2 for FCR-D, and in SE1 for the others.
+OTHER_RESERVES = {
+    "fcr_d_up": (6, 570),
+    "fcr_d_down": (6, 570),
+    "afrr_up": (15, 9),
+    "afrr_down": (20, 24),
+    "mfrr_up": (20, 180),
+    "mfrr_down": (35, 280),
+}
+IMBALANCE_SD = 15  # EUR/MWh, around the day-ahead price
 
 _UNITS = {
     "da_price": "EUR/MWh",
@@ -30,6 +41,9 @@ _UNITS = {
     "load": "MW",
     "reservoir_level": "%",
     "inflow": "m3/s",
+    IMBALANCE: "EUR/MWh",
+    **{ReserveSeries(product, PRICE).name: "EUR/MW/h" for product in OTHER_RESERVES},
+    **{ReserveSeries(product, VOLUME).name: "MW" for product in OTHER_RESERVES},
 }
 
 Values = NDArray[np.float64]
@@ -47,6 +61,7 @@ def synthetic_history() -> xr.Dataset:
         series["fcr_price"][hours] = _with_moments(series["fcr_price"][hours], fcr_mean, fcr_sd)
     series["id_price"] += typical.INTRADAY_SLOPE * series["da_price"] + typical.INTRADAY_INTERCEPT
     series["inflow"] *= MEAN_INFLOW_M3S / series["inflow"].mean()
+    series |= _balancing(series["da_price"], np.random.RandomState(SEED + 1))
     return xr.Dataset(
         {name: ("time", series[name].round(2), {"units": units}) for name, units in _UNITS.items()},
         coords={"time": local.tz_convert("UTC").tz_localize(None)},
@@ -56,12 +71,7 @@ def synthetic_history() -> xr.Dataset:
 
 def _shapes(local: pd.DatetimeIndex, random: np.random.RandomState) -> dict[str, Values]:
     """Each series before calibration. Cold spells raise load and price; wet spells lower the price."""
-
-    def spell(hours: float) -> Values:
-        """Noise of unit variance that lasts about this many hours."""
-        kernel = np.exp(-np.arange(6 * hours) / hours)
-        noise = random.standard_normal(len(local) + len(kernel) - 1)
-        return np.convolve(noise, kernel / np.linalg.norm(kernel), mode="valid")
+    spell = partial(_spell, random, len(local))
 
     def by_season(monthly: ArrayLike) -> Values:
         return np.interp(local.day_of_year, (np.arange(12) + 0.5) * 365.25 / 12, np.asarray(monthly), period=365.25)
@@ -82,6 +92,26 @@ def _shapes(local: pd.DatetimeIndex, random: np.random.RandomState) -> dict[str,
         "reservoir_level": np.clip(100 * by_season(typical.FILL_BY_MONTH) + 4 * wet, 5, 98),
         "inflow": flood * np.exp(0.25 * wet),
     }
+
+
+def _spell(random: np.random.RandomState, length: int, hours: float) -> Values:
+    """Noise of unit variance that lasts about this many hours."""
+    kernel = np.exp(-np.arange(6 * hours) / hours)
+    noise = random.standard_normal(length + len(kernel) - 1)
+    return np.convolve(noise, kernel / np.linalg.norm(kernel), mode="valid")
+
+
+def _balancing(da_price: Values, random: np.random.RandomState) -> dict[str, Values]:
+    """The reserves other than FCR-N, and imbalance. Room to raise output is dear when energy is, and the reverse."""
+    spell = partial(_spell, random, len(da_price))
+    series = {IMBALANCE: da_price + IMBALANCE_SD * spell(2)}
+    for product, (mean_price, mean_volume) in OTHER_RESERVES.items():
+        price = da_price ** (0.5 if product.endswith("up") else -0.5) * np.exp(0.4 * spell(40) + 0.3 * spell(4))
+        spread = 0.03 if product.startswith("fcr") else 0.4
+        volume = np.maximum(np.round(mean_volume * (1 + spread * spell(12))), 0)
+        series[ReserveSeries(product, PRICE).name] = np.where(volume > 0, price * mean_price / price.mean(), 0)
+        series[ReserveSeries(product, VOLUME).name] = volume
+    return series
 
 
 def _with_moments(values: Values, mean: float, sd: float) -> Values:

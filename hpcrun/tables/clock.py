@@ -92,6 +92,11 @@ def stated_ends(utc: np.ndarray, starts: WallTimes, ends: WallTimes, zone: tzinf
     return end + 60 * (end % QUARTER == QUARTER - 60)  # 00:59 as the last minute of the hour
 
 
+def ends_an_hour_late(start: np.ndarray, end: np.ndarray, is_set_back: np.ndarray) -> np.ndarray:
+    """Some write the end of summer time's last row as 03:00+01:00, though the next row starts at 02:00+01:00."""
+    return is_set_back & (end - HOUR > start) & np.isin(end - HOUR, start)
+
+
 def inferred_ends(utc: np.ndarray, dates_only: bool, zone: tzinfo) -> np.ndarray:
     """Ends from the spacing of the rows. A row never stretches over a gap."""
     times, row_of = np.unique(utc, return_inverse=True)

@@ -55,6 +55,12 @@ def read_intervals(
     end = start.copy()
     if ends is not None:
         end[real] = clock.stated_ends(np.where(real, start, 0), starts, ends, zone)[real]
+        if (late := clock.ends_an_hour_late(start, end, starts.offsets > ends.offsets)).any():
+            end[late] -= clock.HOUR
+            lines = table.describe(np.array(rows)[late])
+            notes.append(
+                f"{lines} with an end an hour past the next row's start, at the clock change; cut to that start"
+            )
     elif (lengths := _resolutions(table, structure, rows)) is not None:
         for length in np.unique(lengths[real]):
             alike = real & (lengths == length)

@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from hpcrun.errors import InputError
-from hpcrun.history.importer.layouts import PRODUCT_HEADING, ValueColumn, squash
+from hpcrun.history.importer.layouts import ValueColumn, squash
+from hpcrun.history.importer.reserve_columns import DIRECTION_HEADING, PRODUCT_HEADING
 from hpcrun.history.importer.series_units import Unit, states_scale, unit_of
 from hpcrun.history.importer.structure import Structure
 from hpcrun.tables import numbers
@@ -17,10 +18,8 @@ from hpcrun.tables.zones import ZONE_HEADING
 
 _INTRADAY = re.compile(r"intraday|elbas|^(sidc)?ida\d?$")
 _DAY_AHEAD = re.compile(r"dayahead|^(el)?spot$|^(sdac|da)$")
-_OTHER_RESERVE = re.compile(r"^(fcrd|[am]frr|ffr)")
-_FCR_N = re.compile("^fcrn")
 _UNIT_WORDS = re.compile(r"units?|enhet|enhed|uom|currency|valuta|measure|code|name|of")
-_TELLING_WORDS = "^(resolution|areatype|kvalitet$|intradayperiod|auction|sequence)"
+_TELLING_WORDS = "^(resolution|areatype|kvalitet$|intradayperiod|auction|auktion|sequence)"
 _MOST_LABELS = 1000
 
 # The different texts of each column that holds a few words rather than numbers or times.
@@ -99,17 +98,6 @@ def main_auction(table: Table, structure: Structure, labels: Labels, rows: list[
         elif series & {"da_price", "id_price"} == {"id_price"}:
             other = {text for text in texts if _is_auction(_DAY_AHEAD, text)}
             rows = without(index, other, "the day-ahead auction", "it has no intraday price")
-    if series and series <= {"fcr_price", "fcr_volume"}:
-        for index, texts in labels.items():
-            is_headed = index in structure.header.find(PRODUCT_HEADING)
-            is_named = all(re.search("fcr", structure.header.keys[column.index]) for column in structure.values)
-            if (is_headed and not is_named) or any(_is_auction(_OTHER_RESERVE, text) for text in texts):
-                other = {text for text in texts if not _is_auction(_FCR_N, text)}
-                rows = without(index, other, "another product", "a history holds FCR-N only")
-        for index in structure.header.find("auction|auktion"):
-            texts = set(table.column(index, rows))
-            if totals := {text for text in texts if squash(text) in ("total", "totalt")}:
-                rows = without(index, texts - totals, "the single auctions that make up the total", "")
     for index in structure.header.find("^(auction|classification)?(sequence|seq)(no|number)?$"):
         texts = set(table.column(index, rows))
         later = {text for text in texts if re.search("[2-9]$", text)}
@@ -156,7 +144,7 @@ def unread_columns(
     used = {structure.time, structure.twin, structure.end, structure.hour, structure.area, *date_parts}
     used.update(index for column in structure.values for index in (column.index, *column.added))
     used.update(index for index in labels if any(_tells_unit(structure, labels, index, c) for c in structure.values))
-    used.update(header.find(rf"{ZONE_HEADING}|{PRODUCT_HEADING}|{_TELLING_WORDS}"))
+    used.update(header.find(rf"{ZONE_HEADING}|{PRODUCT_HEADING}|{DIRECTION_HEADING}|{_TELLING_WORDS}"))
     unread = (index for index in range(len(header.names)) if index not in used and any(table.column(index, rows)))
     return [repr(header.names[index][:40]) if header.names[index] else f"number {index + 1}" for index in unread]
 

@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from hpcrun.history.importer.reserve_columns import DATASET_HEADING, PRODUCT_HEADING, bare_columns, named_columns
 from hpcrun.history.importer.series_units import Unit, unit_of
+from hpcrun.history.reserves import PRICE, RESERVE_SERIES, VOLUME, ReserveSeries, is_fcr
 from hpcrun.tables.areas import FCR_MARKET, area_in, area_name, is_area, zone_in, zone_in_file_name
 
 PLAIN = "plain table"
 FILE_LIBRARY, ESETT, SVK = "ENTSO-E File Library", "eSett", "Svenska kraftnät"
+SVK_DATA = "Svenska kraftnät's data service"
 # Those that give an area's load and reservoir content without three decimals.
 WHOLE_NUMBER_PUBLISHERS = ("ENTSO-E", "Nord Pool")
-# Heads a column that says which reserve each row is of.
-PRODUCT_HEADING = r"^(produ[ck]t|reserve)(name|type)?$"
 
 # Patterns match names with everything but letters and digits taken out, so case, spaces and brackets do not matter.
 _PUBLISHERS = {
@@ -25,15 +26,16 @@ _PUBLISHERS = {
     "ENTSO-E": r"^mtu|bzn[a-z]{2}",
     "Energinet": r"^(hour|time)dk$|^hourutc$",
     "Statnett": r"^hournumber$",
-    "Mimer": r"^fcrnpris",
+    "Mimer": r"^(fcr[nd]|[am]frr)(upp|ned)?pris",
+    SVK_DATA: r"^starttimesweden$",
     "SMHI": r"^vattenf\w{0,3}ring",
     "Nord Pool": r"^delivery",
 }
-_NOT_A_SERIES = r"forecast|prognos|period|tradetime|fcrd|afrr|mfrr|regulating|imbalance|capacit"
+_NOT_A_SERIES = r"forecast|prognos|period|tradetime|fcr[nd]|afrr|mfrr|regulating|imbalance|imbl|capacit"
 _PRICE_ONLY = r"(?!.*(volum|load|turnover|high|low|open|close|last|first))"
 _SERIES_WORDS = {
-    "fcr_price": r"fcrn.*pri(ce|s)|pri(ce|s).*fcrn|^fcrprice",
-    "fcr_volume": r"fcrn.*vol[uy]m|^fcrvolume",
+    "fcr_price": r"^fcrprice",
+    "fcr_volume": r"^fcrvolume",
     "id_price": rf"^{_PRICE_ONLY}(.*intraday|.*elbas|idprice)",
     "da_price": rf"^{_PRICE_ONLY}(.*dayahead|.*spotpri|.*elspot|daprice)",
     "reservoir_level": r"reservoir",
@@ -75,6 +77,10 @@ class ValueColumn:
     zero_is_no_trade: bool = False
     # Further columns, where the series is the sum of several.
     added: tuple[int, ...] = ()
+    # Then `series` tells only the measure, until the column is split by its rows.
+    rows_name_product: bool = False
+    # Where the column holds several series, the rows of this one.
+    only_rows: frozenset[int] | None = None
 
 
 def squash(name: str) -> str:
@@ -94,6 +100,7 @@ def value_columns(header: Header) -> list[ValueColumn]:
     if series := _title_series(header):
         return [value_column(header, index, series) for index in _area_columns(header)]
     found = {index: series for index, key in enumerate(header.keys) if (series := _series_named(key))}
+    found |= named_columns(header.names, header.source)
     publisher = publisher_of(header)
     if publisher == SVK:
         return _summed_loads(header)
@@ -103,13 +110,28 @@ def value_columns(header: Header) -> list[ValueColumn]:
         return [ValueColumn(index, "load", None, Unit(is_energy=True)) for index in header.find("^total$")]
     if publisher == "Nord Pool" and not found:
         found = _data_portal_series(header)
-    if not found and header.find(PRODUCT_HEADING):
-        found = dict.fromkeys(header.find("^(marginal|clearing)?pri(ce|s)(?!area|omr|zone|unit|type)"), "fcr_price")
-        found |= dict.fromkeys(header.find("^vol[uy]me?(mw)?$"), "fcr_volume")
+    if not found and header.find("^exr$"):  # elprisetjustnu.se: a price in two currencies, and their rate
+        found = dict.fromkeys(header.find("^eurperkwh$"), "da_price")
+    if not found and (header.find(PRODUCT_HEADING) or _is_capacity_dataset(header)):
+        return _columns_of_any_product(header)
     columns = [value_column(header, index, series) for index, series in found.items()]
     if not columns:
         return [replace(value_column(header, index, "da_price"), area="SYS") for index in _system_prices(header)]
-    return columns + _mimer_volumes(header) if publisher == "Mimer" else columns
+    return columns + _mimer_volumes(header, columns) if publisher == "Mimer" else columns
+
+
+def _is_capacity_dataset(header: Header) -> bool:
+    return bool(header.find(DATASET_HEADING) and header.find("^(up|down)procured"))
+
+
+def _columns_of_any_product(header: Header) -> list[ValueColumn]:
+    columns = []
+    for index, measure in bare_columns(header.names).items():
+        column = value_column(header, index, ReserveSeries("fcr_n", measure).name)
+        # Energinet repeats the whole market's volume in the rows of each zone.
+        area = FCR_MARKET if header.keys[index] == "purchasedvolumetotal" else area_in(header.names[index])
+        columns.append(replace(column, area=area or zone_in(header.title), rows_name_product=True))
+    return columns
 
 
 def value_column(header: Header, index: int, series: str) -> ValueColumn:
@@ -181,26 +203,26 @@ def other_content(header: Header) -> str | None:
     return found[0].replace("auction", "auction ") if found else None
 
 
-def _mimer_volumes(header: Header) -> list[ValueColumn]:
-    """Volumes follow the price of their product, and may repeat their names from product to product."""
-    price = header.find("^fcrnpris")[0]
-    dates_come_first = min(header.find("^(datum|period|date)"), default=0) <= price
-    others = range(price + 1, len(header.names)) if dates_come_first else range(price - 1, -1, -1)
-    columns = []
-    for index in others:
-        key = header.keys[index]
-        if "pris" in key:
-            break
-        if match := re.fullmatch(r"(total|[a-z]{2}\d)(fcrn)?(mw)?", key):
-            area = FCR_MARKET if match[1] == "total" else area_name(match[1])
-            columns.append(ValueColumn(index, "fcr_volume", area, Unit()))
-    return columns
+def _mimer_volumes(header: Header, columns: list[ValueColumn]) -> list[ValueColumn]:
+    """FCR's volumes follow the price of their product, and may repeat their names from product to product."""
+    volumes = []
+    for price in (column for column in columns if is_fcr(column.series, PRICE)):
+        series = RESERVE_SERIES[price.series]._replace(measure=VOLUME).name
+        dates_come_first = min(header.find("^(datum|period|date)"), default=0) <= price.index
+        for index in range(price.index + 1, len(header.names)) if dates_come_first else range(price.index - 1, -1, -1):
+            key = header.keys[index]
+            if "pris" in key:
+                break
+            if match := re.fullmatch(r"(total|[a-z]{2}\d)(fcr[nd](upp|ned)?)?(mw)?", key):
+                area = FCR_MARKET if match[1] == "total" else area_name(match[1])
+                volumes.append(ValueColumn(index, series, area, Unit()))
+    return volumes
 
 
 def _table_area(header: Header, series: str) -> str | None:
     """The area of a column whose own name has none."""
     publisher = publisher_of(header)
-    if publisher == "Mimer":
+    if publisher == "Mimer" and series.startswith("fcr"):
         return FCR_MARKET
     if publisher == "Energinet" and series.startswith("fcr"):
         return "DK2"  # western Denmark is in the continental grid, which has no FCR-N
@@ -209,7 +231,8 @@ def _table_area(header: Header, series: str) -> str | None:
     zones = [area_name(name) for name in header.names if "|" in name and is_area(name)]
     if area := zones[0] if len(zones) == 1 else zone_in(header.title):
         return area
-    return zone_in_file_name(header.source) if series in ("da_price", "id_price", "load") else None
+    is_zonal = not series.startswith("fcr") and series not in ("reservoir_level", "inflow")
+    return zone_in_file_name(header.source) if is_zonal else None
 
 
 def _station(header: Header) -> str | None:

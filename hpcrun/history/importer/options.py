@@ -24,3 +24,5 @@ class Options:
     date_order: str | None = None
     decimal: str | None = None
     prefer_last: bool = False
+    # The FCR auction that files are of, where they do not say. None: all auctions together.
+    auction: int | None = None

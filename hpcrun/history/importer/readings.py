@@ -15,6 +15,7 @@ from hpcrun.history.importer.layouts import PLAIN, WHOLE_NUMBER_PUBLISHERS, Valu
 from hpcrun.history.importer.options import Options
 from hpcrun.history.importer.series_units import Unit
 from hpcrun.history.importer.sheet import Sheet
+from hpcrun.history.reserves import PRICE, RESERVE_SERIES, is_fcr
 from hpcrun.history.suspects import find_suspects, first_causes
 from hpcrun.tables import clock, numbers
 from hpcrun.tables.clock import HOUR, NEVER
@@ -49,7 +50,7 @@ class Reading:
 
 def read_series(sheet: Sheet, columns: list[ValueColumn], area: str | None, options: Options) -> list[Reading]:
     """One reading for each column. Of prices in several currencies, those in euros come first."""
-    rows, intervals = sheet.intervals(columns[0].series, area, options)
+    rows, intervals = sheet.intervals(columns[0], area, options)
     in_euros = [column for column in columns if column.unit.currency in (None, "EUR")]
     chosen = in_euros or [next((c for c in columns if c.unit.currency in options.per_euro), columns[0])]
     readings = []
@@ -201,11 +202,11 @@ def _completed(
 def _without_false_zeros(
     sheet: Sheet, column: ValueColumn, values: np.ndarray, rows: list[int], times: Intervals
 ) -> np.ndarray:
-    """Two kinds of zero stand for a missing price: an hour without intraday trade, and a day without FCR-N results."""
+    """Two kinds of zero stand for a missing price: an hour without intraday trade, and a day without FCR results."""
     false = values == 0
     if column.zero_is_no_trade:
         cause = "exactly 0, which means no trade"
-    elif column.series == "fcr_price":
+    elif is_fcr(column.series, PRICE) and RESERVE_SERIES[column.series].auction is None:
         real = times.start != NEVER
         days = clock.to_wall(np.where(real, times.start, 0), clock.MARKET_ZONE) // DAY
         seconds_at_zero = pd.Series(np.where(false, times.end - times.start, 0)).groupby(days).transform("sum")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from hpcrun.errors import InputError
 from hpcrun.history.importer.options import Options
+from hpcrun.history.reserves import PRICE, VOLUME, is_fcr
 from hpcrun.tables.areas import FCR_MARKET, FCR_MARKET_AREAS, country
 
 # A series and its area; the area is None where a file names none.
@@ -21,9 +22,9 @@ class Choice:
     wanted: dict[str, str | None] = field(default_factory=dict)
 
     def only_fills_gaps(self, series: str, area: str | None) -> bool:
-        """Energinet's and Sweden's FCR-N prices differ in some hours, so the other country's give way."""
+        """Energinet's and Sweden's FCR prices differ in some hours, so the other country's give way."""
         wanted = self.wanted.get(series)
-        return series == "fcr_price" and bool(area and wanted) and (area == "DK2") != (wanted == "DK2")
+        return is_fcr(series, PRICE) and bool(area and wanted) and (area == "DK2") != (wanted == "DK2")
 
 
 def choose_areas(offers: Mapping[str, set[Offer]], stored: Mapping[str, str | None], options: Options) -> Choice:
@@ -71,30 +72,34 @@ def _choose(
     if area and series not in options.series_areas:
         stand_ins, reason = _stand_ins(series, area, named, set().union(*offers.values()), stored)
         if stand_ins:
-            share = "partly " if None in areas else ""
-            choice.notes.append(f"{series} is {share}that of {_listed(stand_ins)}, not {area}: {reason}")
+            share = "partly " if None in areas or area in stand_ins else ""
+            choice.notes.append(f"{series} is {share}that of {_listed(stand_ins - {area})}, not {area}: {reason}")
             sources, area = set(stand_ins), min(stand_ins) if len(stand_ins) == 1 else FCR_MARKET
     if None in areas:
         sources.add(None)
-        if (series == "fcr_price" and area != unnamed_area) or (
-            series == "fcr_volume" and _is_market_volume(area, named, stored, options)
+        if (is_fcr(series, PRICE) and area != unnamed_area) or (
+            is_fcr(series, VOLUME) and _is_market_volume(series, area, named, stored, options)
         ):
             area = FCR_MARKET
         if area:
             choice.notes.append(f"{series}: a file names no area, and is taken to be of {area}")
     held = stored.get(series)
     if held and area != held:
-        if series != "fcr_price" or not {area, held} <= FCR_MARKET_AREAS:
+        if not is_fcr(series, PRICE) or not {area, held} <= FCR_MARKET_AREAS:
             return
         area = FCR_MARKET
+    if sources and is_fcr(series, VOLUME) and area in FCR_MARKET_AREAS - {FCR_MARKET, "SE"}:
+        choice.notes.append(f"{series} is only what was bought in {area}; Mimer and Energinet give the whole market's")
     if sources:
         choice.taken[series] = {(series, source) for source in sources}
         choice.areas[series] = area
 
 
-def _is_market_volume(area: str | None, named: set[str], stored: Mapping[str, str | None], options: Options) -> bool:
-    """An FCR-N volume that names no area is the whole market's, unless something says that it is a zone's part."""
-    is_part = "fcr_volume" in options.series_areas or area in named or stored.get("fcr_volume") == area
+def _is_market_volume(
+    series: str, area: str | None, named: set[str], stored: Mapping[str, str | None], options: Options
+) -> bool:
+    """An FCR volume that names no area is the whole market's, unless something says that it is a zone's part."""
+    is_part = series in options.series_areas or area in named or stored.get(series) == area
     return area in FCR_MARKET_AREAS and not is_part
 
 
@@ -102,12 +107,14 @@ def _stand_ins(
     series: str, area: str, named: set[str], everything: set[Offer], stored: Mapping[str, str | None]
 ) -> tuple[set[str], str]:
     """The other areas whose series holds for `area` too, and why."""
-    if series == "fcr_volume" and area in FCR_MARKET_AREAS - {FCR_MARKET} and FCR_MARKET in named:
+    if is_fcr(series, VOLUME) and area in FCR_MARKET_AREAS - {FCR_MARKET} and FCR_MARKET in named:
         return {FCR_MARKET}, f"the producer faces the whole market's demand (--area {series}={area} takes its part)"
+    if is_fcr(series, PRICE) and country(area) == "SE" and {area, FCR_MARKET} <= named:
+        return {area, FCR_MARKET}, "Sweden and DK2 are one FCR market"
     if area in named:
         return set(), ""
-    if series == "fcr_price" and area in FCR_MARKET_AREAS:
-        return named & {"DK2", "SE", FCR_MARKET}, "Sweden and DK2 are one FCR-N market"
+    if is_fcr(series, PRICE) and area in FCR_MARKET_AREAS:
+        return named & {"DK2", "SE", FCR_MARKET}, "Sweden and DK2 are one FCR market"
     if series == "reservoir_level":
         return named & {country(area)}, "the files give reservoirs for the whole country only"
     if series == "id_price" and (("da_price", area) in everything or stored.get("da_price") == area):

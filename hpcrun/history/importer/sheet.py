@@ -8,9 +8,11 @@ from hpcrun.history.importer.intervals import Intervals, read_intervals
 from hpcrun.history.importer.labels import Labels, area_column, find_labels, main_auction, rows_by_area, unread_columns
 from hpcrun.history.importer.layouts import ValueColumn
 from hpcrun.history.importer.options import Options
+from hpcrun.history.importer.reserve_rows import by_product
 from hpcrun.history.importer.series_units import Unit
 from hpcrun.history.importer.structure import Structure, explain_unknown, find_structure
 from hpcrun.tables import numbers
+from hpcrun.tables.areas import FCR_MARKET
 from hpcrun.tables.cells import Table
 from hpcrun.tables.date_parts import with_joined_dates
 from hpcrun.tables.stamps import parse_interval, parse_week
@@ -27,7 +29,7 @@ class Sheet:
     rows: dict[str | None, list[int]]
     labels: Labels
     notes: list[str]
-    _intervals: dict[tuple[int, str | None], Intervals] = field(default_factory=dict)
+    _intervals: dict[tuple[int, str | None, frozenset[int] | None], Intervals] = field(default_factory=dict)
 
     @property
     def header_place(self) -> str:
@@ -35,24 +37,28 @@ class Sheet:
 
     def offers(self) -> dict[tuple[str, str | None], list[ValueColumn]]:
         """The columns that hold values, by series and area."""
-        offered = defaultdict(list)
+        offered: dict[tuple[str, str | None], list[ValueColumn]] = defaultdict(list)
         for column in self.structure.values:
-            for area, rows in self.rows.items():
-                if not all(map(numbers.is_missing, self.table.column(column.index, rows))):
+            is_whole_market = column.area == FCR_MARKET and column.rows_name_product
+            for area in [FCR_MARKET] if is_whole_market else self.rows:
+                if not all(map(numbers.is_missing, self.table.column(column.index, self.rows_of(column, area)))):
                     offered[column.series, area or column.area].append(column)
         return dict(offered)
 
-    def rows_of(self, area: str | None) -> list[int]:
-        return self.rows[area if area in self.rows else None]
+    def rows_of(self, column: ValueColumn, area: str | None) -> list[int]:
+        """A value of an area that no row names is the same in the rows of each area."""
+        rows = self.rows.get(area) or max(self.rows.values(), key=len)
+        return rows if column.only_rows is None else [row for row in rows if row in column.only_rows]
 
-    def intervals(self, series: str, area: str | None, options: Options) -> tuple[list[int], Intervals]:
-        rows, structure = self.rows_of(area), self.structure
+    def intervals(self, column: ValueColumn, area: str | None, options: Options) -> tuple[list[int], Intervals]:
+        rows = self.rows_of(column, area)
+        structure = self.structure
         # ENTSO-E gives the intraday prices periods of their own, beside those of the day-ahead prices.
-        if series == "id_price" and (own := structure.header.find("^intradayperiod")):
+        if column.series == "id_price" and (own := structure.header.find("^intradayperiod")):
             dated = [row for row, cell in zip(rows, self.table.column(own[0], rows), strict=True) if cell]
             if dated:
                 rows, structure = dated, replace(structure, time=own[0])
-        key = (structure.time, area if area in self.rows else None)
+        key = (structure.time, area if area in self.rows else None, column.only_rows)
         if key not in self._intervals:
             self._intervals[key] = read_intervals(self.table, structure, rows, options, self.notes)
         return rows, self._intervals[key]
@@ -72,13 +78,13 @@ def read_sheets(tables: list[Table], options: Options) -> list[Sheet]:
 
 def _recognised(table: Table, options: Options) -> Sheet | None:
     if structure := find_structure(table, options.columns):
-        return _sheet(table, structure, [])
+        return _sheet(table, structure, [], options)
     table, parts = with_joined_dates(table)
     structure = find_structure(table, options.columns) if parts else None
-    return _sheet(table, structure, parts) if structure else None
+    return _sheet(table, structure, parts, options) if structure else None
 
 
-def _sheet(table: Table, structure: Structure, date_parts: list[int]) -> Sheet:
+def _sheet(table: Table, structure: Structure, date_parts: list[int], options: Options) -> Sheet:
     notes: list[str] = []
     rows = _dated_rows(table, structure, notes)
     _check_widths(table, structure, rows)
@@ -86,6 +92,7 @@ def _sheet(table: Table, structure: Structure, date_parts: list[int]) -> Sheet:
     structure = replace(structure, area=area_column(structure, labels))
     rows = main_auction(table, structure, labels, rows, notes)
     structure = replace(structure, values=[_with_shown_percent(table, one, rows, notes) for one in structure.values])
+    structure = replace(structure, values=by_product(table, structure, labels, rows, options.auction, notes))
     if unread := unread_columns(table, structure, labels, rows, date_parts):
         notes.append(f"columns not read: {listed(unread, 12)}")
     return Sheet(table, structure, rows_by_area(table, structure, rows), labels, notes)

@@ -22,7 +22,7 @@ _MAX_HEADER_ROWS = 4
 
 _TIME_WORDS = r"^(mtu|time|date|datum|dato|day$|tid|delivery|period|start|from|hour(utc|dk)|utc|week|vecka|uke)"
 _END_WORDS = r"^(delivery|period|time|date|interval|mtu)?(end|to$|till|slut|until)"
-_ASIDE_WORDS = r"trade|update|created|published|intraday"
+_ASIDE_WORDS = r"trade|update|created|published|publicer|intraday"
 _HOUR_WORDS = r"^(delivery)?(hours?|hournumber|hourrange|timme|time|tid|klockslag|kl)(utc|[ce]es?t|local)*$"
 _AREA_WORDS = r"^(area|pricearea|biddingzone|biddingarea|zone|elomrade|omrade|(area)?mapcode|mba|deliveryarea)$"
 
@@ -175,6 +175,11 @@ def explain_unknown(table: Table, mapping: Mapping[str, str]) -> str:
         return f"{table.place(candidate.start)}: no column {absent[0]!r}; the columns are {listed}"
     if layouts.value_columns(header) or any(role in READ_SERIES for role in mapping):
         return f"{table.place(candidate.start)}: no column of start times among {listed}; give --column time=NAME"
+    if header.find("^(up|down)procured"):
+        return (
+            f"{table.place(candidate.start)}: nothing says whether this is aFRR or mFRR; put that in the file's name, "
+            "as in Energinet's AfrrReservesNordic.csv"
+        )
     return (
         f"{table.place(candidate.start)}: not a known layout: no series is recognised among the columns {listed}; "
         "say which is which, as in --column da_price=NAME"
