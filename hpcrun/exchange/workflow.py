@@ -70,7 +70,8 @@ def export_bids(
         problem = stored_problem(result)
         slots = deliveries(problem.periods, problem.period_hours, delivered, stored_time_zone(result))
         orders = exchange_ready(result, rounding)
-        cautions = [*stored_warnings(result), *_stop_gap(result)]
+        of_the_input = result.attrs.get("input_warnings", "").splitlines()
+        cautions = [*of_the_input, *stored_warnings(result), *_stop_gap(result)]
         if form == "steps":
             found = steps.step_rows(result, orders, slots)
         else:

@@ -129,6 +129,15 @@ def state_warnings(system: Problem, state: State) -> list[str]:
     return [f"the state gives no level for {', '.join(lacking)}, so the case's is used"] if given and lacking else []
 
 
+def replaces_series(system: Problem, state: State, series: str) -> bool:
+    """Whether the state gives all the producer's stations what that series of a history would."""
+    keys = {"reservoir_level": _LEVEL_KEYS, "inflow": ("inflow_m3s",)}.get(series)
+    if keys is None:
+        return False
+    given = {name for key in keys for name in _by_unit(state, key)}
+    return all(name in given for name, unit in system.units.items() if unit.reservoir and unit.strategic)
+
+
 def _by_unit(state: State, key: str) -> dict[str, Any]:
     return {name: getattr(entry, key) for name, entry in state.items() if getattr(entry, key) is not None}
 

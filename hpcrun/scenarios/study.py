@@ -27,7 +27,7 @@ from hpcrun.scenarios.readers.state_file import read_state
 from hpcrun.scenarios.reserve_settings import ReservesChoice
 from hpcrun.scenarios.rules import make_scenarios, with_pond_levels
 from hpcrun.scenarios.seasonal_value import with_seasonal_values
-from hpcrun.scenarios.state import State, in_transit, state_warnings, with_arrivals, with_state
+from hpcrun.scenarios.state import State, in_transit, replaces_series, state_warnings, with_arrivals, with_state
 
 DEFAULT_YEAR = 2019
 
@@ -154,6 +154,7 @@ def _listed_problem(case: Case, state: State, day: datetime.date | None, asked_t
     attrs: dict[str, str | int] = {"data_source": "case", "synthetic": 0, "series_from_case": ""}
     if asked_to_draw:
         warnings.append(f"{problem.name} lists its own scenarios, so nothing is drawn and the history is not used")
+    attrs |= _input_warnings(warnings)
     return BuiltProblem(
         problem, len(listed) == 1, attrs, tuple(warnings), in_transit(case.system, started[0], state), state
     )
@@ -187,12 +188,21 @@ def _drawn_problem(
     attrs = _provenance(draw, history) | market.attrs | ({"date": day.isoformat()} if day else {})
     attrs["time_zone"] = case.rules.time_zone
     warnings = [*draw.warnings, *rule_warnings, *start_warnings, *market.warnings]
-    if lacking := attrs["series_from_case"]:
-        source = "table" if attrs["data_source"] == "table" else "history"
-        warnings.append(f"series taken from the case, as the {source} lacks them: {lacking}")
     if case.system.markets.fcr is not None and case.options.fcr_demand_mw is None:
         warnings.append(f"the case gives no fcr_demand_mw, so {DEFAULT_FCR_SHARE:.0%} of its buses' demand is used")
+    source = "table" if attrs["data_source"] == "table" else "history"
+    taken = f"series taken from the case, as the {source} lacks them"
+    made_up = [series for series in draw.from_case if not replaces_series(case.system, state, series)]
+    attrs |= _input_warnings([*warnings, f"{taken}: {', '.join(made_up)}"] if made_up else warnings)
+    if lacking := attrs["series_from_case"]:
+        warnings.append(f"{taken}: {lacking}")
     return BuiltProblem(problem, False, attrs, tuple(warnings), in_transit(case.system, started[0], state), state)
+
+
+def _input_warnings(warnings: Sequence[str]) -> dict[str, str | int]:
+    """The attribute that carries them to an export. An assumed price impact is left out, as no input can mend it."""
+    mendable = [warning for warning in warnings if "is an assumption" not in warning]
+    return {"input_warnings": "\n".join(mendable)} if mendable else {}
 
 
 def _scenarios_of(

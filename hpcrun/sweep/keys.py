@@ -26,5 +26,7 @@ def run_key(part: Part, built: Built, settings: RunSettings) -> str:
     """A run's identity. Cores and cluster are left out, so that a sweep can move to another machine."""
     effort = {"time_limit": settings.time_limit, "gap": settings.gap}
     choices = {key: value for key, value in settings.solve_options.items() if key not in effort}
-    family = digest(part.problem, choices, built.attrs)[:FAMILY_LENGTH]
+    # The warnings name the input files, which count by their content alone.
+    origin = {key: value for key, value in built.attrs.items() if key != "input_warnings"}
+    family = digest(part.problem, choices, origin)[:FAMILY_LENGTH]
     return family + digest(effort, __version__, MODEL_REVISION, _solver_version(settings.solver))[:KEY_END_LENGTH]

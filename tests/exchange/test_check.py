@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import hpcrun
@@ -154,3 +155,21 @@ def test_an_export_from_python_keeps_the_time_zone():
     built = hpcrun.build_case("ljungan_se2", date="2019-02-01", scenarios={"count": 1}, overrides=changes)
     result = result_with(lake(periods=1), [(45, 100)]).assign_attrs(built.attrs)
     assert hpcrun.export_bids(result, check=False)["delivery_start"][0] == "2019-02-01T00:00+02:00"
+
+
+def test_a_strict_export_refuses_what_the_building_of_the_case_warned_of():
+    stations = list(hpcrun.build_case("ljungan_se2", scenarios={"count": 1}).problem.stations)
+    whole = {name: {"initial_percent": 60, "inflow_m3s": 5} for name in stations}
+    table = pd.DataFrame({"scenario": "a", "period": range(1, 25), "da_price": 40.0, "fcr_price": 20.0})
+
+    def export(table, state):
+        built = hpcrun.build_case("ljungan_se2", date="2019-02-01", scenario_table=table, state=state)
+        return hpcrun.export_bids(result_with(lake(periods=1), [(45, 100)]).assign_attrs(built.attrs), strict=True)
+
+    assert export(table, whole)["volume_mw"].tolist() == [100]
+    with pytest.raises(hpcrun.InputError, match=r"wind \(MW\)"):
+        export(table.assign(**{"wind (MW)": 300.0}), whole)
+    with pytest.raises(hpcrun.InputError, match="the state gives no level for " + stations[0]):
+        export(table, whole | {stations[0]: {"inflow_m3s": 5}})
+    with pytest.raises(hpcrun.InputError, match="the table lacks them: reservoir_level, inflow"):
+        export(table, None)
