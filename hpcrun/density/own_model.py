@@ -12,13 +12,13 @@ import pytensor
 import xarray as xr
 from pymc.blocking import DictToArrayBijection, RaveledVars
 
-from hpcrun.density.model_source import ModelSource
 from hpcrun.density.nuts import STATISTICS, sample_chain
 from hpcrun.density.pymc_models import PRICE, weigh_scenarios
 from hpcrun.density.sample import PriceSample
 from hpcrun.density.settings import SamplerSettings
 from hpcrun.density.simulated import DAYS_PER_DRAW, DRAWS_PER_CHAIN, SIMULATED
 from hpcrun.errors import InputError
+from hpcrun.storage.model_source import ModelSource
 
 # The samplers start up to 2 from the origin. PyMC's own start up to 1 from the initial point.
 _STEP = 0.5

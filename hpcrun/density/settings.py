@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, PrivateAttr
 from hpcrun.config.faults import unknown
 from hpcrun.config.fields import BusName, Frozen, Number, Positive, Whole
 from hpcrun.config.validation import checked
-from hpcrun.density.model_source import ModelSource, names_own_model, read_model
+from hpcrun.storage.model_source import ModelSource, names_own_model, read_model
 
 BUILT_IN_MODELS = ("mixture", "normal")
 

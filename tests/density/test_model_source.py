@@ -10,8 +10,8 @@ import pytest
 from hpcrun import InputError
 from hpcrun.density import price_sample
 from hpcrun.density.chains import chain_tasks
-from hpcrun.density.model_source import read_model
 from hpcrun.density.settings import sampler_settings
+from hpcrun.storage.model_source import read_model
 from tests.density.support import a_fit, capped_days, write_files
 
 FILES = {

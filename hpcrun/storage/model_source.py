@@ -1,6 +1,6 @@
-"""Finds the source of a user's own model, and imports it from that text wherever a chain runs.
+"""Finds the source of a user's own model, and imports it from that text wherever a task runs.
 
-A worker never reads the user's files, so it needs no copy of them and runs exactly what the chain's key stands for.
+A worker never reads the user's files, so it needs no copy of them and runs exactly what the task's key stands for.
 """
 
 import ast
@@ -22,7 +22,6 @@ from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.storage.digest import digest
 
-DEFAULT_FUNCTION = "build"
 _LONE_FILE = "hpcrun_own_model"  # its module name, so that a file called normal.py or pymc.py hides no library
 
 
@@ -37,6 +36,7 @@ class ModelSource:
     modules: tuple[Module, ...]  # the model's own module, then those of the user's that it imports
     function: str
     reference: str  # names the model from any folder
+    key: str  # of the config, by which messages name it
 
     @property
     def digest(self) -> str:
@@ -59,7 +59,7 @@ class ModelSource:
         except MemoryError:
             raise
         except (Exception, SystemExit) as error:
-            raise InputError(f"sampler.model: {self._described(error)}") from error
+            raise InputError(f"{self.key}: {self._described(error)}") from error
         finally:
             sys.meta_path.remove(importer)
             importer.unload()
@@ -95,7 +95,7 @@ class _TextImporter(SourceLoader):
         return self.texts[path] if path in self.texts else Path(path).read_bytes()
 
     def unload(self) -> dict[str, Any]:
-        """A process runs many chains, whose models may share a name."""
+        """A process runs many tasks, whose models may share a name."""
         return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in self.paths}
 
 
@@ -103,12 +103,18 @@ def names_own_model(model: str) -> bool:
     return ":" in model or model.endswith(".py")
 
 
-def read_model(reference: str, config_folders: Sequence[Path] = ()) -> ModelSource:
-    """Reads `file.py`, `file.py:function` or `package.module:function`, and runs none of it."""
-    target, _, function = (f"{reference}:{DEFAULT_FUNCTION}" if reference.endswith(".py") else reference).rpartition(
-        ":"
-    )
-    folders = [*(folder.absolute() / part for folder in config_folders for part in ("sampler", "")), Path.cwd()]
+def read_model(
+    reference: str, config_folders: Sequence[Path] = (), key: str = "sampler.model", function: str = "build"
+) -> ModelSource:
+    """Reads `file.py`, `file.py:function` or `package.module:function`, and runs none of it.
+
+    `key` is the config's. A file is looked for in that key's group, in the config folders, and then here.
+    """
+    target = reference
+    if not reference.endswith(".py"):
+        target, _, function = reference.rpartition(":")
+    group = key.partition(".")[0]
+    folders = [*(folder.absolute() / part for folder in config_folders for part in (group, "")), Path.cwd()]
     try:
         if target.endswith(".py"):
             root, first = _find_file(Path(os.path.expanduser(target)), folders)
@@ -116,9 +122,11 @@ def read_model(reference: str, config_folders: Sequence[Path] = ()) -> ModelSour
             root, first = _find_module(target, folders)
         # An installed module keeps its name, and so does one whose package cannot be told from its path.
         by_path = target.endswith(".py") or (root in folders and _import_root(Path(first.path)) == root)
-        return ModelSource(_with_imports(first, root), function, f"{first.path if by_path else target}:{function}")
+        return ModelSource(_with_imports(first, root), function, f"{first.path if by_path else target}:{function}", key)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
     except OSError as error:
-        raise InputError(f"sampler.model: {error.filename}: cannot be read ({error.strerror})") from None
+        raise InputError(f"{key}: {error.filename}: cannot be read ({error.strerror})") from None
 
 
 def _find_file(file: Path, folders: Sequence[Path]) -> tuple[Path, Module]:
@@ -126,7 +134,7 @@ def _find_file(file: Path, folders: Sequence[Path]) -> tuple[Path, Module]:
     path = next((Path(os.path.abspath(folder / file)) for folder in folders if (folder / file).is_file()), None)
     if path is None:
         where = "" if file.is_absolute() else f" in {' or '.join(map(str, folders))}"
-        raise InputError(f"sampler.model: {file}: no such file{where}")
+        raise InputError(f"{file}: no such file{where}")
     root = _import_root(path)
     parts = path.relative_to(root).with_suffix("").parts
     name = _LONE_FILE if len(parts) == 1 else ".".join(parts).removesuffix(".__init__")
@@ -144,7 +152,7 @@ def _find_module(name: str, folders: Sequence[Path]) -> tuple[Path, Module]:
             if module and os.path.isfile(module.path):
                 return root, module
     where = " or ".join(map(str, folders))
-    raise InputError(f"sampler.model: no Python module {name!r} is installed, or lies in {where}")
+    raise InputError(f"no Python module {name!r} is installed, or lies in {where}")
 
 
 def _installed_roots(top_name: str) -> list[Path]:
