@@ -15,6 +15,11 @@ _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
 _WITHOUT_VERDICT = (_STATUS.kUnknown, _STATUS.kSolveError, _STATUS.kPostsolveError, _STATUS.kNotset)
 
 
+def forget_thread_count() -> None:
+    """HiGHS keeps that of its first use in a thread, and would refuse the caller's own. Never call this in a solve."""
+    highspy.Highs.resetGlobalScheduler(True)
+
+
 class HighsSession:
     """One program inside HiGHS. After `set_bounds`, an LP is solved again from its last basis."""
 

@@ -1,7 +1,8 @@
 """The paper's MILP as a Pyomo model for users to extend, and the way back from a solved model to a result."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,25 @@ import pyomo.environ as pyo
 import xarray as xr
 
 from hpcrun.errors import InputError, SolverError
+from hpcrun.lp.highs import forget_thread_count
 from hpcrun.lp.pyomo_bridge import PyomoCopy
 from hpcrun.lp.solver import Solver
+from hpcrun.lp.tolerances import CHECKED_EUR, CHECKED_PRICE, bound_slack
 from hpcrun.market.day_ahead import DayAhead, markets_of
+from hpcrun.market.merit_order import merit_orders
 from hpcrun.methods.bilevel.bound.ranges import widest_ranges
 from hpcrun.methods.bilevel.kkt.cells import Place
 from hpcrun.methods.bilevel.kkt.methods import settled
 from hpcrun.methods.bilevel.kkt.model import KktModel, build
 from hpcrun.methods.support import require_support, without_any_price
 from hpcrun.position.feasibility import check_feasible
+from hpcrun.position.outcome import Solution, solution
 from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.products import FCR_N
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import HM3_PER_M3S_HOUR, System
+from hpcrun.settlement.prices import clearing_duals
+from hpcrun.solving.pyomo_checks import at_values, broken_constraints, broken_domains, objective_is
 from hpcrun.solving.pyomo_labels import Labels
 from hpcrun.solving.result import Results
 
@@ -30,6 +38,8 @@ _SETTLED_AFRESH = (
     "the model's own schedule is no true clearing ({fault}), so its bids were settled afresh, and the schedule need "
     "not keep to constraints that were added to the model"
 )
+_REPRICED = "the bids do not reproduce the model's prices: higher ones clear the same volumes, and the result has those"
+_OWN_OBJECTIVE = "the model's objective was changed, so the bids need not be the most profitable"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +51,7 @@ class _Origin:
     milp: KktModel
     copy: PyomoCopy
     labels: list[Labels]  # by scenario
+    built_in: frozenset[str]  # the names of its constraints
 
 
 def _add_families(block: Any, copy: PyomoCopy, labels: Labels) -> None:
@@ -112,7 +123,9 @@ def to_pyomo(problem: Problem, *, exact_fcr: bool = False) -> Any:
     for block, of_block, market in zip(blocks, labels, markets, strict=True):
         _add_scenario_views(block, of_block, market, x, problem)
     model.estimated_profit = pyo.Objective(expr=copy.objective(), sense=pyo.maximize)
-    model._hpcrun = _Origin(problem, system, milp, copy, labels)
+    built_in = frozenset(component.name for component in model.component_objects(pyo.Constraint))
+    model._hpcrun = _Origin(problem, system, milp, copy, labels, built_in)
+    forget_thread_count()
     return model
 
 
@@ -125,22 +138,103 @@ def from_pyomo(model: Any, *, keep_schedule: bool = True) -> xr.Dataset:
     origin = getattr(model, "_hpcrun", None)
     if not isinstance(origin, _Origin):
         raise InputError("from_pyomo needs a model that to_pyomo has made")
-    name = origin.problem.name
-    values = origin.copy.values()
-    if values is None:
-        raise InputError(f"{name}: the Pyomo model holds no solution; solve it, and load the solution into it")
+    try:
+        return _result_of(model, origin, keep_schedule)
+    finally:
+        forget_thread_count()
+
+
+def _result_of(model: Any, origin: _Origin, keep_schedule: bool) -> xr.Dataset:
+    values = _solution_held(model, origin)
+    objective = _only_objective(model, origin)
     results = Results(origin.problem, origin.system, {"method": "pyomo", "solver": "pyomo", "ties": "producer"})
-    figures = {"model_objective": origin.milp.program.gain @ values}
+    figures = {"model_objective": pyo.value(objective)}
     cautions = []
+    if not objective_is(objective, origin.copy.members, origin.milp.program.gain.tolist()):
+        cautions.append(_OWN_OBJECTIVE)
     if keep_schedule:
         own = origin.milp.solution_in(values)
         verdict = results.check(own)
         if verdict.ok:
-            return results.build(own, figures=figures)
+            repriced = _at_the_bids_prices(origin.system, own)
+            objective_then = _objective_at_prices(model, origin, repriced)
+            changes = repriced.profit - own.profit, objective_then - figures["model_objective"]
+            if max(map(abs, changes)) <= CHECKED_EUR + bound_slack(own.profit):
+                return results.build(own, figures=figures, cautions=cautions)
+            verdict = results.check(repriced)
+            if verdict.ok:
+                return results.build(repriced, figures=figures, cautions=[*cautions, _REPRICED])
         cautions.append(_SETTLED_AFRESH.format(fault=verdict.faults[0]))
     # The model's duals are the best guess of the prices, unless a changed model or a solver's tolerances spoil them.
     for trust_duals in (True, False):
         found = settled(origin.milp, values, Solver(), trust_duals)
         if found is not None and results.check(found).ok:
             return results.build(found, figures=figures, cautions=cautions)
-    raise SolverError(f"{name}: no true clearing of the model's bids was found that keeps the producer's limits")
+    raise SolverError(
+        f"{origin.problem.name}: no true clearing of the model's bids was found that keeps the producer's limits"
+    )
+
+
+def _solution_held(model: Any, origin: _Origin) -> np.ndarray:
+    """A solve that fails leaves the values of the one before, and those then break the model."""
+    name = origin.problem.name
+    values = origin.copy.values()
+    if values is None:
+        raise InputError(f"{name}: the Pyomo model holds no solution; solve it, and load the solution into it")
+    variables = model.component_data_objects(pyo.Var, active=True)
+    with at_values(origin.copy.members, values.tolist()):
+        broken = next(chain(broken_constraints(model), broken_domains(variables)), None)
+    if broken:
+        raise InputError(
+            f"{name}: the values in the Pyomo model break {broken}, so they are no solution of it as it stands; "
+            "it was changed after its last solve, or that solve failed"
+        )
+    return values
+
+
+def _only_objective(model: Any, origin: _Origin) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(f"{origin.problem.name}: the Pyomo model needs one active objective, not {len(objectives)}")
+    if pyo.value(objectives[0], exception=False) is None:
+        raise InputError(f"{origin.problem.name}: {objectives[0].name} has no value; solve the model again")
+    return objectives[0]
+
+
+def _at_the_bids_prices(system: System, found: Solution) -> Solution:
+    """Where a range of prices clears the same volumes, the model may pick any. The bids lead to the highest."""
+    outcomes = []
+    for market, outcome in zip(markets_of(system), found.outcomes, strict=True):
+        duals = clearing_duals(market, market.columns_of(outcome), found.bids, Solver())
+        da_price = outcome.da_price if duals is None else -duals[market.bus_balance]
+        highest = merit_orders(system, market.scenario, found.bids, outcome.da_dispatch, highest=True).reserves
+        reserves = {name: replace(cleared, price=highest[name].price) for name, cleared in outcome.reserves.items()}
+        outcomes.append(replace(outcome, da_price=da_price, reserves=reserves))
+    return solution(system, found.bids, outcomes)
+
+
+def _objective_at_prices(model: Any, origin: _Origin, found: Solution) -> float:
+    """Raises `InputError` if what the user has added holds only at the model's own prices."""
+    program = origin.milp.program
+    columns = []
+    prices = []
+    for labels, outcome in zip(origin.labels, found.outcomes, strict=True):
+        columns += labels.columns("da_price").ravel().tolist()
+        prices += outcome.da_price.ravel().tolist()
+        if origin.system.has_fcr:
+            columns += labels.columns("fcr_price").tolist()
+            prices += outcome.reserves[FCR_N].price.tolist()
+    variables = [origin.copy.members[column] for column in columns]
+    limits = zip(program.lower[columns], program.upper[columns], strict=True)
+    limited = [variable for variable, bounds in zip(variables, limits, strict=True) if variable.bounds != bounds]
+    pairs = zip(variables, prices, strict=True)
+    moved = [f"fixing {one.name}" for one, price in pairs if one.fixed and abs(one.value - price) > CHECKED_PRICE]
+    with at_values(variables, prices):
+        broken = next(chain(moved, broken_constraints(model, origin.built_in), broken_domains(limited)), None)
+        objective = pyo.value(_only_objective(model, origin))
+    if broken:
+        raise InputError(
+            f"{origin.problem.name}: {broken} holds only at a price that the bids do not reproduce: a higher one "
+            "clears the same volumes, and a settlement takes that. Limit the bids or the volumes instead"
+        )
+    return objective

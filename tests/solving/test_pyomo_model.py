@@ -56,6 +56,8 @@ def test_components_have_the_labels_and_values_of_the_result(seed):
     assert "settled afresh" not in result.attrs["warnings"]
     names = ["da_price", "da_shortage", "line_flow", "discharge", "spill", "storage", "output", "intraday_sell"]
     names += ["da_dispatch", "fcr_dispatch", "fcr_price", "fcr_shortage", "da_bid_volume", "fcr_bid_volume"]
+    if "do not reproduce" in result.attrs["warnings"]:
+        names = [name for name in names if not name.endswith("_price")]
     compared = 0
     for name in names:
         for labels, member in (block.component(name) or model.component(name) or {}).items():
@@ -95,3 +97,49 @@ def test_a_foreign_or_unsolved_model_is_refused():
         from_pyomo(pyo.ConcreteModel())
     with pytest.raises(hpcrun.InputError, match="holds no solution"):
         from_pyomo(to_pyomo(hand_problem()))
+
+
+def test_an_old_solution_is_refused_after_an_infeasible_solve():
+    model = solved(to_pyomo(hand_problem()))
+    model.too_much = pyo.Constraint(expr=model.scenario["day"].output["own", 1] >= 90)
+    assert not pyo.check_optimal_termination(pyo.SolverFactory("highs").solve(model, load_solutions=False))
+    with pytest.raises(hpcrun.InputError, match="break too_much, so they are no solution"):
+        from_pyomo(model)
+    model.too_much.deactivate()
+    model.scenario["day"].output["own", 1].setub(10)
+    with pytest.raises(hpcrun.InputError, match=r"break the domain of .*output\[own,1\]"):
+        from_pyomo(model)
+
+
+def test_an_edited_objective_is_the_one_that_is_stored():
+    model = to_pyomo(hand_problem())
+    assert "objective" not in from_pyomo(solved(model)).attrs["warnings"]
+    model.estimated_profit.expr -= 15 * model.scenario["day"].output["own", 1]
+    result = from_pyomo(solved(model))
+    assert result.model_objective == pytest.approx(80 * (40 - 15))
+    assert result.expected_profit == pytest.approx(80 * 40)
+    assert "objective was changed" in result.attrs["warnings"]
+
+
+def test_a_price_that_the_bids_do_not_reproduce_is_not_reported():
+    """The producer just meets the demand with bids at 10, so any price up to the gas plant's 40 clears."""
+    model = to_pyomo(hand_problem())
+    price = model.scenario["day"].da_price["town", 1]
+    model.cheap_bid = pyo.Constraint(expr=model.da_bid_price["own", 1, 1] == 10)
+    model.whole_demand = pyo.Constraint(expr=model.da_bid_volume["own", 1, 1] == 80)
+    model.price_limit = pyo.Constraint(expr=price <= 30)
+    with pytest.raises(hpcrun.InputError, match="price_limit holds only at a price that the bids do not reproduce"):
+        from_pyomo(solved(model))
+    model.price_limit.deactivate()
+    model.estimated_profit.expr = -price
+    result = from_pyomo(solved(model))
+    assert price.value == pytest.approx(10)
+    assert result.da_price.item() == pytest.approx(40) == hpcrun.settle(hand_problem(), result).da_price.item()
+    assert "do not reproduce" in result.attrs["warnings"]
+
+
+def test_pyomos_highs_may_use_several_threads():
+    model = to_pyomo(hand_problem(own=STATION, day={"initial_hm3": {"own": 1}}))
+    for threads in (2, 3):
+        pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model, options={"threads": threads}))
+        assert from_pyomo(model).expected_profit == pytest.approx(80 * 40)
