@@ -21,9 +21,10 @@ from hpcrun.density.distribution import Distribution, constant_distribution
 from hpcrun.density.observed import days_of_year
 from hpcrun.density.sample import DECIMALS, PriceSample, price_sample, reason_not_to_fit
 from hpcrun.density.settings import SamplerSettings
-from hpcrun.density.summary import diagnose, predictive
+from hpcrun.density.summary import predictive
 from hpcrun.history.files import load_history
 from hpcrun.results.dataset import stored_bids
+from hpcrun.sampling.diagnostics import diagnose
 from hpcrun.scenarios.study import build_problem, problem_for_days, usable_days
 
 FITTED_DAYS = 20

@@ -10,13 +10,13 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from hpcrun import __version__
-from hpcrun.density.libraries import quietly_imported
 from hpcrun.density.models import MODELS
-from hpcrun.density.nuts import STATISTICS, sample_chain
 from hpcrun.density.sample import PriceSample, reason_not_to_fit
 from hpcrun.density.settings import SamplerSettings
 from hpcrun.density.simulated import SIMULATED
 from hpcrun.errors import InputError
+from hpcrun.sampling.libraries import quietly_imported
+from hpcrun.sampling.nuts import STATISTICS, sample_chain
 from hpcrun.storage.digest import digest
 from hpcrun.storage.netcdf import write_netcdf
 from hpcrun.storage.stamped import StoredFormat

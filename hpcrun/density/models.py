@@ -1,32 +1,18 @@
-"""The built-in price models, and what the samplers need of any model."""
+"""The built-in price models."""
 
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
-import numpy as np
 import xarray as xr
 
 from hpcrun.config.faults import unknown
-from hpcrun.density.libraries import quietly_imported
 from hpcrun.density.mixture import MixtureModel
 from hpcrun.density.normal import NormalModel
 from hpcrun.density.sample import PriceSample, price_sample, reason_not_to_fit
 from hpcrun.errors import InputError
+from hpcrun.sampling.libraries import quietly_imported
 
 if TYPE_CHECKING:
     import pymc
-
-
-class Posterior(Protocol):
-    """A density over `size` unbounded numbers. Chains start around the origin."""
-
-    @property
-    def size(self) -> int: ...
-
-    def log_density(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        """Up to a constant, with its gradient."""
-
-    def parameters(self, positions: np.ndarray) -> xr.Dataset:
-        """The model's own parameters at each draw's position."""
 
 
 MODELS: dict[str, type[MixtureModel] | type[NormalModel]] = {"mixture": MixtureModel, "normal": NormalModel}

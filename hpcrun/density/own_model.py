@@ -1,27 +1,24 @@
-"""Checks a user's own PyMC model, and gives it the form that the samplers take."""
+"""Checks a user's own PyMC model, and simulates days from its draws."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import deepcopy
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import xarray as xr
-from pymc.blocking import DictToArrayBijection, RaveledVars
 
-from hpcrun.density.nuts import STATISTICS, sample_chain
 from hpcrun.density.pymc_models import PRICE, weigh_scenarios
 from hpcrun.density.sample import PriceSample
 from hpcrun.density.settings import SamplerSettings
 from hpcrun.density.simulated import DAYS_PER_DRAW, DRAWS_PER_CHAIN, SIMULATED
 from hpcrun.errors import InputError
+from hpcrun.sampling.nuts import STATISTICS, sample_chain
+from hpcrun.sampling.pymc_posterior import PymcPosterior
 from hpcrun.storage.model_source import ModelSource
 
-# The samplers start up to 2 from the origin. PyMC's own start up to 1 from the initial point.
-_STEP = 0.5
 # In a tree of groups, the coordinates at the root of density.nc would hide variables of their names.
 _TAKEN_NAMES = (*STATISTICS, SIMULATED, "chain", "draw", "case", "year", "market", "period", "quantile")
 
@@ -70,51 +67,10 @@ def _built(build: Callable[..., Any], sample: PriceSample) -> pm.Model:
     return weigh_scenarios(model, sample)
 
 
-class OwnModel:
-    """A position holds the model's unconstrained values side by side, counted from PyMC's initial point."""
-
+class OwnModel(PymcPosterior):
     def __init__(self, model: pm.Model, sample: PriceSample) -> None:
-        self.pymc, self._sample = model, sample
-        self._initial_point = model.initial_point(random_seed=0)
-        self._origin = DictToArrayBijection.map({v.name: self._initial_point[v.name] for v in model.value_vars})
-        self._logp_and_gradient = model.logp_dlogp_function(ravel_inputs=True, initial_point=self._initial_point)
-        self._logp_and_gradient.set_extra_values({})
-
-    @property
-    def size(self) -> int:
-        return int(self._origin.data.size)
-
-    def log_density(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = self._logp_and_gradient(self._values(position))
-        return float(value), _STEP * np.asarray(gradient, dtype=float)
-
-    def require_possible_start(self, variables: list[Any]) -> None:
-        terms = self.pymc.compile_fn(
-            self.pymc.logp(variables, sum=False),
-            inputs=self.pymc.value_vars,
-            on_unused_input="ignore",
-            mode="FAST_COMPILE",
-        )(self._initial_point)
-        names = [repr(v.name) for v, term in zip(variables, terms, strict=True) if not np.isfinite(term).all()]
-        if names:
-            raise InputError(
-                f"the log probability of {', '.join(names)} is not finite at the model's initial point; "
-                "a value lies outside its distribution's range, or a parameter is not valid"
-            )
-
-    def parameters(self, positions: np.ndarray) -> xr.Dataset:
-        model = self.pymc
-        constrained = model.compile_fn(
-            model.replace_rvs_by_values(model.free_RVs), inputs=model.value_vars, on_unused_input="ignore"
-        )
-        draws = [constrained(DictToArrayBijection.rmap(self._values(position))) for position in positions]
-        parameters = xr.Dataset()
-        for variable, values in zip(model.free_RVs, zip(*draws, strict=True), strict=True):
-            named = model.named_vars_to_dims.get(variable.name) or [None] * variable.ndim
-            dims = [f"fit_{dim or f'{variable.name}_{axis}'}" for axis, dim in enumerate(named)]
-            parameters[variable.name] = (("draw", *dims), np.array(values))
-        labelled = {f"fit_{dim}": labels for dim, labels in model.coords.items() if labels and dim != "scenario"}
-        return parameters.assign_coords({dim: _storable(labelled[dim]) for dim in labelled if dim in parameters.dims})
+        super().__init__(model)
+        self._sample = sample
 
     def simulate(self, draws: xr.Dataset, random: np.random.Generator) -> xr.DataArray:
         """Days of prices from some of the draws. Each day is that of a scenario picked by its probability."""
@@ -131,10 +87,3 @@ class OwnModel:
         if not np.isfinite(prices).all():
             raise InputError(f"the model draws values of {PRICE!r} that are not finite")
         return xr.DataArray(prices, dims=("simulated_draw", "simulated_day", "fit_period"))
-
-    def _values(self, position: np.ndarray) -> RaveledVars:
-        return RaveledVars((self._origin.data + _STEP * position).astype(self._origin.data.dtype), self._origin[1])
-
-
-def _storable(labels: Sequence[Any]) -> np.ndarray:
-    return np.array(labels if all(isinstance(label, Real) for label in labels) else list(map(str, labels)))

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, PrivateAttr
+from pydantic import AfterValidator, PrivateAttr
 
 from hpcrun.config.faults import unknown
-from hpcrun.config.fields import BusName, Frozen, Number, Positive, Whole
+from hpcrun.config.fields import BusName
 from hpcrun.config.validation import checked
+from hpcrun.sampling.settings import NutsSettings
 from hpcrun.storage.model_source import ModelSource, names_own_model, read_model
 
 BUILT_IN_MODELS = ("mixture", "normal")
@@ -21,16 +22,9 @@ def _to_model(model: str) -> str:
     raise ValueError(f"{fault} (name one of your own as FILE.py or package.module:function)")
 
 
-class SamplerSettings(Frozen):
+class SamplerSettings(NutsSettings):
     model: Annotated[str, AfterValidator(_to_model)] = "mixture"
-    engine: Literal["nutpie", "pymc"] = "nutpie"
-    chains: Annotated[Whole, Field(ge=2, le=64)] = 4
-    draws: Annotated[Whole, Field(ge=10, le=100_000)] = 1500
-    tune: Annotated[Whole, Field(ge=10, le=100_000)] = 300
-    target_accept: Annotated[Number, Field(gt=0, lt=1)] = 0.8
-    seed: Annotated[Whole, Field(ge=0)] = 0
     bus: BusName | None = None
-    deadline_seconds: Positive | None = None
 
     _source: ModelSource | None = PrivateAttr(None)
 

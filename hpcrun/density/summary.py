@@ -8,13 +8,11 @@ import xarray as xr
 
 from hpcrun.density.chains import Fit
 from hpcrun.density.distribution import Distribution, constant_distribution
-from hpcrun.density.libraries import quietly_imported
 from hpcrun.density.models import MODELS
 from hpcrun.density.sample import reason_not_to_fit, within_day_correlation
 from hpcrun.density.simulated import SIMULATED, SimulatedPrices
+from hpcrun.sampling.diagnostics import diagnose, doubts
 
-MAX_R_HAT = 1.01
-MIN_ESS = 400
 POINTS = 400
 LEVELS = np.array([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
 # Each draw of the normal model is a kernel of its own, and so costs far more to add up than one of the mixture.
@@ -74,33 +72,10 @@ def predictive(model: str, groups: Mapping[str, xr.Dataset]) -> Distribution:
     return draw_distributions(model, groups, PREDICTIVE_DRAWS[model]).averaged()
 
 
-def diagnose(groups: Mapping[str, xr.Dataset]) -> dict[str, float]:
-    """The worst of each diagnostic over all parameters; NaN if any parameter has none."""
-    arviz = quietly_imported("arviz")
-    posterior = groups["posterior"].astype(float)
-
-    def each(diagnostic: xr.Dataset) -> np.ndarray:
-        return np.concatenate([values.values.ravel() for values in diagnostic.values()])
-
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return {
-            "r_hat": each(arviz.rhat(posterior)).max() if posterior.sizes["chain"] > 1 else np.nan,
-            "ess": each(arviz.ess(posterior, method="bulk")).min(),
-            "divergences": float(groups["sample_stats"]["diverging"].sum()),
-        }
-
-
 def _doubts(cell: Mapping[str, Any], finished: int, chains: int) -> str:
     if finished < chains:
         return f"only {finished} of {chains} chains have finished; run the same command again"
-    doubts = []
-    if not cell["r_hat"] <= MAX_R_HAT:
-        doubts.append(f"r_hat {cell['r_hat']:.3f} is above {MAX_R_HAT}, so raise sampler.draws")
-    if not cell["ess"] >= MIN_ESS:
-        doubts.append(f"ess {cell['ess']:.0f} is below {MIN_ESS}, so raise sampler.draws")
-    if cell["divergences"]:
-        doubts.append(f"{cell['divergences']:.0f} divergences, so raise sampler.target_accept")
-    return "; ".join(doubts)
+    return doubts(cell, "sampler")
 
 
 def _curves(by_period: Distribution) -> dict[str, Any]:

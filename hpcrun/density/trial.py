@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 
 from hpcrun.density.chains import Fit
-from hpcrun.density.libraries import quietly_imported
 from hpcrun.density.sample import MIN_SCENARIOS, PriceSample, price_sample, reason_not_to_fit
 from hpcrun.errors import InputError
 from hpcrun.problem.schema import Problem
+from hpcrun.sampling.libraries import quietly_imported
 from hpcrun.storage.model_source import ModelSource
 
 TYPICAL_PRICE = 40  # EUR/MWh

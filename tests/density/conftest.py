@@ -1,6 +1,6 @@
 import pytest
 
-from hpcrun.density.libraries import quietly_imported
+from hpcrun.sampling.libraries import quietly_imported
 
 
 @pytest.fixture

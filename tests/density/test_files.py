@@ -8,11 +8,11 @@ from threadpoolctl import threadpool_limits
 
 from hpcrun.density.chains import Fit, chain_path, chain_tasks, run_chain
 from hpcrun.density.files import load_draws, open_density, write_density
-from hpcrun.density.nuts import quietly_imported
 from hpcrun.density.questions import price_probability
 from hpcrun.density.sample import price_sample
 from hpcrun.density.settings import SamplerSettings, sampler_settings
 from hpcrun.errors import InputError
+from hpcrun.sampling.nuts import quietly_imported
 from tests.density.support import QUICK, a_fit, capped_days, fitted, run_fits
 
 SAMPLE = price_sample(capped_days(20), floor=0, cap=60)

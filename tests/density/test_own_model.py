@@ -9,13 +9,13 @@ from hpcrun import InputError
 from hpcrun.density import price_probability, price_sample
 from hpcrun.density.chains import draw_chain
 from hpcrun.density.files import load_draws
-from hpcrun.density.libraries import quietly_imported
 from hpcrun.density.questions import credible_interval
 from hpcrun.density.settings import sampler_settings
 from hpcrun.density.simulated import SimulatedPrices
 from hpcrun.density.summary import POINTS
 from hpcrun.density.trial import try_on_fits
 from hpcrun.results import plots
+from hpcrun.sampling.libraries import quietly_imported
 from tests.density.support import a_fit, capped_days, fitted, guide_block, total_probability, write_files
 
 pytestmark = pytest.mark.usefixtures("uncompiled")

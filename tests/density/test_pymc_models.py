@@ -8,8 +8,8 @@ from scipy import stats
 from hpcrun import InputError
 from hpcrun.density import price_sample, pymc_model
 from hpcrun.density.files import load_draws
-from hpcrun.density.libraries import quietly_imported
 from hpcrun.density.models import MODELS
+from hpcrun.sampling.libraries import quietly_imported
 from tests.density.support import QUICK, capped_days, fitted
 
 pytestmark = pytest.mark.usefixtures("uncompiled")

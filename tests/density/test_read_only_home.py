@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from hpcrun.density.libraries import quietly_imported
+from hpcrun.sampling.libraries import quietly_imported
 from hpcrun.storage.caches import redirect_unwritable_caches
 
 VARIABLES = ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MPLCONFIGDIR", "NUMBA_CACHE_DIR", "PYTENSOR_FLAGS")

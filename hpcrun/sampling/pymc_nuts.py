@@ -1,4 +1,4 @@
-"""Hands a price model to PyMC's own NUTS."""
+"""Hands a model to PyMC's own NUTS."""
 
 import logging
 from typing import Any
@@ -9,8 +9,8 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 
-from hpcrun.density.models import Posterior
-from hpcrun.density.settings import SamplerSettings
+from hpcrun.sampling.nuts import Posterior
+from hpcrun.sampling.settings import NutsSettings
 
 
 class LogDensity(Op):
@@ -33,7 +33,7 @@ class LogDensity(Op):
     L_op: Any = pullback  # its name before PyTensor 3
 
 
-def sample(model: Posterior, settings: SamplerSettings, start: np.ndarray, seed: int) -> Any:
+def sample(model: Posterior, settings: NutsSettings, start: np.ndarray, seed: int) -> Any:
     """One chain, as PyMC returns it."""
     logging.getLogger("pymc").setLevel(logging.ERROR)
     # All the arithmetic is inside the one node, so compiling the graph would cost seconds and save none.

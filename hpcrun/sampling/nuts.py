@@ -3,13 +3,14 @@
 A model brings its own gradient, so neither sampler compiles anything.
 """
 
+from typing import Protocol
+
 import numpy as np
 import xarray as xr
 
-from hpcrun.density.libraries import quietly_imported
-from hpcrun.density.models import Posterior
-from hpcrun.density.settings import SamplerSettings
 from hpcrun.errors import InputError
+from hpcrun.sampling.libraries import quietly_imported
+from hpcrun.sampling.settings import NutsSettings
 
 # ArviZ's names for the statistics that are kept, and nutpie's.
 STATISTICS = {
@@ -23,7 +24,20 @@ STATISTICS = {
 }
 
 
-def sample_chain(model: Posterior, settings: SamplerSettings, chain: int) -> xr.Dataset:
+class Posterior(Protocol):
+    """A density over `size` unbounded numbers. Chains start around the origin."""
+
+    @property
+    def size(self) -> int: ...
+
+    def log_density(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+        """Up to a constant, with its gradient."""
+
+    def parameters(self, positions: np.ndarray) -> xr.Dataset:
+        """The model's own parameters at each draw's position."""
+
+
+def sample_chain(model: Posterior, settings: NutsSettings, chain: int) -> xr.Dataset:
     """The model's parameters and the sampler's statistics, by draw."""
     random = np.random.default_rng([settings.seed, chain])
     # Wider than the posterior, so that r_hat can show chains that have not met.
@@ -46,7 +60,7 @@ def _possible_start(model: Posterior, start: np.ndarray) -> np.ndarray:
 
 
 def _with_nutpie(
-    model: Posterior, settings: SamplerSettings, start: np.ndarray, seed: int
+    model: Posterior, settings: NutsSettings, start: np.ndarray, seed: int
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     nutpie = quietly_imported("nutpie")
     target = nutpie.compiled_pyfunc.from_pyfunc(
@@ -74,7 +88,7 @@ def _with_nutpie(
 
 
 def _with_pymc(
-    model: Posterior, settings: SamplerSettings, start: np.ndarray, seed: int
+    model: Posterior, settings: NutsSettings, start: np.ndarray, seed: int
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    trace = quietly_imported("hpcrun.density.pymc_nuts").sample(model, settings, start, seed)
+    trace = quietly_imported("hpcrun.sampling.pymc_nuts").sample(model, settings, start, seed)
     return trace.posterior["position"].values[0], {name: trace.sample_stats[name].values[0] for name in STATISTICS}

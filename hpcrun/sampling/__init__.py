@@ -1,0 +1,1 @@
+"""NUTS chains of any model, and their diagnostics."""
