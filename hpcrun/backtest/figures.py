@@ -21,7 +21,8 @@ def day_totals(problem: Problem, settled: xr.Dataset) -> dict[str, float]:
     for name, variable in TOTALS.items():
         total = float(settled[name].sum())
         totals[name] = total if variable.units == "EUR" else total * problem.period_hours
-    totals["profit_undeliverable"] = 0.0 - totals["undeliverable"] * problem.markets.day_ahead.price_cap
+    totals["profit_undeliverable"] = settled["profit_imbalance"].item()
+    totals["profit_intraday"] += totals["profit_undeliverable"]
     return totals
 
 

@@ -82,6 +82,7 @@ def at_given_prices(result: xr.Dataset, problem: Problem, system: System, path: 
         "probability": 1.0,
         "demand_scale": 1.0,
         "demand_mw": {},
+        "imbalance_price": None,
         "line_capacity_mw": {},
         "line_reverse_capacity_mw": {},
         "da_offers": {bus: (_offer(by_bus[bus], demand + 2 * _MARGIN_MW),) for bus in buses},
@@ -91,7 +92,7 @@ def at_given_prices(result: xr.Dataset, problem: Problem, system: System, path: 
     for key in ("capacity_mw", "cost", "fcr_cost"):
         changes[key] = {unit: series for unit, series in getattr(given, key).items() if unit in units}
     scenario = given.model_copy(update=changes)
-    if system.has_fcr:
+    if problem.markets.fcr is not None:
         scenario = _with_given_fcr_price(scenario, stored_values(result, "fcr_price")[path.scenario], units, system)
     return problem.model_copy(
         update={

@@ -1,4 +1,4 @@
-"""The step table: exchange-ready offers in both markets, one row a step, by bidder. No exchange takes it as it is."""
+"""The step table: exchange-ready offers in all markets, one row a step, by bidder. No exchange takes it as it is."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,6 +8,7 @@ import xarray as xr
 from hpcrun.exchange.sheets import Row
 from hpcrun.market.bids import Bids
 from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.products import DAY_AHEAD
 from hpcrun.results.delivery import Delivery, in_blocks
 from hpcrun.results.files import stored_problem
 
@@ -31,15 +32,15 @@ def step_rows(result: xr.Dataset, bids: Bids, slots: Sequence[Delivery]) -> Iter
     """The steps with a volume, by market, delivery period and bidder."""
     problem = stored_problem(result)
     source = str(result.attrs.get("data_source", "problem file"))
-    curves = {
-        "day_ahead": (bids.da_price, bids.da_volume, "EUR/MWh", slots),
-        "fcr_n": (bids.fcr_price, bids.fcr_volume, "EUR/MW/h", in_blocks(slots, to_arrays(problem).fcr)),
-    }
-    for market, (prices, volumes, price_unit, deliveries) in curves.items():
+    system = to_arrays(problem)
+    for market, curve in bids.curves.items():
+        is_energy = market == DAY_AHEAD
+        price_unit = "EUR/MWh" if is_energy else "EUR/MW/h"
+        deliveries = slots if is_energy else in_blocks(slots, system.markets[market])
         for number, (period, start, end) in enumerate(deliveries, 1):
             for index, (bidder, units) in enumerate(problem.bidders.items()):
-                price = prices[index, :, period]
-                volume = volumes[index, :, period]
+                price = curve.price[index, :, period]
+                volume = curve.volume[index, :, period]
                 for step in np.flatnonzero(volume):
                     where = (market, bidder, problem.units[units[0]].bus, number, start, end, int(step) + 1)
                     total = round(float(volume[: step + 1].sum()), 9)

@@ -25,7 +25,7 @@ def merit_order(
     rules = product.rules
     market = scenario.reserves[product.name]
     if product.follows_day_ahead:
-        curve = curve.cut_to(da_dispatch[system.own])
+        curve = curve.cut_to(system.reserve_limit(product, da_dispatch[system.own]))
     dispatch = np.where(system.is_own[:, None], 0.0, market.minimum)
     spare = (market.room(da_dispatch) - dispatch)[rivals]
     cost = np.vstack([market.cost[rivals], curve.price.reshape(-1, system.periods)])

@@ -5,6 +5,8 @@ that can clear a period. Most rivals' dispatch is fixed by the day-ahead prices,
 the *loose* ones need variables.
 """
 
+from functools import partial
+
 import numpy as np
 
 from hpcrun.lp.expression import total
@@ -150,9 +152,8 @@ class ReserveClearing:
     def _limits_of_sale(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that the day-ahead sale can be, as far as it limits the reserve."""
         sale = self.columns[self.market.sale]
-        if self.product.follows_day_ahead:
-            return self.program.lower[sale], self.program.upper[sale]
-        return np.full(sale.shape, np.inf), np.full(sale.shape, np.inf)
+        limit = partial(self.market.system.reserve_limit, self.product)
+        return limit(self.program.lower[sale]), limit(self.program.upper[sale])
 
     def _candidates(self) -> tuple[np.ndarray, np.ndarray]:
         """The periods and the levels at which the producer's offer can meet what rivals leave."""
@@ -264,9 +265,8 @@ class ReserveClearing:
         self.sale_binds = sale_binds = program.binaries("sale_limits_reserve", reserve.shape, always, possibly)
         unless = (-most_below, self.chosen), (beyond_sale, sale_binds[:, period])
         program.at_least("accepted_below_price", shape, -most_below, (1, accepted), Sum(-1.0 * below, steps), *unless)
-        most_sale = program.upper[sale][possibly]
+        unless_free = (-most_sale[possibly], sale_binds[possibly])
+        least = -program.upper[sale][possibly]
         program.at_least(
-            "reserve_is_sale",
-            *(len(most_sale), -most_sale, (1, reserve[possibly]), (-1, sale[possibly])),
-            (-most_sale, sale_binds[possibly]),
+            "reserve_is_sale", len(least), least, (1, reserve[possibly]), (-1, sale[possibly]), unless_free
         )

@@ -22,7 +22,7 @@ class Baseline:
         self.system = system
         self.wanted_gap = max(wanted_gap, _FINEST_GAP)
         self.best: Solution | None = None
-        self.true_cost = np.inf
+        self.true_cost = np.inf  # with any penalty
         self.least_true_cost = -np.inf  # proven
         self.is_finished = False
 
@@ -33,7 +33,7 @@ class Baseline:
         return self.true_cost - self.least_true_cost <= self.wanted_gap * max(abs(self.best.profit), 1.0)
 
     def offer(self, candidate: Solution) -> None:
-        true_cost = expected_true_cost(self.system, candidate.outcomes)
+        true_cost = expected_true_cost(self.system, candidate.outcomes) + candidate.penalty
         if true_cost < self.true_cost:
             self.best = candidate
             self.true_cost = true_cost
@@ -48,7 +48,7 @@ class Baseline:
             yield f"market power is not measured, as there are no competitive bids: {cause}"
             return
         scale = max(abs(self.best.profit), abs(other.profit), 1.0)
-        excess = self.true_cost - expected_true_cost(self.system, other.outcomes)
+        excess = self.true_cost - expected_true_cost(self.system, other.outcomes) - other.penalty
         unproven = self.true_cost - self.least_true_cost
         if excess > max(self.wanted_gap * scale, 1.0) + bound_slack(self.true_cost):
             yield (

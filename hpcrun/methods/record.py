@@ -54,6 +54,10 @@ class Record:
         return -np.inf if self.best is None else self.best.profit
 
     @property
+    def objective(self) -> float:
+        return -np.inf if self.best is None else self.best.objective
+
+    @property
     def price_taker(self) -> Solution | None:
         if self.moves_no_price:
             return self.best
@@ -61,6 +65,7 @@ class Record:
 
     @property
     def bound(self) -> float:
+        """On the profit of any bids that fall no further short of the commitments than the best."""
         return min((bound for _, bound in self._credible_bounds()), default=np.inf)
 
     @property
@@ -69,7 +74,7 @@ class Record:
 
     def refutes(self, bound: float) -> bool:
         """A bound below a true profit is wrong. It is never reported, but the result warns of it."""
-        return bound < self.profit - bound_slack(self.profit)
+        return bound < self.objective - bound_slack(self.objective)
 
     def end(self) -> None:
         self.stop.set()
@@ -77,7 +82,7 @@ class Record:
 
     def offer(self, candidate: Solution) -> None:
         with self._lock:
-            if candidate.profit > self.profit + EQUAL:
+            if candidate.objective > self.objective + EQUAL:
                 self.best = candidate
                 self._profits.append((self.seconds, candidate.profit))
         self._stop_if_closed()
@@ -96,12 +101,12 @@ class Record:
             self._profits.append((self.seconds, candidate.profit))
 
     def offer_bound(self, bound: float, with_foresight: bool = False) -> None:
-        """`with_foresight`, it also holds if each scenario has bids of its own."""
+        """On the objective. `with_foresight`, it also holds if each scenario has bids of its own."""
         if with_foresight:
             self.figures["perfect_information_bound"] = bound
         with self._lock:
             self.lowest_bound = min(self.lowest_bound, bound)
-            if bound < self.bound and not self.refutes(bound):
+            if bound < self.bound - self._penalty and not self.refutes(bound):
                 # A solver reports its bound many times a second; one entry for each moment will do.
                 if len(self._bounds) > 1 and self.seconds < 1.02 * self._bounds[-2][0]:
                     self._bounds.pop()
@@ -126,8 +131,12 @@ class Record:
         seconds, profits, bounds = np.array(sorted([*events, (self.seconds, np.nan, np.nan)])).T
         return np.array([seconds, np.fmax.accumulate(profits), np.fmin.accumulate(bounds)])
 
+    @property
+    def _penalty(self) -> float:
+        return 0.0 if self.best is None else self.best.penalty
+
     def _credible_bounds(self) -> list[tuple[float, float]]:
-        return [entry for entry in self._bounds if not self.refutes(entry[1])]
+        return [(seconds, bound + self._penalty) for seconds, bound in self._bounds if not self.refutes(bound)]
 
     def _stop_if_closed(self) -> None:
         if self.is_closed:

@@ -35,7 +35,7 @@ BILEVEL = _keys(
         "Scenario": (
             "probability source_date suspect demand_scale demand_mw fcr_demand_mw fcr_cost intraday_sell_price "
             "intraday_buy_price inflow_m3s initial_hm3 future_price prior_discharge_m3s min_final_hm3 capacity_mw "
-            "cost line_capacity_mw line_reverse_capacity_mw da_offers fcr_offers"
+            "cost line_capacity_mw line_reverse_capacity_mw da_offers fcr_offers imbalance_price"
         ),
         "OfferStep": "price volume_mw",
     }
@@ -43,8 +43,11 @@ BILEVEL = _keys(
 # The planner and its bound use the plant's own rows, whatever they are.
 PLANNER = BILEVEL | _keys(
     {
-        "Problem": "offer_rule deliverable_at_any_price look_ahead_hours head_at",
-        "Unit": "generators outlet_level_m main_loss penstock_loss",
+        "Problem": "offer_rule deliverable_at_any_price look_ahead_hours head_at committed closed",
+        "Markets": "reserves",
+        "ReserveProduct": "price_floor price_cap bid_segments period_hours direction at_rest price_tick volume_lot",
+        "ReserveAuction": "demand_mw offers",
+        "Unit": "generators outlet_level_m main_loss penstock_loss max_reserve_mw",
         "Reservoir": "level",
         "LevelTable": "hm3 m",
         "Generator": (
@@ -56,7 +59,7 @@ PLANNER = BILEVEL | _keys(
         "RoughZone": "from_mw to_mw",
         "Scenario": (
             "water_value water_cuts look_ahead_price min_hm3 max_hm3 min_spill_m3s min_release_m3s running "
-            "generator_capacity_mw"
+            "generator_capacity_mw reserves"
         ),
         "WaterValueCurve": "hm3 eur_per_mwh",
         "WaterCut": "future_eur eur_per_hm3 at_hm3",

@@ -21,7 +21,8 @@ def add_reserve_room(program: Program, system: System, scenario: Scenario, outpu
     upward = program.at_most("upward_headroom", capacity.shape, capacity, (1, output))
     reserves = {}
     for product in system.products:
-        held = program.variables(product.family("plant_reserve"), capacity.shape, 0, product.share_of_range * capacity)
+        most = np.minimum(product.share_of_range * capacity, product.plant_limit)
+        held = program.variables(product.family("plant_reserve"), capacity.shape, 0, most)
         program.add(downward, held, -product.is_downward)
         program.add(upward, held, product.is_upward)
         reserves[product.name] = held
@@ -35,4 +36,6 @@ def check_reserve_room(system: System, scenario: Scenario, schedule: Schedule, f
         least, most = np.zeros_like(least), scenario.plant_capacity
     found.within(schedule.output, least + downward, most - upward, "the reserve cannot be delivered", "plant")
     for product in system.products:
-        found.within(schedule.reserves[product.name], 0, np.inf, f"the {product.label} held is negative", "plant")
+        held = schedule.reserves[product.name]
+        found.within(held, 0, np.inf, f"the {product.label} held is negative", "plant")
+        found.within(held, -np.inf, product.plant_limit, f"it holds more {product.label} than it can", "plant")

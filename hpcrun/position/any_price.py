@@ -6,6 +6,7 @@ sales, unless a ramp or a limit on spill is in the way.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import Bids, within_limits
 from hpcrun.plant.model import Plant, add_plant
+from hpcrun.position.commitments import allowed_surplus, breach_price, imbalance_penalty
 from hpcrun.position.offers import Offers, fixed_offers
 from hpcrun.problem.products import DAY_AHEAD
 from hpcrun.problem.system import Scenario, System
@@ -25,7 +27,7 @@ class Delivery:
     """The plants without any market. Columns and rows are by bidder and period."""
 
     plant: Plant
-    rows: Mapping[str, np.ndarray]  # by market: what the plants give, less the terms that the caller adds, is 0
+    rows: Mapping[str, np.ndarray]  # by market: what the plants give, less the terms that the caller adds, is committed
     sell: np.ndarray  # intraday
     buy: np.ndarray
 
@@ -45,7 +47,7 @@ def add_delivery(
     shape = system.most_capacity.shape
     rows = {}
     for market, given in {DAY_AHEAD: plant.schedule.output, **plant.schedule.reserves}.items():
-        rows[market] = program.equal("delivery", shape, 0)
+        rows[market] = program.equal("delivery", shape, system.committed[market])
         program.add(rows[market][system.plant_bidder], given)
     sell, buy = program.variables("intraday", (2, *shape), 0, system.intraday_limit[:, None])
     program.add(rows[DAY_AHEAD], sell, -1)
@@ -54,13 +56,32 @@ def add_delivery(
 
 
 def add_full_sale(program: Program, system: System, offers: Offers) -> Delivery | None:
-    """what the plants give on a day when every offer is taken = all that is offered; if the problem asks for that"""
+    """what the plants give on a day when every offer is taken = committed + offered; if the problem asks for that"""
     if system.any_price_scenario is None:
         return None
     delivery = add_delivery(program, system, system.any_price_scenario)
     for market, steps in offers.steps.items():
         program.add_sum(delivery.rows[market], steps, -1)
+    if system.has_commitments:
+        for market, short in _unavoidable_shortfall(system, system.any_price_scenario).items():
+            program.row_lower[delivery.rows[market]] -= np.where(short > TIE, short + TIE, 0)
+        program.row_upper[delivery.rows[DAY_AHEAD]] += allowed_surplus(system)
     return delivery
+
+
+@lru_cache(maxsize=4)
+def _unavoidable_shortfall(system: System, scenario: Scenario) -> dict[str, np.ndarray]:
+    """MW of the commitments, by market, that cannot be delivered whatever else is offered."""
+    program = Program()
+    delivery = add_delivery(program, system, scenario)
+    program.row_upper[delivery.rows[DAY_AHEAD]] = np.inf
+    short = {}
+    for market, rows in delivery.rows.items():
+        penalty = imbalance_penalty(system) if market == DAY_AHEAD else breach_price(system)
+        short[market] = program.variables("shortfall", rows.shape, 0, system.committed[market], gain=-penalty)
+        program.add(rows, short[market])
+    values = Solver().solve(program).values
+    return {} if values is None else {market: values[columns] for market, columns in short.items()}
 
 
 def within_reach(system: System, bids: Bids, solver: Solver) -> Bids:

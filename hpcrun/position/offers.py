@@ -52,6 +52,7 @@ def free_offers(program: Program, system: System, totals_only: bool = False) -> 
 
     def steps(name: str, rules: Rules, most: np.ndarray) -> np.ndarray:
         count = min(rules.segments, 1) if totals_only else rules.segments
+        most = most * (not rules.is_closed)
         return offer_variables(program, name, rules, np.zeros(1), np.tile(most, (count, 1, 1)))
 
     capacity = system.most_capacity

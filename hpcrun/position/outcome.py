@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import Bids
 from hpcrun.market.outcome import MarketOutcome
 from hpcrun.plant.model import costs_by_period
 from hpcrun.plant.schedule import Schedule
+from hpcrun.position.commitments import breach_price, imbalance_penalty
 from hpcrun.problem.products import DAY_AHEAD
 from hpcrun.problem.system import Scenario, System
 
@@ -34,6 +36,12 @@ class Solution:
     bids: Bids
     outcomes: tuple[Outcome, ...]
     profit: float
+    penalty: float = 0.0  # EUR, for falling short of the commitments
+
+    @property
+    def objective(self) -> float:
+        """What the methods maximise."""
+        return self.profit - self.penalty
 
     @property
     def keeps_limits(self) -> bool:
@@ -42,7 +50,8 @@ class Solution:
 
 def own_output(system: System, outcome: Outcome) -> np.ndarray:
     """What each bidder delivers."""
-    return outcome.da_dispatch[system.own] + outcome.sell - outcome.buy - outcome.undeliverable
+    sold = system.committed[DAY_AHEAD] + outcome.da_dispatch[system.own]
+    return sold + outcome.sell - outcome.buy - outcome.undeliverable
 
 
 def own_release(system: System, outcome: Outcome) -> np.ndarray:
@@ -64,18 +73,20 @@ def own_prices(system: System, outcome: MarketOutcome) -> dict[str, np.ndarray]:
 
 def unbacked_reserve(system: System, outcome: Outcome, product: str) -> np.ndarray:
     """MW by bidder and period that are sold, but that no plant holds."""
-    missing = outcome.reserves[product].dispatch[system.own] - system.by_bidder(outcome.schedule.reserves[product])
-    return missing * (not outcome.keeps_limits)
+    committed = system.committed[product]
+    sold = committed + outcome.reserves[product].dispatch[system.own]
+    missing = sold - system.by_bidder(outcome.schedule.reserves[product])
+    return np.where(missing > TIE, missing, 0).clip(max=committed) if outcome.keeps_limits else missing
 
 
 def profit_by_period(system: System, scenario: Scenario, outcome: Outcome) -> dict[str, np.ndarray]:
-    """EUR by part of the profit: each market, and each cost. What is sold but not delivered costs its market's cap."""
+    """EUR by part of the profit: each market, and each cost. Reserve that is not held costs its market's cap."""
     prices = own_prices(system, outcome)
     hourly = {market: prices[market] * sold for market, sold in own_sales(system, outcome).items()}
     for product in system.products:
         hourly[product.name] -= product.rules.cap * unbacked_reserve(system, outcome, product.name)
-    traded = scenario.sell_price * outcome.sell - scenario.buy_price * outcome.buy
-    hourly["intraday"] = traded - system.day_ahead.cap * outcome.undeliverable
+    hourly["intraday"] = scenario.sell_price * outcome.sell - scenario.buy_price * outcome.buy
+    hourly["imbalance"] = scenario.surplus_price * outcome.unsold - scenario.deficit_price * outcome.undeliverable
     income = {part: system.hours * values.sum(0) for part, values in hourly.items()}
     return income | {part: -cost for part, cost in costs_by_period(system, scenario, outcome.schedule).items()}
 
@@ -88,6 +99,20 @@ def profit(system: System, scenario: Scenario, outcome: Outcome) -> float:
     return sum(profit_parts(system, scenario, outcome).values())
 
 
+def penalty(system: System, outcome: Outcome) -> float:
+    """EUR that the programs charge for a shortfall on the commitments, beyond its price in the profit."""
+    if not system.has_commitments:
+        return 0.0
+    imbalance = (outcome.undeliverable + outcome.unsold).sum()
+    not_held = sum(unbacked_reserve(system, outcome, product.name).sum() for product in system.products)
+    return float(system.hours * (imbalance_penalty(system) * imbalance + breach_price(system) * not_held))
+
+
+def objective(system: System, scenario: Scenario, outcome: Outcome) -> float:
+    return profit(system, scenario, outcome) - penalty(system, outcome)
+
+
 def solution(system: System, bids: Bids, outcomes: Sequence[Outcome]) -> Solution:
     profits = [profit(system, *pair) for pair in zip(system.scenarios, outcomes, strict=True)]
-    return Solution(bids, tuple(outcomes), float(system.probability @ profits))
+    penalties = [penalty(system, outcome) for outcome in outcomes]
+    return Solution(bids, tuple(outcomes), float(system.probability @ profits), float(system.probability @ penalties))

@@ -9,8 +9,8 @@ import numpy as np
 from hpcrun.problem import schema
 from hpcrun.problem.generators import generators_of
 from hpcrun.problem.keys import keys_in_use
-from hpcrun.problem.products import FCR_N, Product, ReserveMarket, Rules
-from hpcrun.problem.schema import Market, OfferStep, Problem, Series, Unit
+from hpcrun.problem.products import DAY_AHEAD, FCR_N, Product, ReserveMarket, Rules
+from hpcrun.problem.schema import BID_LIMITS, FcrMarket, Market, OfferStep, Problem, Series, Unit
 from hpcrun.problem.stations import outlet_yields
 from hpcrun.problem.system import Role, Scenario, System
 from hpcrun.problem.water_arrays import WaterBuilder
@@ -45,43 +45,63 @@ def _sellers(problem: Problem) -> list[_Seller]:
     for bus in problem.buses:
         steps = max(len(scenario.da_offers.get(bus, ())) for scenario in scenarios)
         sellers += [_Seller(f"offer {step + 1} at {bus}", Role.ENERGY_OFFER, bus, step=step) for step in range(steps)]
-    steps = max(len(scenario.fcr_offers) for scenario in scenarios) if problem.markets.fcr else 0
+    # The products share these sellers, each with prices and volumes of its own.
+    auctions = [problem.reserve_auction(one, product) for one in scenarios for product in problem.markets.products]
+    steps = max((len(auction.offers) for auction in auctions), default=0)
     any_bus = next(iter(problem.buses))
+    kind = "reserve" if problem.markets.reserves else "FCR-N"
     return sellers + [
-        _Seller(f"FCR-N offer {step + 1}", Role.RESERVE_OFFER, any_bus, step=step) for step in range(steps)
+        _Seller(f"{kind} offer {step + 1}", Role.RESERVE_OFFER, any_bus, step=step) for step in range(steps)
     ]
 
 
-def _rules(problem: Problem, market: Market, prefix: str, block_hours: float | None = None) -> Rules:
+def _rules(problem: Problem, name: str, market: Market) -> Rules:
     """Units that share a curve, and periods that share an offer, keep the tightest of their limits on its prices."""
-    floor = market.price_floor
-    cap = market.price_cap
-    block = np.arange(problem.periods) // (round(block_hours / problem.period_hours) if block_hours else 1)
-    rules = Rules(floor, cap, market.bid_segments, np.zeros(0), np.zeros(0), block)
+    block_hours = getattr(market, "period_hours", None) or problem.period_hours
+    rules = Rules(
+        floor=market.price_floor,
+        cap=market.price_cap,
+        segments=market.bid_segments,
+        min_bid=np.zeros(0),
+        max_bid=np.zeros(0),
+        block=np.arange(problem.periods) // round(block_hours / problem.period_hours),
+        is_closed=name in problem.closed,
+        price_tick=getattr(market, "price_tick", None),
+        volume_lot=getattr(market, "volume_lot", None),
+    )
 
-    def limits(side: str, default: float, tightest: np.ufunc) -> np.ndarray:
+    def limits(side: int, default: float, tightest: np.ufunc) -> np.ndarray:
         def of_bidder(plants: list[str]) -> np.ndarray:
-            given = [getattr(problem.units[name], f"{side}_{prefix}_bid_price") for name in plants]
+            keys = BID_LIMITS.get(name)
+            given = [getattr(problem.units[plant], keys[side]) for plant in plants] if keys else []
             return tightest.reduce(_table(problem.periods, [default, *(one for one in given if one is not None)]))
 
         return rules.over_blocks(tightest, np.array([of_bidder(plants) for plants in problem.bidders.values()]))
 
-    return replace(rules, min_bid=limits("min", floor, np.maximum), max_bid=limits("max", cap, np.minimum))
+    return replace(rules, min_bid=limits(0, rules.floor, np.maximum), max_bid=limits(1, rules.cap, np.minimum))
 
 
-def _products(problem: Problem) -> tuple[Product, ...]:
-    if (fcr := problem.markets.fcr) is None:
-        return ()
-    min_offer = [max(problem.units[name].min_fcr_offer_mw for name in plants) for plants in problem.bidders.values()]
-    product = Product(
-        name=FCR_N,
-        rules=_rules(problem, fcr, "fcr", fcr.period_hours),
-        is_upward=True,
-        is_downward=True,
-        min_offer=np.array(min_offer, float),
-        follows_day_ahead=True,
+def _product(problem: Problem, name: str, market: FcrMarket) -> Product:
+    direction = getattr(market, "direction", "both")
+    min_offer = [max(problem.units[unit].min_fcr_offer_mw for unit in plants) for plants in problem.bidders.values()]
+    plants = [unit for unit in problem.units.values() if unit.strategic]
+    return Product(
+        name=name,
+        rules=_rules(problem, name, market),
+        is_upward=direction != "down",
+        is_downward=direction != "up",
+        min_offer=np.array(min_offer, float) * (name == FCR_N),
+        follows_day_ahead=market is problem.markets.fcr,
+        at_rest=getattr(market, "at_rest", False),
+        plant_limit=np.array([[plant.max_reserve_mw.get(name, np.inf)] for plant in plants]),
     )
-    return (product,)
+
+
+def _committed(problem: Problem) -> dict[str, np.ndarray]:
+    return {
+        market: _table(problem.periods, (problem.committed.get(market, {}).get(name, 0.0) for name in problem.bidders))
+        for market in (DAY_AHEAD, *problem.markets.products)
+    }
 
 
 def _intraday_limits(plants: list[Unit]) -> tuple[float, float, float]:
@@ -114,15 +134,18 @@ class _ScenarioBuilder:
         capacity = {unit: self.table([given.capacity_mw.get(unit, units[unit].capacity_mw)])[0] for unit in units}
         droop_minimum = {unit: self._droop_minimum(units[unit], capacity[unit]) for unit in units}
         supply = self._supply(given, capacity, droop_minimum)
+        imbalance = given.imbalance_price
         return Scenario(
             name=name,
             probability=1 / len(problem.scenarios) if given.probability is None else given.probability,
-            reserves=self._reserves(given, supply),
+            reserves={one.name: self._reserves(one, given, supply) for one in self.system.products},
             plant_capacity=self.table(capacity[plant] for plant in plants),
             plant_cost=self.table(given.cost.get(plant, units[plant].cost) for plant in plants),
             plant_droop_minimum=self.table(droop_minimum[plant] for plant in plants),
             sell_price=self.table([given.intraday_sell_price])[0],
             buy_price=self.table([given.intraday_buy_price])[0],
+            deficit_price=self.table([self.system.day_ahead.cap if imbalance is None else imbalance])[0],
+            surplus_price=self.table([0.0 if imbalance is None else imbalance])[0],
             **self._network(given),
             **supply,
             **self.water.fields(given, capacity, droop_minimum),
@@ -166,27 +189,26 @@ class _ScenarioBuilder:
                 supply["cost"][index], supply["capacity"][index] = step.price, step.volume_mw
         return supply
 
-    def _reserves(self, given: schema.Scenario, supply: dict[str, np.ndarray]) -> dict[str, ReserveMarket]:
-        markets = {}
-        for product in self.system.products:
-            # Those that do not take part ask more than the cap.
-            cost = np.full_like(supply["cost"], product.rules.cap + 1)
-            standing = np.zeros_like(cost)
-            for index, seller in enumerate(self.sellers):
-                for unit in seller.units:
-                    cost[index] = given.fcr_cost.get(unit, given.future_price)
-                if seller.role == Role.RESERVE_OFFER:
-                    step = self._step(given.fcr_offers, seller.step, product.rules)
-                    cost[index] = step.price
-                    standing[index] = step.volume_mw
-            markets[product.name] = ReserveMarket(
-                demand=self.table([given.fcr_demand_mw])[0],
-                cost=cost,
-                standing=standing,
-                unit_capacity=supply["capacity"],
-                minimum=supply["droop_minimum"],
-            )
-        return markets
+    def _reserves(self, product: Product, given: schema.Scenario, supply: dict[str, np.ndarray]) -> ReserveMarket:
+        """Rivals' units take part only in the paper's FCR-N."""
+        auction = self.problem.reserve_auction(given, product.name)
+        # Those that do not take part ask more than the cap.
+        cost = np.full_like(supply["cost"], product.rules.cap + 1)
+        standing = np.zeros_like(cost)
+        for index, seller in enumerate(self.sellers):
+            for unit in seller.units if product.follows_day_ahead else ():
+                cost[index] = given.fcr_cost.get(unit, given.future_price)
+            if seller.role == Role.RESERVE_OFFER:
+                step = self._step(auction.offers, seller.step, product.rules)
+                cost[index] = step.price
+                standing[index] = step.volume_mw
+        return ReserveMarket(
+            demand=self.table([auction.demand_mw])[0],
+            cost=cost,
+            standing=standing,
+            unit_capacity=supply["capacity"] * product.follows_day_ahead,
+            minimum=supply["droop_minimum"] * product.follows_day_ahead,
+        )
 
     @staticmethod
     def _step(steps: tuple[OfferStep, ...], index: int, rules: Rules) -> OfferStep:
@@ -207,8 +229,9 @@ def to_arrays(problem: Problem) -> System:
     system = System(
         periods=problem.periods,
         hours=problem.period_hours,
-        day_ahead=_rules(problem, problem.markets.day_ahead, "da"),
-        products=_products(problem),
+        day_ahead=_rules(problem, DAY_AHEAD, problem.markets.day_ahead),
+        products=tuple(_product(problem, name, market) for name, market in problem.markets.products.items()),
+        committed=_committed(problem),
         bus_count=len(bus_number),
         line_from=np.array([bus_number[line.from_bus] for line in problem.lines.values()], int),
         line_to=np.array([bus_number[line.to_bus] for line in problem.lines.values()], int),

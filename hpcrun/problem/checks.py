@@ -12,14 +12,14 @@ import numpy as np
 
 from hpcrun.config.faults import Fault, KeyPath, unknown
 from hpcrun.config.validation import REFUSED
-from hpcrun.problem.schema import MAX_PERIODS, Market, Problem, Unit
+from hpcrun.problem.products import DAY_AHEAD, FCR_N
+from hpcrun.problem.schema import BID_LIMITS, MAX_PERIODS, FcrMarket, Market, Problem, Unit
 
 _STATION_KEYS = (
     *("reservoir", "downstream", "delay_h", "spill_to", "spill_delay_h", "future_mw_per_m3s"),
     *("min_spill_m3s", "max_spill_m3s", "min_release_m3s", "max_ramp_m3s_per_h"),
 )
-_BID_LIMITS = {"day_ahead": ("min_da_bid_price", "max_da_bid_price"), "fcr": ("min_fcr_bid_price", "max_fcr_bid_price")}
-_BID_LIMIT_KEYS = (*_BID_LIMITS["day_ahead"], *_BID_LIMITS["fcr"])
+_BID_LIMIT_KEYS = (*BID_LIMITS[DAY_AHEAD], *BID_LIMITS[FCR_N])
 _BINDING_AT_ZERO = ("max_ramp_m3s_per_h", *_BID_LIMIT_KEYS)
 _STRATEGIC_KEYS = (
     "intraday_limit_mw",
@@ -64,7 +64,7 @@ def _shared_bid_limits(problem: Problem) -> Faults:
     """Units that share a curve must leave it some price."""
     for names in problem.bidders.values():
         for first, second in permutations(names, 2):
-            for low_key, high_key in _BID_LIMITS.values():
+            for low_key, high_key in BID_LIMITS.values():
                 low = getattr(problem.units[first], low_key)
                 high = getattr(problem.units[second], high_key)
                 if low is not None and high is not None:
@@ -100,24 +100,29 @@ def not_below(path: KeyPath, value: Any, limit: Any, limit_name: str) -> Faults:
         yield Fault(path, f"{found[1]:.10g} is below {limit_name} ({found[0]:.10g}){found[2]}")
 
 
-def _each_market(problem: Problem) -> Iterator[tuple[str, Market]]:
-    yield "day_ahead", problem.markets.day_ahead
-    if problem.markets.fcr is not None:
-        yield "fcr", problem.markets.fcr
+def each_market(problem: Problem) -> Iterator[tuple[str, KeyPath, Market]]:
+    """Its name, its place in the file, and its rules."""
+    markets = problem.markets
+    yield DAY_AHEAD, ("markets", "day_ahead"), markets.day_ahead
+    if markets.fcr is not None:
+        yield FCR_N, ("markets", "fcr"), markets.fcr
+    for name, product in markets.reserves.items():
+        yield name, ("markets", "reserves", name), product
 
 
 def _markets(problem: Problem) -> Faults:
-    for name, market in _each_market(problem):
+    for _, path, market in each_market(problem):
         if market.price_floor >= market.price_cap:
-            cause = f"{market.price_floor:g} must be below price_cap ({market.price_cap:g})"
-            yield Fault(("markets", name, "price_floor"), cause)
-    if problem.markets.fcr is not None:
-        path = ("markets", "fcr", "frequency_deviation_hz")
-        yield from series_length(problem, path, problem.markets.fcr.frequency_deviation_hz)
-        spanned = (problem.markets.fcr.period_hours or problem.period_hours) / problem.period_hours
+            yield Fault(
+                (*path, "price_floor"), f"{market.price_floor:g} must be below price_cap ({market.price_cap:g})"
+            )
+        if not isinstance(market, FcrMarket):
+            continue
+        yield from series_length(problem, (*path, "frequency_deviation_hz"), market.frequency_deviation_hz)
+        spanned = (market.period_hours or problem.period_hours) / problem.period_hours
         if spanned < 0.5 or spanned > MAX_PERIODS or abs(spanned - np.round(spanned)) > 1e-3:
             cause = f"must be a whole number of the problem's periods of {problem.period_hours:g} h"
-            yield Fault(("markets", "fcr", "period_hours"), cause)
+            yield Fault((*path, "period_hours"), cause)
 
 
 def bus_exists(problem: Problem, path: KeyPath, bus: str) -> Faults:
@@ -138,12 +143,15 @@ def _network(problem: Problem) -> Faults:
 def _strategic_unit(problem: Problem, path: KeyPath, unit: Unit) -> Faults:
     for key in _BID_LIMIT_KEYS:
         yield from series_length(problem, (*path, key), getattr(unit, key))
-    for name, market in _each_market(problem):
-        low_key, high_key = _BID_LIMITS[name]
+    for name, market_path, market in each_market(problem):
+        if name not in BID_LIMITS:
+            continue
+        low_key, high_key = BID_LIMITS[name]
+        place = ".".join(map(str, market_path))
         limits = {key: getattr(unit, key) for key in (low_key, high_key) if getattr(unit, key) is not None}
         for key, limit in limits.items():
-            yield from not_below((*path, key), limit, market.price_floor, f"markets.{name}.price_floor")
-            yield from not_above((*path, key), limit, market.price_cap, f"markets.{name}.price_cap")
+            yield from not_below((*path, key), limit, market.price_floor, f"{place}.price_floor")
+            yield from not_above((*path, key), limit, market.price_cap, f"{place}.price_cap")
         if len(limits) == 2:
             yield from not_above((*path, low_key), limits[low_key], limits[high_key], high_key)
 

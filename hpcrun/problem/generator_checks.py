@@ -7,7 +7,7 @@ import numpy as np
 from hpcrun.config.faults import Fault, KeyPath, unknown
 from hpcrun.problem.checks import Faults, not_above, series_length
 from hpcrun.problem.generator_schema import Generator, LevelTable
-from hpcrun.problem.products import FCR_N
+from hpcrun.problem.reserve_checks import limit_faults
 from hpcrun.problem.schema import Problem, Reservoir, Unit
 
 _NEEDS_EFFICIENCY = ("min_mw", "max_mw", "generator_efficiency")
@@ -119,8 +119,4 @@ def _efficiency(path: KeyPath, generator: Generator) -> Faults:
 def _links(problem: Problem, path: KeyPath, unit: Unit, generator: Generator) -> Faults:
     if isinstance(generator.penstock, str) and unit.penstock_loss and generator.penstock not in unit.penstock_loss:
         yield Fault((*path, "penstock"), unknown("penstock", generator.penstock, unit.penstock_loss))
-    # A case keeps its limits on FCR-N when that market is left out.
-    products = list(dict.fromkeys([FCR_N, *getattr(problem.markets, "reserves", ())]))
-    for product in generator.max_reserve_mw:
-        if product not in products:
-            yield Fault((*path, "max_reserve_mw", product), unknown("product", product, products))
+    yield from limit_faults(problem, (*path, "max_reserve_mw"), generator.max_reserve_mw)

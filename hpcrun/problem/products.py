@@ -7,11 +7,21 @@ import numpy as np
 
 DAY_AHEAD = "day_ahead"
 FCR_N = "fcr_n"
+_LABELS = {
+    DAY_AHEAD: "day-ahead",
+    FCR_N: "FCR-N",
+    "fcr_d_up": "FCR-D up",
+    "fcr_d_down": "FCR-D down",
+    "afrr_up": "aFRR up",
+    "afrr_down": "aFRR down",
+    "mfrr_up": "mFRR up",
+    "mfrr_down": "mFRR down",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    """What may be offered in one market. A market that takes no bids has no segments."""
+    """What may be offered in one market."""
 
     floor: float
     cap: float
@@ -19,6 +29,10 @@ class Rules:
     min_bid: np.ndarray  # bidder, period
     max_bid: np.ndarray  # bidder, period
     block: np.ndarray  # period: the number of its block, within which offers do not change
+    is_closed: bool = False
+    # None where the exporter's own apply.
+    price_tick: float | None = None
+    volume_lot: float | None = None
 
     @cached_property
     def block_starts(self) -> np.ndarray:
@@ -42,6 +56,7 @@ class Product:
     # and a bidder sells no more than its day-ahead sale.
     follows_day_ahead: bool
     at_rest: bool = False  # whether a stopped generator may hold it
+    plant_limit: np.ndarray | float = np.inf  # plant, 1: the most that each can hold
 
     @property
     def label(self) -> str:
@@ -74,4 +89,4 @@ class ReserveMarket:
 
 def market_label(name: str) -> str:
     """As messages spell a market."""
-    return {DAY_AHEAD: "day-ahead", FCR_N: "FCR-N"}.get(name, name)
+    return _LABELS.get(name, name)

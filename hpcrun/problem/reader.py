@@ -12,6 +12,7 @@ from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.errors import InputError
 from hpcrun.problem.checks import system_faults
 from hpcrun.problem.generator_checks import generator_faults
+from hpcrun.problem.reserve_checks import reserve_faults
 from hpcrun.problem.scenario_checks import scenario_faults
 from hpcrun.problem.schema import FORMAT_VERSION, Problem
 
@@ -40,7 +41,9 @@ def examine_problem(data: Any, origin: Origin, with_scenarios: bool = True) -> t
     for key in ("buses", "units", "scenarios") if with_scenarios else ("buses", "units"):
         if key in data and key not in faulty and not getattr(problem, key):
             faults.append(Fault((key,), "needs at least one entry"))
-    return problem, [*faults, *system_faults(problem), *generator_faults(problem), *scenario_faults(problem)]
+    for check in (system_faults, generator_faults, scenario_faults, reserve_faults):
+        faults += check(problem)
+    return problem, faults
 
 
 def _with_producer(problem: Problem) -> Problem:

@@ -37,7 +37,11 @@ def scenario_faults(problem: Problem) -> Faults:
 
 def _offer_steps(problem: Problem) -> int:
     def count(scenario: Scenario) -> int:
-        curves = (*scenario.da_offers.values(), scenario.fcr_offers)
+        curves = (
+            *scenario.da_offers.values(),
+            scenario.fcr_offers,
+            *(one.offers for one in scenario.reserves.values()),
+        )
         return sum(len(steps) for steps in curves if isinstance(steps, tuple))
 
     return max(map(count, problem.scenarios.values()), default=0)
@@ -151,19 +155,19 @@ def _costs(problem: Problem, path: KeyPath, scenario: Scenario) -> Faults:
             yield from not_below(place, cost, floor, "markets.day_ahead.price_floor")
 
 
-def _offers(problem: Problem, path: KeyPath, scenario: Scenario) -> Faults:
-    def curve(place: KeyPath, steps: tuple[OfferStep, ...], market: Market, market_name: str) -> Faults:
-        for index, step in enumerate(steps if isinstance(steps, tuple) else ()):
-            yield from series_length(problem, (*place, index, "price"), step.price)
-            yield from series_length(problem, (*place, index, "volume_mw"), step.volume_mw)
-            floor_name = f"markets.{market_name}.price_floor"
-            yield from not_below((*place, index, "price"), step.price, market.price_floor, floor_name)
+def offer_faults(problem: Problem, path: KeyPath, steps: tuple[OfferStep, ...], market: Market, key: str) -> Faults:
+    for index, step in enumerate(steps if isinstance(steps, tuple) else ()):
+        yield from series_length(problem, (*path, index, "price"), step.price)
+        yield from series_length(problem, (*path, index, "volume_mw"), step.volume_mw)
+        yield from not_below((*path, index, "price"), step.price, market.price_floor, f"markets.{key}.price_floor")
 
+
+def _offers(problem: Problem, path: KeyPath, scenario: Scenario) -> Faults:
     for bus, steps in scenario.da_offers.items():
         yield from bus_exists(problem, (*path, "da_offers", bus), bus)
-        yield from curve((*path, "da_offers", bus), steps, problem.markets.day_ahead, "day_ahead")
+        yield from offer_faults(problem, (*path, "da_offers", bus), steps, problem.markets.day_ahead, "day_ahead")
     if problem.markets.fcr is not None:
-        yield from curve((*path, "fcr_offers"), scenario.fcr_offers, problem.markets.fcr, "fcr")
+        yield from offer_faults(problem, (*path, "fcr_offers"), scenario.fcr_offers, problem.markets.fcr, "fcr")
 
 
 def _fcr_costs(problem: Problem, path: KeyPath, scenario: Scenario) -> Faults:

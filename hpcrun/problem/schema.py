@@ -24,7 +24,8 @@ from hpcrun.config.fields import (
     to_number,
 )
 from hpcrun.problem.generator_schema import Generator, LevelTable
-from hpcrun.problem.traits import FUTURE_PRICE, GREATEST_OUTPUT, ZERO, Trait, usual
+from hpcrun.problem.products import DAY_AHEAD, FCR_N
+from hpcrun.problem.traits import FUTURE_PRICE, GREATEST_OUTPUT, PRICE_CAP, ZERO, Trait, usual
 
 FORMAT_VERSION = 3
 MAX_PERIODS = 10_000
@@ -32,6 +33,8 @@ MAX_BID_SEGMENTS = 200
 MAX_LOOK_AHEAD_HOURS = 336
 # Of a reservoir's size: a measured level this far outside its limits is taken to be at the limit.
 LEVEL_TOLERANCE = 0.02
+# By market, a unit's keys for its lowest and its highest bid price.
+BID_LIMITS = {DAY_AHEAD: ("min_da_bid_price", "max_da_bid_price"), FCR_N: ("min_fcr_bid_price", "max_fcr_bid_price")}
 
 # `spill_to: null` sends the spill out of the river, so its default needs a value of its own.
 AS_DISCHARGE = ""
@@ -49,9 +52,24 @@ class FcrMarket(Market):
     period_hours: Positive | None = None  # of an offer, where it spans several of the problem's periods
 
 
+class ReserveProduct(FcrMarket):
+    direction: Literal["up", "down", "both"]
+    at_rest: bool = False  # whether a stopped generator may hold it
+    # Where they are not the day-ahead market's.
+    price_tick: Positive | None = None
+    volume_lot: Positive | None = None
+
+
 class Markets(Frozen):
     day_ahead: Market
     fcr: FcrMarket | None = None
+    reserves: ByName[ReserveProduct] = Field(default_factory=dict)
+
+    @property
+    def products(self) -> dict[str, FcrMarket]:
+        """All reserves by name, wherever they stand."""
+        papers = {} if self.fcr is None else {FCR_N: self.fcr}
+        return {**papers, **self.reserves}
 
 
 class Bus(Frozen):
@@ -109,6 +127,7 @@ class Unit(Frozen):
     max_spill_m3s: Amount | None = None
     droop: Positive | None = None
     min_fcr_offer_mw: Amount = 0.0
+    max_reserve_mw: ByName[Amount] = Field(default_factory=dict)  # by product
     min_da_bid_price: Series | None = None
     max_da_bid_price: Series | None = None
     min_fcr_bid_price: Series | None = None
@@ -131,6 +150,11 @@ class Unit(Frozen):
 class OfferStep(Frozen):
     price: Series
     volume_mw: AmountSeries
+
+
+class ReserveAuction(Frozen):
+    demand_mw: AmountSeries
+    offers: tuple[OfferStep, ...] = ()
 
 
 class WaterValueCurve(Frozen):
@@ -192,6 +216,8 @@ class Scenario(Frozen):
     line_reverse_capacity_mw: Annotated[ByName[AmountSeries], usual("lines.reverse_mw")] = Field(default_factory=dict)
     da_offers: ByBus[tuple[OfferStep, ...]] = Field(default_factory=dict)
     fcr_offers: tuple[OfferStep, ...] = ()
+    reserves: Annotated[ByName[ReserveAuction], Trait.DRAWN] = Field(default_factory=dict)
+    imbalance_price: Annotated[Series | None, Trait.DRAWN, PRICE_CAP] = None
     water_value: Annotated[ByName[WaterValue], FUTURE_PRICE] = Field(default_factory=dict)
     water_cuts: Annotated[tuple[WaterCut, ...], Trait.NO_MEAN] = ()
     look_ahead_price: Annotated[Series | None, Trait.DRAWN, Trait.AFTER_THE_DAY, FUTURE_PRICE] = None
@@ -218,6 +244,9 @@ class Problem(Frozen):
     # The owner whose units are the strategic ones. The reader sets each unit's `strategic` from it.
     producer: Name | None = None
     markets: Markets
+    # MW that are sold already, by market and bidder; and the markets that take no more bids.
+    committed: ByName[ByBus[AmountSeries]] = Field(default_factory=dict)
+    closed: tuple[Name, ...] = ()
     buses: ByBus[Bus]
     lines: ByName[Line] = Field(default_factory=dict)
     units: ByName[Unit]
@@ -230,6 +259,12 @@ class Problem(Frozen):
     @property
     def look_ahead_periods(self) -> int:
         return math.ceil(self.look_ahead_hours / self.period_hours - 1e-9)
+
+    def reserve_auction(self, scenario: Scenario, product: str) -> ReserveAuction:
+        """A product that the scenario leaves out has no demand in it."""
+        if product in self.markets.reserves:
+            return scenario.reserves.get(product) or ReserveAuction(demand_mw=0.0)
+        return ReserveAuction.model_construct(demand_mw=scenario.fcr_demand_mw, offers=scenario.fcr_offers)
 
     @property
     def stations(self) -> list[str]:

@@ -69,6 +69,9 @@ class Scenario:
     running: np.ndarray  # generator: whether it is on before the first period
     sell_price: np.ndarray  # period
     buy_price: np.ndarray  # period
+    # What power costs that is sold but not delivered, and what power earns that is delivered but not sold.
+    deficit_price: np.ndarray  # period
+    surplus_price: np.ndarray  # period
     outlet_min: np.ndarray  # station, outlet, period
     outlet_max: np.ndarray  # station, outlet, period
     min_release: np.ndarray  # station, period
@@ -120,6 +123,7 @@ class System:
     hours: float
     day_ahead: Rules
     products: tuple[Product, ...]
+    committed: Mapping[str, np.ndarray]  # by market: bidder, period; MW that are sold already
     bus_count: int
     line_from: np.ndarray
     line_to: np.ndarray
@@ -152,6 +156,21 @@ class System:
     def markets(self) -> dict[str, Rules]:
         """The day-ahead market, and then each product's."""
         return {DAY_AHEAD: self.day_ahead} | {product.name: product.rules for product in self.products}
+
+    @cached_property
+    def has_commitments(self) -> bool:
+        """A closed day-ahead market binds the output even where nothing was sold."""
+        return self.day_ahead.is_closed or any(volume.any() for volume in self.committed.values())
+
+    def with_commitments(self, volumes: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """MW by market, bidder and period, and what is sold already."""
+        return {market: volume + self.committed[market] for market, volume in volumes.items()}
+
+    def reserve_limit(self, product: Product, day_ahead_sale: np.ndarray) -> np.ndarray:
+        """The most of a product that these sales allow, by bidder and period."""
+        if product.follows_day_ahead:
+            return day_ahead_sale + self.committed[DAY_AHEAD]
+        return np.full(day_ahead_sale.shape, np.inf)
 
     def both_ways(self, reserves: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Adds up MW by product: those of the upward products, and those of the downward ones."""

@@ -26,6 +26,7 @@ class Usual:
 
 ZERO = Usual(lambda problem, scenario, name: 0.0)
 FUTURE_PRICE = Usual(lambda problem, scenario, name: scenario.future_price)
+PRICE_CAP = Usual(lambda problem, scenario, name: problem.markets.day_ahead.price_cap)
 
 
 def _greatest_output(problem: Any, scenario: Any, name: str) -> float:

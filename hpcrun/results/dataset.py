@@ -10,14 +10,14 @@ from hpcrun import __version__
 from hpcrun.market.bids import Bids, Curve, empty_curve
 from hpcrun.position.outcome import Outcome, Solution, profit_parts, solution
 from hpcrun.problem.arrays import to_arrays
-from hpcrun.problem.products import FCR_N, Rules
+from hpcrun.problem.products import DAY_AHEAD, FCR_N, Rules
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.stations import counted_yields
 from hpcrun.problem.system import System
 from hpcrun.results.files import stored_problem
 from hpcrun.results.migration import migrated
 from hpcrun.results.outcomes import OutcomeLayout, by_product
-from hpcrun.results.schema import CLEARING, COMPETITIVE, FCR_VIEWS, FORMAT, FORMAT_VERSION, SHORTFALLS, VARIABLES
+from hpcrun.results.schema import CLEARING, COMPETITIVE, FCR_VIEWS, FORMAT, FORMAT_VERSION, VARIABLES
 
 
 def _segment_count(problem: Problem, system: System) -> int:
@@ -91,12 +91,20 @@ def input_values(problem: Problem, system: System) -> dict[str, np.ndarray]:
         yields = np.array([counted_yields(problem, True, one.initial_hm3) for one in problem.scenarios.values()])
     yields[yields == 0] = np.nan
     demands = [[one.reserves[product.name].demand for product in system.products] for one in scenarios]
+    has_imbalance_price = [one.imbalance_price is not None for one in problem.scenarios.values()]
     return {
         "probability": np.array([one.probability for one in scenarios]),
         "da_demand": np.array([one.demand for one in scenarios]),
         "reserve_demand": np.array([by_product(demand, system.periods) for demand in demands]),
         "intraday_sell_price": np.array([one.sell_price for one in scenarios]),
         "intraday_buy_price": np.array([one.buy_price for one in scenarios]),
+        "imbalance_price": np.where(
+            np.array(has_imbalance_price)[:, None], [one.deficit_price for one in scenarios], np.nan
+        ),
+        "da_committed": system.committed[DAY_AHEAD],
+        "reserve_committed": by_product(
+            [system.committed[one.name] for one in system.products], len(system.own), system.periods
+        ),
         "capacity": np.array([layout.by_unit(one.plant_capacity, one.capacity) for one in scenarios]),
         "water_value": np.array([one.own_terminal_value for one in scenarios]) / yields,
         "strategic": layout.is_plant.astype(np.int8),
@@ -189,10 +197,9 @@ def stored_bids(result: xr.Dataset, system: System | None = None, prefix: str = 
 def stored_outcomes(result: xr.Dataset, problem: Problem, system: System, prefix: str = "") -> list[Outcome]:
     result = migrated(result)
     values = {name: _read(result, prefix + name) for name, variable in CLEARING.items() if "scenario" in variable.dims}
-    values |= {name: stored_values(result, name) for name in SHORTFALLS}
+    values["keeps_limits"] = stored_values(result, "keeps_limits")
     if prefix == COMPETITIVE:
-        # The competitive bids keep every limit.
-        values |= {name: np.full(values[name].shape, float(name == "keeps_limits")) for name in SHORTFALLS}
+        values["keeps_limits"] = np.ones(len(system.scenarios))
     return [
         OutcomeLayout(problem, system, scenario).outcome({name: array[index] for name, array in values.items()})
         for index, scenario in enumerate(system.scenarios)

@@ -74,6 +74,8 @@ CLEARING = {
     "line_flow": Variable(("scenario", "line", "period"), "MW", "flow, positive from from_bus"),
     "intraday_sell": Variable(_OWN, "MW", "intraday sale"),
     "intraday_buy": Variable(_OWN, "MW", "intraday purchase"),
+    "undeliverable": Variable(_OWN, "MW", "power sold but not delivered", since=3, earlier=0),
+    "unsold": Variable(_OWN, "MW", "power that must be produced but is not sold", since=3, earlier=0),
     "output": Variable(_UNIT, "MW", "power produced, after intraday trade", since=2),
     "discharge": Variable(("scenario", "station", "turbine_segment", "period"), "m3/s", "turbine discharge"),
     "spill": Variable(_STATION, "m3/s", "spill"),
@@ -107,11 +109,9 @@ BASELINE_DETAIL = {
     if COMPETITIVE + name not in MARKET_POWER
 }
 
-# Where given bids break the producer's limits.
+# Where given bids break the producer's limits, or a commitment cannot be met.
 SHORTFALLS = {
     "keeps_limits": Variable(("scenario",), "1", "1 if the producer keeps all its limits", since=3, earlier=1),
-    "undeliverable": Variable(_OWN, "MW", "power sold but not delivered", since=3, earlier=0),
-    "unsold": Variable(_OWN, "MW", "power that must be produced but is not sold", since=3, earlier=0),
     "reserve_not_held": Variable(
         ("scenario", "product", "strategic_unit", "period"), "MW", "reserve sold but not held", since=3, earlier=0
     ),
@@ -134,6 +134,11 @@ VARIABLES = {
     **CLEARING,
     **SHORTFALLS,
     "reserve_demand": Variable(_RESERVE, "MW", "reserve demand", since=3),
+    "da_committed": Variable(("strategic_unit", "period"), "MW", "power that was sold already", since=3, earlier=0),
+    "reserve_committed": Variable(
+        ("product", "strategic_unit", "period"), "MW", "reserve that was sold already", since=3, earlier=0
+    ),
+    "imbalance_price": Variable(_PERIOD, "EUR/MWh", "imbalance price, if one is given", since=3),
     "fcr_bid_price": Variable(_BID, "EUR/MW/h", "FCR-N offer price"),
     "fcr_bid_volume": Variable(_BID, "MW", "FCR-N offer volume of the step"),
     "fcr_dispatch": Variable(_UNIT, "MW", "FCR-N capacity sold"),
@@ -153,6 +158,9 @@ VARIABLES = {
     "profit_fcr": Variable(("scenario",), "EUR", "FCR-N revenue"),
     "profit_reserve": Variable(("scenario", "product"), "EUR", "reserve revenue", since=3),
     "profit_intraday": Variable(("scenario",), "EUR", "intraday sales less purchases"),
+    "profit_imbalance": Variable(
+        ("scenario",), "EUR", "surplus less deficit of power, at their prices", since=3, earlier=0
+    ),
     "profit_fuel": Variable(("scenario",), "EUR", "fuel cost, with a minus sign"),
     "profit_starts": Variable(("scenario",), "EUR", "cost of starts, with a minus sign", since=3, earlier=0),
     "profit_water": Variable(("scenario",), "EUR", "the producer's cost of all releases, with a minus sign"),

@@ -105,6 +105,7 @@ def _total_faults(result: xr.Dataset, problem: Problem, system: System, found: S
         del derived[name]
     if result.attrs.get("format_version", 1) < VARIABLES["water_value"].since:
         del derived["water_value"]
+        derived["profit_intraday"] += derived.pop("profit_imbalance")
     yield from _differing(result, derived, "the problem, the prices and the volumes")
     for name in differing_views(result):
         yield f"{FCR_VIEWS[name]} differs from {name}"

@@ -7,7 +7,7 @@ from functools import partial
 
 from hpcrun.lp.solver import OutOfTime, Solver
 from hpcrun.market.day_ahead import DayAhead
-from hpcrun.position.outcome import Outcome, Solution, profit, solution
+from hpcrun.position.outcome import Outcome, Solution, objective, solution
 from hpcrun.settlement.effort import Effort
 from hpcrun.settlement.prices import best_prices
 from hpcrun.settlement.volumes import best_volumes
@@ -38,7 +38,7 @@ def with_best_reserve_prices(markets: Sequence[DayAhead], start: Solution, solve
         anew = best_volumes([market], [market.duals_of(before)], start.bids, solver, near=[before], effort=effort)
         if anew is None:
             return before
-        return max(before, anew[1][0], key=partial(profit, system, market.scenario))
+        return max(before, anew[1][0], key=partial(objective, system, market.scenario))
 
     if not system.products:
         return start
@@ -50,7 +50,7 @@ def _round(markets: Sequence[DayAhead], start: Solution, solver: Solver) -> Solu
     if (best := best_prices(markets, start.outcomes, start.bids, solver)) is not None:
         repriced = replace(start, bids=best[0], outcomes=tuple(best[1]))
     found = with_best_volumes(markets, repriced, solver)
-    return start if found is None or found.profit < start.profit else found
+    return start if found is None or found.objective < start.objective else found
 
 
 def polish(markets: Sequence[DayAhead], start: Solution, solver: Solver, rounds: int = 4) -> Solution:
@@ -58,8 +58,8 @@ def polish(markets: Sequence[DayAhead], start: Solution, solver: Solver, rounds:
     best = start
     with contextlib.suppress(OutOfTime):
         for _ in range(rounds):
-            before = best.profit
+            before = best.objective
             best = _round(markets, best, solver)
-            if best.profit - before <= _SMALL_GAIN * abs(before):
+            if best.objective - before <= _SMALL_GAIN * abs(best.profit):
                 break
     return best

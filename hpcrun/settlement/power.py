@@ -46,15 +46,15 @@ def clearings_of(system: System, outcomes: Sequence[Outcome]) -> Clearings:
 def true_cost(system: System, scenario: Scenario, outcome: Outcome) -> float:
     """EUR that it costs everyone together to meet demand. Payments between them cancel out.
 
-    Water is worth what all stations below will make of it, whoever owns them. Unmet demand costs the cap, and so
-    does what the producer sells but does not deliver.
+    Water is worth what all stations below will make of it, whoever owns them. Unmet demand costs the cap, and the
+    producer's imbalance its price.
     """
     hourly = [
         rivals_release_cost(system, scenario) * outcome.outflow,
         scenario.cost * outcome.da_dispatch,
         scenario.buy_price * outcome.buy - scenario.sell_price * outcome.sell,
         system.day_ahead.cap * outcome.da_shortage,
-        system.day_ahead.cap * outcome.undeliverable,
+        scenario.deficit_price * outcome.undeliverable - scenario.surplus_price * outcome.unsold,
     ]
     for product in system.products:
         cleared = outcome.reserves[product.name]

@@ -126,7 +126,7 @@ def _add_reserve_price(
     highest = np.where(has_more, cost, rules.cap).min(0, initial=rules.cap)
     sold = cleared.dispatch[system.own]
     price = program.variables("reserve_price", system.periods, lowest, highest, weight * (sold.sum(0) - _NUDGE))
-    could_sell_more = (sold < outcome.da_dispatch[system.own] - TIE) | (not product.follows_day_ahead)
+    could_sell_more = sold < system.reserve_limit(product, outcome.da_dispatch[system.own]) - TIE
     _add_acceptance(program, bid, volume, sold, price, could_sell_more)
     return price
 

@@ -24,7 +24,7 @@ def _better(markets: Sequence[DayAhead], known: Solution, bids: Bids, solver: So
     if all(np.array_equal(curve.volume, known.bids.curves[name].volume) for name, curve in bids.curves.items()):
         return known
     other = settle(markets, bids, solver, ties="against", near=_running_as_in(known.outcomes)) or known
-    return max(known, other, key=lambda lost: (lost.keeps_limits, lost.profit))
+    return max(known, other, key=lambda lost: (lost.keeps_limits, lost.objective))
 
 
 def made_ready(

@@ -22,10 +22,14 @@ class Rounding:
     price_tick: float = 0.01
     volume_lot: float = 0.1
 
+    def of(self, rules: Rules) -> "Rounding":
+        """A market may have a tick and a lot of its own."""
+        return Rounding(rules.price_tick or self.price_tick, rules.volume_lot or self.volume_lot)
+
 
 def check_tick(system: System, tick: float, setting: str = "--price-tick") -> None:
     for rules in system.markets.values():
-        if (_up(rules.min_bid, tick) > rules.max_bid + _NOISE).any():
+        if (_up(rules.min_bid, rules.price_tick or tick) > rules.max_bid + _NOISE).any():
             raise InputError(f"{setting} {tick:g}: no multiple of it lies within the limits on the bid prices")
 
 
@@ -52,9 +56,9 @@ def on_grid(system: System, bids: Bids, rounding: Rounding, won: Sequence[Outcom
         levels = [own_prices(system, outcome)[market][:, None] for outcome in won]
         if won:
             levels += list(_rivals_prices(system, market))
-        price = _prices(curve.price, levels, rules, rounding.price_tick)
+        price = _prices(curve.price, levels, rules, rounding.of(rules).price_tick)
         # Rounding the cumulative curve loses less than one lot in all, however many steps there are.
-        ends = _down(curve.ends, rounding.volume_lot)
+        ends = _down(curve.ends, rounding.of(rules).volume_lot)
         if market == DAY_AHEAD:
             # What lies at the floor must run, so it is rounded up, as far as the rest of the curve leaves room.
             must_run = np.where(curve.price <= rules.floor + _NOISE, _up(curve.ends, rounding.volume_lot), 0)
@@ -106,10 +110,10 @@ def short_of_price_drops(
         counted_on = np.array([own_prices(system, outcome)[market] for outcome in won])
         paid = np.array([own_prices(system, outcome)[market] for outcome in lost])
         sold = np.array([own_sales(system, outcome)[market] for outcome in lost])
-        fell = (counted_on - paid > rounding.price_tick + _NOISE) & (sold > _NOISE)
+        fell = (counted_on - paid > rounding.of(rules).price_tick + _NOISE) & (sold > _NOISE)
         curve = bids.curves[market]
         ties = (fell[:, :, None] & (abs(sold[:, :, None] - curve.ends) <= _NOISE)).any(0)
-        shorter = curve.ends - rounding.volume_lot * rules.over_blocks(np.logical_or, ties)
+        shorter = curve.ends - rounding.of(rules).volume_lot * rules.over_blocks(np.logical_or, ties)
         curves[market] = curve.with_ends(_never_falling(shorter))
     return _valid(system, Bids.of(curves))
 

@@ -11,8 +11,9 @@ from hpcrun.market.merit_order import merit_order
 from hpcrun.market.outcome import ReserveOutcome
 from hpcrun.market.zones import Zones, refine
 from hpcrun.plant.model import check_plant
+from hpcrun.position.commitments import allowed_surplus
 from hpcrun.position.outcome import Outcome, own_output, own_release, unbacked_reserve
-from hpcrun.problem.products import Product, market_label
+from hpcrun.problem.products import DAY_AHEAD, Product, market_label
 from hpcrun.problem.system import Scenario, System
 from hpcrun.problem.violations import Violations
 
@@ -30,6 +31,8 @@ def check_curves(system: System, bids: Bids, faults: Violations) -> None:
         volume = bids.curves[name].volume
         faults.within((volume > 0).sum(1), 0, rules.segments, f"the {market} curve has too many steps", "own")
         faults.within(volume, 0, np.inf, f"a {market} step has a negative volume", "own")
+        if rules.is_closed:
+            faults.within(volume, -np.inf, 0, f"the {market} market is closed to bids", "own")
         lowest = rules.min_bid[:, None]
         highest = rules.max_bid[:, None]
         faults.within(price, lowest, highest, f"a {market} bid price is outside its limits", "own", CHECKED_PRICE)
@@ -80,7 +83,8 @@ def _check_rivals_stations(system: System, outcome: Outcome, faults: Violations)
 def _check_position(system: System, outcome: Outcome, faults: Violations) -> None:
     """What was sold is what the plants give, but for the shortfalls that the outcome admits to."""
     own = system.own
-    by_share = system.intraday_base[:, None] + system.intraday_share[:, None] * outcome.da_dispatch[own]
+    energy = system.committed[DAY_AHEAD] + outcome.da_dispatch[own]
+    by_share = system.intraday_base[:, None] + system.intraday_share[:, None] * energy
     limit = np.fmin(system.intraday_limit[:, None], by_share)
     for trade in (outcome.sell, outcome.buy):
         faults.within(trade, 0, limit, "intraday trade is outside its limits", "own")
@@ -91,20 +95,24 @@ def _check_position(system: System, outcome: Outcome, faults: Violations) -> Non
         not_held = unbacked_reserve(system, outcome, product.name)
         shortfalls[f"the {product.label} that is not held"] = not_held
         backed = system.by_bidder(outcome.schedule.reserves[product.name]) + not_held
-        sold = outcome.reserves[product.name].dispatch[own]
+        sold = system.committed[product.name] + outcome.reserves[product.name].dispatch[own]
         faults.within(sold, backed, backed, "the units' reserve differs from what was sold", "own")
     for name, shortfall in shortfalls.items():
         faults.within(shortfall, 0, np.inf, f"{name} is negative", "own")
 
 
 def _check_limits_kept(system: System, scenario: Scenario, bids: Bids, outcome: Outcome, faults: Violations) -> None:
-    faults.within(outcome.undeliverable, -np.inf, 0, "power is sold but not delivered", "own")
-    faults.within(outcome.unsold, -np.inf, 0, "power is produced but not sold", "own")
-    offered = bids.energy.total + outcome.sell - outcome.buy
-    upward, downward = system.both_ways({name: curve.total for name, curve in bids.reserves.items()})
-    most = scenario.capacity[system.own] - upward
+    faults.within(outcome.undeliverable, -np.inf, system.committed[DAY_AHEAD], "power is sold but not delivered", "own")
+    faults.within(outcome.unsold, -np.inf, allowed_surplus(system), "power is produced but not sold", "own")
     if system.must_back_offers:
-        faults.within(offered, downward, most, "the offers exceed the unit's range", "own")
+        promised = system.with_commitments({name: curve.total for name, curve in bids.curves.items()})
+        for product in system.products:
+            promised[product.name] -= unbacked_reserve(system, outcome, product.name)
+        upward, downward = system.both_ways(promised)
+        least = downward - outcome.unsold
+        most = scenario.capacity[system.own] - upward + outcome.undeliverable
+        energy = promised[DAY_AHEAD] + outcome.sell - outcome.buy
+        faults.within(energy, least, most, "the offers exceed the unit's range", "own")
     for product in system.products:
         if product.follows_day_ahead:
             held = outcome.schedule.reserves[product.name]
@@ -125,9 +133,12 @@ def _check_reserve(
     room = others.room(outcome.da_dispatch)
     margin = price - others.cost
     faults.responds(cleared.dispatch[rivals], margin[rivals], others.minimum[rivals], room[rivals], label, "rival")
-    sellable = curve.cut_to(outcome.da_dispatch[system.own]) if product.follows_day_ahead else curve
+    sellable = curve.cut_to(system.reserve_limit(product, outcome.da_dispatch[system.own]))
     least, most = sellable.accepted_range(price, CHECKED_PRICE)
     faults.within(cleared.dispatch[system.own], least, most, f"the {label} sale is not what the curve gives", "own")
+    if not product.follows_day_ahead:
+        first = cleared.dispatch[system.own][:, rules.block_starts[rules.block]]
+        faults.within(cleared.dispatch[system.own], first, first, f"the {label} sale changes within its period", "own")
     supply = cleared.dispatch.sum(0) + cleared.shortage
     faults.within(supply, others.demand, others.demand, f"{label} supply differs from demand")
 

@@ -65,6 +65,7 @@ class HeldScenario:
         schedule = position.plant.schedule_at(values)
         # A sale beyond the capacity breaks a limit even where intraday purchases cover it.
         oversold = x[market.sale] - market.scenario.capacity[system.own]
+        breached = values[position.breaches] - position.allowed_breaches
         return Outcome(
             da_price=-self.duals[market.bus_balance],
             da_dispatch=market.seller_dispatch(x),
@@ -80,7 +81,7 @@ class HeldScenario:
             undeliverable=values[position.undeliverable],
             unsold=values[position.unsold],
             producer_water_dual=producer_dual,
-            keeps_limits=bool(values[position.breaches].max() <= TIE and oversold.max() <= CHECKED_MW),
+            keeps_limits=bool(breached.max() <= TIE and oversold.max() <= CHECKED_MW),
         )
 
 

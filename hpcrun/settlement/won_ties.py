@@ -15,7 +15,7 @@ from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_WATER, TIE
 from hpcrun.market.bids import Bids
 from hpcrun.market.day_ahead import DayAhead
-from hpcrun.position.outcome import Outcome, own_release, profit
+from hpcrun.position.outcome import Outcome, objective, own_release
 from hpcrun.settlement.clearing import Clearing
 from hpcrun.settlement.effort import Effort, Guess
 from hpcrun.settlement.prices import clearing_duals
@@ -91,7 +91,7 @@ def outcome_with_ties_won(market: DayAhead, bids: Bids, solver: Solver, effort: 
         if duals is None or np.allclose(duals, market.duals_of(outcome), atol=TIE):
             break
         better = schedule(duals, not outcome.keeps_limits)
-        if better is None or profit(system, scenario, better) <= profit(system, scenario, outcome):
+        if better is None or objective(system, scenario, better) <= objective(system, scenario, outcome):
             break
         outcome = better
     return outcome
@@ -104,7 +104,7 @@ def best_of_fixed_points(market: DayAhead, bids: Bids, solver: Solver, effort: E
     shares = (0, 0.5, 1) if system.feeds_rivals else (0,)
     guesses = [Guess(clearing.release_for(bids, share * bids.energy.total, solver)) for share in shares]
     found = filter(None, (outcome_with_ties_won(market, bids, solver, effort, guess) for guess in guesses))
-    return max(found, key=lambda one: (one.keeps_limits, profit(system, market.scenario, one)), default=None)
+    return max(found, key=lambda one: (one.keeps_limits, objective(system, market.scenario, one)), default=None)
 
 
 def first_clearing(market: DayAhead, bids: Bids, solver: Solver) -> tuple[np.ndarray, np.ndarray] | None:

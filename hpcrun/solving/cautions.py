@@ -69,7 +69,7 @@ def _beyond_the_caps(system: System) -> Iterator[str]:
             too_dear[system.station_seller[station]] |= (
                 _water_cost(system, scenario.rivals_terminal_value, station) > rules.cap
             )
-        has_room = scenario.capacity + scenario.fcr.standing > 0
+        has_room = scenario.fcr.unit_capacity + scenario.fcr.standing > 0
         reserve_too_dear |= ((scenario.fcr_cost > system.fcr.cap) & has_room).any(1) & system.sells_reserve
         prices = np.array([scenario.sell_price, scenario.buy_price])
         if system.intraday_limit.any() and ((prices > rules.cap) | (prices < rules.floor)).any():
@@ -112,10 +112,19 @@ def search_cautions(gap: float, is_stuck_at_start: bool) -> Iterator[str]:
 
 
 def solution_cautions(system: System, found: Solution) -> Iterator[str]:
+    amounts = "; ".join(_shortfalls(system, found))
     if not found.keeps_limits:
-        yield _broken_limits(system, found)
+        cause = amounts or "the offers exceed the units' range, or a reserve is below its droop minimum"
+        broken = [
+            one.name for one, outcome in zip(system.scenarios, found.outcomes, strict=True) if not outcome.keeps_limits
+        ]
+        yield f"the bids break the producer's limits in scenario {listed(broken)}: {cause}"
+    elif amounts:
+        yield f"the commitments are not met in full: {amounts}"
     yield from schedule_cautions(system, found)
-    for name in system.markets:
+    for name, rules in system.markets.items():
+        if rules.is_closed:
+            continue
         market = market_label(name)
         if name == DAY_AHEAD:
             unmet = system.probability @ [outcome.da_shortage.sum() for outcome in found.outcomes]
@@ -127,20 +136,18 @@ def solution_cautions(system: System, found: Solution) -> Iterator[str]:
             yield f"{unmet / demand:.0%} of the {market} demand goes unmet, and the profit rests on prices at the cap"
 
 
-def _broken_limits(system: System, found: Solution) -> str:
+def _shortfalls(system: System, found: Solution) -> Iterator[str]:
     outcomes = found.outcomes
+    is_at_cap = all((scenario.deficit_price == system.day_ahead.cap).all() for scenario in system.scenarios)
+    price = "the price cap" if is_at_cap else "the imbalance price"
     shortfalls = {
-        "MWh are sold but not delivered, and cost the price cap": [one.undeliverable for one in outcomes],
+        f"MWh are sold but not delivered, and cost {price}": [one.undeliverable for one in outcomes],
         "MWh must be produced but are not sold": [one.unsold for one in outcomes],
     }
     for product in system.products:
         text = f"MW h of {product.label} are sold but not held, and cost its price cap"
         shortfalls[text] = [unbacked_reserve(system, one, product.name) for one in outcomes]
-    amounts = []
     for text, by_scenario in shortfalls.items():
         if np.max(by_scenario) > CHECKED_MW:
             expected = system.hours * system.probability @ np.sum(by_scenario, axis=(1, 2))
-            amounts.append(f"an expected {expected:,.{1 if expected >= 1 else 4}f} {text}")
-    cause = "; ".join(amounts) or "the offers exceed the units' range, or a reserve is below its droop minimum"
-    broken = [scenario.name for scenario, one in zip(system.scenarios, outcomes, strict=True) if not one.keeps_limits]
-    return f"the bids break the producer's limits in scenario {listed(broken)}: {cause}"
+            yield f"an expected {expected:,.{1 if expected >= 1 else 4}f} {text}"

@@ -34,7 +34,11 @@ class Comparison:
             return np.nan
         bound = self.search.least_true_cost
         reached = self.search.true_cost
-        return min(bound, reached) if -np.inf < bound <= reached + bound_slack(reached) else np.nan
+        return (
+            min(bound, reached) - self.competitive.penalty
+            if -np.inf < bound <= reached + bound_slack(reached)
+            else np.nan
+        )
 
     def cautions(self, found: Solution) -> list[str]:
         if self.search is None:

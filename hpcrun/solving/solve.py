@@ -291,7 +291,7 @@ class Solve:
 
     def _refutations(self, solution: Solution | None) -> list[str]:
         lowest = self.record.lowest_bound
-        if solution is None or lowest >= solution.profit - bound_slack(solution.profit):
+        if solution is None or lowest >= solution.objective - bound_slack(solution.objective):
             return []
         return [
             f"verified bids earn {solution.profit:,.2f} EUR, more than a bound of {lowest:,.2f} EUR that was thought "

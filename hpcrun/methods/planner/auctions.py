@@ -85,6 +85,10 @@ def auctions_of(
     return [*_energy_auctions(markets, solver, rivals), *reserves]
 
 
+def _bidders_in(system: System, rules: Rules) -> np.ndarray:
+    return system.active_bidders[:0] if rules.is_closed else system.active_bidders
+
+
 def _extremes(best: Residual, worst: Residual, most: np.ndarray, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     """The highest and the lowest price of an auction without lines, if the producer sells anything."""
     highest = best.price_beyond(0 * best.edges[:1])[0]
@@ -104,13 +108,14 @@ def _reserve_auction(markets: Sequence[DayAhead], product: Product, rivals: Sequ
     # A unit has no room when it stands still, and the most at half of its capacity.
     best = residual(0.0)
     worst = residual(0.5)
-    most = product.share_of_range * system.most_capacity[system.active_bidders]
+    bidders = _bidders_in(system, product.rules)
+    most = product.share_of_range * system.most_capacity[bidders]
     highest, lowest = _extremes(best, worst, most.sum(0), product.rules)
     return Auction(
         market=product.name,
         rules=product.rules,
         bus=None,
-        bidders=system.active_bidders,
+        bidders=bidders,
         most=most,
         best=best,
         worst=worst,
@@ -143,7 +148,7 @@ def _energy_auctions(
         sold = np.zeros(probe.injection.shape)
         probe.hold_rivals(least_flows[index])
         highest = probe.prices(sold)
-        np.add.at(sold, system.bus[system.own], system.most_capacity)
+        np.add.at(sold, system.bus[system.own], system.most_capacity * (not system.day_ahead.is_closed))
         probe.hold_rivals(most_flows[index])
         return np.clip([highest, probe.prices(sold, highest=False)], system.day_ahead.floor, system.day_ahead.cap)
 
@@ -151,7 +156,8 @@ def _energy_auctions(
     ranges = np.array(solver.map(price_range, range(len(markets)))) if len(system.line_from) else None
     auctions = []
     for bus in np.flatnonzero(np.isin(island, island[system.bus[system.own]])).tolist():
-        bidders = system.active_bidders[system.bus[system.active_bidders] == bus]
+        bidders = _bidders_in(system, system.day_ahead)
+        bidders = bidders[system.bus[bidders] == bus]
         most = system.most_capacity[bidders]
         best = residual(bus, least_flows)
         worst = residual(bus, most_flows)

@@ -14,9 +14,17 @@ _NEARLY_ALL = 0.01
 
 
 class Chain:
-    """`sales` are columns by market, bidder, scenario and period."""
+    """`sales` are columns by market, bidder, scenario and period. `committed` is the day-ahead MW by period."""
 
-    def __init__(self, program: Program, auction: Auction, order: np.ndarray, sales: Mapping[str, np.ndarray]) -> None:
+    def __init__(
+        self,
+        program: Program,
+        auction: Auction,
+        order: np.ndarray,
+        sales: Mapping[str, np.ndarray],
+        committed: np.ndarray,
+    ) -> None:
+        self.committed = committed
         self.program = program
         self.auction = auction
         sold = sales[auction.market][auction.bidders]
@@ -35,7 +43,7 @@ class Chain:
             self.energy_beyond = program.variables("sale_beyond_reserve", self.total.shape)
             energy = Sum(1, sales[DAY_AHEAD])
             program.equal(
-                "sale_beyond_reserve", self.total.shape, 0, energy, (-1, self.total), (-1, self.energy_beyond)
+                "sale_beyond_reserve", self.total.shape, -committed, energy, (-1, self.total), (-1, self.energy_beyond)
             )
 
     def allow_rises(self, rises: np.ndarray | bool) -> None:
@@ -59,7 +67,7 @@ class Chain:
         if self.auction.takes_all_below_price:
             return False
         reserve = relaxed[self.auction.market].sum(0)
-        is_limited = relaxed[DAY_AHEAD].sum(0) <= (1 + _NEARLY_ALL) * reserve + CHECKED_MW
+        is_limited = relaxed[DAY_AHEAD].sum(0) + self.committed <= (1 + _NEARLY_ALL) * reserve + CHECKED_MW
         is_limited &= reserve < rising[self.auction.market].sum(0) - CHECKED_MW
         edges = self.auction.residual.edges
         corner = np.take_along_axis(edges, np.abs(edges - reserve).argmin(0)[None], 0)[0]

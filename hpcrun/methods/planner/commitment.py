@@ -20,7 +20,7 @@ from hpcrun.market.day_ahead import markets_of
 from hpcrun.methods.planner.plan import Plan, Planned
 from hpcrun.methods.planner.proposal import Proposer
 from hpcrun.plant.schedule import Schedule
-from hpcrun.position.model import breach_price
+from hpcrun.position.commitments import breach_price
 from hpcrun.problem.products import DAY_AHEAD
 
 log = logging.getLogger(__name__)

@@ -25,7 +25,7 @@ def completed(system: System, found: Solution, solver: Solver) -> Solution:
     supplies = _supply_curves(system, found, solver)
     curves = dict(found.bids.curves)
     sales = [own_sales(system, outcome) for outcome in found.outcomes]
-    energy = np.stack([sold[DAY_AHEAD] for sold in sales], 1)
+    energy = np.stack([sold[DAY_AHEAD] + system.committed[DAY_AHEAD] for sold in sales], 1)
     following = {product.name for product in system.products if product.follows_day_ahead}
     for market, wanted in supplies.items():
         supply = wanted if market == DAY_AHEAD else _backed(system, found, market, wanted, curves)
@@ -62,10 +62,11 @@ def _usual(system: System) -> Scenario:
 
 def _room_to_offer(system: System, found: Solution, offered: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """MW by which the offers may still grow upwards, and the reserves downwards."""
+    offered = system.with_commitments(offered)
     upward, downward = system.both_ways(offered)
     headroom = system.most_capacity - offered[DAY_AHEAD]
     if not system.must_back_offers:
-        return headroom, np.full(headroom.shape, np.inf)
+        return headroom.clip(0), np.full(headroom.shape, np.inf)
     traded = np.array([outcome.sell - outcome.buy for outcome in found.outcomes])
     capacity = np.array([scenario.capacity[system.own] for scenario in system.scenarios])
     headroom = np.minimum(headroom, (capacity - traded).min(0) - offered[DAY_AHEAD] - upward)
@@ -79,10 +80,12 @@ def _supply_curves(system: System, found: Solution, solver: Solver) -> dict[str,
     offered = {market: curve.total for market, curve in found.bids.curves.items()}
     for market, volume in offered.items():
         supply.offer(market, volume, volume)
-    top = offered[DAY_AHEAD] + _room_to_offer(system, found, offered)[0]
-    offered[DAY_AHEAD] = supply.most(DAY_AHEAD, offered[DAY_AHEAD], top)
-    supply.offer(DAY_AHEAD, offered[DAY_AHEAD], offered[DAY_AHEAD])
-    for product in system.products:
+    if not system.day_ahead.is_closed:
+        top = offered[DAY_AHEAD] + _room_to_offer(system, found, offered)[0]
+        offered[DAY_AHEAD] = supply.most(DAY_AHEAD, offered[DAY_AHEAD], top)
+        supply.offer(DAY_AHEAD, offered[DAY_AHEAD], offered[DAY_AHEAD])
+    open_products = [product for product in system.products if not product.rules.is_closed]
+    for product in open_products:
         before = offered[product.name]
         headroom, footroom = _room_to_offer(system, found, offered)
         demand = np.max([scenario.reserves[product.name].demand for scenario in system.scenarios], axis=0)
@@ -94,11 +97,11 @@ def _supply_curves(system: System, found: Solution, solver: Solver) -> dict[str,
         offered[product.name] = np.where(may_grow, top, before)
         supply.offer(product.name, offered[product.name], offered[product.name])
 
-    curves = {DAY_AHEAD: _energy_curve(system, found, supply, offered)}
+    curves = {} if system.day_ahead.is_closed else {DAY_AHEAD: _energy_curve(system, found, supply, offered)}
     usual_sales = own_sales(system, likeliest)
     for market, sold in usual_sales.items():
         supply.offer(market, sold, sold)
-    for product in system.products:
+    for product in open_products:
         curves[product.name] = supply.curve(product.name, offered[product.name], {})
         supply.offer(product.name, usual_sales[product.name], usual_sales[product.name])
     return {market: _ending_at(curve, offered[market]) for market, curve in curves.items() if curve is not None}

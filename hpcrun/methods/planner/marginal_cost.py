@@ -16,7 +16,7 @@ from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_MW, TIE
 from hpcrun.position.any_price import add_delivery
-from hpcrun.position.model import breach_price
+from hpcrun.position.commitments import breach_price
 from hpcrun.problem.products import DAY_AHEAD
 from hpcrun.problem.system import Scenario, System
 
@@ -72,7 +72,7 @@ class Supply:
         for product in system.products:
             if product.follows_day_ahead:
                 reserve = (1, self.sold[product.name]), (-1, self.missing[product.name]), (-1, self.excess)
-                program.at_most("reserve_within_sale", sold.shape, 0, *reserve, (-1, sold))
+                program.at_most("reserve_within_sale", sold.shape, system.committed[DAY_AHEAD], *reserve, (-1, sold))
         self.session = solver.load(program)
 
     def offer(self, market: str, least: np.ndarray, most: np.ndarray, price: np.ndarray | float = 0.0) -> None:

@@ -38,7 +38,7 @@ def add_proven_order(
     def joined_by(auction: Auction) -> tuple[str, int]:
         return auction.market, 0 if auction.bus is None else island[auction.bus]
 
-    ordered = sorted((one for one in auctions if one.takes_all_below_price), key=joined_by)
+    ordered = sorted((one for one in auctions if one.takes_all_below_price and not one.rules.is_closed), key=joined_by)
     for (market, _), members in groupby(ordered, joined_by) if len(markets) > 1 else ():
         group = list(members)
         _order_totals(program, markets, group, sales[market], is_below[market])

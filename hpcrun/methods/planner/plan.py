@@ -40,7 +40,7 @@ class Goal(Enum):
 
     def of(self, system: System, found: Solution) -> float:
         """In EUR. More is better."""
-        return found.profit if self is Goal.PROFIT else -expected_true_cost(system, found.outcomes)
+        return found.objective if self is Goal.PROFIT else -expected_true_cost(system, found.outcomes) - found.penalty
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +143,7 @@ class Plan:
         """Makes the sales rise along each auction's points, in the given order. The plan is then no bound."""
         first_row = self.program.row_count
         for auction, order in zip(self.bidding, orders, strict=True):
-            self.chains.append(Chain(self.program, auction, order, self.sales))
+            self.chains.append(Chain(self.program, auction, order, self.sales, self.system.committed[DAY_AHEAD].sum(0)))
         self._shared_rows = np.append(self._shared_rows, np.arange(first_row, self.program.row_count))
 
     def solve(self, solver: Solver) -> Planned | None:

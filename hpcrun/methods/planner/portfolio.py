@@ -44,6 +44,7 @@ def as_portfolios(system: System) -> System:
         system,
         day_ahead=loosest(system.day_ahead),
         products=tuple(products),
+        committed={market: summed(volume) for market, volume in system.committed.items()},
         intraday_limit=summed(system.intraday_limit),
         intraday_share=np.full(len(leader), np.nan),
         plant_bidder=leader[system.plant_bidder],

@@ -17,7 +17,7 @@ from hpcrun.results.migration import migrated
 from hpcrun.results.schema import BASELINE_DETAIL, FORMAT_VERSION, MARKET_POWER, VARIABLES, Variable
 from hpcrun.settlement.power import lerner_index
 
-PROFIT_PARTS = ("day_ahead", "fcr", "intraday", "fuel", "starts", "water", "look_ahead")
+PROFIT_PARTS = ("day_ahead", "fcr", "intraday", "imbalance", "fuel", "starts", "water", "look_ahead")
 
 # Attributes of a result that become variables of the cube, since they can differ from run to run.
 PROVENANCE = {

@@ -21,6 +21,7 @@ PARTS = {
     "day_ahead": ("Day-ahead", BLUE),
     "fcr": ("FCR-N", ORANGE),
     "intraday": ("Intraday", style.GREEN),
+    "imbalance": ("Imbalance", INK),
     "look_ahead": ("Look-ahead", style.PURPLE),
     "water": ("Water used or saved", style.SKY),
     "fuel": ("Fuel", style.PALE),

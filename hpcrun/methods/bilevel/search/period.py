@@ -9,7 +9,7 @@ import numpy as np
 from hpcrun.lp.tolerances import EQUAL, TIE
 from hpcrun.methods.bilevel.search.residual import ResidualDemand
 from hpcrun.methods.bilevel.search.staircase import Staircase, best_staircase, meeting_points
-from hpcrun.position.model import breach_price
+from hpcrun.position.commitments import breach_price
 from hpcrun.problem.products import Rules
 from hpcrun.problem.system import System
 
