@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
-from hpcrun.history.reserves import IMBALANCE, LABELS, PRICE, RESERVE_SERIES, ReserveSeries
+from hpcrun.history.reserves import IMBALANCE, PRICE, RESERVE_SERIES, ReserveSeries
+from hpcrun.problem.products import market_label
 from hpcrun.storage.netcdf import write_netcdf
 from hpcrun.storage.stamped import StoredFormat
 from hpcrun.tables.stamps import HOUR as HOUR
@@ -25,8 +26,8 @@ class Quantity(NamedTuple):
 def _reserve_quantity(series: ReserveSeries) -> Quantity:
     auction = f" in auction {series.auction}" if series.auction else ""
     if series.measure == PRICE:
-        return Quantity("EUR/MW/h", f"{LABELS[series.product]} price{auction}")
-    return Quantity("MW", f"{LABELS[series.product]} volume bought{auction}")
+        return Quantity("EUR/MW/h", f"{market_label(series.product)} price{auction}")
+    return Quantity("MW", f"{market_label(series.product)} volume bought{auction}")
 
 
 SERIES = {

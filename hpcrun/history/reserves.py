@@ -4,22 +4,15 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 PRICE = "price"
 VOLUME = "volume"
 IMBALANCE = "imbalance_price"
 # The products that the import recognises. A history made by other means may have any.
-LABELS = {
-    "fcr_n": "FCR-N",
-    "fcr_d_up": "FCR-D up",
-    "fcr_d_down": "FCR-D down",
-    "afrr_up": "aFRR up",
-    "afrr_down": "aFRR down",
-    "mfrr_up": "mFRR up",
-    "mfrr_down": "mFRR down",
-}
 FCR_PRODUCTS = ("fcr_n", "fcr_d_up", "fcr_d_down")
+KNOWN_PRODUCTS = (*FCR_PRODUCTS, "afrr_up", "afrr_down", "mfrr_up", "mfrr_down")
 FCR_AUCTIONS = (1, 2)
 
 
@@ -41,12 +34,18 @@ class ReserveSeries(NamedTuple):
 
 
 def _imported_series() -> dict[str, ReserveSeries]:
-    whole = [ReserveSeries(product, measure) for product in LABELS for measure in (PRICE, VOLUME)]
+    whole = [ReserveSeries(product, measure) for product in KNOWN_PRODUCTS for measure in (PRICE, VOLUME)]
     parts = [series._replace(auction=number) for number in FCR_AUCTIONS for series in whole if series.is_fcr]
     return {series.name: series for series in whole + parts}
 
 
 RESERVE_SERIES = _imported_series()
+
+
+def auction_series(name: str) -> ReserveSeries | None:
+    """What a series of one auction is of, whatever the product."""
+    match = re.fullmatch(rf"(\w+)_auction_(\d+)_({PRICE}|{VOLUME})", name)
+    return ReserveSeries(match[1], match[3], int(match[2])) if match else None
 
 
 def is_fcr(name: str, measure: str) -> bool:
@@ -61,11 +60,20 @@ def with_whole_markets(history: xr.Dataset) -> xr.Dataset:
         volume = name.removesuffix(PRICE) + VOLUME
         if name.endswith(f"_{PRICE}") and name != "fcr_price" and volume in history:
             history = _filled(history, name, np.where(history[volume].to_numpy() == 0, 0.0, np.nan))
-        if match := re.fullmatch(rf"(\w+)_auction_(\d+)_{PRICE}", name):
-            auctions.setdefault(match[1], []).append(int(match[2]))
+        if (part := auction_series(name)) and part.auction and part.measure == PRICE:
+            auctions.setdefault(part.product, []).append(part.auction)
     for product, numbers in auctions.items():
         history = _with_sum(history, product, numbers)
     return history
+
+
+def with_short_gaps_held(history: xr.Dataset, name: str) -> xr.Dataset:
+    """Holds a value for up to an hour. Monthly downloads of eSett's prices each lack their last quarter."""
+    if name not in history or history.sizes["time"] < 2:
+        return history
+    times = history.indexes["time"]
+    periods = max(pd.Timedelta(hours=1) // (times[1] - times[0]), 1)
+    return _filled(history, name, history[name].to_series().ffill(limit=periods).to_numpy())
 
 
 def _with_sum(history: xr.Dataset, product: str, auctions: list[int]) -> xr.Dataset:

@@ -14,9 +14,11 @@ from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.errors import InputError
 from hpcrun.problem.checks import bus_exists, series_length, station_exists, unit_exists
 from hpcrun.problem.reader import examine_problem, parse_problem
+from hpcrun.problem.reserve_checks import reserve_faults
 from hpcrun.problem.scenario_checks import scenario_faults
 from hpcrun.problem.schema import Bus, Problem, Scenario
 from hpcrun.problem.traits import Trait, keys_with
+from hpcrun.scenarios.reserve_case import reserve_case_faults, with_assumed_limits, with_reserve_markets
 from hpcrun.scenarios.reserve_settings import Reserves, ReservesChoice, parse_reserves
 from hpcrun.scenarios.settings import CURVES, CaseOptions, Drawing, FromHistory, RealPrices
 
@@ -125,6 +127,8 @@ def parse_case(
     options, option_faults = validate(CaseOptions, {key: case[key] for key in CaseOptions.model_fields if key in case})
     data = _with_all_owners({key: case[key] for key in Problem.model_fields if key in case})
     data = _with_shared_levels(data, options.every_scenario)
+    reserves = parse_reserves(reserves)
+    data = with_reserve_markets(data, reserves)
     if options.real_prices is not None:
         # A real day may have any price, whatever the scenarios say.
         data.setdefault("deliverable_at_any_price", True)
@@ -136,7 +140,7 @@ def parse_case(
     system, system_faults = examine_problem(data, origin, with_scenarios=not drawn)
     faults += [*option_faults, *system_faults, *_level_faults(system, options), *_rule_faults(system, options)]
     faults += [*_market_faults(system, options), *_shared_key_faults(system, options.every_scenario)]
-    faults += _limit_faults(system, options)
+    faults += [*_limit_faults(system, options), *reserve_case_faults(options, reserves, drawn)]
     if drawing.selection == "listed" and not lists_scenarios:
         faults.append(Fault(("scenarios",), "the case lists none, so `scenarios=listed` does not apply"))
     hours = system.periods * system.period_hours
@@ -144,7 +148,8 @@ def parse_case(
         faults.append(Fault(("periods",), f"drawn scenarios span 0.01 to {MAX_DRAWN_HOURS} hours, not {hours:g}"))
     if messages := [*origin.messages(faults), *Origin("").messages(drawing_faults)]:
         raise InputError(*messages)
-    return Case(_with_options(system, options), options, drawing, origin, parse_reserves(reserves))
+    system = with_assumed_limits(_with_options(system, options), reserves)
+    return Case(system, options, drawing, origin, reserves)
 
 
 def _with_options(system: Problem, options: CaseOptions) -> Problem:
@@ -205,7 +210,8 @@ def _partial_scenario_faults(system: Problem, scenario: Scenario, known: list[Fa
     """The faults in the keys that are given. Those that are not given will come from elsewhere."""
     unknown_prices = {"intraday_sell_price", "intraday_buy_price"} - scenario.model_fields_set
     probe = scenario.model_copy(update=dict.fromkeys(unknown_prices, REFUSED))
-    found = scenario_faults(system.model_copy(update={"scenarios": {"": probe}}))
+    probed = system.model_copy(update={"scenarios": {"": probe}})
+    found = [*scenario_faults(probed), *(fault for fault in reserve_faults(probed) if fault.path[0] == "scenarios")]
     return known + [Fault(f.path[2:], f.cause) for f in found if f.path[2:] and not f.cause.startswith("is missing")]
 
 

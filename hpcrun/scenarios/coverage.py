@@ -1,7 +1,7 @@
 """Finds the whole days that a history has, which of them are suspect, and the series that the case must supply."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -12,7 +12,9 @@ from hpcrun.config.fields import MAX_NAME_LENGTH, shown
 from hpcrun.errors import InputError
 from hpcrun.history.curves import CROSSING
 from hpcrun.history.days import Horizon, Values, cut_days, make_horizon, suspect_days
+from hpcrun.history.reserves import IMBALANCE, with_short_gaps_held, with_whole_markets
 from hpcrun.scenarios.case import Case
+from hpcrun.scenarios.reserve_days import optional_series, product_series
 from hpcrun.scenarios.settings import CURVES, Drawing
 
 WATER_SERIES = ("reservoir_level", "inflow")
@@ -29,6 +31,7 @@ class WholeDays:
     lacking: tuple[str, ...]
     suspect: dict[date, str]
     warnings: tuple[str, ...] = ()
+    optional: dict[str, Values] = field(default_factory=dict)  # series that cost no day; NaN on those that they lack
 
     def rows_for(self, drawing: Drawing) -> list[int]:
         """The days of the right season and weekday, suspect or not."""
@@ -43,15 +46,26 @@ def market_series(case: Case) -> list[str]:
     has_fcr = case.system.markets.fcr is not None
     if case.options.real_prices is None:
         return ["da_price", "load", *(["fcr_price", "fcr_volume"] if has_fcr else [])]
-    return [*([CROSSING] if case.uses_curves else []), "da_price", *(["fcr_price"] if has_fcr else [])]
+    reserves = ["fcr_price"] if has_fcr else product_series(case)
+    return [*([CROSSING] if case.uses_curves else []), "da_price", *reserves]
+
+
+def cut_optional(history: xr.Dataset, case: Case, dates: Sequence[date], horizon: Horizon) -> dict[str, Values]:
+    names = [name for name in optional_series(case) if name in history]
+    return cut_days(history, names, dates, horizon) if names else {}
 
 
 def water_series(case: Case) -> list[str]:
     return list(WATER_SERIES) if case.system.stations else []
 
 
+def with_reserve_series(history: xr.Dataset) -> xr.Dataset:
+    return with_short_gaps_held(with_whole_markets(history), IMBALANCE)
+
+
 def with_market_price(history: xr.Dataset, case: Case) -> xr.Dataset:
     """The history with the day-ahead price that the case is to clear at. Raises InputError if there is none."""
+    history = with_reserve_series(history)
     if case.uses_curves:
         if CROSSING not in history:
             raise InputError(
@@ -137,6 +151,7 @@ def whole_days(
         lacking=tuple(name for name in needed if name not in used),
         suspect=suspect_starts(history, used, kept, horizon),
         warnings=tuple(warnings),
+        optional=cut_optional(history, case, kept, horizon),
     )
 
 

@@ -10,9 +10,10 @@ import xarray as xr
 from hpcrun.errors import InputError
 from hpcrun.history.days import Horizon, cut_days
 from hpcrun.scenarios.case import Case, ScenarioData
-from hpcrun.scenarios.coverage import WholeDays, cut_year, suspect_starts, water_series
+from hpcrun.scenarios.coverage import WholeDays, cut_optional, cut_year, suspect_starts, water_series
 from hpcrun.scenarios.look_ahead import later_prices
 from hpcrun.scenarios.past import days_before, history_before, most_telling_first, outlook_on, staleness
+from hpcrun.scenarios.reserve_days import reserve_features
 from hpcrun.scenarios.rules import DayInputs, IntradayLine, Outlook, day_inputs, fit_intraday
 from hpcrun.scenarios.selection import random_days, representative_days
 
@@ -65,7 +66,9 @@ def draw_real_day(case: Case, history: xr.Dataset, day: date, horizon: Horizon) 
     if gaps := [name for name, values in series.items() if np.isnan(values).any()]:
         raise InputError(f"date: the history's {' and '.join(gaps)} does not cover the whole of {day}")
     suspect = suspect_starts(history, list(series), [day], horizon)
-    days = WholeDays(horizon, (day,), series, earlier.lacking, suspect)
+    days = WholeDays(
+        horizon, (day,), series, earlier.lacking, suspect, optional=cut_optional(history, case, [day], horizon)
+    )
     outlook, known = outlook_on(past, case, day, float(np.mean(case.rules.typical.da_price)))
     draw = draw_rows(case, past, days, [0], [1.0], outlook)
     if case.system.look_ahead_periods:
@@ -122,7 +125,7 @@ def _chosen(
     candidates = days.trusted(admitted, case.drawing)
     left_out = sorted(set(admitted) - set(candidates))
     if case.drawing.selection == "representative":
-        features = _features(day_inputs(history, days, case.rules, candidates, outlook))
+        features = _features(case, day_inputs(history, days, case.rules, candidates, outlook))
         positions, weights = representative_days(features, _count(case))
         rows, stood_for = [candidates[position] for position in positions], candidates
     else:
@@ -142,6 +145,11 @@ def _chosen(
     return replace(draw, attrs=attrs, warnings=warnings)
 
 
-def _features(days: DayInputs) -> list[np.ndarray]:
+def _features(case: Case, days: DayInputs) -> list[np.ndarray]:
     daily = (np.broadcast_to(values[:, None], days.da_price.shape) for values in (days.fill, days.future_price))
-    return [days.da_price, days.fcr_price, days.load_share, days.fcr_volume_ratio, days.inflow_ratio, *daily]
+    features = [days.da_price, days.fcr_price, days.load_share, days.fcr_volume_ratio, days.inflow_ratio, *daily]
+    if not case.reserves.products:
+        return features
+    # FCR-N is then one of the products.
+    others = [values for values in features if values is not days.fcr_price and values is not days.fcr_volume_ratio]
+    return others + reserve_features(case, days.series, len(days.dates))

@@ -9,9 +9,12 @@ import xarray as xr
 
 from hpcrun.history.curves import residual_supply
 from hpcrun.history.days import Values
+from hpcrun.problem.products import FCR_N, market_label
 from hpcrun.problem.schema import Market
 from hpcrun.problem.stand_in import turbine_of
 from hpcrun.scenarios.case import Case, ScenarioData, merged
+from hpcrun.scenarios.reserve_case import most_held
+from hpcrun.scenarios.reserve_days import Auction, auction_on, imbalance_prices
 from hpcrun.scenarios.rules import DayInputs, as_series, mean_flows
 from hpcrun.scenarios.settings import RealPrices
 
@@ -48,6 +51,9 @@ def with_real_prices(case: Case, scenarios: Sequence[ScenarioData], days: DayInp
     if case.system.markets.fcr is not None:
         own = sum(mw for name, mw in capacity.items() if case.system.units[name].strategic)
         _add_fcr(market, case, settings, days, own, sum(capacity.values()))
+    if case.reserves.products:
+        _add_products(market, case, days)
+        _add_imbalance(market, days)
     return market
 
 
@@ -130,6 +136,84 @@ def _add_fcr(
     market.warnings.append(warning)
 
 
+def _add_products(market: RealMarket, case: Case, days: DayInputs) -> None:
+    capacity = sum(unit.capacity_mw for unit in case.system.units.values() if unit.strategic)
+    split = {}
+    for name, product in case.reserves.products.items():
+        rules = case.system.markets.reserves[name]
+        auction = auction_on(case, name, days.series, len(market.scenarios))
+        # An auction with a share of the market has that share of the usual sale, and of the other sellers.
+        usual_mw = auction.share * product.usual_share * capacity
+        rise_per_mw = product.impact_percent / 100 / IMPACT_MW / auction.share
+        most_mw = most_held(case.system, name)
+        for row, scenario in enumerate(market.scenarios):
+            if name in scenario.get("reserves", ()):
+                continue
+            demand = auction.volume[row]
+            reach = np.minimum(demand, most_mw)
+            withheld, volume = even_steps(np.minimum(usual_mw, reach), reach, product.steps if rise_per_mw else 1)
+            price = auction.price[row] + abs(auction.price[row]) * rise_per_mw * withheld
+            offers = _offers(price, volume, demand - reach, rules)
+            market.add(row, reserves={name: {"demand_mw": as_series(demand, 6), "offers": offers}})
+        market.warnings += _beyond_limits(market_label(name), auction.price, rules)
+        if auction.days_split_by_share:
+            split[market_label(name)] = auction
+    _name_assumptions(market, case, split)
+
+
+def _name_assumptions(market: RealMarket, case: Case, split: dict[str, Auction]) -> None:
+    products = case.reserves.products
+    slopes = ", ".join(f"{market_label(name)} {product.impact_percent:g}%" for name, product in products.items())
+    impact = f"{slopes} of the price for each {IMPACT_MW} MW"
+    market.attrs["reserve_price_impact"] = f"{impact} (assumed)"
+    market.warnings.append(
+        f"the reserves' price impact ({impact}) is an assumption, as no bid curves of those markets were measured; "
+        "so are the generators' limits on them, where the case gives none"
+    )
+    if case.reserves.auctions_from:
+        market.attrs["auctions_from"] = case.reserves.auctions_from
+    if split:
+        shares = ", ".join(f"{label} {auction.share:.0%}" for label, auction in split.items())
+        days = max(auction.days_split_by_share for auction in split.values())
+        market.warnings.append(
+            f"in {days} of {len(market.scenarios)} scenarios the volumes are not known by auction, so this one is "
+            f"assumed to buy a share of the whole market ({shares})"
+        )
+    if FCR_N in products and (ignored := _ignored_fcr_keys(case)):
+        market.warnings.append(f"the case's {' and '.join(ignored)} is not used; reserves.products.fcr_n sets FCR-N")
+
+
+def _ignored_fcr_keys(case: Case) -> list[str]:
+    """Those that would have given another market."""
+    options = case.options
+    product = case.reserves.products[FCR_N]
+    assert options.real_prices is not None
+    differs = {
+        "fcr_demand_mw": options.fcr_demand_mw not in (None, product.demand_mw),
+        "fcr_demand_scale": options.fcr_demand_scale != 1,
+        "fcr_impact_percent": options.real_prices.fcr_impact_percent not in (0, product.impact_percent),
+        "usual_fcr_mw": options.real_prices.usual_fcr_mw is not None,
+    }
+    return [key for key, is_other in differs.items() if is_other]
+
+
+def _add_imbalance(market: RealMarket, days: DayInputs) -> None:
+    rows = [row for row, scenario in enumerate(market.scenarios) if "imbalance_price" not in scenario]
+    prices, lacking = imbalance_prices(days.series, days.da_price)
+    if not rows:
+        return
+    if prices is None:
+        market.warnings.append("no imbalance price is known, so power that is not delivered costs the day-ahead cap")
+        return
+    for row in rows:
+        market.add(row, imbalance_price=as_series(prices[row], 2))
+    if lacking > 1:  # the eve of a date never has its own yet
+        market.warnings.append(
+            f"{lacking} of {len(prices)} scenarios lack an imbalance price, and take the others' mean distance from "
+            "the day-ahead price"
+        )
+
+
 def even_steps(usual: Values, reach: Values, count: int) -> tuple[Values, Values]:
     """Cuts sales from `reach` down to 0 into steps, of which one is centred on the usual sale.
 
@@ -156,7 +240,7 @@ def _offers(price: Values, volume: Values, always_sold: Values, rules: Market) -
 
 def _beyond_limits(name: str, prices: Values, rules: Market) -> list[str]:
     beyond = ((prices < rules.price_floor) | (prices > rules.price_cap)).any(axis=1).sum()
+    if not beyond:
+        return []
     limits = f"{rules.price_floor:g} to {rules.price_cap:g}"
-    return [f"in {beyond} of {len(prices)} scenarios the {name} price was held within the case's {limits}"] * bool(
-        beyond
-    )
+    return [f"in {beyond} of {len(prices)} scenarios the {name} price was held within the case's {limits}"]

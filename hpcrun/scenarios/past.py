@@ -9,10 +9,12 @@ import xarray as xr
 
 from hpcrun.errors import InputError
 from hpcrun.history.days import Horizon, cut_days, make_horizon, suspect_days
+from hpcrun.history.reserves import IMBALANCE
 from hpcrun.history.suspects import ATTRIBUTE
 from hpcrun.scenarios.case import Case
 from hpcrun.scenarios.coverage import WholeDays, market_series, span, water_series, whole_days
 from hpcrun.scenarios.dates import midnight
+from hpcrun.scenarios.reserve_days import product_series
 from hpcrun.scenarios.rules import Outlook, reference
 from hpcrun.scenarios.seasonal_value import price_levels
 from hpcrun.scenarios.settings import FromHistory
@@ -30,6 +32,10 @@ def history_before(history: xr.Dataset, day: date, time_zone: str) -> xr.Dataset
     past = history.isel(time=slice(int(history.indexes["time"].searchsorted(start)))).copy()
     for series in past.data_vars.values():
         series.attrs = {key: value for key, value in series.attrs.items() if key != ATTRIBUTE}
+    if IMBALANCE in past:
+        # The eve's auctions are over before its first gate, but its imbalance prices come only as it passes.
+        eve = midnight(day - timedelta(1), time_zone).tz_convert("UTC").tz_localize(None)
+        past[IMBALANCE] = past[IMBALANCE].where(past["time"] < eve)
     return past
 
 
@@ -64,9 +70,12 @@ def most_telling_first(past: xr.Dataset, days: WholeDays, rows: Sequence[int], c
     eves = [other - timedelta(1) for other in (day, *dates)]
     hourly = make_horizon(24, 1, case.rules.time_zone, day.year)
     distance = np.zeros(len(dates))
-    for values in cut_days(past, list(days.series), eves, hourly).values():
+    reserves = product_series(case)
+    for name, values in cut_days(past, list(days.series), eves, hourly).items():
+        weight = 1 / len(reserves) if name in reserves else 1.0  # together, as much as the day-ahead price
         if not np.isnan(values[0]).any():
-            distance += np.mean((values[1:] - values[0]) ** 2, axis=1) / max(float(np.nanvar(values)), 1e-12)
+            squares = np.mean((values[1:] - values[0]) ** 2, axis=1)
+            distance += weight * squares / max(float(np.nanvar(values)), 1e-12)
     other_kind = np.array([(other.weekday() >= SATURDAY) != (day.weekday() >= SATURDAY) for other in dates])
     return [latest_first[place] for place in np.lexsort((np.nan_to_num(distance.round(9), nan=np.inf), other_kind))]
 

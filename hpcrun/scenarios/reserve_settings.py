@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PrivateAttr
 
 from hpcrun.config.faults import Fault, Origin, unknown
 from hpcrun.config.fields import Amount, ByName, Frozen, Name, Number, Positive, Share, Whole, shown, to_name
@@ -61,7 +61,7 @@ class Gate(Frozen):
     days_before: Annotated[Whole, Field(ge=1)] = 1
     markets: Names
     auction: Annotated[Whole, Field(ge=1)] | None = None  # its number in the history, where a product has several
-    volume_share: Share = 1.0  # assumed, where the history has only the sum of the auctions
+    volume_share: Annotated[Positive, Field(le=1)] = 1.0  # assumed, where the history has only the sum of the auctions
 
 
 class Reserves(Frozen):
@@ -72,6 +72,13 @@ class Reserves(Frozen):
     products: ByName[ReserveProduct] = Field(default_factory=dict)
     time_zone: TimeZone = "Europe/Stockholm"
     gates: ByName[Gate] = Field(default_factory=dict)
+
+    _left_out: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        """The file's products that `use` does not name."""
+        return self._left_out
 
     def gates_of(self, market: str) -> list[str]:
         return [name for name, gate in self.gates.items() if market in gate.markets]
@@ -122,7 +129,9 @@ def _in_use(reserves: Reserves) -> Reserves:
         markets = tuple(market for market in gate.markets if market == DAY_AHEAD or market in products)
         if markets or name == reserves.auctions_from:
             gates[name] = gate.model_copy(update={"markets": markets})
-    return reserves.model_copy(update={"products": products, "gates": gates})
+    in_use = reserves.model_copy(update={"products": products, "gates": gates})
+    in_use._left_out = tuple(name for name in reserves.products if name not in products)
+    return in_use
 
 
 def _choice_faults(reserves: Reserves) -> Iterator[Fault]:

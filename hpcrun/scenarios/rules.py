@@ -1,7 +1,7 @@
 """Turns days of history into the scenarios of a case. docs/reference/scenarios.md gives each rule."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -67,6 +67,8 @@ class DayInputs:
     fill: Values  # share of each reservoir's range; one value a day
     future_price: Values  # one value a day
     look_ahead_price: Values | None = None  # days x periods of the look-ahead
+    # As the history or the table has them, for the reserve products and imbalance. NaN on a day that one lacks.
+    series: dict[str, Values] = field(default_factory=dict)
 
 
 def day_inputs(
@@ -112,6 +114,7 @@ def day_inputs(
         inflow_ratio=series("inflow", inflow_ratio),
         fill=np.minimum(series("reservoir_level", fill)[:, 0], 1),
         future_price=future_price,
+        series={name: values[list(rows)] for name, values in (days.series | days.optional).items()},
     )
 
 

@@ -196,6 +196,9 @@ def _drawn_problem(
     attrs |= _input_warnings([*warnings, f"{taken}: {', '.join(made_up)}"] if made_up else warnings)
     if lacking := attrs["series_from_case"]:
         warnings.append(f"{taken}: {lacking}")
+    for name in case.system.markets.reserves:
+        if not any(name in scenario.reserves for scenario in problem.scenarios.values()):
+            warnings.append(f"markets.reserves.{name} has no demand; give it in the `reserves` group or every_scenario")
     return BuiltProblem(problem, False, attrs, tuple(warnings), in_transit(case.system, started[0], state), state)
 
 

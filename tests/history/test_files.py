@@ -14,7 +14,7 @@ def test_a_saved_history_is_stamped_and_described(tmp_path):
     save_history(HISTORY, tmp_path / "h.nc")
     plain = xr.load_dataset(tmp_path / "h.nc")
     assert plain.equals(HISTORY)
-    assert plain.attrs == {"format": "hpcrun history", "format_version": 2, "synthetic": 0}
+    assert plain.attrs == {"format": "hpcrun history", "format_version": 3, "synthetic": 0}
     assert plain["load"].attrs["units"] == "MW"
 
 
@@ -26,7 +26,7 @@ def test_a_history_made_with_plain_xarray_loads(tmp_path):
 @pytest.mark.parametrize(
     ("dataset", "message"),
     [
-        (HISTORY.assign_attrs(format_version=3), "needs a newer hpcrun"),
+        (HISTORY.assign_attrs(format_version=4), "needs a newer hpcrun"),
         (HISTORY.assign_attrs(format="hpcrun result"), "not a history file"),
         (HISTORY.rename(load="wind"), "not a history"),
         (HISTORY.isel(time=[0, 1, 3]), "must rise in equal steps"),

@@ -14,7 +14,7 @@ from hpcrun.history.importer.reserve_columns import (
     series_of,
 )
 from hpcrun.history.importer.structure import Structure
-from hpcrun.history.reserves import FCR_AUCTIONS, LABELS, RESERVE_SERIES, ReserveSeries
+from hpcrun.history.reserves import FCR_AUCTIONS, KNOWN_PRODUCTS, RESERVE_SERIES, ReserveSeries
 from hpcrun.tables.cells import Table
 from hpcrun.tables.products import ProductWords, auction_named, product_words
 from hpcrun.tables.words import TOTAL, folded
@@ -52,7 +52,7 @@ def by_product(
     if not columns:
         raise InputError(
             f"{table.place(rows[0])}: every row is of another product ({names}); "
-            f"a history holds the capacity of {', '.join(LABELS.values())}, each from its own rows"
+            f"a history holds the capacity of {', '.join(KNOWN_PRODUCTS)}, each from its own rows"
         )
     if others:
         notes.append(

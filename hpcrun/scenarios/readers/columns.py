@@ -8,16 +8,19 @@ from functools import lru_cache
 
 from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
+from hpcrun.history import reserves
 from hpcrun.history.days import Values
+from hpcrun.history.reserves import IMBALANCE, RESERVE_SERIES, ReserveSeries
 from hpcrun.tables.areas import area_of_label
 from hpcrun.tables.date_parts import date_part
-from hpcrun.tables.units import PRICE, split_brackets, split_key, split_unit
+from hpcrun.tables.products import measure_named, product_words
+from hpcrun.tables.units import POWER, PRICE, split_brackets, split_key, split_unit
 from hpcrun.tables.words import folded
 from hpcrun.text import listed
 
 MAX_SCENARIOS = 10_000
 ONLY_SCENARIO = "w1"  # the name in a table without names
-PRICES = ("da_price", "fcr_price", "id_price")
+PRICES = ("da_price", "fcr_price", "id_price", IMBALANCE)
 # One value for a whole scenario. Weights are probabilities that need not sum to 1.
 CONSTANTS = ("probability", "weight", "future_price")
 PLAIN_KEYS = ("demand_scale", "fcr_demand_mw", "intraday_sell_price", "intraday_buy_price")
@@ -32,6 +35,7 @@ _SERIES = {folded(name): name for name in (*PRICES, *CONSTANTS, *PLAIN_KEYS)} | 
     **dict.fromkeys(("dayahead", "dayaheadprice", "daprices"), "da_price"),
     **dict.fromkeys(("fcr", "fcrn", "fcrnprice"), "fcr_price"),
     **dict.fromkeys(("intraday", "intradayprice"), "id_price"),
+    **dict.fromkeys(("imbalance", "obalanspris"), IMBALANCE),
     "prob": "probability",
     "watervalue": "future_price",
 }
@@ -39,6 +43,11 @@ _NAMED = {folded(key): key for key in NAMED_KEYS}
 # Without the unit in their names, keys need one of their own.
 _STEMS = {folded(split_key(key)[0]): key for key in PLAIN_KEYS}
 _NAMED_STEMS = {folded(split_key(key)[0]): key for key in NAMED_KEYS}
+# For a product of any name, as in `reserve_price.ffr`.
+_ANY_PRODUCT = {"reserveprice": reserves.PRICE, "reservevolume": reserves.VOLUME}
+_RESERVE_WORDS = re.compile(
+    r"(fcr[nd]|[am]frr|up(p|ward)?|opp|down(ward)?|ned|cm|capacity|prices?|pris|volume|volym|demand|au[ck]tion[12])+"
+)
 _SCENARIO_WORDS = re.compile(r"(scenario|scen|member|sample|draw|realization|realisation)s?(name|id|no|number)?")
 _OTHER_QUANTITIES = re.compile(
     r"(wind|vind|solar|sol|load|consumption|production|generation|volume|temp|temperature|precipitation)"
@@ -84,12 +93,37 @@ def series_named(heading: str) -> str | None:
     if series := _SERIES.get(folded(whole)) or _SERIES.get(bare) or (measure and _STEMS.get(bare)):
         return series
     if named := re.fullmatch(r"(.+?)\s*[.:]\s*(.+)", whole):
+        if measure_of_product := _ANY_PRODUCT.get(folded(named[1])):
+            return _series_of_product(named[2], measure_of_product)
         key = _NAMED.get(folded(named[1])) or (measure and _NAMED_STEMS.get(folded(split_unit(named[1])[0])))
         return f"{key}.{named[2]}" if key else None
-    return None
+    return _reserve_series(heading)
+
+
+def _series_of_product(name: str, measure: str) -> str:
+    by_auction = re.fullmatch(r"(.+)_auction_(\d+)", name)
+    series = ReserveSeries(by_auction[1], measure, int(by_auction[2])) if by_auction else ReserveSeries(name, measure)
+    return series.name
+
+
+def _reserve_series(heading: str) -> str | None:
+    """A product's name alone heads its price, and with a unit of power its volume."""
+    name, unit = split_unit(heading)
+    words = product_words(name)
+    if words.product is None or not _RESERVE_WORDS.fullmatch(folded(split_brackets(name)[0])):
+        return None
+    is_volume = measure_named(name) == reserves.VOLUME or "demand" in folded(name) or (unit and unit.kind == POWER)
+    return ReserveSeries(words.product, reserves.VOLUME if is_volume else reserves.PRICE, words.auction).name
+
+
+def is_market_series(series: str) -> bool:
+    """A price or a volume from which the rest of a market is made, as against a key of a scenario."""
+    return series.endswith(("_price", "_volume")) and series not in (*CONSTANTS, *PLAIN_KEYS) and "." not in series
 
 
 def kind_of(series: str) -> str:
+    if is_market_series(series) and series.endswith("_volume"):
+        return POWER
     return split_key(series.partition(".")[0])[1]
 
 
@@ -107,7 +141,9 @@ def lacks_name(heading: str) -> bool:
 
 
 def unknown_series(heading: str) -> str:
-    return unknown("series", heading, [*PRICES, *CONSTANTS, *PLAIN_KEYS, *(f"{key}.NAME" for key in NAMED_KEYS)])
+    return unknown(
+        "series", heading, [*PRICES, *RESERVE_SERIES, *CONSTANTS, *PLAIN_KEYS, *(f"{key}.NAME" for key in NAMED_KEYS)]
+    )
 
 
 def names_scenarios(heading: str) -> bool:

@@ -54,7 +54,7 @@ def by_period(column: Column, horizon: Horizon, day: date | None) -> Values:
         _require_count(column, fitting_counts(horizon))
     values = column.values[order]
     in_an_hour = len(values) * SLOTS_AN_HOUR / horizon.edges[-1]
-    if column.series.startswith("fcr") and in_an_hour.is_integer() and len(values) % in_an_hour == 0:
+    if column.series.startswith(("fcr", "afrr", "mfrr")) and in_an_hour.is_integer() and len(values) % in_an_hour == 0:
         hours = values.reshape(-1, int(in_an_hour))
         if np.isnan(hours[:, 1:]).all():  # an hourly market, written once an hour
             values = np.repeat(hours[:, 0], int(in_an_hour))

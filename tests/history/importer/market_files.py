@@ -118,7 +118,8 @@ def mimer():
     header = ["Datum", "FCR-N Pris (EUR/MW)", "Total", "SE2 FCRN", "FCR-D upp Pris (EUR/MW)", "Total", "SE2 FCRD upp"]
     rows = [[str(wall(time)), price, 230.5, 60.0, 3.0, 555.0, 70.0] for time, price in FCR.items()]
     rows.append(["Summa", FCR.sum(), 1e5, 1e4, 1e3, 1e5, 1e4])
-    return Sample([header, *rows], {"fcr_price": FCR, "fcr_volume": FCR * 0 + 230.5}, "SE2")
+    constant = {"fcr_volume": 230.5, "fcr_d_up_price": 3, "fcr_d_up_volume": 555}
+    return Sample([header, *rows], {"fcr_price": FCR} | {name: FCR * 0 + one for name, one in constant.items()}, "SE2")
 
 
 def energinet_spot():
@@ -139,7 +140,7 @@ def energinet_fcr():
         for time, price in published[::-1].items()
     ]
     header = ["HourUTC", "HourDK", "FCR_N_PriceDKK", "FCR_N_PriceEUR", "FCR_D_UpPriceDKK", "FCR_D_UpPriceEUR"]
-    return Sample([header, *rows], {"fcr_price": FCR[:-24]})
+    return Sample([header, *rows], {"fcr_price": FCR[:-24], "fcr_d_up_price": FCR * 0 + 1.5})
 
 
 def statnett():
@@ -157,7 +158,11 @@ def statnett():
         for time, price in FCR.items()
         for area, p, mw in (("NO1", price + 1, 11.0), ("NO4", price, 17.0))
     ]
-    return Sample([[*header, "FCR-D Price EUR/MW"], *rows], {"fcr_price": FCR, "fcr_volume": FCR * 0 + 17}, "NO4")
+    return Sample(
+        [[*header, "FCR-D Price EUR/MW"], *rows],
+        {"fcr_price": FCR, "fcr_volume": FCR * 0 + 17, "fcr_d_up_price": FCR * 0 + 4},
+        "NO4",
+    )
 
 
 def smhi():

@@ -23,7 +23,7 @@ def stored(folder, *contents, **options):
 
 def test_other_areas_stand_in_only_where_they_hold_and_never_silently(tmp_path):
     result = imported(tmp_path, SPOT, PAIRS, FCR, as_csv(LAYOUTS["nord_pool_reservoir"].rows), area="SE1")
-    expected = {"id_price": "SE4", "fcr_price": "DK2", "reservoir_level": "SE"}
+    expected = {"id_price": "SE4", "fcr_price": "DK2", "fcr_d_up_price": "DK2", "reservoir_level": "SE"}
     assert areas(result) == {"da_price": "SE1", "id_da_price": "SE4", **expected}
     for series, area in expected.items():
         assert any(line.startswith(f"note: {series} is that of {area}, not SE1") for line in result.report)
@@ -51,7 +51,8 @@ def test_an_absent_or_unchosen_area_is_refused(tmp_path, contents, area, message
 
 def test_a_series_can_be_given_an_area_of_its_own(tmp_path):
     result = imported(tmp_path, OLD, MIMER, area="SE2", series_areas={"da_price": "NO4", "fcr_volume": "SE2"})
-    assert areas(result) == {"da_price": "NO4", "fcr_price": "SE+DK2", "fcr_volume": "SE2"}
+    shared = dict.fromkeys(["fcr_price", "fcr_d_up_price", "fcr_d_up_volume"], "SE+DK2")
+    assert areas(result) == {"da_price": "NO4", "fcr_volume": "SE2", **shared}
     assert result.history["fcr_volume"].max() == 60
 
 

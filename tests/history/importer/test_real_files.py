@@ -68,10 +68,14 @@ def test_mislabelled_weeks_land_in_their_own_year(history):
         ("Consumption_*", None, {"load": 8784}),
         ("IntradayHourly*", None, {"id_price": 8178}),
         ("GUI_ENERGY*", None, {"da_price": 8784}),
-        ("PrimaryReserves*", "NO3", {"fcr_price": 264, "fcr_volume": 264}),
+        ("PrimaryReserves*", "NO3", {"fcr_price": 264, "fcr_volume": 264, "fcr_d_up_volume": 264}),
         ("elspotprices_*", "SE3", {"da_price": 2638}),
         ("historic_*", None, {"inflow": 6665 * 24}),
-        ("se-mimer*", "SE2", {"fcr_price": 199, "fcr_volume": 199}),
+        (
+            "se-mimer*",
+            "SE2",
+            {f"{stem}_{part}": 199 for stem in ("fcr", "fcr_d_up", "fcr_d_down") for part in ("price", "volume")},
+        ),
     ],
 )
 def test_the_other_layouts(data_dir, pattern, area, hours):

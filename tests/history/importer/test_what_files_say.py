@@ -13,8 +13,7 @@ from tests.history.importer.market_files import imported
 LEVEL = {"columns": {"reservoir_level": "2"}}
 OBSERVED = [{"time": f"2025-05-10T0{hour}:00:00Z", "value": 4500 + hour} for hour in range(2)]
 PRODUCTS = "HourUTC;PriceArea;ProductName;AuctionType;PurchasedVolumeTotal;PriceTotalEUR\n" + "".join(
-    f"2026-01-05 00:00;SE2;{row}\n"
-    for row in ("FCR-N;D-1 early;160;20,0", "FCR-N;Total;230;26,0", "FCR-D upp;Total;230;6,0")
+    f"2026-01-05 00:00;SE2;{row}\n" for row in ("FCR-N;D-1 early;160;20,0", "FCR-N;Total;230;26,0", "FFR;Total;230;6,0")
 )
 
 
@@ -46,7 +45,7 @@ def first(history):
             {"columns": {"da_price": "value"}, "per_euro": {"SEK": 10}},
             ("da_price", "2025-05-10 00:00", 450, "EUR/MWh"),
         ),
-        (PRODUCTS, {"area": "SE2"}, ("fcr_price", "2026-01-05 00:00", 26, "EUR/MW/h")),
+        (PRODUCTS, {"area": "SE2", "series": ("fcr_price",)}, ("fcr_price", "2026-01-05 00:00", 26, "EUR/MW/h")),
     ],
     ids=range(8),
 )
@@ -61,8 +60,7 @@ def test_the_areas_that_are_not_taken_are_named(tmp_path):
 
 def test_what_is_left_out_or_assumed_is_named(tmp_path):
     report = "\n".join(imported(tmp_path, PRODUCTS, "time,load\n2026-01-05 00:00,5", area="SE2").report)
-    assert "1 row (line 4) of another product left out" in report
-    assert "columns not read: 'PurchasedVolumeTotal'" in report
+    assert "1 row (line 4) of another product (FFR Total) left out" in report
     assert "column 'load' names no unit, and is read as MW" in report
 
 
@@ -74,7 +72,7 @@ def test_what_is_left_out_or_assumed_is_named(tmp_path):
         ("date,level\n2025-01-05,0.5\n2025-01-12,0.6", LEVEL, "may be a share of full; add"),
         ("date,Reservoir (m)\n2025-01-05,477", {}, "in m, which is no unit of reservoir_level"),
         ("date,inflow (mm)\n2025-01-05,4", {}, "in mm, where m3/s is needed"),
-        (PRODUCTS.replace("FCR-N", "FCR-D ned"), {}, "every row is of another product"),
+        (PRODUCTS.replace("FCR-N", "FFR"), {}, "every row is of another product"),
     ],
     ids=range(6),
 )
