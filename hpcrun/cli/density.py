@@ -42,7 +42,7 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     ask("--below", metavar="X", type=float, help="P(price < X)")
     ask("--between", metavar=("X", "Y"), type=float, nargs=2, help="P(X <= price <= Y)")
     add = questions.add_argument
-    add("--market", choices=("da", "fcr"), help="default: both")
+    add("--market", help="da, fcr (FCR-N) or another product, such as mfrr_up (default: all)")
     add("--where", metavar="AXIS=VALUE", type=_choice, action="append", default=[], help="keep one value of an axis")
     add("--level", type=_level, default=0.9, help="of the credible interval (default: 0.9)")
     add("--json", action="store_true", help="print the answer as JSON")

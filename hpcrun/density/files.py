@@ -114,7 +114,8 @@ def _write(root: netCDF4.Dataset, fits: Sequence[Fit], chain_dir: Path, key: str
     if synthetic:
         root.setncattr("comment", "Fits with synthetic = 1 rest on a synthetic history, not on market data.")
     axes, _ = lay_out(RunRecord(fit.axes, None, "done") for fit in fits)
-    dims = _write_coordinates(root, axes, fits)
+    markets = list(dict.fromkeys([*MARKETS, *(fit.market for fit in fits)]))
+    dims = _write_coordinates(root, axes, markets, fits)
     shape = [len(root.dimensions[dim]) for dim in dims]
     scalars = {name: blank(shape, name in TEXTS) for name, kind in (TEXTS | NUMBERS).items() if not kind.dims}
     for name in NUMBERS.keys() - scalars.keys():
@@ -125,7 +126,7 @@ def _write(root: netCDF4.Dataset, fits: Sequence[Fit], chain_dir: Path, key: str
         if groups:
             cell["draws_group"] = f"draws/{number}"
             _write_draws(root.createGroup(cell["draws_group"]), groups, fit)
-        index = (*(axis.position(fit.axes) for axis in axes), MARKETS.index(fit.market))
+        index = (*(axis.position(fit.axes) for axis in axes), markets.index(fit.market))
         for name, value in cell.items():
             if name in scalars:
                 scalars[name][index] = value
@@ -135,7 +136,9 @@ def _write(root: netCDF4.Dataset, fits: Sequence[Fit], chain_dir: Path, key: str
         write_variable(root, name, Array(dims, values), _described(name))
 
 
-def _write_coordinates(root: netCDF4.Dataset, axes: Sequence[Axis], fits: Sequence[Fit]) -> tuple[str, ...]:
+def _write_coordinates(
+    root: netCDF4.Dataset, axes: Sequence[Axis], markets: Sequence[str], fits: Sequence[Fit]
+) -> tuple[str, ...]:
     """Returns the dimensions that tell the fits apart."""
     names = netcdf_names([axis.name for axis in axes], _RESERVED, "_setting")
     for name, axis in zip(names, axes, strict=True):
@@ -143,7 +146,7 @@ def _write_coordinates(root: netCDF4.Dataset, axes: Sequence[Axis], fits: Sequen
     samples = [fit.sample for fit in fits if fit.sample is not None]
     periods = max((sample.periods for sample in samples), default=1)
     for name, labels, long_name in (
-        ("market", np.array(MARKETS, dtype=object), "day-ahead or FCR-N"),
+        ("market", np.array(markets, dtype=object), "day-ahead, FCR-N or another reserve product"),
         ("period", np.arange(1, periods + 1), "period of the day, from 1"),
         ("quantile", LEVELS, "probability of a price at or below the quantile"),
     ):

@@ -12,6 +12,7 @@ from hpcrun.density.schema import MARKETS
 from hpcrun.density.settings import SamplerSettings
 from hpcrun.errors import InputError
 from hpcrun.history.days import cut_days, make_horizon
+from hpcrun.history.reserves import KNOWN_PRODUCTS, with_whole_markets
 
 TIME_ZONE = "Europe/Stockholm"
 
@@ -20,9 +21,10 @@ def plan_history_fits(
     history: xr.Dataset, settings: SamplerSettings, years: Sequence[int] = (), time_zone: str = TIME_ZONE
 ) -> list[Fit]:
     """A fit for each price series and year, in which every whole local day is a scenario."""
-    markets = [market for market in MARKETS if f"{market}_price" in history]
+    history = with_whole_markets(history)
+    markets = [market for market in (*MARKETS, *KNOWN_PRODUCTS) if f"{market}_price" in history]
     if not markets:
-        raise InputError("has neither da_price nor fcr_price")
+        raise InputError("has neither da_price nor fcr_price, nor the price of another reserve")
     clock = pd.DatetimeIndex(history["time"].values, tz="UTC").tz_convert(time_zone)
     synthetic = bool(history.attrs.get("synthetic", 0))
     fits = []
@@ -30,7 +32,7 @@ def plan_history_fits(
         for market in markets if not years or year in years else ():
             days = days_of_year(history, f"{market}_price", year, time_zone)
             # A history does not state the market's limits, but reserve capacity is not paid less than nothing.
-            sample = price_sample(days, floor=0 if market == "fcr" and not (days < 0).any() else -np.inf)
+            sample = price_sample(days, floor=0 if market != "da" and not (days < 0).any() else -np.inf)
             if len(sample.prices):
                 fits.append(Fit({"case": "history", "year": year}, market, settings, sample, synthetic=synthetic))
     absent = [str(year) for year in years if all(fit.axes["year"] != year for fit in fits)]

@@ -12,13 +12,13 @@ from hpcrun.config.faults import unknown
 from hpcrun.density.chains import ChainTask, Fit, chain_tasks, run_chain, warm_up
 from hpcrun.density.files import write_density
 from hpcrun.density.sample import price_sample
+from hpcrun.density.schema import MARKETS
 from hpcrun.density.settings import SamplerSettings, sampler_settings
 from hpcrun.errors import InputError
+from hpcrun.problem.products import FCR_N
 from hpcrun.results.cube.cells import Cell, RunRecord, read_cell
 
 __all__ = ["ChainTask", "Fit", "chain_tasks", "plan_fits", "run_chain", "warm_up", "write_density"]
-
-_MARKET_KEYS = {"da": "day_ahead", "fcr": "fcr"}
 
 
 def plan_fits(
@@ -47,8 +47,15 @@ def _cell_fits(runs: Sequence[RunRecord], sampler: Mapping[str, Any], config_fol
     swept = {key.removeprefix("sampler."): value for key, value in axes.items() if key.startswith("sampler.")}
     settings = sampler_settings({**sampler, **swept}, config_folders)
     problem = json.loads(cell.attrs["problem"])
-    markets = [market for market, key in _MARKET_KEYS.items() if problem["markets"].get(key)]
-    return [_market_fit(cell, problem, axes, market, settings) for market in markets]
+    return [_market_fit(cell, problem, axes, market, settings) for market in _limits(problem)]
+
+
+def _limits(problem: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+    """The rules of each market, by its label in density.nc."""
+    markets = problem["markets"]
+    reserves = dict(markets.get("reserves") or {})
+    rules = {"da": markets["day_ahead"], "fcr": reserves.pop(FCR_N, None) or markets.get("fcr"), **reserves}
+    return {market: limits for market, limits in rules.items() if limits}
 
 
 def _is_deterministic(cell: Cell) -> bool:
@@ -58,7 +65,11 @@ def _is_deterministic(cell: Cell) -> bool:
 def _market_fit(
     cell: Cell, problem: Mapping[str, Any], axes: dict[str, Any], market: str, settings: SamplerSettings
 ) -> Fit:
-    prices, bus = cell.arrays[f"{market}_price"].values, ""
+    bus = ""
+    if market in MARKETS:
+        prices = cell.arrays[f"{market}_price"].values
+    else:
+        prices = cell.arrays["reserve_price"].values[:, cell.labels["product"].index(market)]
     if market == "da":
         require_bus(settings.bus, cell.labels["bus"], problem["name"])
         bidder, is_portfolio = cell.labels["strategic_unit"][0], problem.get("bidding") == "per_bus"
@@ -68,7 +79,7 @@ def _market_fit(
     lacking = int(np.isnan(prices).any(axis=1).sum())
     if lacking == len(prices):
         return Fit(axes, market, settings, None, bus, synthetic, f"the run's status is {cell.scalars['status']}")
-    limits = problem["markets"][_MARKET_KEYS[market]]
+    limits = _limits(problem)[market]
     sample = price_sample(prices, cell.arrays["probability"].values, limits["price_floor"], limits["price_cap"])
     note = f"left out {lacking} of {len(prices)} scenarios, which have no prices" if lacking else ""
     return Fit(axes, market, settings, sample, bus, synthetic, note)

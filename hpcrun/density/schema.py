@@ -5,6 +5,7 @@ from hpcrun.results.schema import Variable
 FORMAT = "hpcrun density"
 FORMAT_VERSION = 1
 
+# Every file has these, and after them any other reserve product that was fitted.
 MARKETS = ("da", "fcr")
 # A MW of FCR-N for an hour is priced like a MWh, so one unit serves both markets.
 PRICE = "EUR/MWh"

@@ -28,7 +28,7 @@ def try_on_fits(fits: Iterable[Fit]) -> None:
 def try_before_solving(source: ModelSource, packed_problem: bytes, runs: int) -> None:
     """On made-up prices with the shape and limits that `runs` such problems will give together. Raises InputError."""
     problem = Problem.model_validate_json(zlib.decompress(packed_problem))
-    for market in filter(None, (problem.markets.day_ahead, problem.markets.fcr)):
+    for market in (problem.markets.day_ahead, *problem.markets.products.values()):
         shape = max(runs * len(problem.scenarios), MIN_SCENARIOS), problem.periods
         if fault := _fault(source, shape, market.price_floor, market.price_cap):
             raise fault

@@ -65,7 +65,14 @@ def _sentence(case: str, runs: pd.DataFrame) -> str:
     text += f", on average over {len(runs):,} runs." if len(runs) > 1 else "."
     if takes_prices:
         return text
-    further = (_against_price_taker, _on_assumed_slope, _doubts_of_baseline, _range_of_gains, _with_ties_lost)
+    further = (
+        _against_price_taker,
+        _on_assumed_slope,
+        _on_assumed_slopes,
+        _doubts_of_baseline,
+        _range_of_gains,
+        _with_ties_lost,
+    )
     return " ".join(filter(None, [text, *(about(runs) for about in further)]))
 
 
@@ -79,7 +86,8 @@ def _against_price_taker(runs: pd.DataFrame) -> str:
     relative = f" ({percent(abs(share))})" if math.isfinite(share) else ""
     text = f"That is {number(abs(gain))} EUR{relative} {'more' if gain > 0 else 'less'} than a price taker earns"
     rises = runs[["da_price_rise", "fcr_price_rise"]].abs()
-    if gain > 0 and rises.max(axis=None) < _NO_PRICE_RISE:
+    has_other_prices = runs["expected_profit_other_reserves"].abs().max() > 0
+    if gain > 0 and rises.max(axis=None) < _NO_PRICE_RISE and not has_other_prices:
         return f"{text}, but the mean prices are the same, so it shows no market power."
     cost = runs["consumer_cost"].mean(skipna=False)
     return f"{text}, and consumers pay {number(cost)} EUR more." if gain > 0 and cost >= 0.5 else f"{text}."
@@ -100,6 +108,14 @@ def _on_assumed_slope(runs: pd.DataFrame) -> str:
     if part > gain + 0.5:
         return f"All of the gain rests on {slope}: FCR-N earns {number(part)} EUR more, and the rest less."
     return f"Of the gain, {number(part)} EUR ({percent(part / gain)}) is FCR-N revenue, which rests on {slope}.{rest}"
+
+
+def _on_assumed_slopes(runs: pd.DataFrame) -> str:
+    if not runs["reserve_price_impact"].str.endswith(ASSUMED).any():
+        return ""
+    revenue = (runs["expected_profit_fcr"] + runs["expected_profit_other_reserves"]).mean()
+    also = ", as may the gain" if gain_over_price_taker(runs)[0] > 0 else ""
+    return f"Reserves earn {number(revenue)} EUR, which rests on assumed slopes of their prices{also}."
 
 
 def _doubts_of_baseline(runs: pd.DataFrame) -> str:
@@ -192,7 +208,7 @@ def profit_table(study: Study) -> Table:
     columns = [
         *map(axis_column, by),
         *([Column("Runs")] if averaged else []),
-        *(Column(PARTS[part][0].split()[0], "Parts of the profit") for part in parts),
+        *(Column(PARTS[part][0].removesuffix(" used or saved"), "Parts of the profit") for part in parts),
         Column("Profit"),
         *(Column(title, "Price taker") for title in ("Profit", "Gain over it")),
         Column("Gap"),

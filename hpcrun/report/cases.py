@@ -9,8 +9,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hpcrun.errors import InputError
+from hpcrun.problem.products import FCR_N
 from hpcrun.report.blocks import Block, Gallery, Heading, Note, Picture, counted, number, proven_gap
 from hpcrun.report.clearing import clearing_table, period_table
+from hpcrun.report.reserves import delivery_table, product_table
 from hpcrun.report.study import Study, main_runs
 from hpcrun.report.water import water_value_table
 from hpcrun.results import plots
@@ -20,6 +22,7 @@ from hpcrun.results.plots.network import MAX_LINES, bottlenecks
 from hpcrun.results.plots.plan import own_stations
 from hpcrun.results.plots.power import has_other_prices
 from hpcrun.results.plots.profit import MAX_BARS, PARTS, run_label, value_text
+from hpcrun.results.plots.reserves import has_obligations
 from hpcrun.results.plots.river import default_stations
 from hpcrun.results.plots.run import Run
 from hpcrun.results.plots.style import MARKETS_IN_TEXT
@@ -127,6 +130,7 @@ class CaseSection:
         which = f"Scenario {self.run.likeliest_scenario}. " if scenarios > 1 else ""
         if scenarios == 1 and 1 < periods <= MAX_TABLE_PERIODS:
             yield period_table(self.run)
+        yield from self._products(spread)
         if periods > 1:
             yield self.picture(
                 plots.day_profile, data, "The day.", f"{spread}Any intraday purchase is drawn below zero."
@@ -157,6 +161,21 @@ class CaseSection:
                 "The optimum lies in the shaded gap." if data["progress_bound"].count() else "No bound was proven."
             )
             yield self.picture(plots.solver_progress, data, "Solver progress.", caption)
+
+    def _products(self, spread: str) -> Iterator[Block]:
+        """FCR-N alone has its place in the other pictures."""
+        has_periods = len(self.run.periods) > 1
+        is_obliged = has_obligations(self.run)
+        if is_obliged:
+            yield delivery_table(self.run)
+        if is_obliged and has_periods:
+            caption = "What the plants cannot deliver is bought intraday, or else is an imbalance."
+            yield self.picture(plots.delivery, self.run.data, "Delivery.", caption)
+        if set(self.run.products) - {FCR_N} or (self.run.products and is_obliged):
+            yield product_table(self.run)
+            if has_periods:
+                caption = f"{spread}What the market buys is drawn where it is near the producer's volume."
+                yield self.picture(plots.reserve_products, self.run.data, "Reserves through the day.", caption)
 
     def _market_pictures(self, spread: str) -> Iterator[Block]:
         if has_other_prices(self.run):
@@ -235,4 +254,6 @@ class CaseSection:
             unmet = self.run.data[f"{market}_shortage"]
             if short := int((unmet.sum(set(unmet.dims) - {"scenario"}) > 1e-6).sum()):
                 text += f" Some {name} demand is not met in {counted(short, 'scenario')}."
+        if impact := shown["reserve_price_impact"]:
+            text += f" The reserves' price impact is {impact}."
         return text

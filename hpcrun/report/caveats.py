@@ -91,4 +91,8 @@ def _about_the_runs(runs: pd.DataFrame) -> list[Block]:
         value = f" ({impacts[0].removesuffix(ASSUMED)})" if len(impacts) == 1 else ""
         text = f"The FCR-N price impact{value} is an assumption, as no bid curves of that market were measured."
         notes.append(Note(text, "info", "Assumed impact."))
+    if (not_held := runs["expected_reserve_not_held"] > 1e-6).any():
+        most = number(runs["expected_reserve_not_held"].max(), 1)
+        text = f"In {counted(int(not_held.sum()), 'run')}, reserve that was sold cannot be held: up to {most} MW h."
+        notes.append(Note(text, "bad", "Reserve shortfall."))
     return list(notes)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from hpcrun.problem.products import FCR_N
 from hpcrun.report.blocks import NOTHING, Column, Entry, Table, number, short
 from hpcrun.results.plots.merit import all_steps
 from hpcrun.results.plots.run import (
@@ -101,7 +102,7 @@ def _price_setters(run: Run, market: str, period: int) -> set[str]:
     """The units with an offer at the price. An empty name stands for the rest of the market."""
     if run.problem is None:
         return set()
-    limits = run.problem.markets.day_ahead if market == "da" else run.problem.markets.fcr
+    limits = run.problem.markets.day_ahead if market == "da" else run.problem.markets.products.get(FCR_N)
     setters = set()
     for step in all_steps(run, market, period):
         is_own = step.role == PRODUCER

@@ -13,7 +13,7 @@ from hpcrun.results import plots
 from hpcrun.results.plots.density import MAX_PANELS
 from hpcrun.results.plots.profit import run_label, value_text
 from hpcrun.results.plots.run import Run
-from hpcrun.results.plots.style import MARKET_NAMES, MARKETS_IN_TEXT, PRICE_UNITS
+from hpcrun.results.plots.style import MARKETS_IN_TEXT, market_name, price_unit
 
 MAX_FITS_LISTED = 200
 # Histograms of fewer scenarios show only noise.
@@ -49,7 +49,7 @@ def density_blocks(density: xr.Dataset, section: CaseSection) -> Iterator[Block]
         )
     yield Note(f"Distributions fitted with NUTS to the cleared prices. {explained}")
     yield _fit_table(density.sel(case=section.case))
-    for market in reversed(MARKETS):
+    for market in [*reversed(MARKETS), *density["market"].values[len(MARKETS) :]]:
         yield from _market_blocks(density.sel(market=market), where, section)
 
 
@@ -77,7 +77,7 @@ def _is_current(fit: xr.Dataset, run: Run) -> bool:
 
 def _market_blocks(fits: xr.Dataset, where: dict[str, int], section: CaseSection) -> Iterator[Block]:
     fit, market = fits.isel(where), str(fits["market"].item())
-    name, status = MARKETS_IN_TEXT[market], fit["status"].item()
+    name, status = MARKETS_IN_TEXT.get(market, market_name(market)), fit["status"].item()
     label = section.study.label(section.shown, section.runs)
     if status in _FITTED:
         warning = f" Not converged: {fit['note'].item()}." if status == "not_converged" else ""
@@ -104,7 +104,7 @@ def _by_year(fits: xr.Dataset, market: str, section: CaseSection) -> Iterator[Bl
     current = {year: run for year, run in results.items() if _is_current(fits.sel(year=year), Run.of(run))}
     doubtful = fits["year"].values[fits["status"].values == "not_converged"]
     caption = "All periods together." + (f" Not converged: {', '.join(map(str, doubtful))}." if doubtful.size else "")
-    title = f"The {MARKETS_IN_TEXT[market]} price by year."
+    title = f"The {MARKETS_IN_TEXT.get(market, market_name(market))} price by year."
     yield section.picture(plots.density_by_year, fits, title, caption, tag=market, results=current)
 
 
@@ -128,7 +128,7 @@ def _fit_table(fits: xr.Dataset) -> Table:
     rows: list[list[Any]] = [
         [
             *([run_label({name: fit[name] for name in axes})] if axes else []),
-            f"{MARKET_NAMES[fit['market']]} ({PRICE_UNITS[fit['market']]})",
+            f"{market_name(fit['market'])} ({price_unit(fit['market'])})",
             Entry(fit["status"].replace("_", " "), _TONES.get(fit["status"], "warn")),
             *(number(fit[name], 1) for name in ("low", "median", "high")),
             number(fit["r_hat"], 3),

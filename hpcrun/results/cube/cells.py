@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
+from hpcrun.problem.products import FCR_N
 from hpcrun.results.cube.axes import natural_order
 from hpcrun.results.files import RESULT, historical_prices
 from hpcrun.results.migration import migrated
@@ -30,10 +31,12 @@ PROVENANCE = {
     "series_from_case": Variable((), "1", "series that the history lacked and the case supplied"),
     "da_price_impact": Variable((), "1", "how the day-ahead price follows the producer's sale, in words"),
     "fcr_price_impact": Variable((), "1", "how the FCR-N price follows the producer's sale, in words"),
+    "reserve_price_impact": Variable((), "1", "how each reserve product's price follows the producer's sale, in words"),
     "warnings": Variable((), "1", "what a reader of the run must be told, one warning a line"),
     "hpcrun_version": Variable((), "1", "version of hpcrun that solved the run"),
 }
 
+_SHORTFALLS = {"undeliverable": "MWh", "unsold": "MWh", "reserve_not_held": "MW h"}
 _FROM_RESULTS = {name: variable for name, variable in VARIABLES.items() if name not in BASELINE_DETAIL}
 
 CUBE_VARIABLES = {
@@ -42,6 +45,12 @@ CUBE_VARIABLES = {
     **{
         f"expected_profit_{part}": Variable((), "EUR", f"expected {VARIABLES[f'profit_{part}'].long_name}")
         for part in PROFIT_PARTS
+    },
+    "expected_profit_other_reserves": Variable((), "EUR", "expected revenue of the reserves other than FCR-N"),
+    "expected_profit_reserve": Variable(("product",), "EUR", "expected reserve revenue"),
+    **{
+        f"expected_{name}": Variable((), units, f"expected {VARIABLES[name].long_name}, over the day")
+        for name, units in _SHORTFALLS.items()
     },
     "result_version": Variable((), "1", "format version of the run's result; before 3, the price taker differs"),
     "uses_offers": Variable((), "1", "1 if stepped offers stand for the rest of the market"),
@@ -206,13 +215,28 @@ def _summarise(cell: Cell) -> None:
     for name, prices in historical_prices(cell.attrs, shape).items():
         cell.arrays[name] = Array(("scenario", "period"), prices)
     accepted = (
-        cell.arrays[name].values for name in ("da_offers_accepted", "fcr_offers_accepted") if name in cell.arrays
+        cell.arrays[name].values for name in ("da_offers_accepted", "reserve_offers_accepted") if name in cell.arrays
     )
     cell.scalars["uses_offers"] = float(any((volume > 0).any() for volume in accepted))
     for part in PROFIT_PARTS:
         if {"probability", f"profit_{part}"} <= cell.arrays.keys():
             expected = cell.arrays["probability"].values @ cell.arrays[f"profit_{part}"].values
             cell.scalars[f"expected_profit_{part}"] = float(expected)
+    if {"probability", "profit_reserve", *_SHORTFALLS} <= cell.arrays.keys():
+        _summarise_products(cell)
+
+
+def _summarise_products(cell: Cell) -> None:
+    probability = cell.arrays["probability"].values
+    by_product = probability @ cell.arrays["profit_reserve"].values
+    cell.arrays["expected_profit_reserve"] = Array(("product",), by_product)
+    is_other = [product != FCR_N for product in cell.labels["product"]]
+    has_profit = np.isfinite(cell.scalars["expected_profit"])
+    cell.scalars["expected_profit_other_reserves"] = float(by_product[is_other].sum()) if has_profit else math.nan
+    for name in _SHORTFALLS:
+        mw = cell.arrays[name].values
+        by_scenario = mw.sum(axis=tuple(range(1, mw.ndim))) * float(cell.scalars["period_hours"])
+        cell.scalars[f"expected_{name}"] = float(probability @ by_scenario) if has_profit else math.nan
 
 
 def _gather(records: dict[str, RunRecord], folder: Path) -> Cell:

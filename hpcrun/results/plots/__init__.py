@@ -11,6 +11,7 @@ from hpcrun.results.plots.plan import operating_plan, planned_levels
 from hpcrun.results.plots.power import market_power_by_axis, price_comparison
 from hpcrun.results.plots.profit import profit_by_axis, profit_by_market
 from hpcrun.results.plots.progress import solver_progress
+from hpcrun.results.plots.reserves import delivery, reserve_products
 from hpcrun.results.plots.river import reservoirs
 from hpcrun.results.plots.rolling import rolling_profit
 
@@ -20,6 +21,7 @@ __all__ = [
     "bids_by_demand",
     "congestion",
     "day_profile",
+    "delivery",
     "density_by_period",
     "density_by_year",
     "market_power_by_axis",
@@ -33,6 +35,7 @@ __all__ = [
     "prices_by_demand",
     "profit_by_axis",
     "profit_by_market",
+    "reserve_products",
     "reservoirs",
     "rolling_profit",
     "solver_progress",

@@ -18,17 +18,17 @@ from hpcrun.results.plots.style import (
     GREEN,
     GREY,
     INK,
-    MARKET_COLOURS,
-    MARKET_NAMES,
     PALE,
-    PRICE_UNITS,
     RED,
     history_label,
     legend_below,
+    market_colour,
+    market_name,
     panels,
     period_axis,
     plain,
     plot,
+    price_unit,
 )
 
 MAX_PANELS = 12
@@ -62,7 +62,7 @@ def _one_fit(density: xr.Dataset, market: str | None, result: xr.Dataset | None)
     if swept:
         raise InputError(f"this plot shows one fit: select one value of {', '.join(swept)} first")
     if not fit["observed"].count():
-        raise InputError(f"there are no {MARKET_NAMES[market]} prices here ({fit['note'].item() or 'no such market'})")
+        raise InputError(f"there are no {market_name(market)} prices here ({fit['note'].item() or 'no such market'})")
     return _with_history(fit.isel(period=slice(int(fit["period_count"]))).compute(), market, result), market
 
 
@@ -75,7 +75,7 @@ def density_by_period(
 ) -> Figure:
     """The posterior predictive distribution of one fit against the observed prices, in a few `periods`.
 
-    `market` is "da" or "fcr" (the default, where there is one). The default periods are six, spread over the day.
+    `market` is "da", "fcr" (the default, where there is one) or another product. The default `periods` are six.
     With the fit's `result`, the history's prices on the same days are drawn too.
     """
     fit, market = _one_fit(density, market, result)
@@ -122,7 +122,7 @@ def _distributions(shown: list[tuple[str, xr.Dataset, str]], market: str) -> Fig
         if number >= len(shown):
             axes.remove()
         elif number + columns >= len(shown):
-            axes.set_xlabel(f"{MARKET_NAMES[market]} price ({PRICE_UNITS[market]})")
+            axes.set_xlabel(f"{market_name(market)} price ({price_unit(market)})")
             axes.tick_params(labelbottom=True)
     for axes in grid[:, 0]:
         axes.set_ylabel(f"Probability per {edges[1] - edges[0]:.3g} EUR")
@@ -153,7 +153,7 @@ def _bin_edges(shown: list[tuple[str, xr.Dataset, str]]) -> np.ndarray:
 def _draw_distribution(axes: Axes, title: str, fit: xr.Dataset, prefix: str, edges: np.ndarray, market: str) -> float:
     """Bars, curve and point masses share one scale: the probability of a bin. Returns the height that they need."""
     shares = _shares(fit, "observed", edges)
-    width, colour = edges[1] - edges[0], MARKET_COLOURS[market]
+    width, colour = edges[1] - edges[0], market_colour(market)
     axes.bar(edges[:-1] + width / 2, shares, 0.9 * width, color=PALE, label="Fitted prices")
     heights = [shares.max()]
     if fit["historical"].count():
@@ -210,7 +210,7 @@ def price_bands(density: xr.Dataset, market: str | None = None, result: xr.Datas
     With the fit's `result`, the history's prices on the same days are drawn too.
     """
     fit, market = _one_fit(density, market, result)
-    periods, colour = fit["period"].values, MARKET_COLOURS[market]
+    periods, colour = fit["period"].values, market_colour(market)
     edges = np.append(periods, periods[-1] + 1) - 0.5
     figure, grid = panels(1, 1, 3.0)
     axes, quantile = grid[0, 0], fit["price_quantile"]
@@ -230,7 +230,7 @@ def price_bands(density: xr.Dataset, market: str | None = None, result: xr.Datas
     axes.use_sticky_edges = False
     period_axis(axes, periods, None)
     at = f" at {plain(fit['bus'].item())}" if fit["bus"].item() else ""
-    axes.set(title=f"{MARKET_NAMES[market]} price{at}", ylabel=PRICE_UNITS[market])
+    axes.set(title=f"{market_name(market)} price{at}", ylabel=price_unit(market))
     _flag(axes, fit)
     legend_below(figure)
     return figure

@@ -26,7 +26,7 @@ class Step(NamedTuple):
 
 def offer_steps(run: Run, market: str, period: int) -> list[Step]:
     """The producer's steps in one period, cheapest first."""
-    price, volume = (run.data[f"{market}_bid_{what}"].sel(period=period) for what in ("price", "volume"))
+    price, volume = (run.of_market(market, f"bid_{what}").sel(period=period) for what in ("price", "volume"))
     if "scenario" in price.dims:
         price, volume = price.sel(scenario=run.likeliest_scenario), volume.sel(scenario=run.likeliest_scenario)
     return sorted(
@@ -59,7 +59,7 @@ def bid_curves(
         cleared = run.price(market).values
         _draw_curves(grid[0, column], run, market, {period: offers[period] for period in shown}, cleared)
         if rows > 1:
-            _draw_day_of_offers(grid[1, column], market, offers, cleared)
+            draw_day_of_offers(grid[1, column], market, offers, cleared)
             run.label_periods(grid[1, column])
     if rows > 1:
         legend_below(figure)
@@ -110,23 +110,23 @@ def _draw_far_steps_at_the_edge(axes: Axes) -> None:
         curve.set_ydata(prices)
 
 
-def _draw_day_of_offers(axes: Axes, market: str, offers: dict[int, list[Step]], cleared: np.ndarray) -> None:
+def draw_day_of_offers(axes: Axes, market: str, offers: dict[int, list[Step]], cleared: np.ndarray) -> None:
     rows = [
         (period, step.volume, below, step.price)
         for period, steps in offers.items()
         for step, below in zip(steps, np.cumsum([0.0, *(step.volume for step in steps)]), strict=False)
     ]
     period, volume, below, price = np.array(rows).reshape(-1, 4).T
-    shades = LinearSegmentedColormap.from_list(market, _SHADES[market])
+    shades = LinearSegmentedColormap.from_list(market, _SHADES["da" if market == "da" else "fcr"])
     near = style.near_prices(price, cleared)
     low, high = near.min(), max(near.max(), near.min() + 1)
     scale = ScalarMappable(Normalize(low, high), shades.with_extremes(under=style.PALE, over=INK))
     axes.bar(period, volume, 0.86, below, color=scale.to_rgba(price), edgecolor="white", linewidth=0.3)
     extend = ("neither", "min", "max", "both")[(price < low).any() + 2 * (price > high).any()]
-    bar = axes.figure.colorbar(scale, ax=axes, label=f"Price ({PRICE_UNITS[market]})", pad=0.02, extend=extend)
+    bar = axes.figure.colorbar(scale, ax=axes, label=f"Price ({style.price_unit(market)})", pad=0.02, extend=extend)
     bar.outline.set_visible(False)
     from_zero(axes, below + volume)
-    axes.set(title=f"{MARKET_NAMES[market]} offers through the day", ylabel="Volume (MW)")
+    axes.set(title=f"{style.market_name(market)} offers through the day", ylabel="Volume (MW)")
 
 
 @plot

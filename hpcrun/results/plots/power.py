@@ -17,7 +17,7 @@ _ALONG_A_SWEEP = {
     "fcr_price_rise": ("FCR-N price rise", PRICE_UNITS["fcr"]),
     "consumer_cost": ("Cost to consumers", "EUR"),
     "withheld_output": ("Withheld output", "MWh"),
-    "withheld_reserve": ("Withheld FCR-N", "MW h"),
+    "withheld_reserve": ("Withheld reserve", "MW h"),
     "welfare_loss": ("Loss of welfare", "EUR"),
 }
 

@@ -20,6 +20,7 @@ from hpcrun.results.plots.style import BLUE, GREY, INK, ORANGE, legend_below, pa
 PARTS = {
     "day_ahead": ("Day-ahead", BLUE),
     "fcr": ("FCR-N", ORANGE),
+    "other_reserves": ("Other reserves", style.RED),
     "intraday": ("Intraday", style.GREEN),
     "imbalance": ("Imbalance", INK),
     "look_ahead": ("Look-ahead", style.PURPLE),
@@ -73,6 +74,9 @@ def finished_runs(data: xr.Dataset, more: Sequence[str] = ()) -> pd.DataFrame:
     for part in PARTS:
         if f"expected_profit_{part}" in data:
             columns[part] = data[f"expected_profit_{part}"]
+        elif part == "other_reserves" and "profit_reserve" in data:
+            others = data["profit_reserve"].sum("product") - data["profit_fcr"]
+            columns[part] = (data["probability"] * others).sum("scenario")
         else:
             # An earlier cube has no starts.
             columns[part] = (data["probability"] * data.get(f"profit_{part}", 0.0)).sum("scenario")

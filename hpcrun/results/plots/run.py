@@ -15,7 +15,7 @@ from hpcrun.problem.system import System
 from hpcrun.results.delivery import deliveries
 from hpcrun.results.files import delivery_day, historical_prices, stored_problem, stored_time_zone
 from hpcrun.results.migration import migrated
-from hpcrun.results.plots.style import BLUE, PALE, SAND, SKY, clock_axis, period_axis, plain
+from hpcrun.results.plots.style import BLUE, MARKET_NAMES, PALE, SAND, SKY, clock_axis, market_name, period_axis, plain
 from hpcrun.results.schema import FORMAT
 
 # A variable that is NaN just where the cube has padded the dimension.
@@ -154,14 +154,28 @@ class Run:
         buses = self.data["bus"].values.tolist()
         return str(next((name for name in self.data["strategic_unit"].values if name in buses), buses[0]))
 
+    @property
+    def products(self) -> list[str]:
+        """Without those of other runs, which a cube's group has too."""
+        if "reserve_price" not in self.data:
+            return []
+        has_prices = self.data["reserve_price"].notnull().any(["scenario", "period"])
+        return list(self.data["product"].values[has_prices.values].tolist())
+
+    def of_market(self, market: str, name: str, prefix: str = "") -> xr.DataArray:
+        """A variable such as `bid_price`, of "da", of "fcr" or of a product."""
+        if market in MARKET_NAMES:
+            return self.data[f"{prefix}{market}_{name}"]
+        return self.data[f"{prefix}reserve_{name}"].sel(product=market)
+
     def price(self, market: str, bus: str | None = None, prefix: str = "") -> xr.DataArray:
         """By scenario and period. The `prefix` is "competitive_" or "historical_" for those prices."""
-        price = self.data[f"{prefix}{market}_price"]
+        price = self.of_market(market, "price", prefix)
         return price.sel(bus=self.bus(bus)) if "bus" in price.dims else price
 
     def price_title(self, market: str, bus: str | None = None) -> str:
-        if market == "fcr":
-            return "FCR-N price"
+        if market != "da":
+            return f"{market_name(market)} price"
         return "Day-ahead price" + (f" at {plain(self.bus(bus))}" if self.data.sizes["bus"] > 1 else "")
 
     def mean(self, values: xr.DataArray) -> np.ndarray:

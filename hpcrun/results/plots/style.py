@@ -18,6 +18,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.ticker import AutoLocator, FuncFormatter, Locator, MaxNLocator
 
+from hpcrun.problem.products import market_label
+
 BLUE, ORANGE, GREEN, SKY, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#56B4E9", "#D55E00", "#CC79A7"
 INK, GREY, PALE, SAND = "#1f2933", "#66727f", "#c3c9d0", "#e6dcc3"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
@@ -33,6 +35,19 @@ PRICE_UNITS = {"da": "EUR/MWh", "fcr": "EUR/MW/h"}
 
 _Arguments = ParamSpec("_Arguments")
 _Plot = Callable[Concatenate[xr.Dataset, _Arguments], Figure]
+
+
+def market_name(market: str) -> str:
+    """Of "da", "fcr" or any product."""
+    return MARKET_NAMES.get(market) or plain(market_label(market))
+
+
+def market_colour(market: str) -> str:
+    return MARKET_COLOURS.get(market, ORANGE)
+
+
+def price_unit(market: str) -> str:
+    return PRICE_UNITS["da" if market == "da" else "fcr"]
 
 
 @cache
