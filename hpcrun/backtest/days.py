@@ -96,9 +96,10 @@ class DayBook:
         year = self.choice.year or run_year or (int(max(own)[:4]) if own else _fullest_year(history))
         filters = {key: value for key, value in config.get("scenarios", {}).items() if key in _FILTERS}
         filters |= {"include_suspect": True} if self.choice.include_suspect else {}
-        key = json.dumps([case, str(path), year, filters], default=str)
+        reserves = config.get("reserves") if case.get("real_prices") else None
+        key = json.dumps([case, str(path), year, filters, reserves], default=str)
         if key not in self._made:
-            usable = usable_days(case, history, filters, year)
+            usable = usable_days(case, history, filters, year, reserves)
             order = np.random.default_rng([self.choice.seed, year]).permutation(len(usable))
             self._made[key] = sorted((str(usable[index]) for index in order), key=self.built_from.__contains__)
         dates = sorted([day for day in self._made[key] if day not in own][: self.choice.count])
@@ -107,7 +108,7 @@ class DayBook:
         if len(dates) < (self.choice.count or 0):
             notes.append(f"{year} has only {len(dates)} whole days that the bids were not built from")
         if (days_key := f"{key} {dates}") not in self._made:
-            together = problem_for_days(case, history, [date.fromisoformat(day) for day in dates])
+            together = problem_for_days(case, history, [date.fromisoformat(day) for day in dates], reserves)
             self._made[days_key] = dict(zip(dates, _one_by_one(together).values(), strict=True))
         return HeldOutDays(self._made[days_key], bool(history.attrs.get("synthetic")), notes)
 

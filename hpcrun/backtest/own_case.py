@@ -25,6 +25,9 @@ def case_like(problem: Problem) -> dict[str, Any]:
         case["buses"][bus] = {"demand_mw": highest / peak}
     inflow = {name: float(np.mean(mean["inflow_m3s"].get(name, 0))) for name in problem.stations}
     shared = {key: mean[key] for key in _CARRIED if mean[key]}
+    # The products' markets are given as offers, which no history's prices can be fitted into.
+    if mean["reserves"]:
+        shared["reserves"] = mean["reserves"]
     # A limit on a level needs the start that it was set for.
     if limited := mean["min_final_hm3"] | mean["min_hm3"] | mean["max_hm3"]:
         shared["initial_hm3"] = {name: mean["initial_hm3"][name] for name in limited}

@@ -118,7 +118,7 @@ def test_what_is_left_out_is_named(table, note, tmp_path):
         (text("time,SE1,SE2", "{t},{a},{b}"), "SE1, SE2 are bidding zones, not scenarios"),
         (text("time,area,price", "{t},SE1,{a}") + text("", "{t},SE2,{b}"), "area: SE1, SE2 are bidding zones"),
         (text("hour,low,fcr_low", "{p},{a},{b}"), "fcr_low is no scenario of da_price"),
-        (text("hour,product,price", "{p},FCR-D up,{a}"), "unknown series 'FCR-D up'"),
+        (text("hour,product,price", "{p},aFRR,{a}"), "unknown series 'aFRR'"),
         (text("Time (EET),low", "{t},{a}"), "(Europe/Helsinki) where the period from 00:00 is due"),
         (text("time (UTC),low", "{t:%H:%M},{a}"), "(UTC) where the period from 00:00 is due"),
         (text("hour (UTC),low", "{p},{a}"), "the periods are numbered in UTC"),

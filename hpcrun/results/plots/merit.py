@@ -71,7 +71,7 @@ def all_steps(run: Run, market: str, period: int) -> list[Step]:
     role_of = {unit: role for role, units in unit_roles(run.data, problem).items() for unit in units}
     dispatch = run.data["da_dispatch"].sel(scenario=run.likeliest_scenario, period=period)
     steps = offer_steps(run, market, period)
-    if market == "fcr":
+    if market == "fcr" and problem.markets.fcr is not None:
         sales = {name: float(dispatch.sel(unit=units).sum()) for name, units in problem.bidders.items()}
         steps = list(_within_sales(steps, sales))
     for seller in np.flatnonzero(~system.is_own).tolist():

@@ -147,7 +147,7 @@ def _long(grid: Grid, periods: PeriodColumns, sheet_series: str | None) -> Itera
         for position, group in enumerate(zip(row_headings, names, strict=True)):
             groups[group].append(position)
         for (row_heading, name), positions in groups.items():
-            series = str(series_named(row_heading))
+            series = series_named(row_heading) or row_heading
             part = replace(grid, rows=[grid.rows[position] for position in positions])
             stating = row_heading if is_general and split_unit(row_heading)[1] and naming is not None else heading
             values = quantities.read(column, kind_of(series), part.rows, stating)
