@@ -45,7 +45,10 @@ PLANNER = BILEVEL | _keys(
     {
         "Problem": "offer_rule deliverable_at_any_price look_ahead_hours head_at committed closed",
         "Markets": "reserves",
-        "ReserveProduct": "price_floor price_cap bid_segments period_hours direction at_rest price_tick volume_lot",
+        "ReserveProduct": (
+            "price_floor price_cap bid_segments frequency_deviation_hz period_hours direction at_rest price_tick "
+            "volume_lot"
+        ),
         "ReserveAuction": "demand_mw offers",
         "Unit": "generators outlet_level_m main_loss penstock_loss max_reserve_mw",
         "Reservoir": "level",
