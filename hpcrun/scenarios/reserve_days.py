@@ -57,7 +57,7 @@ def auction_on(case: Case, name: str, series: DaySeries, days: int) -> Auction:
     # A price of 0 with no volume is no market.
     volume = _or_else(volume, np.where(abs(price) < 1e-9, 0.0, share * product.demand_mw))
 
-    spanned = round(case.system.markets.reserves[name].period_hours / case.system.period_hours)
+    spanned = max(round(product.period_hours / case.system.period_hours), 1)
     starts = np.arange(0, case.system.periods, spanned)
     lengths = np.diff(starts, append=case.system.periods)
     mean_price = np.add.reduceat(price, starts, axis=1) / lengths
@@ -84,7 +84,7 @@ def imbalance_prices(series: DaySeries, da_price: Values) -> tuple[Values | None
     spread = series.get(IMBALANCE, np.nan) - da_price
     lacking = np.isnan(spread).any(axis=1)
     if lacking.all():
-        return None, len(lacking)
+        return None, len(da_price)
     return da_price + _or_else(spread, spread[~lacking].mean(axis=0)), int(lacking.sum())
 
 

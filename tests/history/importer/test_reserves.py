@@ -109,7 +109,8 @@ LAYOUTS = {
         {"imbalance_price": -12.5},
     ),
     "statnett": (
-        "Time(Local),Hournumber,Area,aFRR Volume Up MW,aFRR Price Up EUR/MW,aFRR Volume Down MW,aFRR Price Down EUR/MW\n"
+        "Time(Local),Hournumber,Area,aFRR Volume Up MW,aFRR Price Up EUR/MW,aFRR Volume Down MW,"
+        "aFRR Price Down EUR/MW\n"
         "02.06.2025 02:00:00 +02:00,3,SE1,80,7.5,200,21",
         "download.csv",
         both_ways("afrr"),
