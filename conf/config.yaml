@@ -18,6 +18,9 @@ history: null     # a file from `hpcrun history import`; null means the syntheti
 date: null        # the day to bid for, as YYYY-MM-DD
 state: null       # a file with the state of the river at the start
 scenario_table: null  # a file with your own scenarios
+gate: null        # the gate of the trading day to make the offers for
+accepted: null    # a file with the volumes that earlier auctions accepted, or a list of files
+prices: null      # after the day-ahead auction, a file with its published prices
 time_limit: 600   # seconds of wall time for one solve
 gap: 1.0e-4       # a solve stops at this proven relative gap
 ties: producer    # who wins equal offers; `against` maximises the profit of exchange-ready bids that lose them

@@ -2,7 +2,7 @@
 
 import datetime
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +16,7 @@ from hpcrun.cluster.settings import ClusterSettings, cluster_settings
 from hpcrun.cluster.tasks import TaskFailure
 from hpcrun.config.validation import checked
 from hpcrun.errors import InputError
+from hpcrun.exchange.nordpool import Account
 from hpcrun.exchange.ready import Rounding
 from hpcrun.exchange.workflow import Runs
 from hpcrun.exchange.workflow import export_bids as export_runs
@@ -101,6 +102,8 @@ def export_bids(
     volume_lot: float = Rounding.volume_lot,
     check: bool = True,
     strict: bool = False,
+    portfolio: str | None = None,
+    areas: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """The table that `hpcrun export` writes for a result, its file or a sweep's folder. `output` also writes it.
 
@@ -111,7 +114,10 @@ def export_bids(
     day = None if date is None else to_date(date)
     outputs = [Path(output)] if output else []
     rounding = _rounding(price_tick, volume_lot)
-    exported = export_runs(runs, outputs, rounding, day, form, left_out=left_out, check=check, strict=strict)
+    account = Account(portfolio, areas or {})
+    exported = export_runs(
+        runs, outputs, rounding, day, form, left_out=left_out, check=check, strict=strict, account=account
+    )
     _warn(exported.cautions, [])
     table = pd.DataFrame(exported.rows, columns=exported.columns)
     table.attrs["checks"] = exported.checks

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.backtest.schema import TOTALS
+from hpcrun.exchange.next_state import state_left
 from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.stations import counted_yields
 from hpcrun.problem.system import HM3_PER_M3S_HOUR
 from hpcrun.results.dataset import stored_outcomes
-from hpcrun.scenarios.state import state_after
 from hpcrun.scenarios.study import BuiltProblem
 
 
@@ -42,15 +42,7 @@ def water_figures(real: BuiltProblem, settled: xr.Dataset) -> dict[str, Any]:
         "output": own["output"].sum("unit"),
     }
 
-    def by_station(values: xr.DataArray) -> dict[str, Any]:
-        return dict(zip(problem.stations, values.transpose("station", ...).to_numpy(), strict=True))
-
-    levels = by_station(day["storage"].isel(period=-1))
-    running = []
-    if problem.generators:
-        running = day["generator"].values[day["generator_on"].isel(period=-1).values > 0].tolist()
-    discharge = by_station(day["discharge"])
-    state = state_after(problem, real.in_transit, levels, discharge, by_station(day["spill"]), running)
+    state = state_left(real, settled)
     return {
         **{name: values.to_numpy().tolist() for name, values in series.items()},
         "state": real.state.lasting(state),

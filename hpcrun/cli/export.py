@@ -1,4 +1,4 @@
-"""hpcrun export: writes exchange-ready bids, as a table of steps or as Nord Pool's curve orders."""
+"""hpcrun export: writes exchange-ready bids, as a table of steps, Nord Pool's curve orders or reserve offers."""
 
 import argparse
 import sys
@@ -7,8 +7,15 @@ from pathlib import Path
 
 from hpcrun.cli.arguments import add_bids_arguments, parse
 
-# The default name of the files, and what their rows are.
-FORMS = {"steps": ("bids", "offer steps"), "nordpool": ("orders", "points of curve orders")}
+# What the rows of each form are.
+FORMS = {"steps": "offer steps", "nordpool": "points of curve orders", "reserves": "reserve offers"}
+
+
+def _area(text: str) -> tuple[str, str]:
+    bus, _, code = text.rpartition("=")
+    if not bus or not code:
+        raise argparse.ArgumentTypeError(f"must be BUS=CODE, such as north=SE1, not {text!r}")
+    return bus, code
 
 
 def _day(text: str) -> date:
@@ -30,8 +37,8 @@ def parser() -> argparse.ArgumentParser:
         "--form",
         choices=FORMS,
         default="steps",
-        help="steps: a table of each bidder's steps in both markets (the default); "
-        "nordpool: a day-ahead curve order for each area and period",
+        help="steps: a table of each bidder's steps in all markets (the default); "
+        "nordpool: a day-ahead curve order for each area and period; reserves: a table for each product",
     )
     command.add_argument(
         "-o",
@@ -39,8 +46,14 @@ def parser() -> argparse.ArgumentParser:
         type=Path,
         action="append",
         metavar="FILE",
-        help="a .csv or .xlsx file; may be repeated (default: both, beside the input, named bids or orders)",
+        help="a .csv or .xlsx file, or for Nord Pool's order body a .json file; may be repeated "
+        "(default: the first two, beside the input, named bids, orders or offers)",
     )
+    command.add_argument("--portfolio", metavar="NAME", help="at Nord Pool; with it, the JSON body is written too")
+    command.add_argument(
+        "--area", type=_area, action="append", default=[], metavar="BUS=CODE", help="of a bus not named as its area"
+    )
+    command.add_argument("--auction", default="NOR_QH_DA_1", help="Nord Pool's product id (default: %(default)s)")
     command.add_argument(
         "--date",
         type=_day,
@@ -59,12 +72,13 @@ def parser() -> argparse.ArgumentParser:
 def main(argv: list[str]) -> int:
     arguments = parse(parser(), argv)
 
+    from hpcrun.exchange.nordpool import Account
     from hpcrun.exchange.ready import Rounding
-    from hpcrun.exchange.workflow import WRITERS, export_bids
+    from hpcrun.exchange.workflow import STEMS, WRITERS, export_bids
     from hpcrun.sweep.sources import default_output, finished_runs
 
-    stem, counted = FORMS[arguments.form]
-    outputs = arguments.output or [default_output(arguments.source, stem + suffix) for suffix in WRITERS]
+    suffixes = [*WRITERS, ".json"] if arguments.portfolio else list(WRITERS)
+    outputs = arguments.output or [default_output(arguments.source, STEMS[arguments.form] + end) for end in suffixes]
     rounding = Rounding(arguments.price_tick, arguments.volume_lot)
     left_out: list[str] = []
     exported = export_bids(
@@ -76,16 +90,18 @@ def main(argv: list[str]) -> int:
         left_out=left_out,
         check=not arguments.no_check,
         strict=arguments.strict,
+        account=Account(arguments.portfolio, dict(arguments.area), arguments.auction),
     )
     synthetic = " (built on synthetic data)" if exported.synthetic else ""
-    for output in outputs:
-        print(f"wrote {output}: {len(exported.rows):,} {counted}{synthetic}")
+    in_all = " in all" if len(exported.files) > len(outputs) else ""
+    for file in exported.files:
+        print(f"wrote {file}: {len(exported.rows):,} {FORMS[arguments.form]}{in_all}{synthetic}")
     for found in exported.checks:
         print(f"checked: {found}")
     for caution in exported.cautions:
         print(f"warning: {caution}", file=sys.stderr)
     if arguments.form == "steps":
         print("note: this is the step table; --form nordpool writes the exchange's curve orders", file=sys.stderr)
-    elif exported.has_fcr:
-        print("note: FCR-N is not sold at Nord Pool; --form steps has those offers", file=sys.stderr)
+    elif arguments.form == "nordpool" and exported.has_reserves:
+        print("note: reserves are not sold at Nord Pool; --form reserves has those offers", file=sys.stderr)
     return 0

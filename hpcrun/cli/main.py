@@ -15,6 +15,7 @@ COMMANDS = {
     "solve": "find the best bids for one problem file",
     "verify": "check a stored result by clearing the markets again",
     "run": "run a case, or with -m a sweep, configured with Hydra",
+    "plan": "plan the day for what was sold, and write the next day's state",
     "submit": "send a sweep, a backtest or a density fit to SLURM and return at once",
     "status": "show the done, running, failed and waiting runs of a sweep",
     "collect": "build results.nc from the finished runs of a sweep",
@@ -24,7 +25,8 @@ COMMANDS = {
     "case": "turn a MATPOWER network into a case",
     "backtest": "clear stored bids on days that they were not built from",
     "rolling": "bid day after day from the past alone, and clear on the real days",
-    "export": "write bids as a table of steps or as Nord Pool's curve orders",
+    "export": "write bids as a table of steps, Nord Pool's curve orders or reserve offers",
+    "settle": "compare a producer's orders with the competitive bids, on the real day",
 }
 
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
@@ -18,6 +19,22 @@ from hpcrun.storage.atomic import atomic_path
 MAX_SHEET_ROWS = 1_048_575
 Cell = str | int | float | bool
 Row = Mapping[str, Cell]
+
+
+class Sheet(NamedTuple):
+    columns: Sequence[str]
+    rows: Sequence[Row]
+
+
+def write_sheets(sheets: Mapping[str, Sheet], path: Path) -> list[Path]:
+    """One workbook, or a CSV file for each sheet, with the sheet's name after its own."""
+    if path.suffix.lower() == ".xlsx":
+        _write_book(sheets, path)
+        return [path]
+    files = [path.with_stem(f"{path.stem}_{re.sub(r'[^0-9A-Za-z_-]', '_', name)}") for name in sheets]
+    for sheet, file in zip(sheets.values(), files, strict=True):
+        write_csv(sheet.rows, sheet.columns, file)
+    return files
 
 
 def write_csv(rows: Sequence[Row], columns: Sequence[str], path: Path) -> None:
@@ -41,17 +58,22 @@ def _inert(cell: Cell) -> Cell:
 
 
 def write_xlsx(rows: Sequence[Row], columns: Sequence[str], path: Path) -> None:
-    if len(rows) > MAX_SHEET_ROWS:
-        raise InputError(f"{path}: {len(rows):,} rows are more than a sheet holds; write CSV instead")
+    _write_book({"bids": Sheet(columns, rows)}, path)
+
+
+def _write_book(sheets: Mapping[str, Sheet], path: Path) -> None:
+    if (most := max(len(sheet.rows) for sheet in sheets.values())) > MAX_SHEET_ROWS:
+        raise InputError(f"{path}: {most:,} rows are more than a sheet holds; write CSV instead")
     book = Workbook(write_only=True)
-    sheet = book.create_sheet("bids")
-    sheet.freeze_panes = "A2"
-    for index, column in enumerate(columns, 1):
-        longest = max(len(str(text)) for text in (column, *(row.get(column, "") for row in rows[:1000])))
-        sheet.column_dimensions[get_column_letter(index)].width = min(longest + 3, 40)
     with atomic_path(path) as temporary:
-        for number, cells in enumerate(_table(rows, columns)):
-            sheet.append([_sheet_cell(sheet, cell, bold=number == 0) for cell in cells])
+        for name, (columns, rows) in sheets.items():
+            sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]]", "_", name)[:31])
+            sheet.freeze_panes = "A2"
+            for index, column in enumerate(columns, 1):
+                longest = max(len(str(text)) for text in (column, *(row.get(column, "") for row in rows[:1000])))
+                sheet.column_dimensions[get_column_letter(index)].width = min(longest + 3, 40)
+            for number, cells in enumerate(_table(rows, columns)):
+                sheet.append([_sheet_cell(sheet, cell, bold=number == 0) for cell in cells])
         book.save(temporary)
 
 

@@ -26,7 +26,7 @@ from hpcrun.report.power import power_blocks
 from hpcrun.report.rolling import rolling_answer, rolling_blocks, rolling_caveats
 from hpcrun.report.study import Study, typical_run
 from hpcrun.results.cube import RunRecord
-from hpcrun.results.files import delivery_day
+from hpcrun.results.files import delivery_day, load_result
 from hpcrun.results.plots.profit import value_text
 from hpcrun.results.plots.run import Run
 from hpcrun.storage.atomic import atomic_path
@@ -76,6 +76,13 @@ def write_report(
     if len(study.finished):
         opening += [answer.profit_table(study), *power_blocks(study)]
     _write_page(path, title, grid, answer.sentences(study), answer.tiles(study), opening, sections)
+
+
+def write_result_report(source: Path, title: str) -> Path:
+    """The page of one result, beside its file."""
+    path = source.with_suffix(".html")
+    write_report([RunRecord({"case": str(load_result(source).attrs["name"])}, source, "done")], path, title, formats=())
+    return path
 
 
 def write_rolling_report(source: Path, path: Path, title: str, formats: Sequence[str] = ("svg",)) -> None:

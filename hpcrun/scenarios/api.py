@@ -2,20 +2,22 @@
 
 import datetime
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
 from hpcrun.errors import InputError
 from hpcrun.history.files import load_history
+from hpcrun.scenarios.gates import Trading
 from hpcrun.scenarios.reserve_settings import ReservesChoice
 from hpcrun.scenarios.shipped import read_choice
 from hpcrun.scenarios.study import DEFAULT_YEAR, BuiltProblem, build_problem
 
 File = str | os.PathLike[str]
+Accepted: TypeAlias = File | pd.DataFrame | Mapping[str, Any]
 
 
 def build_case(
@@ -29,13 +31,17 @@ def build_case(
     scenario_table: File | pd.DataFrame | xr.DataArray | xr.Dataset | None = None,
     overrides: Mapping[str, Any] | None = None,
     reserves: ReservesChoice = None,
+    gate: str | None = None,
+    accepted: Accepted | Sequence[Accepted] | None = None,
+    prices: File | pd.DataFrame | pd.Series | None = None,
 ) -> BuiltProblem:
     """Builds the problem of a case: a shipped one's name, a file, or a mapping.
 
     The result has the `problem`, `attrs` that say where its data came from, and `warnings`. No history means the
     synthetic one. `scenarios` has the keys of that group, such as `{"count": 10}`. `overrides` changes keys of the
     case, such as `{"real_prices.da_impact": 0}`. `reserves` is a choice of that group, such as `"sweden"`, a file, or a
-    mapping. docs/reference/scenarios.md describes the rest.
+    mapping. docs/reference/scenarios.md docs/reference/scenarios.md describes the rest, and
+    docs/trading-day.md the last three.
     """
     data, case_file = _case_data(case)
     for path, value in (overrides or {}).items():
@@ -44,7 +50,8 @@ def build_case(
         history = load_history(Path(history))
     if history is not None and "time" not in history.indexes:
         raise InputError("history: not a history, which has a `time` axis")
-    given = {"date": date, "state": state, "scenario_table": scenario_table}
+    given: dict[str, Any] = {"date": date, "state": state, "scenario_table": scenario_table}
+    given["trading"] = Trading(gate, accepted, prices)
     return build_problem(data, scenarios or {}, year, history, case_file=case_file, reserves=reserves, **given)
 
 

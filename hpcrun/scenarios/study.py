@@ -11,13 +11,14 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
-from hpcrun.history.days import Horizon, make_horizon
+from hpcrun.history.days import Horizon, Values, make_horizon
 from hpcrun.history.synthetic import synthetic_history
 from hpcrun.problem.schema import Problem
 from hpcrun.scenarios.case import DEFAULT_FCR_SHARE, Case, ScenarioData, merged, parse_case
 from hpcrun.scenarios.coverage import cut_year, with_market_price
 from hpcrun.scenarios.dates import on_date, to_date
 from hpcrun.scenarios.draws import Draw, draw_before, draw_from_year, draw_real_day, draw_rows
+from hpcrun.scenarios.gates import BEFORE_TRADING, Trading
 from hpcrun.scenarios.limits import with_limits
 from hpcrun.scenarios.look_ahead import later_prices
 from hpcrun.scenarios.offers import with_real_prices
@@ -43,6 +44,7 @@ class BuiltProblem:
     # The water on its way at the start of the first scenario, by station and period, also beyond the horizon.
     in_transit: dict[str, tuple[float, ...]] = field(default_factory=dict)
     state: State = field(default_factory=State)
+    da_price: Values | None = None  # by scenario and period, as drawn or published
 
 
 def build_problem(
@@ -56,25 +58,29 @@ def build_problem(
     state: Any = None,
     scenario_table: Any = None,
     reserves: ReservesChoice = None,
+    trading: Trading = BEFORE_TRADING,
 ) -> BuiltProblem:
     """The case with its listed scenarios, days of `year`, days before `date`, or a table's scenarios.
 
     No history means the synthetic one. `case_file` only adds the file's name and lines to error messages.
     """
+    reserves = trading.reserves(reserves)
     parsed = parse_case(case, scenarios, case_file, own_scenarios=scenario_table is not None, reserves=reserves)
     day = None if date is None else to_date(date)
     if scenario_table is not None:
-        return _own_problem(parsed, scenario_table, history, day, state)
+        return _own_problem(parsed, scenario_table, history, day, state, trading)
     if not parsed.is_drawn:
         asked_to_draw = history is not None or parsed.drawing.count is not None or day is not None
-        return _listed_problem(parsed, read_state(state, parsed), day, asked_to_draw)
+        return _listed_problem(parsed, read_state(state, parsed), day, asked_to_draw, trading)
     history = _market_history(parsed, history)
     if day is None:
         if parsed.drawing.past != "recent":
             raise InputError("scenarios.past: similar days need a date to be similar to, as in date=2019-02-01")
-        return _drawn_problem(parsed, draw_from_year(parsed, history, year), history, read_state(state, parsed))
-    parsed, horizon = on_date(parsed, day)
-    return _drawn_problem(parsed, draw_before(parsed, history, day, horizon), history, read_state(state, parsed), day)
+        draw = draw_from_year(parsed, history, year)
+    else:
+        parsed, horizon = on_date(parsed, day)
+        draw = draw_before(parsed, history, day, horizon)
+    return _drawn_problem(parsed, draw, history, read_state(state, parsed), day, trading)
 
 
 def real_day_problem(
@@ -86,6 +92,7 @@ def real_day_problem(
     state: Any = None,
     case_file: Path | None = None,
     reserves: ReservesChoice = None,
+    trading: Trading = BEFORE_TRADING,
 ) -> BuiltProblem:
     """The problem that `build_problem` gives for this date and state, with the real day as its one scenario.
 
@@ -93,15 +100,14 @@ def real_day_problem(
     forecast's, so bids for the one can be settled on the other. A suspect day is built, and its scenario says why it
     is suspect. Raises InputError if the history has a gap on that day.
     """
-    parsed = parse_case(case, scenarios, case_file, reserves=reserves)
+    parsed = parse_case(case, scenarios, case_file, reserves=trading.reserves(reserves))
     day = to_date(date)
     if not parsed.is_drawn:
         raise InputError(f"{parsed.origin.name}: lists its own scenarios, so it has no real day; add `from_history`")
     history = _market_history(parsed, history)
     parsed, horizon = on_date(parsed, day)
-    built = _drawn_problem(
-        parsed, draw_real_day(parsed, history, day, horizon), history, read_state(state, parsed), day
-    )
+    draw = draw_real_day(parsed, history, day, horizon)
+    built = _drawn_problem(parsed, draw, history, read_state(state, parsed), day, trading)
     return replace(built, deterministic=True)
 
 
@@ -145,23 +151,29 @@ def _plain_horizon(case: Case) -> Horizon:
     return make_horizon(case.system.periods, case.system.period_hours, case.rules.time_zone, DEFAULT_YEAR)
 
 
-def _listed_problem(case: Case, state: State, day: datetime.date | None, asked_to_draw: bool) -> BuiltProblem:
+def _listed_problem(
+    case: Case, state: State, day: datetime.date | None, asked_to_draw: bool, trading: Trading
+) -> BuiltProblem:
+    if trading.prices is not None:
+        raise InputError(f"prices: {case.system.name} lists its own scenarios, so their prices cannot be replaced")
     listed = case.listed_scenarios()
     horizon = _plain_horizon(case)
+    case, of_gate, notes = trading.applied(case, horizon, day)
     started = [with_limits(case, with_state(case.system, one, state), horizon, day) for one in listed.values()]
     scenarios, warnings = _completed(case, started, state)
     problem = case.holding(dict(zip(listed, scenarios, strict=True)))
     attrs: dict[str, str | int] = {"data_source": "case", "synthetic": 0, "series_from_case": ""}
     if asked_to_draw:
         warnings.append(f"{problem.name} lists its own scenarios, so nothing is drawn and the history is not used")
-    attrs |= _input_warnings(warnings)
+    warnings += notes
+    attrs |= of_gate | _input_warnings(warnings)
     return BuiltProblem(
         problem, len(listed) == 1, attrs, tuple(warnings), in_transit(case.system, started[0], state), state
     )
 
 
 def _own_problem(
-    case: Case, table: Any, history: xr.Dataset | None, day: datetime.date | None, state: Any
+    case: Case, table: Any, history: xr.Dataset | None, day: datetime.date | None, state: Any, trading: Trading
 ) -> BuiltProblem:
     """Nothing synthetic is mixed into a user's own scenarios unless it is asked for."""
     if history is None:
@@ -174,13 +186,14 @@ def _own_problem(
     if case.system.look_ahead_periods:
         later = later_prices(case, history, (), horizon, draw.inputs.da_price)
         draw = replace(draw, inputs=replace(draw.inputs, look_ahead_price=later))
-    built = _drawn_problem(case, draw, history, read_state(state, case), day)
+    built = _drawn_problem(case, draw, history, read_state(state, case), day, trading)
     return replace(built, deterministic=len(draw.weights) == 1)
 
 
 def _drawn_problem(
-    case: Case, draw: Draw, history: xr.Dataset, state: State, day: datetime.date | None = None
+    case: Case, draw: Draw, history: xr.Dataset, state: State, day: datetime.date | None, trading: Trading
 ) -> BuiltProblem:
+    case, draw = trading.applied_to_draw(case, draw, day)
     started, rule_warnings = _scenarios_of(case, draw, state, day)
     scenarios, start_warnings = _completed(case, started, state)
     market = with_real_prices(case, scenarios, draw.inputs, history)
@@ -199,7 +212,9 @@ def _drawn_problem(
     for name in case.system.markets.reserves:
         if not any(name in scenario.reserves for scenario in problem.scenarios.values()):
             warnings.append(f"markets.reserves.{name} has no demand; give it in the `reserves` group or every_scenario")
-    return BuiltProblem(problem, False, attrs, tuple(warnings), in_transit(case.system, started[0], state), state)
+    on_its_way = in_transit(case.system, started[0], state)
+    da_price = draw.inputs.da_price if case.options.real_prices else None
+    return BuiltProblem(problem, False, attrs, tuple(warnings), on_its_way, state, da_price)
 
 
 def _input_warnings(warnings: Sequence[str]) -> dict[str, str | int]:

@@ -1,6 +1,6 @@
 """Reads the bids that a user brings: those of a result, or a table of steps."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,7 @@ from hpcrun.results.dataset import differing_views, stored_bids
 from hpcrun.results.files import stored_problem
 from hpcrun.results.migration import migrated
 from hpcrun.results.schema import FCR_VIEWS
-from hpcrun.solving.step_table import Steps, read_steps
+from hpcrun.solving.step_table import Step, Steps, read_steps
 
 MAX_FAULTS = 20
 # Price and volume, by bidder and period.
@@ -71,8 +71,12 @@ def _as_curves(price: np.ndarray, volume: np.ndarray) -> _Curves:
 
 
 def _of_table(problem: Problem, system: System, steps: Steps, cautions: list[str]) -> Bids:
+    return bids_of_steps(problem, system, read_steps(steps, problem, system.markets, cautions))
+
+
+def bids_of_steps(problem: Problem, system: System, steps: Iterable[Step]) -> Bids:
     curves: dict[str, _Curves] = {name: {} for name in system.markets}
-    for step in read_steps(steps, problem, system.markets, cautions):
+    for step in steps:
         for period in step.periods if step.volume else ():
             curves[step.market].setdefault((step.bidder, period), []).append((step.price, step.volume))
     return _as_bids(problem, system, curves)

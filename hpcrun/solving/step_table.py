@@ -2,7 +2,9 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,14 +14,26 @@ import pandas as pd
 from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.problem.products import DAY_AHEAD, Rules
-from hpcrun.problem.schema import Problem
+from hpcrun.problem.schema import MAX_BID_SEGMENTS, Problem
+from hpcrun.solving.curve_table import CONTRACT, QUARTER_HOURS, Point, has_slopes, joined, steps_of_curve
 from hpcrun.tables import periods
+from hpcrun.tables.areas import is_area
+from hpcrun.tables.cells import Table
 from hpcrun.tables.clock import MARKET_ZONE
 from hpcrun.tables.frames import frame_table
 from hpcrun.tables.grid import Grid, find_grid, is_remark, tables_in
 from hpcrun.tables.hours import is_time_of_day, with_hours, with_spaced_ranges
 from hpcrun.tables.quantities import Quantities
-from hpcrun.tables.stamps import DAY, HOUR, WallTimes, parse_interval, wall_times
+from hpcrun.tables.stamps import (
+    DAY,
+    HOUR,
+    WallTimes,
+    clock_seconds,
+    day_number,
+    parse_interval,
+    parse_stamp,
+    wall_times,
+)
 from hpcrun.tables.units import POWER, PRICE, split_brackets, split_unit
 from hpcrun.tables.words import TOTAL, folded, spelled_as
 from hpcrun.tables.zones import zone_in_titles, zone_named_in
@@ -32,9 +46,12 @@ _HEADINGS = {
     "market": "market|product|marknad",
     "unit": "unit|bidder|station|plant|portfolio",
     "side": "side|direction|buysell",
+    # Of curve orders.
     "point": "point",
+    "contract": "contract(id)?",
+    "area": "area(code)?",
     # An export has these too. They follow from the others.
-    "derived": "bus|step|cumulative|datasource",
+    "derived": "bus|step|cumulative|datasource|auctionid|comment",
 }
 
 
@@ -47,31 +64,131 @@ class Step(NamedTuple):
 
 
 def read_steps(given: Steps, problem: Problem, markets: Mapping[str, Rules], notes: list[str]) -> Iterator[Step]:
-    if (grid := _grid(given, notes)) is None:
-        return
-    quantities = Quantities(grid)
-    columns = _columns(grid, problem, quantities.unit_columns)
+    for grid in _grids(given, notes):
+        quantities = Quantities(grid)
+        columns = _columns(grid, problem, quantities.unit_columns)
+        if "point" in columns or "contract" in columns:
+            yield from _steps_of_curves(quantities, columns, problem, markets[DAY_AHEAD])
+        else:
+            yield from _steps(quantities, columns, problem, markets)
+
+
+def delivery_days(given: Steps) -> set[date]:
+    """The dates that the table's contracts and periods name."""
+    days = set()
+    for grid in _grids(given, []):
+        for column, name in enumerate(grid.names):
+            for cell in set(grid.cells(column)):
+                if _role(name) == "contract" and (contract := CONTRACT.fullmatch(cell)):
+                    cell = contract[1]
+                elif periods.period_rank(name) in (None, periods.ENDS):
+                    continue
+                stamp = (parse_interval(cell) or [None])[0]
+                numbers = {day_number(stamp.day, order) for order in ("dmy", "mdy")} if stamp else set()
+                days |= {np.datetime64(number, "D").item() for number in numbers if number is not None}
+    return days
+
+
+def _steps_of_curves(quantities: Quantities, columns: dict[str, int], problem: Problem, rules: Rules) -> Iterator[Step]:
+    """Curves for the quarters of a longer period are averaged."""
+    grid = quantities.grid
+    prices = _filled(quantities, columns["price"], PRICE)
+    volumes = _filled(quantities, columns["volume_mw"], POWER)
+    bidders = _bidders_of_areas(grid, columns.get("area"), problem)
+    parts = 1
+    if "contract" in columns:
+        parts = round(problem.period_hours / QUARTER_HOURS)
+        slots = _contract_numbers(grid, columns["contract"], parts * problem.periods)
+    elif (timing := _timing_column(grid, columns)) is None:
+        raise InputError(f"{grid.header_place}: curve orders need a column `period`")
+    else:
+        slots = [found[0] for found in _periods(grid, timing, problem, [rules.block] * len(grid.rows))]
+        _require_length(grid, problem)
+    curves: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for position, key in enumerate(zip(bidders, slots, strict=True)):
+        curves[key].append(position)
+    steps: dict[tuple[int, int], list[Point]] = defaultdict(list)
+    for (bidder, slot), positions in curves.items():
+        points = [(prices[position], volumes[position]) for position in positions]
+        if has_slopes(points):
+            grid.notes.append(f"{grid.table.source}: curves that slope between their points are cut into steps")
+        place = grid.table.place(grid.rows[positions[0]])
+        found = steps_of_curve(points, rules.floor, place, MAX_BID_SEGMENTS // parts)
+        steps[bidder, slot // parts] += [(price, volume / parts) for price, volume in found]
+    grid.notes[:] = dict.fromkeys(grid.notes)
+    for (bidder, period), found in steps.items():
+        # A curve that offers nothing still says that the market was bid in.
+        for price, volume in joined(found) or [(rules.cap, 0.0)]:
+            yield Step(DAY_AHEAD, bidder, [period], price, volume)
+
+
+def _bidders_of_areas(grid: Grid, column: int | None, problem: Problem) -> list[int]:
+    buses = [problem.units[units[0]].bus for units in problem.bidders.values()]
+    if len(set(buses)) < len(buses):
+        raise InputError(f"{grid.header_place}: a curve order is for a whole area, so it needs `bidding: per_bus`")
+    is_only = len(buses) == 1 and (column is None or len(set(grid.cells(column))) == 1)
+    if is_only and not (column is not None and is_area(buses[0])):
+        return [0] * len(grid.rows)
+    return [buses.index(bus) for bus in _names(grid, column, "area", buses, "")]
+
+
+def _contract_numbers(grid: Grid, column: int, count: int) -> list[int]:
+    """From 0."""
+    numbers = []
+    for position, cell in enumerate(grid.cells(column)):
+        contract = CONTRACT.fullmatch(cell)
+        if not contract or "_H_" in cell or not 1 <= int(contract[2]) <= count:
+            example = f"from 01 to {count}, as in NOR_QH_DA_1-20260204-07"
+            raise InputError(f"{grid.placer(column)(position)}: {cell[:40]!r} is no quarter-hour's contract, {example}")
+        numbers.append(int(contract[2]) - 1)
+    return numbers
+
+
+def _require_length(grid: Grid, problem: Problem) -> None:
+    """An export's numbers count its own periods, which may be longer than the problem's."""
+    names = [folded(name) for name in grid.names]
+    if "deliverystart" in names and "deliveryend" in names:
+        cells = [grid.cells(names.index(name))[0] for name in ("deliverystart", "deliveryend")]
+        start, end = (stamp.seconds if (stamp := parse_stamp(cell)) else clock_seconds(cell) for cell in cells)
+        hours = (end - start) % DAY / HOUR if start is not None and end is not None else 0
+        if hours and abs(hours - problem.period_hours) > 0.02:
+            raise InputError(
+                f"{grid.table.place(grid.rows[0])}: its period lasts {hours:g} h, and the problem's "
+                f"{problem.period_hours:g}; set periods and period_hours to match"
+            )
+
+
+def _filled(quantities: Quantities, column: int, kind: str, hours: float = 0) -> list[float]:
+    values = quantities.read(column, kind, hours=hours)
+    if (blank := np.isnan(values)).any():
+        raise InputError(f"{quantities.grid.placer(column)(int(blank.argmax()))}: has no value")
+    return list(values.tolist())
+
+
+def _steps(
+    quantities: Quantities, columns: dict[str, int], problem: Problem, markets: Mapping[str, Rules]
+) -> Iterator[Step]:
+    grid = quantities.grid
     timing = _timing_column(grid, columns)
-    prices = quantities.read(columns["price"], PRICE)
+    prices = _filled(quantities, columns["price"], PRICE)
     in_markets = _names(grid, columns.get("market"), "market", list(markets), DAY_AHEAD)
     bidders = list(problem.bidders)
     of_bidders = _names(grid, columns.get("unit"), "bidder", bidders, bidders[0] if len(bidders) == 1 else "")
     # Energy tells power only where all rows last alike.
     hours = problem.period_hours if set(in_markets) == {DAY_AHEAD} else 0
-    volumes = quantities.read(columns["volume_mw"], POWER, hours=hours)
+    volumes = _filled(quantities, columns["volume_mw"], POWER, hours)
+    if set(in_markets) == {DAY_AHEAD}:
+        _require_length(grid, problem)
     applying = _periods(grid, timing, problem, [markets[name].block for name in in_markets])
     grid.pass_over(_unread(grid, {*columns.values(), timing, *quantities.unit_columns}) + quantities.unused_columns)
-    for position, (price, volume) in enumerate(zip(prices.tolist(), volumes.tolist(), strict=True)):
-        for name, value in (("price", price), ("volume_mw", volume)):
-            if np.isnan(value):
-                raise InputError(f"{grid.placer(columns[name])(position)}: has no value")
+    for position, (price, volume) in enumerate(zip(prices, volumes, strict=True)):
         if volume < 0:
             place = grid.placer(columns["volume_mw"])(position)
             raise InputError(f"{place}: is the size of a step that is offered, so it cannot be {volume:g}")
         yield Step(in_markets[position], bidders.index(of_bidders[position]), applying[position], price, volume)
 
 
-def _grid(given: Steps, notes: list[str]) -> Grid | None:
+def _grids(given: Steps, notes: list[str]) -> list[Grid]:
     if isinstance(given, str | os.PathLike):
         tables = tables_in(Path(given), notes)
     else:
@@ -80,13 +197,21 @@ def _grid(given: Steps, notes: list[str]) -> Grid | None:
         except (TypeError, ValueError):
             raise InputError(f"bids: must be a result or a table of steps, not {type(given).__name__}") from None
         if frame.empty:
-            return None
+            return []
         tables = [frame_table(frame, "bids")]
     priced = [table for table in tables if any(_role(cell) == "price" for cells in table.rows[:100] for cell in cells)]
+    # The export of reserve offers has a sheet for each market, and only a header where nothing is offered.
+    is_export = all(table.rows[0][-1] == "data_source" and "market" in table.rows[0] for table in tables)
+    if is_export:
+        return [_grid(table, notes) for table in tables if len(table.rows) > 1]
     if len(priced) > 1:
         raise InputError(f"{priced[1].source}: is a second table of bids in this file; keep one")
     table = (priced or tables)[0]
     notes += [f"{other.source} holds no bids and is not read" for other in tables if other is not table]
+    return [_grid(table, notes)]
+
+
+def _grid(table: Table, notes: list[str]) -> Grid:
     grid = find_grid(table, lambda cell: _role(cell) is not None, notes)
     grid = grid.without_remarks([row for row in grid.rows if is_remark(table.rows[row])])
     bidding = [at for at, name in enumerate(grid.names) if _role(name) == "unit"]
@@ -110,9 +235,8 @@ def _columns(grid: Grid, problem: Problem, of_units: list[int]) -> dict[str, int
             continue
         if found.setdefault(str(role), column) != column:
             raise InputError(f"{grid.header_place}: both {grid.names[found[str(role)]]!r} and {heading!r} give {role}")
-    if "point" in found:
-        raise InputError(f"{grid.header_place}: these are the points of curve orders; give the table of steps")
-    needed = ["price", "volume_mw", "unit"] if len(problem.bidders) > 1 else ["price", "volume_mw"]
+    is_curves = "point" in found or "contract" in found
+    needed = ["price", "volume_mw", "unit"] if len(problem.bidders) > 1 and not is_curves else ["price", "volume_mw"]
     if absent := [name for name in needed if name not in found]:
         raise InputError(*(f"{grid.header_place}: the table has no column {name!r}" for name in absent))
     for position, cell in enumerate(grid.cells(found["side"]) if "side" in found else ()):

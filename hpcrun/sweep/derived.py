@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 # What `export`, `report` and `backtest` write by default: these in a folder, and after its name beside one result.
-_EXPORTS = ("bids.csv", "bids.xlsx", "orders.csv", "orders.xlsx", "backtest.nc")
+_EXPORTS = ("bids.csv", "bids.xlsx", "orders.csv", "orders.xlsx", "orders.json", "offers.xlsx", "backtest.nc")
 _PAGE = "report.html"
 
 

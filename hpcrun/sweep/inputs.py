@@ -8,7 +8,7 @@ from typing import Any
 
 from hpcrun.errors import InputError
 
-FILE_KEYS = ("history", "state", "scenario_table")
+FILE_KEYS = ("history", "state", "scenario_table", "accepted", "prices")
 # In these groups, text under a key that ends in `_file` names a file.
 _GROUPS = ("case", "scenarios")
 _ADVICE = {"history": "; `hpcrun history import` makes one"}
@@ -24,7 +24,12 @@ def with_files(config: Mapping[str, Any], replace: Callable[[str, str], Any]) ->
             return [visit(item, f"{key}[{position}]", names_file) for position, item in enumerate(node)]
         return replace(key, node) if names_file and isinstance(node, str) else node
 
-    named = {key: replace(key, str(config[key])) for key in FILE_KEYS if config.get(key) is not None}
+    def top_level(key: str) -> Any:
+        if key == "accepted" and isinstance(config[key], list):
+            return [replace(key, str(name)) for name in config[key]]
+        return replace(key, str(config[key]))
+
+    named = {key: top_level(key) for key in FILE_KEYS if config.get(key) is not None}
     return {**config, **named, **{key: visit(config[key], key) for key in _GROUPS if "_file" in repr(config.get(key))}}
 
 

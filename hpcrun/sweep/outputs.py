@@ -11,7 +11,7 @@ from hpcrun import __version__
 from hpcrun.cluster.ledger import Ledger
 from hpcrun.cluster.pool import Pool
 from hpcrun.cluster.shared_disk import Record
-from hpcrun.errors import InputError
+from hpcrun.errors import InputError, SolverError
 from hpcrun.storage.atomic import atomic_path
 from hpcrun.storage.digest import digest
 from hpcrun.sweep.plan import Plan
@@ -27,12 +27,12 @@ MAX_REMARKS = 10
 def gather(pool: Pool, plan: Plan, states: list[RunState], faults: list[str]) -> list[str]:
     """Adds to `faults`, and returns lines on what there is."""
     lines = []
-    for step in (_collect, _fit_densities):
+    for step in (_collect, _write_offers, _fit_densities):
         try:
             lines.append(step(pool, plan, states, faults))
-        except (OSError, InputError) as error:
+        except (OSError, InputError, SolverError) as error:
             faults.append(str(error))
-    return lines
+    return list(filter(None, lines))
 
 
 def _fingerprint(states: list[RunState], *more: Any) -> str:
@@ -60,6 +60,18 @@ def _collect(pool: Pool, plan: Plan, states: list[RunState], faults: list[str]) 
             if not unread:
                 pool.ledger.record_done(path.name, own, {"inputs": inputs})
     return f"results: {path}"
+
+
+def _write_offers(pool: Pool, plan: Plan, states: list[RunState], faults: list[str]) -> str:
+    if plan.gate_rounding is None or states[0].path is None:
+        return ""
+    from hpcrun.exchange.workflow import export_gate
+
+    exports = export_gate([({}, states[0].path)], plan.folder, plan.gate_rounding)
+    lines = [f"offers: {file}" for exported in exports for file in exported.files]
+    told = [*plan.notes, *states[0].details.get("warnings", ())]
+    lines += [f"warning: {caution}" for exported in exports for caution in exported.cautions if caution not in told]
+    return "\n".join([*lines, "note: `hpcrun export` also checks the offers on unseen prices"]) if exports else ""
 
 
 def load_own_cube(ledger: Ledger, states: list[RunState]) -> "xr.DataTree":

@@ -22,6 +22,7 @@ from hpcrun.config.validation import checked
 from hpcrun.density.settings import sampler_settings
 from hpcrun.errors import InputError
 from hpcrun.methods.settings import Settings
+from hpcrun.settlement.rounding import Rounding
 from hpcrun.sweep.folder import check_folder, output_folder
 from hpcrun.sweep.frozen import frozen_inputs, model_folders
 from hpcrun.sweep.hydra.grid import Point, compose_points, too_large
@@ -48,6 +49,7 @@ class Plan:
     samplers: list[dict[str, Any] | None] = field(default_factory=list)  # for each run; None if it gets no fit
     tasks: dict[str, Task] = field(default_factory=dict)  # a finished run's has no problem in it
     notes: list[str] = field(default_factory=list)
+    gate_rounding: Rounding | None = None  # set if the plan is one run at a gate, whose offers are then written
     complete: bool = True  # False if checking was cut short, or more runs will follow
 
 
@@ -250,5 +252,7 @@ def plan_points(
     names = _case_names([(point, built) for point, _, built, _ in cells])
     for (point, settings, built, sampler), name in zip(cells, names, strict=True):
         planner.add(point, settings, built, name, sampler)
+    if len(plan.runs) == 1 and cells[0][1].gate:
+        plan.gate_rounding = cells[0][1].rounding
     plan.notes = list(dict.fromkeys(note for _, _, built, _ in cells for note in _notes(built)))
     return plan

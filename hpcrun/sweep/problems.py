@@ -34,6 +34,7 @@ BUILDER_SOURCES = [
 ]
 # Passed to `build_problem` where they are set.
 _OPTIONAL_KEYS = ("date", "state", "scenario_table", "reserves")
+_TRADING_KEYS = ("gate", "accepted", "prices")
 
 
 class Part(NamedTuple):
@@ -91,7 +92,8 @@ class ProblemBook:
     def recipe(self, config: dict[str, Any], case_file: Path | None = None) -> str:
         """A hash of everything that the problem is built from. A file counts by its content, and not by its name."""
         content = with_files(config, lambda key, name: self._file_digest(self.files.locate(key, name, case_file)))
-        return digest([content.get(key) for key in ("case", "scenarios", "year", "history", *_OPTIONAL_KEYS)])
+        keys = ("case", "scenarios", "year", "history", *_OPTIONAL_KEYS, *_TRADING_KEYS)
+        return digest([content.get(key) for key in keys])
 
     def recall(self, recipe: str) -> Built | None:
         if recipe not in self._known:
@@ -102,6 +104,7 @@ class ProblemBook:
     def build(self, recipe: str, config: dict[str, Any], case_file: Path | None = None) -> Built:
         from hpcrun.history.files import load_history
         from hpcrun.position.feasibility import check_feasible
+        from hpcrun.scenarios.gates import Trading
         from hpcrun.scenarios.origins import origins_of
         from hpcrun.scenarios.study import build_problem
 
@@ -118,6 +121,7 @@ class ProblemBook:
             name = config["history"]
             history = self._histories[name] if name in self._histories else load_history(name)
             given = {key: config[key] for key in _OPTIONAL_KEYS if config.get(key) is not None}
+            given["trading"] = Trading(**{key: config.get(key) for key in _TRADING_KEYS})
             made = build_problem(
                 config["case"], config["scenarios"], config["year"], history, case_file=case_file, **given
             )

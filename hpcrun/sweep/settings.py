@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from hpcrun.config.fields import Amount, Frozen, Positive, Whole, shown
+from hpcrun.config.fields import Amount, Frozen, Name, Positive, Whole, shown
 from hpcrun.settlement.rounding import Rounding
 
 DEFAULT_MAX_RUNS = 10_000
@@ -19,6 +19,10 @@ def _to_path(value: Any) -> str:
     return str(value)
 
 
+def _to_paths(value: Any) -> tuple[str, ...]:
+    return tuple(map(_to_path, value if isinstance(value, list | tuple) else [value]))
+
+
 def _to_day(value: Any) -> str:
     try:
         return datetime.date.fromisoformat(str(value)).isoformat()
@@ -28,6 +32,7 @@ def _to_day(value: Any) -> str:
 
 Count = Annotated[Whole, Field(ge=1)]
 PathText = Annotated[str, BeforeValidator(_to_path)]
+Paths = Annotated[tuple[str, ...], BeforeValidator(_to_paths)]
 Day = Annotated[str, BeforeValidator(_to_day)]
 
 
@@ -44,6 +49,9 @@ class RunSettings(Frozen):
     history: PathText | None = None
     state: PathText | None = None
     scenario_table: PathText | None = None
+    gate: Name | None = None
+    accepted: Paths | None = None
+    prices: PathText | None = None
     time_limit: Positive
     gap: Amount
     ties: str = "producer"
@@ -57,6 +65,10 @@ class RunSettings(Frozen):
     @property
     def deadline_seconds(self) -> float:
         return 1.1 * self.time_limit + self.grace
+
+    @property
+    def rounding(self) -> Rounding:
+        return Rounding(self.price_tick, self.volume_lot)
 
     @property
     def solve_options(self) -> dict[str, Any]:

@@ -1,3 +1,5 @@
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -135,6 +137,8 @@ def test_a_missing_run_is_a_refusal_and_a_dated_run_has_no_other_year():
     with pytest.raises(hpcrun.InputError, match="seed=2 is left out"):
         export_bids(runs, [], Rounding(), None, left_out=["seed=2 is left out"], strict=True)
     assert export_bids(runs, [], Rounding(), None, check=False).columns[:2] == ["case", "market"]
+    undated = [({"case": "lake", "year": 2019}, result.assign_attrs(date=""))]
+    assert "year" not in export_bids(undated, [], Rounding(), date(2026, 6, 1), check=False).columns
 
 
 @pytest.mark.parametrize(("day", "floor"), [("2026-05-28", -500), ("2026-05-29", -600)])

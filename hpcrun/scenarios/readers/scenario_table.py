@@ -45,6 +45,7 @@ class ScenarioTable:
     probabilities: Values
     series: dict[str, Values]
     notes: list[str]
+    days: frozenset[date] = frozenset()  # that its rows name, in any way of reading their dates
 
 
 def read_scenario_table(given: Any, horizon: Horizon, day: date | None = None) -> ScenarioTable:
@@ -63,6 +64,7 @@ def read_scenario_table(given: Any, horizon: Horizon, day: date | None = None) -
             column = of_the_day(column, horizon, day, source, notes)
             by_scenario[column.scenario] = by_period(column, horizon, day)
             days.add(frozenset(as_date(reading.min()) for reading in day_readings(column, horizon, day)))
+    dated = {one for written in days for one in written}
     # Scenarios of several days are meant to be other days. All of one other day is likely an old forecast.
     if day is not None and len(days) == 1 and (written := days.pop()) and day not in written:
         notes.append(f"{source}: its times are those of {min(written)}, but the bids are for {day}")
@@ -76,7 +78,7 @@ def read_scenario_table(given: Any, horizon: Horizon, day: date | None = None) -
             raise InputError(f"{source}: scenario {absent[0]} has no {key}, though others have")
     series = {key: np.array([by_scenario[name] for name in names]) for key, by_scenario in found.items()}
     probabilities = _probabilities(series.pop("probability", None), series.pop("weight", np.ones(len(names))), source)
-    return ScenarioTable(source, names, probabilities, series, list(dict.fromkeys(notes)))
+    return ScenarioTable(source, names, probabilities, series, list(dict.fromkeys(notes)), frozenset(dated))
 
 
 def _named(column: Column, horizon: Horizon, day: date | None, source: str, notes: list[str]) -> Iterator[Column]:

@@ -54,7 +54,7 @@ def as_meant(argument: str) -> str:
     is_path = names_input or key in _PATH_KEYS
     if not equals or value in ("", "null") or (value[0] in "'\"" and _can_parse(argument)):
         return argument
-    if key.endswith("_file") and value[0] == "[" and _can_parse(argument):
+    if (key == "accepted" or key.endswith("_file")) and value[0] == "[" and _can_parse(argument):
         return argument
     if not is_path and (_can_parse(argument) or re.search(r"[][{}()]", value)):
         return argument
