@@ -13,6 +13,7 @@ from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.history.days import Horizon, Values, cut_days
 from hpcrun.history.files import HISTORY_FILE, load_history
+from hpcrun.history.reserves import IMBALANCE
 from hpcrun.problem.products import DAY_AHEAD, FCR_N, market_label
 from hpcrun.problem.schema import Problem
 from hpcrun.scenarios.case import Case
@@ -96,7 +97,10 @@ class Trading:
                     "prices: the day-ahead prices are out only after that market's gate; give a later gate"
                 )
             published = _published(self.prices, inputs.horizon, day, notes)
-            inputs = replace(inputs, da_price=np.broadcast_to(published, inputs.da_price.shape))
+            series = dict(inputs.series)
+            if IMBALANCE in series:
+                series[IMBALANCE] = series[IMBALANCE] - inputs.da_price + published
+            inputs = replace(inputs, da_price=np.broadcast_to(published, inputs.da_price.shape), series=series)
         if self.usual_output_mw is not None and case.options.real_prices is not None:
             market = case.options.real_prices.model_copy(update={"usual_output_mw": tuple(self.usual_output_mw)})
             case = replace(case, options=case.options.model_copy(update={"real_prices": market}))
