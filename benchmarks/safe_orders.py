@@ -18,7 +18,7 @@ import pandas as pd
 import xarray as xr
 
 import hpcrun
-from hpcrun.exchange.check import check_orders, is_large_loss
+from hpcrun.exchange.check import check_orders
 from hpcrun.exchange.foresight import foresight_profit
 from hpcrun.exchange.paths import PricePath, at_given_prices
 from hpcrun.exchange.ready import Rounding, exchange_ready
@@ -71,7 +71,7 @@ def build(arguments: argparse.Namespace, history: xr.Dataset, day: str, variant:
 def settle_day(arguments: argparse.Namespace, history: xr.Dataset, day: str, variant: str) -> Iterator[dict[str, Any]]:
     problem, time_zone = build(arguments, history, day, variant)
     system = to_arrays(problem)
-    result = hpcrun.solve(problem, time_limit=arguments.time_limit)
+    result = hpcrun.solve(problem, time_limit=arguments.time_limit, gap=arguments.gap)
     hours = np.arange(problem.periods) * problem.period_hours
     start = midnight(pd.Timestamp(day).date(), time_zone).tz_convert("UTC").tz_localize(None)
     times = start + pd.to_timedelta(hours, "h")
@@ -101,7 +101,7 @@ def settle_day(arguments: argparse.Namespace, history: xr.Dataset, day: str, var
             "short EUR": settled.forgone,
             "short, both": max(in_both - settled.profit, 0),
             "fails": settled.fails_to_deliver or settled.forgoes_much,
-            "fails, both": settled.fails_to_deliver or is_large_loss(settled.profit, in_both),
+            "fails, both": settled.fails_to_deliver or settled.is_far_below(in_both),
         }
 
 
@@ -114,6 +114,7 @@ def main() -> None:
     parser.add_argument("--scenarios", type=int, default=8)
     parser.add_argument("--ramp", type=float, default=0.25, help="an hour, as a share of a station's greatest flow")
     parser.add_argument("--time-limit", type=float, default=120, help="seconds for each solve")
+    parser.add_argument("--gap", type=float, default=0.01, help="at which each solve stops")
     arguments = parser.parse_args()
     history = load_history(arguments.history)
     days = []

@@ -63,11 +63,12 @@ class Settled:
 
     @property
     def forgoes_much(self) -> bool:
-        return is_large_loss(self.profit, self.foresight)
+        return self.is_far_below(self.foresight)
 
-
-def is_large_loss(profit: float, foresight: float) -> bool:
-    return foresight - profit > LARGE_LOSS_SHARE * abs(foresight) + LARGE_LOSS_EUR
+    def is_far_below(self, foresight: float) -> bool:
+        """The share is of the bid day's profit, as what a look-ahead earns is not at stake."""
+        of_the_day = foresight - self.result["profit_look_ahead"].item()
+        return foresight - self.profit > LARGE_LOSS_SHARE * abs(of_the_day) + LARGE_LOSS_EUR
 
 
 @dataclass(frozen=True)

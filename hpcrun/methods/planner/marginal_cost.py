@@ -2,7 +2,8 @@
 
 Two levels of that price give two schedules, and the difference in their costs over that in their volumes is the
 marginal cost between them. Solving at that price gives a level in between, or shows that there is none. Each level is
-held between its neighbours, so that every period's volume rises with the price.
+held between its neighbours, so that every period's volume rises with the price. The lowest and the highest level
+have whole generators, since nothing else can make up for them there.
 """
 
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from hpcrun.lp.expression import Expression, total
+from hpcrun.lp.integers import Search, best_integers
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_MW, TIE
@@ -78,15 +80,28 @@ class Supply:
     def offer(self, market: str, least: np.ndarray, most: np.ndarray, price: np.ndarray | float = 0.0) -> None:
         """From now on, the market takes between so many MW at this price."""
         sold = self.sold[market]
-        self.session.set_bounds(sold, least, np.maximum(least, most))
-        self.session.set_gains(sold, np.broadcast_to(price, sold.shape))
+        self.program.lower[sold] = least
+        self.program.upper[sold] = np.maximum(least, most)
+        self.session.set_bounds(sold, self.program.lower[sold], self.program.upper[sold])
+        self._set_gains(sold, price)
         if market == DAY_AHEAD:
             # An intraday sale is only for what the day-ahead market cannot take.
-            worth = np.minimum(price, 0.0) - _INTRADAY_DISCOUNT
-            self.session.set_gains(self.delivery.sell, np.broadcast_to(worth, sold.shape))
+            self._set_gains(self.delivery.sell, np.minimum(price, 0.0) - _INTRADAY_DISCOUNT)
 
-    def solve(self) -> np.ndarray | None:
-        return self.solver.run(self.session).values
+    def _set_gains(self, columns: np.ndarray, gain: np.ndarray | float) -> None:
+        self.program.gain[columns] = gain
+        self.session.set_gains(columns, self.program.gain[columns])
+
+    def solve(self, is_whole: bool = False) -> np.ndarray | None:
+        """Generators may run in part, unless `is_whole`."""
+        choices = self.delivery.plant.choices
+        if not (is_whole and len(choices)):
+            return self.solver.run(self.session).values
+        self.program.integer[choices] = 1
+        try:
+            return best_integers(self.program, self.solver, Search(depth=0)).values
+        finally:
+            self.program.integer[choices] = 0
 
     def delivered(self, market: str, values: np.ndarray) -> np.ndarray:
         """With what must run, but is not sold."""
@@ -95,13 +110,13 @@ class Supply:
 
     def most(self, market: str, least: np.ndarray, most: np.ndarray) -> np.ndarray:
         """All that is worth selling at the cap. At least `least`, if need be."""
-        level = self._level(market, self.system.markets[market].cap, least, most, {})
+        level = self._level(market, self.system.markets[market].cap, least, most, {}, is_whole=True)
         return least if level is None else np.clip(level.volume, least, np.maximum(least, most))
 
     def curve(self, market: str, most: np.ndarray, others: Mapping[str, np.ndarray]) -> SupplyCurve | None:
         """Up to `most` MW. `others` are the prices, as given to `offer`, of markets whose sales may change with it."""
         rules = self.system.markets[market]
-        bottom = self._level(market, rules.floor, 0 * most, most, others)
+        bottom = self._level(market, rules.floor, 0 * most, most, others, is_whole=True)
         top = bottom and self._level(market, rules.cap, bottom.volume, most, others)
         if bottom is None or top is None:
             return None
@@ -119,10 +134,16 @@ class Supply:
         return SupplyCurve(np.maximum.accumulate(prices), np.maximum.accumulate(volumes))
 
     def _level(
-        self, market: str, price: float, least: np.ndarray, most: np.ndarray, others: Mapping[str, np.ndarray]
+        self,
+        market: str,
+        price: float,
+        least: np.ndarray,
+        most: np.ndarray,
+        others: Mapping[str, np.ndarray],
+        is_whole: bool = False,
     ) -> Level | None:
         self.offer(market, least, most, price)
-        if (values := self.solve()) is None:
+        if (values := self.solve(is_whole)) is None:
             return None
         earned = sum(total(other, self.sold[name]).value(values) for name, other in others.items())
         return Level(price, np.clip(self.delivered(market, values), least, None), self.cost.value(values) - earned)
