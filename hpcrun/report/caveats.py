@@ -91,6 +91,13 @@ def _about_the_runs(runs: pd.DataFrame) -> list[Block]:
         value = f" ({impacts[0].removesuffix(ASSUMED)})" if len(impacts) == 1 else ""
         text = f"The FCR-N price impact{value} is an assumption, as no bid curves of that market were measured."
         notes.append(Note(text, "info", "Assumed impact."))
+    if impacts := [text for text in runs["reserve_price_impact"].unique() if text.endswith(ASSUMED)]:
+        value = f" ({impacts[0].removesuffix(ASSUMED)})" if len(impacts) == 1 else ""
+        text = f"The reserves' price impact{value} is an assumption, as no bid curves of those markets were measured."
+        notes.append(Note(text, "info", "Assumed impact."))
+    if shares := [text for text in runs["assumed_auction_share"].unique() if text]:
+        text = f"The volumes are not known by auction, so each is a share of its whole market: {'; '.join(shares)}."
+        notes.append(Note(text, "info", "Assumed volumes."))
     if (not_held := runs["expected_reserve_not_held"] > 1e-6).any():
         most = number(runs["expected_reserve_not_held"].max(), 1)
         text = f"In {counted(int(not_held.sum()), 'run')}, reserve that was sold cannot be held: up to {most} MW h."

@@ -33,6 +33,8 @@ def product_table(run: Run) -> Table:
             ]
         )
     caption = "Expected values over the day. Prices are weighted by what the market buys. Activation is not modelled."
+    if any(producers_total(run, "reserve_not_held", product).max() > MIN_MW for product in run.products):
+        caption += " The cost of reserve that is not held is taken off its revenue."
     return Table(columns, rows, "Reserve products.", caption)
 
 

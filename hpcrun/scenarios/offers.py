@@ -174,6 +174,7 @@ def _name_assumptions(market: RealMarket, case: Case, split: dict[str, Auction])
         market.attrs["auctions_from"] = case.reserves.auctions_from
     if split:
         shares = ", ".join(f"{label} {auction.share:.0%}" for label, auction in split.items())
+        market.attrs["assumed_auction_share"] = shares
         days = max(auction.days_split_by_share for auction in split.values())
         market.warnings.append(
             f"in {days} of {len(market.scenarios)} scenarios the volumes are not known by auction, so this one is "

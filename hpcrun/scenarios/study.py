@@ -203,15 +203,15 @@ def _drawn_problem(
     warnings = [*draw.warnings, *rule_warnings, *start_warnings, *market.warnings]
     if case.system.markets.fcr is not None and case.options.fcr_demand_mw is None:
         warnings.append(f"the case gives no fcr_demand_mw, so {DEFAULT_FCR_SHARE:.0%} of its buses' demand is used")
+    for name in case.system.markets.reserves:
+        if not any(name in scenario.reserves for scenario in problem.scenarios.values()):
+            warnings.append(f"markets.reserves.{name} has no demand; give it in the `reserves` group or every_scenario")
     source = "table" if attrs["data_source"] == "table" else "history"
     taken = f"series taken from the case, as the {source} lacks them"
     made_up = [series for series in draw.from_case if not replaces_series(case.system, state, series)]
     attrs |= _input_warnings([*warnings, f"{taken}: {', '.join(made_up)}"] if made_up else warnings)
     if lacking := attrs["series_from_case"]:
         warnings.append(f"{taken}: {lacking}")
-    for name in case.system.markets.reserves:
-        if not any(name in scenario.reserves for scenario in problem.scenarios.values()):
-            warnings.append(f"markets.reserves.{name} has no demand; give it in the `reserves` group or every_scenario")
     on_its_way = in_transit(case.system, started[0], state)
     da_price = draw.inputs.da_price if case.options.real_prices else None
     return BuiltProblem(problem, False, attrs, tuple(warnings), on_its_way, state, da_price)

@@ -32,6 +32,7 @@ PROVENANCE = {
     "da_price_impact": Variable((), "1", "how the day-ahead price follows the producer's sale, in words"),
     "fcr_price_impact": Variable((), "1", "how the FCR-N price follows the producer's sale, in words"),
     "reserve_price_impact": Variable((), "1", "how each reserve product's price follows the producer's sale, in words"),
+    "assumed_auction_share": Variable((), "1", "share of each market that an auction is assumed to buy, in words"),
     "warnings": Variable((), "1", "what a reader of the run must be told, one warning a line"),
     "hpcrun_version": Variable((), "1", "version of hpcrun that solved the run"),
 }
