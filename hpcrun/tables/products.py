@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hpcrun.tables.words import folded, spaced
 
 _FAMILIES = {"fcr_n": r"fcrn", "fcr_d": r"fcrd(?!own|om|k)", "afrr": r"afrr", "mfrr": r"mfrr"}
-_DIRECTIONS = {"up": r"up|opp|op\b", "down": r"down|ned|dn\b"}
+_DIRECTIONS = {"up": r"up(?!dat|load|per)|opp|op\b", "down": r"down|ned|dn\b"}
 _MEASURES = {"price": r"pri(?:ce|s)(?!area|omr|zone|unit|type)", "volume": r"vol[uy]me?(?!e?unit)|procured|purchased"}
 # Words that a direction may be glued to, in a heading that is all in one case.
 _GLUE = re.compile("|".join([*_FAMILIES.values(), *_MEASURES.values(), "cm|capacity|market|marginal"]))

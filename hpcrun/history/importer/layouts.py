@@ -100,7 +100,7 @@ def value_columns(header: Header) -> list[ValueColumn]:
     if series := _title_series(header):
         return [value_column(header, index, series) for index in _area_columns(header)]
     found = {index: series for index, key in enumerate(header.keys) if (series := _series_named(key))}
-    found |= named_columns(header.names, header.source)
+    found = named_columns(header.names, header.source) | found
     publisher = publisher_of(header)
     if publisher == SVK:
         return _summed_loads(header)

@@ -128,6 +128,11 @@ LAYOUTS = {
         "download.json",
         {"imbalance_price": -12.5},
     ),
+    "named_after_a_reserve": (
+        "time,Day-ahead price up to 4000\n2025-06-02T00:00Z,31",
+        "for_afrr_study.csv",
+        {"da_price": 31},
+    ),
     "own_names": (
         "time,fcr_n_auction_2_price,mfrr_down_volume\n2025-06-02T00:00Z,8,150",
         "download.csv",
