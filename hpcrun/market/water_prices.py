@@ -1,4 +1,19 @@
-"""Limits on the rivers' flows, and on what the clearing can pay for a rival's water."""
+"""Limits on the rivers' flows, and on what the clearing can pay for a rival's water.
+
+By the end of a period, a station has released at most its usable storage, its inflow so far and what can have
+arrived.
+
+Some optimal dual has 0 <= water price <= max(terminal value, cap x best yield + the highest water price below). Above
+that limit the station releases nothing. A spell at such a price ends empty, so it had no water at all, and lowering
+the price to the limit keeps the dual optimal. Free spill keeps a water price at or above the one below, and so above
+0.
+
+That assumes that a station may keep all its water, or spill it. A lone station with limited spill has a water price
+of at least min(floor, 0) x best yield instead. In a cascade with minimum flows, end levels or limited spill, a basic
+dual of the network is a sum of costs along a path: at most periods x largest price x the sum of the best yields + the
+largest terminal value, either way. A cascade that also splits a release between periods is no network, and has no
+limit.
+"""
 
 import numpy as np
 import scipy.sparse as sparse

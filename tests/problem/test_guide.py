@@ -16,7 +16,7 @@ def test_every_key_is_described():
     assert {key.split(".")[1] for key in ALL_KEYS} - described == set()
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=["network", "portfolio"])
+@pytest.mark.parametrize("example", EXAMPLES, ids=["network"])
 def test_an_example_gives_a_profit_and_no_warning(example):
     result = hpcrun.solve(hpcrun.parse_problem(yaml.safe_load(example)), method="price_taker")
     assert result.expected_profit > 0

@@ -3,7 +3,16 @@
 Take two points, and let the *margin* at a bus be the least by which the first one's residual demand exceeds the
 second one's at any price that both can have. If no margin is negative, the producer sells at least as much in all at
 the first. A single bidder can sell less there only if its price is no higher, and then the total is larger by the
-margin at its bus. docs/reference/methods.md has the proof.
+margin at its bus.
+
+Proof, for points w and v with the same line limits: let U be the buses whose price at w is no higher than at v.
+Outside U, every rising curve sells at least as much at w. The lines bring no more into U at w than at v, so the
+producer sells more there by at least the sum of their margins. Hence:
+
+    total sale at w >= total sale at v
+    a bidder's sale at v - its sale at w <= its capacity x (total at w - total at v) / the margin at its bus
+
+The paper's FCR-N gets no such rows, since the day-ahead sale limits it too.
 """
 
 from collections.abc import Mapping, Sequence

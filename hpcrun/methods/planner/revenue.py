@@ -1,4 +1,10 @@
-"""The objective of a strategic producer: a concave function that lies above its revenue."""
+"""The objective of a strategic producer: a concave function that lies above its revenue.
+
+Where rivals have units, it uses the best prices that they can leave, with their output at its least. Where lines join
+areas, revenue is the sum over the buses of price x (sale + net import), less the congestion rent. Each bus's price
+and volume are a convex combination of the corners of its residual demand, and a line's rent is at least its capacity
+times the difference in price.
+"""
 
 from collections.abc import Mapping, Sequence
 

@@ -1,6 +1,14 @@
 """Strong duality for the rivals' rivers: a river earns at least what its dual promises at the same prices.
 
 So water that a rival keeps back at a high price has to earn as much elsewhere.
+
+At the true prices, the schedule x of linked rival stations is optimal in an LP of their own, with the producer's
+release e as inflow. So its earnings equal the dual objective:
+
+    pi g + gain x = sum of limit x (margin)+ + (inflow + e) (om - v)
+
+It is added as an inequality, with the upper envelope of pi g and the lower one of e (om - v). That needs finite
+ranges of om, so a stretch without them is left out.
 """
 
 from collections.abc import Mapping

@@ -2,6 +2,10 @@
 
 In a box, the rivals' best responses are known in part: a unit that is cheaper than all its prices runs in full.
 Splitting a box keeps the cover and tells more. Price ranges are open below and closed above.
+
+A rival that is cheaper than phi sells all its room, which is concave in g and so at least its chord over the box:
+
+    r <= FCR-N demand - the chords of the cheaper rivals - the droop minimums of the others
 """
 
 from dataclasses import dataclass, fields

@@ -2,6 +2,10 @@
 
 Each range narrows the other: water prices limit what rivals ask for their power, and power prices limit how
 full or empty their reservoirs can get.
+
+A clearing with the producer absent and each segment at the cost (om+ - om'-) / y gives pi+, and the opposite gives
+pi-. The buses above any price are the inner side of a minimum cut, which depends on the producer's bus only through
+the side that it is on. That ties the other prices to the producer's, in `following_prices`.
 """
 
 import numpy as np

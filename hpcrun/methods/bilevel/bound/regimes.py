@@ -2,6 +2,10 @@
 
 Water passes to a dearer regime only in a full reservoir and to a cheaper one only in an empty one. So a rival that
 holds back at high prices has to run dry later, with all that the producer has sent it in the meantime.
+
+Each regime has a weight and its own share of the storage. A range above v ends empty, and one below ends full. What
+the producer turbines in a dear range arrives in one as dear, unless the price falls in between. Every true clearing
+does the same, with weight 1.
 """
 
 import numpy as np

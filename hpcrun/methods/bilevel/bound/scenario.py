@@ -1,4 +1,9 @@
-"""Tightens the bound of one scenario: by splitting modes, and by branching."""
+"""Tightens the bound of one scenario: by splitting modes, and by branching.
+
+Bids for all scenarios earn no more in one than the best bids for it alone, so the weighted sum of these bounds is
+one: the wait-and-see bound. A true clearing is feasible in the relaxation with weight 1 on its modes, and earns no
+less there. Splitting and branching keep the cover, so the largest value of an open branch is a bound at every moment.
+"""
 
 import heapq
 import itertools

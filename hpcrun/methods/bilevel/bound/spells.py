@@ -3,6 +3,9 @@
 A water price rises only after a full reservoir and falls only after an empty one. So a spell above a threshold
 that is no less than the water value starts full, or at the start, and ends empty. That is impossible if even the
 least inflow and the most outflow at such a water price leave water behind. A spell below is the mirror image.
+
+A station above is taken to respond to the threshold only if all its release arrives in one period. Otherwise its
+outlets' limits count.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""A rival spills only while its water is worth no more than where the spill arrives."""
+"""A rival spills only while its water is worth no more than where the spill arrives.
+
+If om'+ < v, all spill beyond the minimum lies in spells below a threshold just above om'+, and each of those ends
+full. So the station spills at most what separate spells can have to spare, plus what is spilled into it.
+"""
 
 import numpy as np
 

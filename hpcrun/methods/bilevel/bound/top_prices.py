@@ -1,4 +1,10 @@
-"""The simplest bound: the producer is paid the highest possible prices for whatever it chooses to sell."""
+"""The simplest bound: the producer is paid the highest possible prices for whatever it chooses to sell.
+
+It also limits the producer's spill, which could otherwise flood a lake below and bring its water price to 0. Let U be
+these bounds by scenario, and L somewhat less than a known profit. Bids that earn L earn at least U - (sum of P U - L)
+/ P in each scenario, and an LP gives the most spill that this allows. Every later bound B holds for such bids only,
+so max(B, L) is reported.
+"""
 
 import numpy as np
 

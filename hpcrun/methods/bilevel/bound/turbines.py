@@ -1,4 +1,8 @@
-"""Flow and power of a rival's turbine when its best segments are used first."""
+"""Flow and power of a rival's turbine when its best segments are used first.
+
+With free spill along the discharge's route, poor use of a turbine equals good use and some spill. So the flow is
+convex in the power, and at most its chord over a mode.
+"""
 
 import numpy as np
 

@@ -1,4 +1,11 @@
-"""Narrows the ranges of the rivals' water prices in place, by ruling out spells beyond thresholds."""
+"""Narrows the ranges of the rivals' water prices in place, by ruling out spells beyond thresholds.
+
+Why assumed limits L >= v hold once no spell can reach them: suppose not, and let d > 0 be the largest excess om - L.
+Then L + d is a true limit, and some spell reaches it. Raising all limits and the threshold by d leaves the cost of
+each release between two such stations as it was, and against a fixed water price it only makes the spell's station
+release less. So that spell is no more possible than one at L, a contradiction. The ranges of pi stay the proven ones
+throughout.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""Cases: a scenario together with a regime of one rival station. Without regimes, a scenario has one case."""
+"""Cases: a scenario together with a regime of one rival station. Without regimes, a scenario has one case.
+
+Each case has its own modes, its own multipliers for that station and the producer's just above, and a price for being
+chosen. A scenario's value in a period is that of its best case, and the rivers' LP pays for weights and flows by
+case. A true clearing picks the same regime and flows on both sides, so these payments cancel.
+"""
 
 import numpy as np
 

@@ -1,4 +1,15 @@
-"""The Lagrangian bound: by turns it updates the rivers' multipliers, and solves each period's subproblem at them."""
+"""The Lagrangian bound: by turns it updates the rivers' multipliers, and solves each period's subproblem at them.
+
+Give each turbine flow f a multiplier k. Adding k f to the periods and taking it from the rivers changes no true
+profit, and letting the two choose f separately can only raise it:
+
+    bound = sum over periods of the most that one set of curves earns, in expectation, with k f added
+            + the expectation of the most that a river schedule earns as - water cost - k f
+
+A poor k weakens the bound, but cannot make it wrong. All bidders must have one price. Their curves then add up to one
+with all their steps, and their limits are relaxed to the sums. FCR-N offers may differ within a block, and their
+minimum and number of steps are dropped.
+"""
 
 import logging
 from collections.abc import Callable

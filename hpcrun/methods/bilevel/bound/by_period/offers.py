@@ -1,4 +1,9 @@
-"""Boxes of what the producer offers beside its day-ahead steps: the FCR-N curve, and the day-ahead total."""
+"""Boxes of what the producer offers beside its day-ahead steps: the FCR-N curve, and the day-ahead total.
+
+Let F(x) be the FCR-N offered up to the price x. If phi lies in (a, b], then min(F-(a), q) <= r <= F+(b). The left
+side holds bidder by bidder but not for sums, so it is used only with one bidder. The boxes cover all offers, so the
+highest value of any is a bound at every moment.
+"""
 
 from dataclasses import dataclass, replace
 

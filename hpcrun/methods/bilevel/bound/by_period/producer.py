@@ -1,4 +1,8 @@
-"""The producer's side of one period: its bidders as one, with its water at given prices."""
+"""The producer's side of one period: its bidders as one, with its water at given prices.
+
+A tangent lies below the convex cost of output. With Q and F the totals offered day-ahead and in FCR-N, intraday trade
+is limited by F <= Q + u <= capacity - F and r <= q + u <= capacity - r, with the cell's more lenient end for q.
+"""
 
 from typing import NamedTuple
 
