@@ -1,7 +1,9 @@
 # Case III of the paper: market interaction and water value, over three hours.
 # A reconstruction: the figure with the paper's data is lost. A number is from the paper's text unless it is
 # marked "assumed". The paper's water unit, "m3", is read as 1 m3/s for one hour (0.0036 hm3).
+format_version: 3
 name: case3
+water_accounting: paper
 
 demand_scale: 1.0
 fcr: true

@@ -2,7 +2,9 @@
 # Scenarios are drawn from history; `scenarios=listed` takes the paper's single day, at the end of this file.
 # A reconstruction: the figure with the paper's data is lost. A number is from the paper's text on Case IV, or on
 # the earlier case that is named, unless it is marked "assumed".
+format_version: 3
 name: case4
+water_accounting: paper
 
 demand_scale: 1.0
 fcr: true

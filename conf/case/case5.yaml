@@ -5,7 +5,9 @@
 # https://creativecommons.org/licenses/by/4.0/; original data by Richard D. Christie, University of Washington),
 # reduced here to transport links. The paper gives only the totals above, so unit sizes, rivers, costs, bid
 # segments, the FCR-N demand and all of from_history but its count are assumed.
+format_version: 3
 name: case5
+water_accounting: paper
 
 demand_scale: 1.0
 fcr: true
@@ -14,10 +16,14 @@ fcr_demand_scale: 1.0
 
 from_history:
   count: 20
-  peak_demand_scale: 0.9
+  # The peak is then about the hydro capacity, so that hydro sets the price, as in the Nordic system. With more, the
+  # rivals' stations run in full by day and have no room for FCR-N, whose price goes to the cap.
+  peak_demand_scale: 0.6
   intraday_spread: 3
   future_price: null  # from the history
-  fcr_cost_factor: {t10: 1.0, t65: 1.1, t66: 1.2, t89: 1.3}
+  # Hydro offers FCR-N at the history's hourly price. Its water value is the same all day, and the paper's prices are not.
+  fcr_cost_factor: {t10: 1.0, t65: 1.1, t66: 1.2, t89: 1.3, h54: 1, h46: 1, h26: 1, h25: 1, h12: 1, h31: 1, h49: 1,
+    h59: 1, h80: 1, h61: 1, h100: 1, h103: 1, h111: 1, h87: 1}
   mean_inflow_m3s:
     h69: 114.8
     h54: 12.2

@@ -2,7 +2,9 @@
 # Capacities, largest and mean flows, and the reservoirs not marked "assumed" are from vattenkraft.info (2016).
 # Assumed: flow times; the turbines' shape (three quarters of the flow at 102% of the mean yield, the rest at 94%);
 # that the producer owns Järnvägsforsen alone; and the whole market: its limits, its demands and the last four units.
+format_version: 3
 name: ljungan
+water_accounting: paper
 
 demand_scale: 1.0
 fcr: true

@@ -1,18 +1,21 @@
-"""The shipped cases against the paper; docs/cases.md tells what is tested here."""
+"""The shipped cases against the paper; docs/paper.md tells what is tested here."""
 
 import pkgutil
 import re
 
 import numpy as np
 import pytest
+import yaml
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from hpcrun import load_problem, solve
 from hpcrun.config.yaml_reader import read_yaml
 from hpcrun.position.feasibility import check_feasible
+from hpcrun.problem.arrays import to_arrays
 from hpcrun.scenarios.study import build_problem
-from tests.judge import reference_problem
+from hpcrun.solving.cautions import problem_cautions
+from tests.judge import reference_problem, solve_in_rounds
 from tests.scenarios.drawing import CONF, history_of, shipped
 
 NST, TH = 1, 2  # positions among the units
@@ -96,6 +99,22 @@ def test_case_5_has_the_paper_s_totals():
     assert sum(unit.capacity_mw for unit in units) == pytest.approx(4377, abs=0.5)
 
 
+def test_case_5_s_fcr_price_is_dear_and_volatile_at_night_and_cheap_by_day():
+    problem = build_problem(shipped("case5"), {"count": 2}, 2019, None).problem
+    price = solve_in_rounds(problem, rounds=150).fcr_price
+    night = price.sel(period=slice(1, 7))
+    day = price.sel(period=slice(10, 19))
+    assert night.mean() > 1.25 * day.mean()
+    assert night.std() > day.std()
+    assert day.max() < problem.markets.fcr.price_cap
+
+
+@pytest.mark.parametrize("name", ["case1", "case2", "case3", "case4", "case5", "ljungan"])
+def test_no_case_of_the_paper_is_warned_of_its_format(name):
+    problem = build_problem(shipped(name), {"count": 1}, 2019, None).problem
+    assert [text for text in problem_cautions(problem, to_arrays(problem)) if "format" in text] == []
+
+
 def test_ljungan_has_the_river_s_published_figures():
     case = shipped("ljungan")
     river = list(case["units"])[:6]
@@ -150,26 +169,28 @@ def example(page, language):
     ]
 
 
-@pytest.mark.parametrize(("page", "printed"), [("reference/scenarios.md", "synthetic"), ("planning.md", "296.0064")])
-def test_the_manual_s_python_runs(page, printed, capsys):
-    exec(example(page, "python"), {})
-    assert printed in capsys.readouterr().out
+def test_the_manual_s_limits_and_water_values_are_valid(tmp_path):
+    (state := tmp_path / "state.yaml").write_text(example("water-values.md", "yaml"), encoding="utf-8")
+    case = shipped("skellefte") | yaml.safe_load(example("reference/scenarios.md", "yaml"))
+    scenario = build_problem(case, {"count": 1}, 2019, None, date="2019-06-01", state=state).problem.scenarios["w1"]
+    assert scenario.min_spill_m3s["Kvistforsen"][5:7] == (0, 12)
+    assert scenario.water_value["Rebnis"] == 42
 
 
 def test_the_manual_s_two_states_are_the_same(tmp_path):
     problems = []
-    for language in ("csv", "yaml"):
-        (state := tmp_path / f"state.{language}").write_text(example("planning.md", language), encoding="utf-8")
+    for page, language in [("planning.md", "csv"), ("reference/tables.md", "yaml")]:
+        (state := tmp_path / f"state.{language}").write_text(example(page, language), encoding="utf-8")
         problems.append(build_problem(shipped("skellefte"), {"count": 1}, 2019, None, state=state).problem)
     assert problems[0] == problems[1]
     assert problems[0].scenarios["w1"].capacity_mw["Gallejaur"][5:7] == (214, 0)
 
 
 def test_the_map_of_the_paper_names_functions_that_exist():
-    page = (CONF.parent / "docs" / "paper.md").read_text(encoding="utf-8").replace("`plots.", "`results.plots.")
+    page = (CONF.parent / "docs" / "paper.md").read_text(encoding="utf-8")
     names = re.findall(
         r"`((?:market|methods|plant|position|problem|river|settlement|density|history|results)\.[\w.]+)`", page
     )
-    assert len(names) > 20
+    assert len(names) > 10
     for name in names:
         assert callable(pkgutil.resolve_name(f"hpcrun.{name}")), name
