@@ -1,4 +1,4 @@
-"""Scores the price models on days that they were not fitted to, and prints the tables of docs/densities.md.
+"""Scores the price models on days that they were not fitted to, and prints the tables behind docs/performance.md.
 
 python benchmarks/density_scores.py HISTORY.nc            the history's FCR-N prices
 python benchmarks/density_scores.py HISTORY.nc --cleared  prices cleared with a case's bids

@@ -1,4 +1,4 @@
-"""Compares the rules for the water value on Skellefte. docs/water-values.md has the figures.
+"""Compares the rules for the water value on Skellefte. docs/performance.md has the figures.
 
 python benchmarks/water_values.py se2.nc screen
 python benchmarks/water_values.py se2.nc year

@@ -45,7 +45,7 @@ def test_the_reference_has_every_public_name_with_its_arguments():
 
 
 def test_every_variable_of_a_rolling_backtest_is_described():
-    text = (ROOT / "docs/backtests.md").read_text()
+    text = (ROOT / "docs/reference/backtests.md").read_text()
     assert [name for name in ROLLING_RECORDED | ROLLING_DERIVED if f"`{name}`" not in text] == []
 
 
@@ -58,6 +58,29 @@ def test_every_variable_is_described():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def anchors(page):
+    text = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_sections_that_exist(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)\)", page.read_text())
+    assert [link for link in links if link[1] not in anchors(page.parent / (link[0] or page.name))] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_page_imports_an_internal_path(page):
+    imports = re.findall(r"^(?:from hpcrun\.|import hpcrun\.).*", page.read_text(), re.MULTILINE)
+    assert set(imports) <= {"from hpcrun.results import plots", "from hpcrun.results.cube import load_run"}
+
+
+def test_every_page_can_be_reached_from_another():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+\.md)", page.read_text())]
+    assert set(PAGES[1:]) - {(page.parent / link).resolve() for page, link in links} == set()
 
 
 def test_the_pages_that_the_code_names_exist():

@@ -1,4 +1,4 @@
-# A bounded mixture with point masses. docs/densities.md describes every key.
+# A bounded mixture with point masses. docs/reference/densities.md describes every key.
 model: mixture      # or normal, or a PyMC model of your own: FILE.py or package.module:function
 engine: nutpie      # whose NUTS: nutpie or pymc
 chains: 4

@@ -1,4 +1,4 @@
-# With a date: the earlier days of its kind whose eve was most like its own. See docs/planning.md.
+# With a date: the earlier days of its kind whose eve was most like its own. See docs/reference/scenarios.md.
 defaults:
   - random
   - _self_

@@ -1,4 +1,4 @@
-"""The names in backtest.nc and rolling.nc. docs/backtests.md describes the files."""
+"""The names in backtest.nc and rolling.nc. docs/reference/backtests.md describes the files."""
 
 from hpcrun.backtest.dataset import Variable
 from hpcrun.storage.stamped import StoredFormat

@@ -1,4 +1,4 @@
-"""The keys under `cluster`. docs/cluster.md describes them."""
+"""The keys under `cluster`. docs/reference/cluster.md describes them."""
 
 import importlib.util
 import re

@@ -1,4 +1,4 @@
-"""Writes and reads density.nc. docs/densities.md describes the file."""
+"""Writes and reads density.nc. docs/reference/densities.md describes the file."""
 
 import math
 from collections.abc import Mapping, Sequence

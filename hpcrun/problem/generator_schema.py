@@ -1,4 +1,4 @@
-"""The keys of a station's generators and of its head. docs/reference/model.md explains them."""
+"""The keys of a station's generators and of its head. docs/reference/problem-file.md explains them."""
 
 from typing import Annotated, Self
 

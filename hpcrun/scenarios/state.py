@@ -1,4 +1,4 @@
-"""The state of the river at the start, which all scenarios share. docs/planning.md describes its keys."""
+"""The state of the river at the start, which all scenarios share. docs/reference/tables.md describes its keys."""
 
 from collections.abc import Collection, Iterator, Mapping
 from typing import Annotated, Any

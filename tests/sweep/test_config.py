@@ -165,7 +165,7 @@ def test_each_cluster_file_shows_every_key_with_its_default_and_the_docs_name_it
     needed = {"kind": kind} | ({"address": "tls://127.0.0.1:1"} if kind == "existing" else {})
     assert cluster_settings(node | needed) == cluster_settings(needed)
     assert set(node) == set(type(cluster_settings(needed)).model_fields)
-    assert [key for key in node if f"`{key}`" not in (ROOT / "docs/cluster.md").read_text()] == []
+    assert [key for key in node if f"`{key}`" not in (ROOT / "docs/reference/cluster.md").read_text()] == []
 
 
 def test_the_docs_name_every_top_level_key():

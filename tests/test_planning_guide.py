@@ -1,4 +1,4 @@
-"""The README's path from downloads to orders, typed as it stands."""
+"""The planner's path from downloads to orders, typed as it stands."""
 
 import os
 import re
@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-README = (Path(__file__).parents[1] / "README.md").read_text()
+GUIDE = (Path(__file__).parents[1] / "docs/planning.md").read_text()
 
 
 def write_downloads(folder):
@@ -27,7 +27,8 @@ def write_downloads(folder):
 @pytest.mark.slow
 def test_the_commands_lead_from_downloads_to_orders(tmp_path):
     write_downloads(tmp_path / "downloads")
-    commands = next(block for block in re.findall(r"```sh\n(.*?)```", README, re.DOTALL) if "history import" in block)
+    (tmp_path / "morning.csv").write_text(re.search(r"```csv\n(.*?)```", GUIDE, re.DOTALL)[1])
+    commands = "".join(re.findall(r"```sh\n(.*?)```", GUIDE, re.DOTALL))
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     done = subprocess.run(["bash", "-ec", commands], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
