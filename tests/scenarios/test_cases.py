@@ -189,7 +189,7 @@ def test_the_manual_s_two_states_are_the_same(tmp_path):
 def test_the_map_of_the_paper_names_functions_that_exist():
     page = (CONF.parent / "docs" / "paper.md").read_text(encoding="utf-8")
     names = re.findall(
-        r"`((?:market|methods|plant|position|problem|river|settlement|density|history|results)\.[\w.]+)`", page
+        r"`((?:market|methods|plant|position|problem|river|settlement|sampling|history|results)\.[\w.]+)`", page
     )
     assert len(names) > 10
     for name in names:
