@@ -25,6 +25,7 @@ COMMANDS = {
     "case": "turn a MATPOWER network into a case",
     "backtest": "clear stored bids on days that they were not built from",
     "rolling": "bid day after day from the past alone, and clear on the real days",
+    "forecast": "score the price forecast on real days",
     "export": "write bids as a table of steps, Nord Pool's curve orders or reserve offers",
     "settle": "compare a producer's orders with the competitive bids, on the real day",
 }

@@ -10,13 +10,13 @@ import pymc as pm
 import pytensor
 import xarray as xr
 
-from hpcrun.density.pymc_models import PRICE, weigh_scenarios
+from hpcrun.density.pymc_models import weigh_scenarios
 from hpcrun.density.sample import PriceSample
 from hpcrun.density.settings import SamplerSettings
 from hpcrun.density.simulated import DAYS_PER_DRAW, DRAWS_PER_CHAIN, SIMULATED
 from hpcrun.errors import InputError
 from hpcrun.sampling.nuts import STATISTICS, sample_chain
-from hpcrun.sampling.pymc_posterior import PymcPosterior
+from hpcrun.sampling.pymc_posterior import PRICE, PymcPosterior, require_model_of
 from hpcrun.storage.model_source import ModelSource
 
 # In a tree of groups, the coordinates at the root of density.nc would hide variables of their names.
@@ -48,20 +48,7 @@ def try_model(source: ModelSource, sample: PriceSample) -> None:
 def _built(build: Callable[..., Any], sample: PriceSample) -> pm.Model:
     """Calls the user's function, and raises InputError unless its model is one of these prices that NUTS can sample."""
     model = build(deepcopy(sample))
-    if not isinstance(model, pm.Model):
-        raise InputError(f"the function must return a pymc.Model, not {type(model).__name__}")
-    if PRICE not in [variable.name for variable in model.observed_RVs]:
-        raise InputError(f"the model needs a variable named {PRICE!r} with observed=sample.prices")
-    observed = model.rvs_to_values[model[PRICE]].eval(mode="FAST_COMPILE")
-    if observed.shape != sample.prices.shape or not np.allclose(observed, sample.prices):
-        raise InputError(f"{PRICE!r} must observe sample.prices as they are, by scenario and period")
-    if not model.free_RVs:
-        raise InputError("the model has no parameter to sample")
-    for variable in model.free_RVs:
-        if not variable.dtype.startswith("float"):
-            raise InputError(f"{variable.name!r} is discrete, which NUTS cannot sample; sum it out, as pm.Mixture does")
-        if variable.name in _TAKEN_NAMES or "/" in variable.name:
-            raise InputError(f"the name {variable.name!r} is taken or not allowed in density.nc; choose another")
+    require_model_of(model, sample.prices, "sample.prices", "scenario and period", _TAKEN_NAMES)
     if len(model.coords.get("period") or sample.prices.T) != sample.periods:
         raise InputError(f"the dimension 'period' must have the sample's {sample.periods} periods")
     return weigh_scenarios(model, sample)

@@ -12,8 +12,8 @@ from hpcrun.density.components import KERNELS, Components
 from hpcrun.density.mixture import PRIOR_SCENARIOS, MixtureModel, nearby_components
 from hpcrun.density.normal import PRIOR_LOG_SD, NormalModel
 from hpcrun.density.sample import PriceSample
+from hpcrun.sampling.pymc_posterior import PRICE
 
-PRICE = "price"
 SCENARIO_WEIGHTS = "scenario_weights"
 # How many typical standard deviations the flat prior of a mean reaches: beyond any posterior, yet it can be drawn from.
 FLAT_REACH = 1000

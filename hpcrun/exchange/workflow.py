@@ -79,7 +79,7 @@ def export_bids(
         products |= dict.fromkeys(markets)
         orders = exchange_ready(result, rounding)
         of_the_input = result.attrs.get("input_warnings", "").splitlines()
-        cautions = [*of_the_input, *stored_warnings(result), *_stop_gap(result)]
+        cautions = [*dict.fromkeys([*of_the_input, *stored_warnings(result)]), *_stop_gap(result)]
         found: Iterator[Row]
         if form != "nordpool":
             found = (row for row in steps.step_rows(result, orders, slots) if row["market"] in markets)

@@ -193,6 +193,9 @@ def _data_tile(runs: pd.DataFrame) -> Tile:
         return Tile("Data", "Synthetic", "not market data", "warn")
     if synthetic.any():
         return Tile("Data", "Part synthetic", f"{synthetic.sum():,} of {len(runs):,} runs", "warn")
+    if (runs["data_source"] == "forecast").any():
+        count = (runs["data_source"] == "forecast").sum()
+        return Tile("Data", "Forecast", f"from the history file, in {count:,} of {len(runs):,} runs")
     if (runs["data_source"] == "history").all():
         return Tile("Data", "History", "days from the history file")
     if (runs["data_source"] == "history").any():

@@ -1,6 +1,6 @@
 """Gives a PyMC model the form that the samplers take."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from numbers import Real
 from typing import Any
 
@@ -11,8 +11,27 @@ from pymc.blocking import DictToArrayBijection, RaveledVars
 
 from hpcrun.errors import InputError
 
+PRICE = "price"
 # The samplers start up to 2 from the origin. PyMC's own start up to 1 from the initial point.
 _STEP = 0.5
+
+
+def require_model_of(model: Any, prices: np.ndarray, called: str, axes: str, taken_names: Collection[str]) -> None:
+    """Raises InputError unless a user's function has returned a model of these prices that NUTS can sample."""
+    if not isinstance(model, pm.Model):
+        raise InputError(f"the function must return a pymc.Model, not {type(model).__name__}")
+    if PRICE not in [variable.name for variable in model.observed_RVs]:
+        raise InputError(f"the model needs a variable named {PRICE!r} with observed={called}")
+    observed = model.rvs_to_values[model[PRICE]].eval(mode="FAST_COMPILE")
+    if observed.shape != prices.shape or not np.allclose(observed, prices):
+        raise InputError(f"{PRICE!r} must observe {called} as they are, by {axes}")
+    if not model.free_RVs:
+        raise InputError("the model has no parameter to sample")
+    for variable in model.free_RVs:
+        if not variable.dtype.startswith("float"):
+            raise InputError(f"{variable.name!r} is discrete, which NUTS cannot sample; sum it out, as pm.Mixture does")
+        if variable.name in taken_names or "/" in variable.name:
+            raise InputError(f"the name {variable.name!r} is taken or not allowed in a stored fit; choose another")
 
 
 class PymcPosterior:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -15,6 +16,7 @@ from hpcrun.problem.products import FCR_N
 from hpcrun.scenarios.case import Case, ScenarioData
 from hpcrun.scenarios.coverage import cut_optional, water_series, with_reserve_series
 from hpcrun.scenarios.draws import Draw
+from hpcrun.scenarios.look_ahead import later_prices
 from hpcrun.scenarios.past import JUDGED_DAYS, history_before, outlook_on
 from hpcrun.scenarios.readers.columns import PRICES, is_market_series
 from hpcrun.scenarios.readers.scenario_table import ScenarioTable
@@ -104,6 +106,14 @@ def _from_latest_days(
     rows = np.resize(rows, count)
     note = f"each scenario is paired with a day from {dates[rows.max()]} on, for the reserves that the table lacks"
     return {name: values[rows] for name, values in series.items()}, [note]
+
+
+def with_look_ahead(case: Case, draw: Draw) -> Draw:
+    """Scenarios that are no days of the history repeat their own prices."""
+    if not case.system.look_ahead_periods:
+        return draw
+    later = later_prices(case, xr.Dataset(), (), draw.inputs.horizon, draw.inputs.da_price)
+    return replace(draw, inputs=replace(draw.inputs, look_ahead_price=later))
 
 
 def _require_prices(case: Case, table: ScenarioTable) -> None:

@@ -25,6 +25,7 @@ from hpcrun.config.fields import (
     shown,
     to_number,
 )
+from hpcrun.forecast.settings import ForecastSettings
 from hpcrun.history import typical
 from hpcrun.problem.schema import Scenario
 
@@ -216,7 +217,7 @@ class CaseOptions(Frozen):
 class Drawing(Frozen):
     """Which days are drawn: the `scenarios` group."""
 
-    selection: Literal["random", "representative", "listed"] = "random"
+    selection: Literal["random", "representative", "listed", "forecast"] = "random"
     count: Count | None = None
     seed: Annotated[Whole, Field(ge=0)] = 1
     season: Annotated[tuple[str, ...], _some_of("season", SEASONS)] = ("all",)
@@ -227,6 +228,7 @@ class Drawing(Frozen):
     past: Literal["recent", "similar"] = "recent"
     pool: Count | None = None
     lookback_days: Annotated[Whole, Field(ge=1, le=MAX_LOOKBACK_DAYS)] = 365
+    forecast: ForecastSettings = ForecastSettings()
 
     def admits(self, day: date) -> bool:
         in_season = any(day.month in SEASONS[season] for season in self.season)

@@ -11,6 +11,8 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.errors import InputError
+from hpcrun.forecast.fit import Fit
+from hpcrun.forecast.settings import SELECTION, is_forecast
 from hpcrun.history.days import Horizon, Values, make_horizon
 from hpcrun.history.synthetic import synthetic_history
 from hpcrun.problem.schema import Problem
@@ -19,10 +21,10 @@ from hpcrun.scenarios.coverage import cut_year, with_market_price
 from hpcrun.scenarios.dates import on_date, to_date
 from hpcrun.scenarios.draws import Draw, draw_before, draw_from_year, draw_real_day, draw_rows
 from hpcrun.scenarios.gates import BEFORE_TRADING, Trading
+from hpcrun.scenarios.forecast import draw_forecast, fits_for
 from hpcrun.scenarios.limits import with_limits
-from hpcrun.scenarios.look_ahead import later_prices
 from hpcrun.scenarios.offers import with_real_prices
-from hpcrun.scenarios.own import draw_from_table
+from hpcrun.scenarios.own import draw_from_table, with_look_ahead
 from hpcrun.scenarios.readers.scenario_table import read_scenario_table
 from hpcrun.scenarios.readers.state_file import read_state
 from hpcrun.scenarios.reserve_settings import ReservesChoice
@@ -74,13 +76,32 @@ def build_problem(
         return _listed_problem(parsed, read_state(state, parsed), day, asked_to_draw, trading)
     history = _market_history(parsed, history)
     if day is None:
+        if parsed.drawing.selection == SELECTION:
+            raise InputError("scenarios: a forecast needs the date to bid for, as in date=2019-02-01")
         if parsed.drawing.past != "recent":
             raise InputError("scenarios.past: similar days need a date to be similar to, as in date=2019-02-01")
         draw = draw_from_year(parsed, history, year)
     else:
         parsed, horizon = on_date(parsed, day)
-        draw = draw_before(parsed, history, day, horizon)
+        make_draw = draw_forecast if parsed.drawing.selection == SELECTION else draw_before
+        draw = make_draw(parsed, history, day, horizon)
     return _drawn_problem(parsed, draw, history, read_state(state, parsed), day, trading)
+
+
+def forecast_fits(
+    case: Mapping[str, Any],
+    scenarios: Mapping[str, Any],
+    history: xr.Dataset | None,
+    dates: Sequence[Any],
+    *,
+    case_file: Path | None = None,
+    reserves: ReservesChoice = None,
+) -> list[Fit]:
+    """The fits that `build_problem` needs for these dates. It samples those that a cluster has not sampled before."""
+    if not is_forecast(scenarios):
+        return []
+    parsed = parse_case(case, scenarios, case_file, reserves=reserves)
+    return fits_for(parsed, _market_history(parsed, history), map(to_date, dates)) if parsed.is_drawn else []
 
 
 def real_day_problem(
@@ -182,10 +203,7 @@ def _own_problem(
         horizon = _plain_horizon(case)
     else:
         case, horizon = on_date(case, day)
-    draw = draw_from_table(case, read_scenario_table(table, horizon, day), history, day, horizon)
-    if case.system.look_ahead_periods:
-        later = later_prices(case, history, (), horizon, draw.inputs.da_price)
-        draw = replace(draw, inputs=replace(draw.inputs, look_ahead_price=later))
+    draw = with_look_ahead(case, draw_from_table(case, read_scenario_table(table, horizon, day), history, day, horizon))
     built = _drawn_problem(case, draw, history, read_state(state, case), day, trading)
     return replace(built, deterministic=len(draw.weights) == 1)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hydra.core.config_loader import ConfigLoader
 from omegaconf import DictConfig
@@ -21,6 +21,7 @@ from hpcrun.cluster.tasks import Task
 from hpcrun.config.validation import checked
 from hpcrun.density.settings import sampler_settings
 from hpcrun.errors import InputError
+from hpcrun.forecast.settings import pinned
 from hpcrun.methods.settings import Settings
 from hpcrun.settlement.rounding import Rounding
 from hpcrun.sweep.folder import check_folder, output_folder
@@ -28,10 +29,13 @@ from hpcrun.sweep.frozen import frozen_inputs, model_folders
 from hpcrun.sweep.hydra.grid import Point, compose_points, too_large
 from hpcrun.sweep.inputs import InputFiles, with_files
 from hpcrun.sweep.keys import FAMILY_LENGTH, run_key
-from hpcrun.sweep.problems import Built, Part, ProblemBook
+from hpcrun.sweep.problems import Built, NotFittedError, Part, ProblemBook
 from hpcrun.sweep.settings import RunSettings
 from hpcrun.sweep.starts import results_by_family
 from hpcrun.sweep.store import Axes, Run, partial_path, result_path
+
+if TYPE_CHECKING:
+    from hpcrun.forecast.fit import Fit
 
 MAX_FAULTS = 50
 WORKER_START_SECONDS = 15
@@ -51,6 +55,7 @@ class Plan:
     notes: list[str] = field(default_factory=list)
     gate_rounding: Rounding | None = None  # set if the plan is one run at a gate, whose offers are then written
     complete: bool = True  # False if checking was cut short, or more runs will follow
+    fits: "list[Fit]" = field(default_factory=list)  # of forecasts; the cells that wait for them are not planned yet
 
 
 class _Faults:
@@ -101,6 +106,11 @@ def _sampler(point: Point, user_folders: list[Path]) -> dict[str, Any] | None:
     return {**sampler, "source": settings.source}
 
 
+def _pin_forecast(point: Point, user_folders: list[Path]) -> None:
+    if "scenarios" in point.config:
+        point.config["scenarios"] = pinned(point.config["scenarios"], user_folders)
+
+
 def _try_own_model(sampler: dict[str, Any] | None, built: Built, book: ProblemBook) -> None:
     packed = book.packed.get(built.parts[0].problem)  # None if there is nothing left to solve
     if sampler and "source" in sampler and packed and not built.attrs["deterministic"]:
@@ -135,8 +145,8 @@ class _Planner:
     def find_files(self, point: Point) -> None:
         with_files(point.config, partial(self.plan.book.files.locate, case_file=self.case_file(point)))
 
-    def built(self, point: Point, settings: RunSettings | None) -> Built:
-        """Builds the problem, unless its hash is known and it is either solved or at hand."""
+    def built(self, point: Point, settings: RunSettings | None) -> Built | None:
+        """Builds the problem, unless its hash is known and it is either solved or at hand. None waits for a fit."""
         missing = [key for key in ("case", "scenarios", "year", "history") if key not in point.config]
         if missing:
             raise InputError(*(f"{key}: needs a value" for key in missing))
@@ -149,6 +159,10 @@ class _Planner:
         if recipe not in self.refused:
             try:
                 return book.build(recipe, point.config, case_file)
+            except NotFittedError as waiting:
+                self.plan.fits += waiting.fits
+                self.plan.complete = False
+                return None
             except InputError as error:
                 self.refused[recipe] = error
         raise self.refused[recipe]
@@ -239,6 +253,7 @@ def plan_points(
             plan.complete = False
             break
         faults.checked += 1
+        faults.attempt(point, _pin_forecast, point, code_folders)
         settings = faults.attempt(point, _run_settings, point)
         sampler = faults.attempt(point, _sampler, point, code_folders)
         built = faults.attempt(point, planner.built, point, settings)

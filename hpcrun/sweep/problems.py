@@ -15,6 +15,7 @@ from hpcrun.sweep.inputs import InputFiles, with_files
 if TYPE_CHECKING:
     import xarray as xr
 
+    from hpcrun.forecast.fit import Fit
     from hpcrun.problem.schema import Problem
 
 
@@ -26,6 +27,8 @@ BUILDER_SOURCES = [
     "lp",
     "problem",
     "history",
+    "sampling",
+    "forecast",
     "scenarios",
     "market",
     "plant",
@@ -50,6 +53,13 @@ class Built(NamedTuple):
     attrs: dict[str, str | int]
     warnings: list[str]
     parts: list[Part]
+
+
+class NotFittedError(Exception):
+    """A problem cannot be built until these fits of its forecast have been sampled."""
+
+    def __init__(self, fits: "list[Fit]") -> None:
+        self.fits = fits
 
 
 def builder_files() -> list[Path]:
@@ -102,11 +112,12 @@ class ProblemBook:
         return Built(name, attrs, warnings, [Part(*part) for part in parts])
 
     def build(self, recipe: str, config: dict[str, Any], case_file: Path | None = None) -> Built:
+        from hpcrun.forecast.fit import missing
         from hpcrun.history.files import load_history
         from hpcrun.position.feasibility import check_feasible
         from hpcrun.scenarios.gates import Trading
         from hpcrun.scenarios.origins import origins_of
-        from hpcrun.scenarios.study import build_problem
+        from hpcrun.scenarios.study import build_problem, forecast_fits
 
         with ExitStack() as reading:
 
@@ -122,6 +133,11 @@ class ProblemBook:
             history = self._histories[name] if name in self._histories else load_history(name)
             given = {key: config[key] for key in _OPTIONAL_KEYS if config.get(key) is not None}
             given["trading"] = Trading(**{key: config.get(key) for key in _TRADING_KEYS})
+            if "date" in given and "scenario_table" not in given:
+                known = {"case_file": case_file, "reserves": given.get("reserves")}
+                fits = forecast_fits(config["case"], config["scenarios"], history, [given["date"]], **known)
+                if unsampled := missing(fits):
+                    raise NotFittedError(unsampled)
             made = build_problem(
                 config["case"], config["scenarios"], config["year"], history, case_file=case_file, **given
             )

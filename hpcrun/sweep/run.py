@@ -21,7 +21,7 @@ from hpcrun.cluster.process.warm import host_name
 from hpcrun.cluster.shared_disk import Record
 from hpcrun.cluster.tasks import TaskError
 from hpcrun.problem.schema import Problem
-from hpcrun.results.files import save_result
+from hpcrun.results.files import save_result, stored_warnings
 from hpcrun.sweep.starts import best_start
 from hpcrun.sweep.store import summarise
 
@@ -61,6 +61,14 @@ def _provenance(attrs: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]
     }
 
 
+def _described(result: xr.Dataset, attrs: dict[str, Any], config: dict[str, Any]) -> xr.Dataset:
+    """A doubt about the forecast is one about the result."""
+    result = result.assign_attrs(_provenance(attrs, config))
+    if doubt := result.attrs.pop("forecast_warning", None):
+        result.attrs["warnings"] = "\n".join([doubt, *stored_warnings(result)])
+    return result
+
+
 def _threads() -> int | None:
     return int(count) if (count := os.environ.get("OMP_NUM_THREADS", "")).isdigit() else None
 
@@ -87,7 +95,7 @@ class _BestSoFar(threading.Thread):
     def save(self) -> None:
         if self.newest is not None:
             with suppress(OSError):  # there may be room again by the end
-                save_result(self.newest.assign_attrs(_provenance(self.attrs, self.config)), self.path)
+                save_result(_described(self.newest, self.attrs, self.config), self.path)
 
     def finish(self) -> None:
         self.finished.set()
@@ -132,7 +140,7 @@ def solve_run(
         best.save()
         fault = "was interrupted" if status == "interrupted" else "failed verification"
         raise TaskError(f"the solve {fault}; its bids are in {partial}")
-    result = result.assign_attrs(_provenance(attrs, config))
+    result = _described(result, attrs, config)
     save_result(result, output)
     partial.unlink(missing_ok=True)
     summary = summarise(result)

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hpcrun.errors import InputError
-from hpcrun.sweep.frozen import frozen_inputs
+from hpcrun.forecast.settings import pinned
+from hpcrun.sweep.frozen import frozen_inputs, model_folders
 from hpcrun.sweep.hydra.application import Application, open_application
 from hpcrun.sweep.hydra.grid import Point, compose_points
 from hpcrun.sweep.hydra.overrides import parse
@@ -26,6 +27,7 @@ def compose_single(overrides: Sequence[str], config_dir: str | None) -> Single:
     case_file = case_file if case_file and case_file.exists() else None
     files = InputFiles(frozen_inputs(Path(config_dir)) if config_dir else {})
     config = with_files(point.config, lambda key, name: str(files.locate(key, name, case_file).resolve()))
+    config["scenarios"] = pinned(config.get("scenarios"), model_folders([Path(config_dir)] if config_dir else []))
     return Single(point, config, case_file, files.found)
 
 

@@ -122,10 +122,14 @@ class Sweep:
 
 def solve_in_process(config: dict[str, Any]) -> None:
     """Does the runs of one config here and now, with no deadline. What fails is left to `Sweep` to report."""
+    from hpcrun.forecast.fit import fitted
     from hpcrun.sweep.run import solve_run, warm_up
 
     warm_up()  # or the first run's time limit would pay for the imports
     plan = plan_points([Point({}, {}, config)], [])
+    for fit in plan.fits:
+        fitted(fit)
+        plan = plan_points([Point({}, {}, config)], [])
     ledger = Ledger(plan.folder)
     for task in plan.tasks.values():
         if not ledger.is_done(task.key, task.output):

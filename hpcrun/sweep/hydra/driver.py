@@ -37,6 +37,11 @@ class Driver:
         plan = make_plan(self.loader, master, self.jobs, folder=self.folder, book=book)
         if self.sweep is None:
             self.sweep = Sweep.begin(plan, self.resources)
+        if plan.fits:
+            from hpcrun.forecast.fit import sample_on
+
+            sample_on(self.sweep.pool, plan.fits)
+            plan = make_plan(self.loader, master, self.jobs, folder=plan.folder, book=plan.book)
         cell_of = dict(zip(self.jobs, plan.cells, strict=True))
         cells = [cell_of[tuple(job)] for job in batch]
         self.sweep.solve(plan, {run.key for cell in cells for run in cell})
