@@ -59,8 +59,8 @@ def score(scoring: Scoring) -> xr.Dataset:
             table[place] = [_scores(members[method], real) for method in METHODS]
             below_zero[place] = (real < 0).mean()
     daily = xr.Dataset(
-        {name: (("date", "series", "method"), table[..., column]) for column, name in enumerate(SCORES)},
-        {"date": list(map(str, scoring.dates)), "series": series, "method": list(METHODS)},
+        {name: (("date", "series", "forecaster"), table[..., column]) for column, name in enumerate(SCORES)},
+        {"date": list(map(str, scoring.dates)), "series": series, "forecaster": list(METHODS)},
     )
     daily["really_below_zero"] = ("date", "series"), below_zero
     warnings = [line for fit in scoring.fits for line in fit_warnings(fit, fitted(fit))]
@@ -101,9 +101,12 @@ def _can_be_scored(record: DailyRecord, day: date) -> bool:
 
 def _scores(members: Values, real: Values) -> list[float]:
     """The day's mean price is covered only if the hours move together as they really do."""
-    by_hour = [scores.crps(members, real), scores.covers(members, real)]
-    whole_day = [scores.covers(members.mean(axis=1), real.mean()), members < 0]
-    return [float(np.mean(values)) for values in (*by_hour, *whole_day)]
+    return [
+        float(scores.crps(members, real).mean()),
+        float(scores.covers(members, real).mean()),
+        float(scores.covers(members.mean(axis=1), real.mean())),
+        float((members < 0).mean()),
+    ]
 
 
 def describe_scores(daily: xr.Dataset) -> list[str]:
@@ -118,8 +121,8 @@ def describe_scores(daily: xr.Dataset) -> list[str]:
         difference = f"less the forecast's [{CONFIDENCE:.0%} interval]"
         rows = [[f"{name}, {scored.sum()} days", "CRPS", difference, f"hours {covered}", "daily means", "below 0"]]
         for method, label in METHODS.items() if scored.any() else ():
-            own = one.sel(method=method)
-            worse = mean_of_blocks((own["crps"] - one["crps"].sel(method="forecast")).values, blocks)
+            own = one.sel(forecaster=method)
+            worse = mean_of_blocks((own["crps"] - one["crps"].sel(forecaster="forecast")).values, blocks)
             interval = f" [{worse.low:.2f}, {worse.high:.2f}]" if worse.high > worse.low else ""
             excess = "" if method == "forecast" else f"{worse.value:.2f}{interval}"
             shares = [f"{own[share].mean():.1%}" for share in SCORES[1:]]
