@@ -23,9 +23,10 @@ from hpcrun.history.days import Values
 BANDS = {"level": 1, "tilt": 1, "peaks": 3, "ripples": 19}  # with the number of waves in each
 BAND_OF_WAVE = np.repeat(np.arange(len(BANDS)), list(BANDS.values()))
 WAVES = dct(np.eye(HOURS), norm="ortho") / np.sqrt(HOURS)  # hour x wave; the first wave is the day's mean
-LEAST_SCALE = 0.02  # so that a series that stands still keeps a finite likelihood
+LEAST_SCALE = 0.2  # so that a series that mostly stands still is not taken as certain
 LEAST_FREEDOM = 2
-_LEAST_CHANGE = 3e-3  # of a compressed price
+_LEAST_CHANGE = 0.02  # of a compressed price
+_SPIKE = 5  # as a compressed price, about three times the usual. What lies beyond says little of the next day
 _SATURDAY = 5
 
 
@@ -35,7 +36,7 @@ class Regression:
     def __init__(self, days: ForecastDays) -> None:
         # Prices below the knee are hardly compressed.
         self.knee = 1 + 0.25 * abs(days.earlier).mean(axis=(2, 3))[..., None]
-        earlier = _compressed(days.earlier / self.knee[..., None])
+        earlier = np.clip(_compressed(days.earlier / self.knee[..., None]), -_SPIKE, _SPIKE)
         self.eve = earlier[:, :, 0]
         self.volatility = _volatility(earlier)
         changes = np.abs([self._waves(earlier[:, :, lag] - earlier[:, :, lag + 1]) for lag in range(LAG_DAYS - 1)])
@@ -113,7 +114,7 @@ def _price_predictors(earlier: Values, weekday: np.ndarray) -> Iterator[tuple[st
 
     yield "eve", eve
     yield "week", week - eve
-    yield "four weeks", earlier.mean(axis=2) - eve
+    yield "four weeks", np.median(earlier, axis=2) - eve
     yield "workday or weekend", mean_of_kind(0) - mean_of_kind(1)
     yield "last hour", last_hour - eve
     yield "last hour, fading", (last_hour - week.mean(axis=-1, keepdims=True)) * np.exp(-np.arange(HOURS) / 3)
@@ -131,8 +132,7 @@ def _scale_predictors(earlier: Values, changes: Values, usual_change: Values) ->
         return (logs[..., 0] - logs.mean(axis=-1)).T
 
     yield "constant", np.ones_like(by_band(usual_change))
-    yield "four weeks' change", np.log(by_band(usual_change)) + 3
+    yield "four weeks' change", np.log(by_band(usual_change)) + 2
     yield "five days' change", np.log(by_band((changes[:5].mean(axis=0) + _LEAST_CHANGE) / usual_change))
     yield "eve's range", against_usual(earlier.std(axis=-1))
     yield "eve's change", against_usual(abs(np.diff(earlier, axis=2)).mean(axis=-1))
-    yield "last hour", abs(earlier[:, :, 0, -1]).T - 2

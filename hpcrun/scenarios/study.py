@@ -20,8 +20,8 @@ from hpcrun.scenarios.case import DEFAULT_FCR_SHARE, Case, ScenarioData, merged,
 from hpcrun.scenarios.coverage import cut_year, with_market_price
 from hpcrun.scenarios.dates import on_date, to_date
 from hpcrun.scenarios.draws import Draw, draw_before, draw_from_year, draw_real_day, draw_rows
-from hpcrun.scenarios.gates import BEFORE_TRADING, Trading
 from hpcrun.scenarios.forecast import draw_forecast, fits_for
+from hpcrun.scenarios.gates import BEFORE_TRADING, Trading
 from hpcrun.scenarios.limits import with_limits
 from hpcrun.scenarios.offers import with_real_prices
 from hpcrun.scenarios.own import draw_from_table, with_look_ahead
