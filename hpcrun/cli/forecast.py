@@ -87,7 +87,7 @@ def main(argv: list[str]) -> int:
 
     from hpcrun.backtest.forecast_scores import describe_scores, score
     from hpcrun.cluster.pool import open_pool
-    from hpcrun.forecast.fit import sample_on
+    from hpcrun.forecast.tasks import sample_on
     from hpcrun.storage.atomic import atomic_path
 
     with open_pool(cluster, folder) as pool:

@@ -11,9 +11,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from hpcrun import __version__
-from hpcrun.cluster.pool import Pool
-from hpcrun.cluster.tasks import Task, TaskError
-from hpcrun.errors import InputError, SolverError
+from hpcrun.errors import InputError
 from hpcrun.forecast.days import DailyRecord
 from hpcrun.forecast.settings import GROUP, ForecastSettings
 from hpcrun.sampling.diagnostics import diagnose, doubts
@@ -21,12 +19,10 @@ from hpcrun.sampling.libraries import quietly_imported
 from hpcrun.sampling.nuts import STATISTICS
 from hpcrun.storage.digest import digest, file_digest
 from hpcrun.storage.model_source import ModelSource
-from hpcrun.storage.netcdf import load_netcdf, write_netcdf
+from hpcrun.storage.netcdf import write_netcdf
 from hpcrun.storage.stamped import StoredFormat
 
 FIT = StoredFormat("hpcrun forecast fit", 1, "the fit of a forecast")
-_DEADLINE_SECONDS = 3600.0  # a first chain on a node compiles the model
-_NEEDS_SECONDS = 120.0
 _NOT_IN_THE_KEY = {"folder", "refit_days", "deadline_seconds", "drivers_file", "model", "model_digest"}
 
 
@@ -74,54 +70,16 @@ def missing(fits: Iterable[Fit]) -> list[Fit]:
 def fitted(fit: Fit) -> xr.Dataset:
     """The kept fit. If no command has sampled it on a cluster, it is sampled here."""
     kept = fit.kept()
-    return _keep(fit, [_draw_chain(fit, chain) for chain in range(fit.settings.chains)]) if kept is None else kept
+    return keep(fit, [draw_chain(fit, chain) for chain in range(fit.settings.chains)]) if kept is None else kept
 
 
-def sample_on(pool: Pool, fits: Iterable[Fit]) -> None:
-    """Samples the fits that are not kept yet, each chain as a task. Raises SolverError if a chain fails."""
-    tasks = {fit: [_chain_task(fit, chain, pool) for chain in range(fit.settings.chains)] for fit in missing(fits)}
-    failures = pool.run([task for chains in tasks.values() for task in chains], "forecast chains")
-    failed = {failure.key for failure in failures}
-    for fit, chains in tasks.items():
-        if failed.isdisjoint(task.key for task in chains):
-            _keep(fit, [load_netcdf(task.output) for task in chains])
-    if failures:
-        raise SolverError(f"{len(failures)} of the forecast's chains failed; the first is {failures[0]}")
-
-
-def _chain_task(fit: Fit, chain: int, pool: Pool) -> Task:
-    key = digest(fit.key, chain)
-    return Task(
-        key=key,
-        function="hpcrun.forecast.fit:run_chain",
-        arguments=(fit, chain),
-        output=pool.ledger.folder / "chains" / f"{key}.nc",
-        label=f"{fit.label}, chain {chain}",
-        deadline_seconds=fit.settings.deadline_seconds or _DEADLINE_SECONDS,
-        needs_seconds=_NEEDS_SECONDS,
-        keep_process=True,
-    )
-
-
-def warm_up() -> None:
-    """Called once in a worker's parent process, so that no chain waits for the import."""
-    quietly_imported("nutpie")
-
-
-def run_chain(fit: Fit, chain: int, output: Path) -> None:
-    try:
-        write_netcdf(_draw_chain(fit, chain), output)
-    except InputError as error:
-        raise TaskError(str(error)) from error
-
-
-def _draw_chain(fit: Fit, chain: int) -> xr.Dataset:
+def draw_chain(fit: Fit, chain: int) -> xr.Dataset:
     # NUTS magnifies the last bit of a sum, and that bit depends on the number of BLAS threads.
     with threadpool_limits(1):
         return quietly_imported("hpcrun.forecast.chains").draw_chain(fit, chain)
 
 
-def _keep(fit: Fit, chains: Sequence[xr.Dataset]) -> xr.Dataset:
+def keep(fit: Fit, chains: Sequence[xr.Dataset]) -> xr.Dataset:
     draws = xr.concat(chains, "chain")
     draws = draws.assign_coords(chain=np.arange(len(chains)), draw=np.arange(draws.sizes["draw"]))
     diagnostics = diagnose({"posterior": parameters_of(draws), "sample_stats": draws})

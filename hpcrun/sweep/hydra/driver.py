@@ -38,7 +38,7 @@ class Driver:
         if self.sweep is None:
             self.sweep = Sweep.begin(plan, self.resources)
         if plan.fits:
-            from hpcrun.forecast.fit import sample_on
+            from hpcrun.forecast.tasks import sample_on
 
             sample_on(self.sweep.pool, plan.fits)
             plan = make_plan(self.loader, master, self.jobs, folder=plan.folder, book=plan.book)
