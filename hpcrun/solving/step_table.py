@@ -180,12 +180,20 @@ def _steps(
     if set(in_markets) == {DAY_AHEAD}:
         _require_length(grid, problem)
     applying = _periods(grid, timing, problem, [markets[name].block for name in in_markets])
+    _note_blanks(grid, columns.get("market"), "day-ahead")
+    _note_blanks(grid, timing, "every period")
     grid.pass_over(_unread(grid, {*columns.values(), timing, *quantities.unit_columns}) + quantities.unused_columns)
     for position, (price, volume) in enumerate(zip(prices, volumes, strict=True)):
         if volume < 0:
             place = grid.placer(columns["volume_mw"])(position)
             raise InputError(f"{place}: is the size of a step that is offered, so it cannot be {volume:g}")
         yield Step(in_markets[position], bidders.index(of_bidders[position]), applying[position], price, volume)
+
+
+def _note_blanks(grid: Grid, column: int | None, meaning: str) -> None:
+    """A blank may be meant as the cell above, as where cells are merged."""
+    if column is not None and "" in (cells := grid.cells(column)):
+        grid.notes.append(f"{grid.placer(column)(cells.index(''))}: blank cells in this column are read as {meaning}")
 
 
 def _grids(given: Steps, notes: list[str]) -> list[Grid]:

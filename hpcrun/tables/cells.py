@@ -18,6 +18,7 @@ from python_calamine import CalamineWorkbook
 from hpcrun.errors import InputError
 from hpcrun.tables.archives import ZIP
 from hpcrun.tables.percent_cells import percent_cells
+from hpcrun.text import listed
 
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_ROWS = 2_000_000
@@ -174,10 +175,12 @@ def html_tables(text: str, source: str) -> list[Table]:
     return _sheet_tables(sheets, source)
 
 
-def workbook_tables(data: bytes, source: str) -> list[Table]:
+def workbook_tables(data: bytes, source: str, notes: list[str]) -> list[Table]:
     try:
         if data.startswith(ZIP):
             _check_packed_size(data, source)
+            if failed := _error_cells(data):
+                notes.append(f"{source}: cells with an error such as #REF! are read as blank: {listed(failed)}")
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
         for name, row, column in percent_cells(data) if data.startswith(ZIP) else ():
@@ -188,6 +191,14 @@ def workbook_tables(data: bytes, source: str) -> list[Table]:
     except BaseException as error:  # a panic in calamine is no subclass of Exception
         raise InputError(f"{source}: a damaged workbook ({error})") from error
     return _sheet_tables({f"sheet {name!r}": rows for name, rows in sheets.items()}, source)
+
+
+def _error_cells(data: bytes) -> list[str]:
+    """The addresses of formulas that failed, which calamine does not tell from blanks."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        found = (re.findall(rb'c r="(\w+)"[^<>]* t="e"', sheet) for sheet in sheets if b't="e"' in sheet)
+        return [address.decode() for addresses in found for address in addresses]
 
 
 def _check_packed_size(data: bytes, source: str) -> None:

@@ -32,7 +32,7 @@ def read_tables(path: Path, allowance: archives.Allowance, notes: list[str]) -> 
     found, others = [], list[str]()
     for source, content in archives.unpacked(data, str(path), allowance):
         try:
-            found += [table for table in _tables(content, source, allowance) if table.rows]
+            found += [table for table in _tables(content, source, allowance, notes) if table.rows]
         except NotATableError as error:
             others += error.messages
     if not found:
@@ -41,9 +41,9 @@ def read_tables(path: Path, allowance: archives.Allowance, notes: list[str]) -> 
     return found
 
 
-def _tables(data: bytes, source: str, allowance: archives.Allowance) -> list[Table]:
+def _tables(data: bytes, source: str, allowance: archives.Allowance, notes: list[str]) -> list[Table]:
     if data.startswith((archives.ZIP, _OLE)):
-        return cells.workbook_tables(data, source)
+        return cells.workbook_tables(data, source, notes)
     if data.startswith(PARQUET):
         return [parquet_table(data, source, allowance)]
     text = cells.decode(data, source)

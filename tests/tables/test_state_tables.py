@@ -110,3 +110,13 @@ def test_what_is_left_out_is_among_the_warnings(tmp_path):
 def test_what_cannot_be_used_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def test_a_workbook_s_failed_formula_is_named(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["station", "initial_percent", "outage_from_h"])
+    book.active.append(["dam", 40, "#REF!"])
+    book.save(tmp_path / "state.xlsx")
+    state = read_state(tmp_path / "state.xlsx", CASE)
+    assert given(state) == {"initial_percent": 40}
+    assert any(note.endswith("are read as blank: C2") for note in state.notes)

@@ -53,3 +53,10 @@ def test_what_cannot_be_used_is_refused(column, message):
 def test_the_result_names_the_columns_that_are_not_read():
     result = hpcrun.settle(PROBLEM, [{"price": 30, "volume_mw": 40, "block": 2}], baseline=False)
     assert "bids: column 'block' is not read" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize(("row", "meaning"), [(",1,30,40", "day-ahead"), ("fcr_n,,30,40", "every period")])
+def test_what_a_blank_cell_is_taken_for_is_named(row, meaning, tmp_path):
+    (tmp_path / "bids.csv").write_text(f"market,period,price,volume_mw\nfcr_n,1,20,5\n{row}")
+    [note] = steps_of(tmp_path / "bids.csv")[1]
+    assert "line 3" in note and note.endswith(f"are read as {meaning}")
