@@ -135,10 +135,17 @@ def rolling_plan(
     point, config, case_file, _ = compose_single(overrides, config_dir)
     settings = checked(RunSettings, config)
     cluster = cluster_settings(config.get("cluster"))
-    if settings.scenario_table:
-        raise InputError("scenario_table: holds one day's scenarios, but a rolling backtest draws each day's own")
+    if given := [key for key in ("gate", "accepted", "prices") if getattr(settings, key)]:
+        raise InputError(f"{given[0]}: is for one day; a rolling backtest plays all gates of every day itself")
     check_folder(folder := output_folder([point]), cluster)
-    study = Study(settings.case, settings.scenarios, _path(settings.history), _path(settings.state))
+    study = Study(
+        case=settings.case,
+        scenarios=settings.scenarios,
+        history=_path(settings.history),
+        state=_path(settings.state),
+        reserves=settings.reserves or {},
+        scenario_table=_path(settings.scenario_table),
+    )
     first_days = sorted({to_date(day) for day in starts or ([settings.date] if settings.date else [])})
     options = {**settings.solve_options, "price_tick": settings.price_tick, "volume_lot": settings.volume_lot}
     request = rolling.Request(study, options, first_days, days, strategies, folder, case_file)

@@ -1,14 +1,16 @@
 """What is recorded of a settled day. `schema` has the units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from hpcrun.backtest.gates import Sales
 from hpcrun.backtest.schema import TOTALS
 from hpcrun.exchange.next_state import state_left
 from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.products import DAY_AHEAD, FCR_N
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.stations import counted_yields
 from hpcrun.problem.system import HM3_PER_M3S_HOUR
@@ -23,10 +25,32 @@ def day_totals(problem: Problem, settled: xr.Dataset) -> dict[str, float]:
         totals[name] = total if variable.units == "EUR" else total * problem.period_hours
     totals["profit_undeliverable"] = settled["profit_imbalance"].item()
     totals["profit_intraday"] += totals["profit_undeliverable"]
+    totals["profit_reserves"] = float(settled["profit_reserve"].sum() - settled["profit_fcr"].sum())
+    totals["reserve_not_held"] = float(settled["reserve_not_held"].sum()) * problem.period_hours
     return totals
 
 
-def water_figures(real: BuiltProblem, settled: xr.Dataset) -> dict[str, Any]:
+def gate_figures(products: Sequence[str], problem: Problem, sales: Sales, delivered: xr.Dataset) -> dict[str, Any]:
+    """What the auctions paid, which the settlement of their commitments leaves out."""
+    charges = delivered["profit_reserve"].isel(scenario=0).to_series()
+    earned = {name: sales.eur[name] + float(charges[name]) for name in problem.markets.products}
+    sold = {market: mw.sum(0).tolist() for market, mw in sales.mw.items()}
+    nothing = [0.0] * problem.periods
+    assert sales.da_price is not None
+    return {
+        "profit_day_ahead": sales.eur[DAY_AHEAD],
+        "profit_fcr": earned.get(FCR_N, 0.0),
+        "profit_reserves": sum(eur for name, eur in earned.items() if name != FCR_N),
+        "profit_reserve": [earned.get(name, 0.0) for name in products],
+        "reserve_sale": [sold.get(name, nothing) for name in products],
+        "da_price": sales.da_price.tolist(),
+        "da_sale": sold[DAY_AHEAD],
+        "fcr_price": [],  # each auction has its own
+        "fcr_sale": sold.get(FCR_N, nothing),
+    }
+
+
+def water_figures(real: BuiltProblem, settled: xr.Dataset, products: Sequence[str]) -> dict[str, Any]:
     """Where the water is carried: how the river ran, and the state that the next day starts from."""
     problem = real.problem
     [scenario] = problem.scenarios.values()
@@ -45,6 +69,8 @@ def water_figures(real: BuiltProblem, settled: xr.Dataset) -> dict[str, Any]:
     state = state_left(real, settled)
     return {
         **{name: values.to_numpy().tolist() for name, values in series.items()},
+        "profit_reserve": [0.0] * len(products),
+        "reserve_sale": [[0.0] * problem.periods] * len(products),
         "state": real.state.lasting(state),
         "stored_energy": _stored_energy(problem, state),
         "water_used": _water_used(problem, settled),

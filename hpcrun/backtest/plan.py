@@ -4,7 +4,7 @@ import datetime
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,16 @@ import xarray as xr
 
 from hpcrun import __version__
 from hpcrun.backtest.dataset import Place, Records
+from hpcrun.backtest.mean import mean_scenario, with_scenarios
 from hpcrun.backtest.strategies import Strategy
 from hpcrun.cluster.tasks import Task
 from hpcrun.errors import InputError
 from hpcrun.history.files import load_history
 from hpcrun.methods.settings import Settings
 from hpcrun.problem.schema import Problem
+from hpcrun.scenarios.case import parse_case
+from hpcrun.scenarios.gates import BEFORE_TRADING, Trading, gates_of
+from hpcrun.scenarios.reserve_settings import parse_reserves
 from hpcrun.scenarios.study import BuiltProblem, build_problem, real_day_problem
 from hpcrun.solving.revision import MODEL_REVISION
 from hpcrun.storage.digest import digest, file_digest, unchanged
@@ -26,6 +30,7 @@ from hpcrun.storage.digest import digest, file_digest, unchanged
 # Rounding and settling follow the solve. They take seconds, so a task that reaches the deadline has hung.
 _USUAL_SECONDS = 60.0
 _DEADLINE_SECONDS = 1800.0
+_AS_FORECAST = ("inflow_m3s", "initial_hm3", "capacity_mw", "cost", "future_price", "water_value", "look_ahead_price")
 
 
 class GivenDay:
@@ -40,7 +45,7 @@ class GivenDay:
     def real(self, state: Any = None) -> BuiltProblem:
         return BuiltProblem(Problem.model_validate_json(zlib.decompress(self._compressed)), True, {})
 
-    def forecast(self, state: Any) -> BuiltProblem:
+    def forecast(self, state: Any, trading: Trading = BEFORE_TRADING) -> BuiltProblem:
         raise InputError("only the days of a rolling backtest have a forecast")
 
 
@@ -52,27 +57,42 @@ class Study:
     scenarios: Mapping[str, Any]
     history: Path | None
     state: Path | None  # at the start of each chain
-    # The digest of each of the two files when the study was made. A copy of the study keeps them.
+    reserves: Mapping[str, Any] = field(default_factory=dict)
+    scenario_table: Path | None = None  # the user's own forecasts, by date
+    # The digest of each of the files when the study was made. A copy of the study keeps them.
     contents: dict[Path, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for path in (self.history, self.state):
+        for path in (self.history, self.state, self.scenario_table):
             if path and path not in self.contents:
                 self.contents[path] = file_digest(path)
 
     @cached_property
     def key(self) -> str:
-        files = [path and self.contents[path] for path in (self.history, self.state)]
-        return digest(self.case, self.scenarios, files)
+        files = [path and self.contents[path] for path in (self.history, self.state, self.scenario_table)]
+        return digest(self.case, self.scenarios, self.reserves, files)
+
+    @cached_property
+    def products(self) -> list[str]:
+        return list(parse_reserves(self.reserves).products)
+
+    @cached_property
+    def gates(self) -> dict[str, tuple[str, ...]]:
+        """The markets of each gate that is played. Without any, all markets are bid together."""
+        if not self.products or not parse_reserves(self.reserves).gates:
+            return {}
+        gates = gates_of(parse_case(self.case, self.scenarios, reserves=self.reserves))
+        return {name: markets for name, markets in gates.items() if markets}
 
     @contextmanager
     def inputs(self, state: Any = None) -> Iterator[dict[str, Any]]:
         """Arguments for building a day in the block. Raises InputError if a file is no longer what the key names."""
         with ExitStack() as checks:
-            for path in filter(None, (self.history, None if state else self.state)):
+            for path in filter(None, (self.history, None if state else self.state, self.scenario_table)):
                 checks.enter_context(unchanged(path, self.contents[path]))
             history = _history(self.history, self.contents[self.history]) if self.history else None
-            yield {"case": self.case, "scenarios": self.scenarios, "history": history, "state": state or self.state}
+            given = {"case": self.case, "scenarios": self.scenarios, "reserves": self.reserves}
+            yield given | {"history": history, "state": state or self.state}
 
 
 @lru_cache(maxsize=1)
@@ -91,13 +111,21 @@ class HistoryDay:
         self.date = date
         self.key = digest(study.key, date)
 
-    def real(self, state: Any) -> BuiltProblem:
+    def real(self, state: Any, trading: Trading = BEFORE_TRADING) -> BuiltProblem:
+        """Only its markets are the day's own. With own forecasts, its water and its plants are their mean."""
         with self.study.inputs(state) as inputs:
-            return real_day_problem(date=self.date, **inputs)
+            real = real_day_problem(date=self.date, trading=trading, **inputs)
+        if self.study.scenario_table is None:
+            return real
+        forecast = mean_scenario(self.forecast(state, trading).problem)
+        [(name, scenario)] = real.problem.scenarios.items()
+        scenarios = {name: scenario.model_dump() | {key: forecast[key] for key in _AS_FORECAST}}
+        return replace(real, problem=with_scenarios(real.problem, scenarios))
 
-    def forecast(self, state: Any) -> BuiltProblem:
+    def forecast(self, state: Any, trading: Trading = BEFORE_TRADING) -> BuiltProblem:
+        table = self.study.scenario_table
         with self.study.inputs(state) as inputs:
-            return build_problem(year=self.date.year, date=self.date, **inputs)
+            return build_problem(year=self.date.year, date=self.date, scenario_table=table, trading=trading, **inputs)
 
 
 @dataclass(frozen=True)
@@ -109,14 +137,16 @@ class StrategyDay:
     day: GivenDay | HistoryDay
     # The task that makes one set of bids for all days. None bids anew.
     fixed_bids: Task | None = None
+    products: Sequence[str] = ()  # that the backtest records, whether or not this strategy sells them
 
     def task(self, state: Any, folder: Path) -> Task:
         """The state is part of the key, so a day that is done again takes those after it along if it changes."""
-        inputs = [self.day.key, self.fixed_bids and self.fixed_bids.key, state]
+        inputs = [self.day.key, self.fixed_bids and self.fixed_bids.key, state, self.products]
         key = task_key(self.strategy, self.settings, inputs)
         output = folder.resolve() / "days" / f"{key}.json"
         solves = None if self.fixed_bids else self.settings
-        return make_task("run_day", (self, state), output, self.label, solves)
+        gates = len(self.day.study.gates) if isinstance(self.day, HistoryDay) else 0
+        return make_task("run_day", (self, state), output, self.label, solves, max(gates, 1))
 
 
 @dataclass(frozen=True)
@@ -133,9 +163,11 @@ def task_key(strategy: Strategy, settings: Settings, inputs: Any) -> str:
     return digest(__version__, MODEL_REVISION, strategy, settings.model_dump(), inputs)
 
 
-def make_task(function: str, arguments: tuple[Any, ...], output: Path, label: str, solves: Settings | None) -> Task:
-    """A call of a function in `work`. The output is named after the key."""
-    seconds = solves.time_limit if solves else 0.0
+def make_task(
+    function: str, arguments: tuple[Any, ...], output: Path, label: str, solves: Settings | None, count: int = 1
+) -> Task:
+    """A call of a function in `work`. The output is named after the key. `count` is that of the solves."""
+    seconds = count * solves.time_limit if solves else 0.0
     # A price taker's solve ends long before its limit, so it does not ask a worker for that much walltime.
     usual_seconds = 0.0 if solves and solves.method == "price_taker" else seconds
     return Task(

@@ -6,7 +6,7 @@ from hpcrun.storage.stamped import StoredFormat
 FORMAT = "hpcrun backtest"
 FORMAT_VERSION = 1
 HELD_OUT = StoredFormat(FORMAT, FORMAT_VERSION, "a backtest")
-ROLLING = StoredFormat("hpcrun rolling backtest", 1, "a rolling backtest")
+ROLLING = StoredFormat("hpcrun rolling backtest", 2, "a rolling backtest")
 ROLLING_FILE = "rolling.nc"
 
 QUANTILES = (0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0)
@@ -14,8 +14,9 @@ VOLUMES = ("da_shortage", "fcr_shortage", "undeliverable")
 PROFIT_PARTS = {
     "profit_day_ahead": "day-ahead",
     "profit_fcr": "FCR-N",
+    "profit_reserves": "other reserves",
     "profit_intraday": "intraday",
-    "profit_undeliverable": "undeliverable",
+    "profit_undeliverable": "imbalance",
     "profit_fuel": "fuel",
     "profit_starts": "starts",
     "profit_water": "water",
@@ -47,7 +48,9 @@ _IN_BOTH = ("profit_day_ahead", "profit_fcr", "profit_fuel", "profit_starts", "u
 ROLLING_RECORDED = {
     **{name: TOTALS[name]._replace(dims=_DAY) for name in _IN_BOTH},
     "profit_intraday": Variable(_DAY, "EUR", "intraday sales less purchases"),
-    "profit_undeliverable": Variable(_DAY, "EUR", "the charge for undeliverable energy, with a minus sign"),
+    "profit_reserves": Variable(_DAY, "EUR", "revenue of all products but FCR-N, less the charge for what is not held"),
+    "profit_undeliverable": Variable(_DAY, "EUR", "imbalances, at their price or else at the day-ahead cap"),
+    "reserve_not_held": Variable(_DAY, "MW h", "reserve that was sold but not held"),
     "water_used": Variable(_DAY, "MWh", "what the day's releases take from the producer's stored energy"),
     "stored_energy": Variable(_DAY, "MWh", "the producer's water at the end of the day, with that in transit"),
     "future_price": Variable(_DAY, "EUR/MWh", "the value of water by which the day was bid and run, on average"),
@@ -62,6 +65,12 @@ ROLLING_RECORDED = {
     "discharge": Variable(_STATION, "m3/s", "turbine discharge"),
     "spill": Variable(_STATION, "m3/s", "spill"),
     "storage": Variable(_STATION, "hm3", "stored water at the end of the period"),
+}
+
+# Of the products of the `reserves` group, over all their auctions.
+ROLLING_BY_PRODUCT = {
+    "profit_reserve": Variable((*_DAY, "product"), "EUR", "revenue, less the charge for what is not held"),
+    "reserve_sale": Variable((*_DAY, "product", "period"), "MW", "the producer's sale"),
 }
 
 ROLLING_DERIVED = {

@@ -1,8 +1,10 @@
 """The ways of bidding that a backtest compares. A new one is one more entry in a table."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
+
+from hpcrun.problem.products import market_label
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Strategy:
     case_changes: Mapping[str, Any] = field(default_factory=dict)
     # The method whose bids the solve starts from, and so has however short its time.
     start_method: str | None = None
+    unsold_products: tuple[str, ...] = ()  # of the `reserves` group
 
 
 _PRICE_TAKER = {"method": "price_taker"}
@@ -56,3 +59,23 @@ COMPARISONS = {
     "fcr": Comparison("stochastic", ("day_ahead_only",), "FCR-N adds"),
     "foresight": Comparison("perfect_foresight", ("stochastic",), "perfect foresight would add"),
 }
+
+
+def rolling_strategies(products: Sequence[str]) -> dict[str, Strategy]:
+    """With several products, each also has a strategy that does without it."""
+    strategies = dict(ROLLING_STRATEGIES)
+    strategies["day_ahead_only"] = replace(strategies["day_ahead_only"], unsold_products=tuple(products))
+    for name in products if len(products) > 1 else ():
+        label = f"without {market_label(name)}"
+        strategies[f"without_{name}"] = replace(strategies["stochastic"], label=label, unsold_products=(name,))
+    return strategies
+
+
+def comparisons(products: Sequence[str]) -> dict[str, Comparison]:
+    if not products:
+        return COMPARISONS
+    found = {name: pair for name, pair in COMPARISONS.items() if name != "fcr"}
+    found["reserves"] = COMPARISONS["fcr"]._replace(label="all reserves add")
+    for name in products:
+        found[name] = Comparison("stochastic", (f"without_{name}",), f"{market_label(name)} adds")
+    return found

@@ -10,7 +10,7 @@ import xarray as xr
 from hpcrun.backtest import schema
 from hpcrun.backtest.dataset import Records, Variable, add_estimates, add_records, warning_lines
 from hpcrun.backtest.statistics import Estimate, cvar, mean, mean_of_blocks
-from hpcrun.backtest.strategies import COMPARISONS
+from hpcrun.backtest.strategies import comparisons
 from hpcrun.results.files import stored_warnings
 
 # Neighbouring days share their weather and their water, so a rolling interval rests on blocks of so many days.
@@ -67,7 +67,7 @@ def summarise_rolling(frame: xr.Dataset, records: Records, spell_days: int, incl
     """All water of a spell is counted at one price, and only the days that every strategy settled are compared."""
     periods = max((len(record["da_sale"]) for record in records.values()), default=frame.sizes["period"])
     rolling = frame.assign_coords(period=np.arange(1, periods + 1))
-    add_records(rolling, schema.ROLLING_RECORDED, records)
+    add_records(rolling, schema.ROLLING_RECORDED | schema.ROLLING_BY_PRODUCT, records)
     rolling["profit_intraday"].values -= rolling["profit_undeliverable"].values
 
     suspect = {day: record["suspect"] for (_, day), record in records.items() if record["suspect"]}
@@ -88,7 +88,8 @@ def summarise_rolling(frame: xr.Dataset, records: Records, spell_days: int, incl
     means = [mean_of_blocks(daily, blocks) for daily in profit.values()]
     gains = []
     labels = []
-    for pair in (COMPARISONS[name] for name in rolling["comparison"].values):
+    pairs = comparisons(rolling["product"].values.tolist())
+    for pair in (pairs[name] for name in rolling["comparison"].values):
         baseline = max((name for name in pair.baselines if name in profit), key=lambda name: profit[name].sum())
         gains.append(mean_of_blocks(profit[pair.strategy] - profit[baseline], blocks))
         labels.append(pair.label.format(baseline=rolling["strategy_label"].sel(strategy=baseline).item()))

@@ -49,7 +49,11 @@ def describe_rolling(rolling: xr.Dataset) -> list[str]:
     for start in dict.fromkeys(days["start"].values):
         spell = days.isel(day=days["start"].values == start)
         spells.append([start, f"{spell['water_price'][0]:.2f}", *map(_number, spell["profit"].mean("day").values)])
-    return [*lines, *_lines(profits), *_cautions(days), "", *_lines(spells)]
+    lines += [*_lines(profits), *_cautions(days)]
+    if days.sizes["product"]:
+        not_held = days["reserve_not_held"].sum("day").max().item()
+        lines.append(f"  reserve that was sold but not held: at most {not_held:,.1f} MW h in any strategy, in all")
+    return [*lines, "", *_lines(spells)]
 
 
 def gain_cautions(backtest: xr.Dataset) -> list[str]:

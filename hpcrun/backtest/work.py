@@ -12,20 +12,26 @@ import xarray as xr
 
 from hpcrun import api
 from hpcrun.backtest.desk import around_the_water_value, at_price_levels
-from hpcrun.backtest.figures import day_totals, water_figures
+from hpcrun.backtest.figures import day_totals, gate_figures, water_figures
+from hpcrun.backtest.gates import play_gates
 from hpcrun.backtest.mean import mean_problem
-from hpcrun.backtest.plan import StrategyDay
+from hpcrun.backtest.plan import HistoryDay, StrategyDay
 from hpcrun.backtest.strategies import Strategy
 from hpcrun.cluster.shared_disk import write_record
 from hpcrun.cluster.tasks import TaskError
 from hpcrun.errors import InputError, SolverError
 from hpcrun.exchange.ready import exchange_ready
 from hpcrun.lp.tolerances import EQUAL
+from hpcrun.market.bids import Bids
 from hpcrun.methods.settings import Settings
+from hpcrun.position.outcome import own_sales
 from hpcrun.problem.arrays import to_arrays
+from hpcrun.problem.products import DAY_AHEAD, FCR_N
 from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import stored_bids, stored_outcomes
 from hpcrun.results.files import load_result, stored_problem, stored_warnings
+from hpcrun.scenarios.gates import BEFORE_TRADING, Trading
+from hpcrun.scenarios.study import BuiltProblem
 from hpcrun.storage.digest import unchanged
 from hpcrun.storage.netcdf import write_netcdf
 
@@ -67,22 +73,33 @@ def fix_bids(strategy: Strategy, settings: Settings, result_file: Path, content:
 def run_day(job: StrategyDay, state: Any, output: Path) -> None:
     """Gets the bids, settles them on the real day, and records its figures. `state` is what the day before left."""
     strategy = job.strategy
-    real = job.day.real(state)
-    if job.fixed_bids:
-        result = xr.load_dataset(job.fixed_bids.output)
-        bids = stored_bids(result, to_arrays(real.problem))
-    else:
-        known = real if strategy.source == "real_day" else job.day.forecast(state)
+
+    def bid(real: BuiltProblem, trading: Trading) -> tuple[xr.Dataset, Bids]:
+        if job.fixed_bids:
+            result = xr.load_dataset(job.fixed_bids.output)
+            return result, stored_bids(result, to_arrays(real.problem))
+        known = real if strategy.source == "real_day" else job.day.forecast(state, trading)
         result = solve_for(strategy, job.settings, known.problem)
-        bids = exchange_ready(result, job.settings.rounding) if strategy.exchange_ready else stored_bids(result)
-    settled = api.settle_bids(real.problem, bids, "against" if strategy.exchange_ready else "producer")
-    record = {name: result[name].item() for name in ("expected_profit", "gap", "profit_bound")}
-    record["cut_short"] = int(result["cut_short"] if job.fixed_bids else _is_cut_short(result))
+        return result, exchange_ready(result, job.settings.rounding) if strategy.exchange_ready else stored_bids(result)
+
+    sales = None
+    if isinstance(job.day, HistoryDay) and job.day.study.gates:
+        results, sales, real, settled = play_gates(job.day, state, bid)
+    else:
+        real = job.day.real(state)
+        result, bids = bid(real, BEFORE_TRADING)
+        results = [result]
+        settled = api.settle_bids(real.problem, bids, "against" if strategy.exchange_ready else "producer")
+    record = {name: results[0][name].item() for name in ("expected_profit", "profit_bound")}
+    record["gap"] = float(np.max([result["gap"].item() for result in results]))
+    record["cut_short"] = int(results[0]["cut_short"] if job.fixed_bids else any(map(_is_cut_short, results)))
     record |= day_totals(real.problem, settled)
     if job.day.carries_water:
-        record |= water_figures(real, settled)
-    warnings = list(dict.fromkeys(stored_warnings(result) + stored_warnings(settled)))
-    if result["status"].item() == "time_limit":
+        record |= water_figures(real, settled, job.products)
+    if sales is not None:
+        record |= gate_figures(job.products, real.problem, sales, settled)
+    warnings = list(dict.fromkeys(text for result in (*results, settled) for text in stored_warnings(result)))
+    if any(result["status"].item() == "time_limit" for result in results):
         warnings.append("the solve ended at its time limit, so better bids may exist")
     write_record(output, record | {"warnings": [f"{strategy.label}: {text}" for text in warnings]})
 
@@ -109,10 +126,18 @@ def _as_schedule(problem: Problem, result: xr.Dataset) -> xr.Dataset:
     system = to_arrays(problem)
     [outcome] = stored_outcomes(result, problem, system)
     schedule = result.assign_attrs(ties="producer")  # these bids are not yet ready for an exchange
-    markets = {"da": (system.day_ahead, outcome.da_dispatch), "fcr": (system.fcr, outcome.fcr_dispatch)}
-    for market, (rules, dispatch) in markets.items():
-        sold = rules.over_blocks(np.minimum, dispatch[system.own])
-        for name, first_step in ((f"{market}_bid_price", rules.min_bid), (f"{market}_bid_volume", sold)):
-            schedule[name] = xr.full_like(result[name], np.nan)
-            schedule[name][{"segment": 0}] = np.where(sold > EQUAL, first_step, np.nan)
+    for name in (f"{market}_bid_{part}" for market in ("da", "fcr", "reserve") for part in ("price", "volume")):
+        schedule[name] = xr.full_like(result[name], np.nan)
+    for market, sales in own_sales(system, outcome).items():
+        rules = system.markets[market]
+        sold = rules.over_blocks(np.minimum, sales)
+        for part, values in (("price", rules.min_bid), ("volume", sold)):
+            if market == DAY_AHEAD:
+                curves = [schedule[f"da_bid_{part}"]]
+            else:
+                curves = [schedule[f"reserve_bid_{part}"].sel(product=market)]
+            if market == FCR_N:
+                curves.append(schedule[f"fcr_bid_{part}"])
+            for curve in curves:
+                curve[{"segment": 0}] = np.where(sold > EQUAL, values, np.nan)
     return schedule

@@ -35,7 +35,13 @@ def parser() -> argparse.ArgumentParser:
     add("--history", type=Path, metavar="FILE.nc", help="from `hpcrun history import` (default: the synthetic one)")
     add("--state", type=Path, metavar="FILE", help="of the river at the start of each spell (default: the case's)")
     names = ", ".join(ROLLING_STRATEGIES)
-    add("--strategies", type=_items, default=[], metavar="NAME,...", help=f"some of {names} (default: all)")
+    add(
+        "--strategies",
+        type=_items,
+        default=[],
+        metavar="NAME,...",
+        help=f"some of {names} and without_PRODUCT (default: all)",
+    )
     return command
 
 

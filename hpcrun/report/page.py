@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from hpcrun import __version__
 from hpcrun.backtest import schema as backtest_schema
+from hpcrun.backtest.stored import load_rolling
 from hpcrun.density import schema as density_schema
 from hpcrun.errors import InputError
 from hpcrun.report import answer, listing
@@ -87,7 +88,7 @@ def write_result_report(source: Path, title: str) -> Path:
 
 def write_rolling_report(source: Path, path: Path, title: str, formats: Sequence[str] = ("svg",)) -> None:
     """The page of a rolling backtest that has no sweep beside it. `source` is its file."""
-    rolling = backtest_schema.ROLLING.load(source)
+    rolling = load_rolling(source)
     path.parent.mkdir(parents=True, exist_ok=True)
     blocks = rolling_blocks(rolling, Gallery(path.parent / "figures", formats))
     sentences, tiles = rolling_answer(rolling)
@@ -99,7 +100,7 @@ def _rolling_section(sweep: Path | None, gallery: Gallery, notes: list[Block]) -
     if sweep is None or not (source := sweep / backtest_schema.ROLLING_FILE).exists():
         return []
     try:
-        rolling = backtest_schema.ROLLING.load(source)
+        rolling = load_rolling(source)
     except InputError as error:
         notes.append(_left_out(source, error))
         return []
