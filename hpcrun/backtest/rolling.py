@@ -66,6 +66,7 @@ def plan_rolling(request: Request) -> Plan:
     known = rolling_strategies(request.study.products)
     has_reserves = bool(first.problem.markets.products)
     usual = [name for name, strategy in known.items() if has_reserves or "fcr" not in strategy.case_changes]
+    usual = [name for name in usual if not name.startswith("only_")]
     if request.study.products:
         notes.append("reserves are paid for their capacity alone: activation is not modelled")
     if not has_given_prices(first.problem):

@@ -62,12 +62,15 @@ COMPARISONS = {
 
 
 def rolling_strategies(products: Sequence[str]) -> dict[str, Strategy]:
-    """With several products, each also has a strategy that does without it."""
+    """With several products, each also has a strategy that does without it, and one that sells no other."""
     strategies = dict(ROLLING_STRATEGIES)
+    stochastic = strategies["stochastic"]
     strategies["day_ahead_only"] = replace(strategies["day_ahead_only"], unsold_products=tuple(products))
     for name in products if len(products) > 1 else ():
-        label = f"without {market_label(name)}"
-        strategies[f"without_{name}"] = replace(strategies["stochastic"], label=label, unsold_products=(name,))
+        label = market_label(name)
+        others = tuple(other for other in products if other != name)
+        strategies[f"without_{name}"] = replace(stochastic, label=f"without {label}", unsold_products=(name,))
+        strategies[f"only_{name}"] = replace(stochastic, label=f"day-ahead and {label}", unsold_products=others)
     return strategies
 
 
@@ -77,5 +80,7 @@ def comparisons(products: Sequence[str]) -> dict[str, Comparison]:
     found = {name: pair for name, pair in COMPARISONS.items() if name != "fcr"}
     found["reserves"] = COMPARISONS["fcr"]._replace(label="all reserves add")
     for name in products:
-        found[name] = Comparison("stochastic", (f"without_{name}",), f"{market_label(name)} adds")
+        label = market_label(name)
+        found[name] = Comparison("stochastic", (f"without_{name}",), f"on top of the others, {label} adds")
+        found[f"only_{name}"] = Comparison(f"only_{name}", ("day_ahead_only",), f"as the only reserve, {label} adds")
     return found

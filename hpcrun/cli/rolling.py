@@ -40,7 +40,7 @@ def parser() -> argparse.ArgumentParser:
         type=_items,
         default=[],
         metavar="NAME,...",
-        help=f"some of {names} and without_PRODUCT (default: all)",
+        help=f"some of {names}, without_PRODUCT and only_PRODUCT (default: all but the last)",
     )
     return command
 

@@ -9,8 +9,8 @@ from hpcrun.errors import InputError
 from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import Bids, Curve
 from hpcrun.position.capability import least_reserve
-from hpcrun.position.outcome import Outcome, own_prices, own_sales
-from hpcrun.problem.products import DAY_AHEAD, Rules
+from hpcrun.position.outcome import Outcome, own_prices, own_sales, unbacked_reserve
+from hpcrun.problem.products import DAY_AHEAD, Product, Rules
 from hpcrun.problem.system import System
 
 # A solver's 29.9999999 is 30.
@@ -93,8 +93,23 @@ def within_own_limits(system: System, bids: Bids, lost: Sequence[Outcome], round
                 room = np.minimum(ends[:, -1], system.least_capacity - ends[:, -1])
                 curve = curve.cut_to(_down(product.rules.over_blocks(np.minimum, room).clip(0), lot))
             curve = curve.with_ends(np.maximum(curve.ends, least))
+        else:
+            curve = _held(system, product, curve, lost, rounding.of(product.rules).volume_lot)
         reserves[product.name] = curve
     return _valid(system, Bids(bids.energy.with_ends(ends), reserves))
+
+
+def _held(system: System, product: Product, curve: Curve, lost: Sequence[Outcome], lot: float) -> Curve:
+    """Whole lots less, up to the price of each scenario that cannot hold its sale."""
+    ends = curve.ends
+    for outcome in lost:
+        cleared = outcome.reserves[product.name]
+        missing = unbacked_reserve(system, outcome, product.name)
+        held = np.where(missing > TIE, cleared.dispatch[system.own] - missing, np.inf)
+        most = _down(product.rules.over_blocks(np.minimum, held).clip(0), lot)
+        is_taken = product.rules.over_blocks(np.logical_or, curve.price <= cleared.price + TIE)
+        ends = np.where(is_taken, np.minimum(ends, most[:, None]), ends)
+    return curve.with_ends(ends)
 
 
 def short_of_price_drops(
