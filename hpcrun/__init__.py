@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hpcrun.api import settle, solve, verify
+    from hpcrun.backtest.axes import load_backtest
+    from hpcrun.density.grid import price_density
     from hpcrun.density.models import pymc_model
     from hpcrun.density.questions import price_probability
     from hpcrun.density.sample import price_sample
@@ -23,9 +25,11 @@ __all__ = [
     "build_case",
     "export_bids",
     "from_pyomo",
+    "load_backtest",
     "load_problem",
     "load_result",
     "parse_problem",
+    "price_density",
     "price_probability",
     "price_sample",
     "pymc_model",
@@ -57,6 +61,8 @@ _HOMES = {
     "run_backtest": "studies",
     "run_rolling_backtest": "studies",
     "export_bids": "studies",
+    "load_backtest": "backtest.axes",
+    "price_density": "density.grid",
     "price_probability": "density.questions",
     "price_sample": "density.sample",
     "pymc_model": "density.models",

@@ -45,6 +45,8 @@ def run_backtest(
     cvar_share: float = 0.1,
     price_tick: float = Rounding.price_tick,
     volume_lot: float = Rounding.volume_lot,
+    strategies: Sequence[str] = (),
+    replications: int = 0,
     output: File | None = None,
     cluster: Overrides = (),
     config_dir: File | None = None,
@@ -67,6 +69,8 @@ def run_backtest(
         float(time_limit),
         cvar_share,
         _path(output) or default_output(Path(source), "backtest.nc"),
+        [strategies] if isinstance(strategies, str) else strategies,
+        replications,
     )
     settings = chosen_cluster(as_words(cluster), folder_text(config_dir))
     plan = held_out.plan_held_out(finished_runs(Path(source)), request)

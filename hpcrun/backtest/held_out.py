@@ -7,14 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from hpcrun.backtest.dataset import empty_dataset
+from hpcrun.backtest import replications
+from hpcrun.backtest.axes import with_axes
+from hpcrun.backtest.cleared import market_facts
+from hpcrun.backtest.dataset import Records, empty_dataset
 from hpcrun.backtest.days import DayBook, DayChoice, source_dates
 from hpcrun.backtest.plan import GivenDay, Plan, StrategyDay, make_task, task_key
-from hpcrun.backtest.schema import HELD_OUT, HELD_OUT_DERIVED
+from hpcrun.backtest.schema import HELD_OUT, HELD_OUT_DERIVED, REPLICATED
 from hpcrun.backtest.strategies import HELD_OUT_STRATEGIES
 from hpcrun.backtest.summary import summarise_held_out
+from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.exchange.ready import Rounding, check_tick
 from hpcrun.methods.settings import checked_settings
@@ -34,6 +39,13 @@ class Request:
     time_limit: float  # of each day's perfect foresight
     cvar_share: float
     output: Path
+    strategies: Sequence[str] = ()  # beside the stored bids; none means all
+    replications: int = 0
+
+    @property
+    def tested(self) -> list[str]:
+        chosen = [name for name in HELD_OUT_STRATEGIES if name in ("bids", *(self.strategies or HELD_OUT_STRATEGIES))]
+        return [name for name in chosen if name != "perfect_foresight" or self.time_limit]
 
     @property
     def folder(self) -> Path:
@@ -43,6 +55,10 @@ class Request:
 def plan_held_out(runs: Sequence[tuple[Mapping[str, Any], Path]], request: Request) -> Plan:
     """Checks all input, and writes nothing. `runs` has each result's place in its sweep, and its file."""
     _check_output(request.output)
+    if strangers := [name for name in request.strategies if name not in HELD_OUT_STRATEGIES]:
+        raise InputError(*(f"strategies: {unknown('strategy', name, HELD_OUT_STRATEGIES)}" for name in strangers))
+    if request.replications < 0 or request.replications == 1:
+        raise InputError("replications: an interval needs 2 or more; 0 leaves them out")
     if (size := len(runs) * min(request.days.count or 366, 366)) > MAX_RUN_DAYS:
         raise InputError(f"{len(runs):,} runs make {size:,} days, past the limit of {MAX_RUN_DAYS:,}; lower --days")
     contents: dict[Path, str] = {}
@@ -57,6 +73,9 @@ def plan_held_out(runs: Sequence[tuple[Mapping[str, Any], Path]], request: Reque
             problem = stored_problem(result)
             check_tick(to_arrays(problem), request.rounding.price_tick)
             held_out = book.days_for(problem, stored_config(result))
+            dealt = np.zeros(0, int)
+            if request.replications:
+                dealt = replications.deal(len(held_out.problems), request.replications, request.days.seed)
         except InputError as error:
             raise InputError(*(f"{path}: {message}" for message in error.messages)) from error
         label = " ".join(f"{key}={value}" for key, value in axes.items()) or problem.name
@@ -70,7 +89,13 @@ def plan_held_out(runs: Sequence[tuple[Mapping[str, Any], Path]], request: Reque
             "synthetic": [int(held_out.synthetic or bool(result.attrs.get("synthetic")))],
         }
         frame = empty_dataset(HELD_OUT, HELD_OUT_STRATEGIES, len(days)).assign_coords(run=[label])
-        frames.append(frame.assign({name: HELD_OUT_DERIVED[name].holding(value) for name, value in known.items()}))
+        frame = frame.assign({name: HELD_OUT_DERIVED[name].holding(value) for name, value in known.items()})
+        if request.replications:
+            chains += [
+                [job] for job in replications.batches(run, label, held_out.problems, dealt, stored_config(result))
+            ]
+            frame["batch_of_day"] = REPLICATED["batch_of_day"].holding([dealt])
+        frames.append(frame.merge(market_facts(problem)))
 
     frame = xr.concat(frames, "run", join="outer", fill_value={"date": ""}, coords="minimal", compat="override")
     frame.attrs |= vars(request.rounding) | {
@@ -78,8 +103,20 @@ def plan_held_out(runs: Sequence[tuple[Mapping[str, Any], Path]], request: Reque
         "synthetic": int(frame["synthetic"].any()),
         "time_limit": request.time_limit,
         "seed": request.days.seed,
+        "strategies": ", ".join(request.tested),
     }
-    return Plan(chains, partial(summarise_held_out, frame), notes, request.output, request.folder)
+    if request.replications:
+        frame = frame.assign_coords(batch=np.arange(1, request.replications + 1))
+    return Plan(chains, partial(_summarise, frame), notes, request.output, request.folder)
+
+
+def _summarise(frame: xr.Dataset, records: Records) -> xr.Dataset:
+    of_batches = {place: record for place, record in records.items() if place[1] == replications.COLUMN}
+    of_days = {place: record for place, record in records.items() if place not in of_batches}
+    backtest = summarise_held_out(frame, of_days, of_batches)
+    if "batch" in backtest.dims:
+        replications.add_gaps(backtest, of_batches)
+    return with_axes(backtest)
 
 
 def _loaded(path: Path, contents: dict[Path, str]) -> xr.Dataset:
@@ -95,12 +132,12 @@ def _strategy_days(
 ) -> Iterator[StrategyDay]:
     """Each has only the settings that it uses, so runs and later commands share the tasks that they can."""
     for column, (name, strategy) in enumerate(HELD_OUT_STRATEGIES.items()):
+        if name not in request.tested:
+            continue
         options = {"gap": _GAP, **strategy.solve_options}
         if strategy.exchange_ready:
             options |= vars(request.rounding)
         if name == "perfect_foresight":
-            if not request.time_limit:
-                continue
             options["time_limit"] = request.time_limit
         settings = checked_settings(options)
         fixed_bids = None

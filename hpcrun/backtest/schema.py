@@ -4,7 +4,7 @@ from hpcrun.backtest.dataset import Variable
 from hpcrun.storage.stamped import StoredFormat
 
 FORMAT = "hpcrun backtest"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HELD_OUT = StoredFormat(FORMAT, FORMAT_VERSION, "a backtest")
 ROLLING = StoredFormat("hpcrun rolling backtest", 2, "a rolling backtest")
 ROLLING_FILE = "rolling.nc"
@@ -93,4 +93,22 @@ HELD_OUT_DERIVED = {
     "foresight_bound": Variable(("run", "day"), "EUR", "proven upper bound on the day's profit"),
     "mean_foresight_bound": Variable(("run",), "EUR", "mean of the proven bounds"),
     "profit_quantile": Variable(("run", "strategy", "quantile"), "EUR", "quantile of the daily profit"),
+}
+
+CLEARED_PRICE = Variable((*_RUN_DAY, "market", "period"), "EUR/MWh", "price that cleared; for a reserve, in EUR/MW/h")
+MARKET_FACTS = {
+    "price_floor": Variable(("run", "market"), "EUR/MWh", "lowest possible price"),
+    "price_cap": Variable(("run", "market"), "EUR/MWh", "highest possible price"),
+    "bus": Variable(("run",), "1", "bus of the day-ahead price"),
+}
+
+# Only with replications.
+REPLICATED = {
+    "batch_of_day": Variable(("run", "day"), "1", "batch that the day belongs to"),
+    "batch_bound": Variable(("run", "batch"), "EUR", "proven bound on the mean profit of one set of bids on the batch"),
+    "batch_gap": Variable(("run", "batch"), "EUR", "that bound, less the stored bids' mean profit on the batch"),
+    "optimality_gap": Variable(("run",), "EUR", "mean over the batches, which overstates the bids' optimality gap"),
+    "optimality_gap_limit": Variable(("run",), "EUR", "its one-sided upper confidence limit"),
+    "mean_optimality_gap": Variable(("run",), "EUR", "mean over the runs that differ only in scenarios.seed"),
+    "mean_optimality_gap_limit": Variable(("run",), "EUR", "its one-sided upper confidence limit"),
 }

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hpcrun.backtest import schema
+from hpcrun.backtest.cleared import add_cleared_prices
 from hpcrun.backtest.dataset import Records, Variable, add_estimates, add_records, warning_lines
 from hpcrun.backtest.statistics import Estimate, cvar, mean, mean_of_blocks
 from hpcrun.backtest.strategies import comparisons
@@ -17,14 +18,14 @@ from hpcrun.results.files import stored_warnings
 BLOCK_DAYS = 7
 
 
-def summarise_held_out(frame: xr.Dataset, records: Records) -> xr.Dataset:
-    """A day on which a strategy failed is NaN for all of them."""
+def summarise_held_out(frame: xr.Dataset, records: Records, of_batches: Records) -> xr.Dataset:
+    """A day on which a strategy failed is NaN for all of them. Of the batches, it takes only the warnings."""
     backtest = frame.assign_coords(quantile=list(schema.QUANTILES))
     recorded = schema.TOTALS | dict.fromkeys(("profit_bound", "cut_short"), schema.TOTALS["profit"])
     add_records(backtest, recorded, records)
-    skipped = [] if backtest.attrs["time_limit"] else ["perfect_foresight"]
-    counted = backtest["profit"].drop_sel(strategy=skipped).notnull().all("strategy")
-    backtest.update(backtest[list(recorded)].where(counted))
+    add_cleared_prices(backtest, records)
+    counted = backtest["profit"].sel(strategy=backtest.attrs["strategies"].split(", ")).notnull().all("strategy")
+    backtest.update(backtest[[*recorded, "cleared_price"]].where(counted))
 
     def estimate(name: str, daily: xr.DataArray, estimator: Callable[[np.ndarray], Estimate], long_name: str) -> None:
         table = _over_days(estimator, daily)
@@ -42,7 +43,7 @@ def summarise_held_out(frame: xr.Dataset, records: Records) -> xr.Dataset:
         estimate(f"mean_{name}", backtest[name], mean, f"daily mean of the {backtest[name].long_name}")
 
     by_run: list[list[dict[str, Any]]] = [[] for _ in backtest["run"]]
-    for place, record in records.items():
+    for place, record in (records | of_batches).items():
         by_run[place[0]].append(record)
     bounds = backtest["profit_bound"].sel(strategy="perfect_foresight")
     derived = {

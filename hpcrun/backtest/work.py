@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from hpcrun import api
+from hpcrun.backtest.cleared import cleared_prices
 from hpcrun.backtest.desk import around_the_water_value, at_price_levels
 from hpcrun.backtest.figures import day_totals, gate_figures, water_figures
 from hpcrun.backtest.gates import play_gates
@@ -96,12 +97,25 @@ def run_day(job: StrategyDay, state: Any, output: Path) -> None:
     record |= day_totals(real.problem, settled)
     if job.day.carries_water:
         record |= water_figures(real, settled, job.products)
+    else:
+        record["cleared_price"] = cleared_prices(real.problem, settled)
     if sales is not None:
         record |= gate_figures(job.products, real.problem, sales, settled)
     warnings = list(dict.fromkeys(text for result in (*results, settled) for text in stored_warnings(result)))
     if any(result["status"].item() == "time_limit" for result in results):
         warnings.append("the solve ended at its time limit, so better bids may exist")
     write_record(output, record | {"warnings": [f"{strategy.label}: {text}" for text in warnings]})
+
+
+@_without_traceback()
+def bound_batch(job: StrategyDay, output: Path) -> None:
+    """Records a bound on what one set of bids can earn on the days of a batch."""
+    result = solve_for(job.strategy, job.settings, job.day.real(None).problem)
+    warnings = stored_warnings(result)
+    if result["status"].item() != "optimal":
+        warnings.append(f"its solve ended with a gap of {result['gap'].item():.1%}, which adds to the optimality gap")
+    warnings = [f"{job.strategy.label}: {text}" for text in warnings]
+    write_record(output, {"batch_bound": result["profit_bound"].item(), "warnings": warnings})
 
 
 def _is_cut_short(result: xr.Dataset) -> bool:

@@ -70,6 +70,11 @@ def number_within(low: float, high: float = math.inf, kind: type = float) -> Cal
     return to_number
 
 
+def items(text: str) -> list[str]:
+    """A `type` for argparse."""
+    return [item.strip() for item in text.strip("[]").split(",")]
+
+
 def add_bids_arguments(parser: argparse.ArgumentParser) -> None:
     """For the commands that take stored bids, and round them for an exchange."""
     parser.add_argument("source", type=Path, metavar="RESULT.nc|DIR", help="one result, or the output_dir of a sweep")

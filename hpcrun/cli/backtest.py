@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hpcrun.cli.arguments import add_bids_arguments, number_within, parse
+from hpcrun.backtest.strategies import HELD_OUT_STRATEGIES
+from hpcrun.cli.arguments import add_bids_arguments, items, number_within, parse
 
 if TYPE_CHECKING:
     from hpcrun.backtest.held_out import Request
@@ -32,6 +33,8 @@ def parser() -> argparse.ArgumentParser:
         ("--case", Path, None, "FILE.yaml", "a case to draw with, or a problem file whose scenarios are the days"),
         ("--time-limit", number_within(0), 5.0, "S", "of each day's perfect foresight; 0 skips it (default: 5)"),
         ("--cvar-share", number_within(0.001, 1), 0.1, "P", "the worst share of days, for CVaR (default: 0.1)"),
+        ("--strategies", items, [], "NAME,...", f"some of {', '.join(HELD_OUT_STRATEGIES)} (default: all)"),
+        ("--replications", number_within(0, kind=int), 0, "N", "solve N batches of the days, for an optimality gap"),
     ]
     for flag, kind, default, metavar, text in options:
         command.add_argument(flag, type=kind, default=default, metavar=metavar, help=text)
@@ -61,6 +64,8 @@ def _request(arguments: argparse.Namespace) -> "Request":
         time_limit=arguments.time_limit,
         cvar_share=arguments.cvar_share,
         output=arguments.output or default_output(arguments.source, "backtest.nc"),
+        strategies=arguments.strategies,
+        replications=arguments.replications,
     )
 
 
@@ -76,6 +81,7 @@ def main(argv: list[str]) -> int:
     arguments = parse_arguments(argv)
 
     from hpcrun.backtest.held_out import plan_held_out
+    from hpcrun.backtest.replications import describe_gaps
     from hpcrun.backtest.table import describe_run
     from hpcrun.backtest.workflow import run_plan
     from hpcrun.sweep.hydra.groups import chosen_cluster
@@ -92,6 +98,8 @@ def main(argv: list[str]) -> int:
         print("\n".join(describe_run(run)), end="\n\n")
         for warning in run["warnings"].item().splitlines():
             print(f"warning: {run['run'].item()}: {warning}", file=sys.stderr)
+    if arguments.replications:
+        print("\n".join(describe_gaps(backtest)), end="\n\n")
     hidden = f", with {runs - MAX_RUNS_SHOWN} more runs" if runs > MAX_RUNS_SHOWN else ""
     print(f"wrote {plan.output}{hidden}")
     for failure in failures:

@@ -1,4 +1,4 @@
-"""hpcrun density: fits price distributions to a sweep or a history, and asks them for probabilities."""
+"""hpcrun density: fits price distributions to a sweep, a backtest or a history, and asks them for probabilities."""
 
 import argparse
 import sys
@@ -24,18 +24,19 @@ EXAMPLES = """examples:
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="hpcrun density",
-        description="Fit price distributions to a sweep's stored results or to a history file, without solving.\n"
+        description="Fit price distributions to a sweep's stored results, a backtest's prices or a history file.\n"
         "With a question, print its probability by period; a sweep's density.nc is used as it is,\n"
         "unless settings are given or the results have changed.",
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("source", metavar="SOURCE", type=Path, help="a sweep's folder, a history file, or a file of densities")
+    add("source", metavar="SOURCE", type=Path, help="a sweep's folder, backtest.nc, a history file, or densities")
     add("overrides", metavar="KEY=VALUE", nargs="*", help="settings of sampler and cluster, as for `hpcrun run`")
     add("-o", "--output", metavar="FILE.nc", type=Path, help="default: DIR/density.nc, or NAME_density.nc for NAME.nc")
     add("--year", type=_years, action="extend", default=[], help="years of a history to fit, such as 2017,2019")
     add("--time-zone", metavar="ZONE", help="the clock of a history's periods (default: Europe/Stockholm)")
+    add("--strategy", metavar="NAME", help="of a backtest, whose cleared prices are fitted (default: bids)")
     questions = parser.add_argument_group("questions")
     ask = questions.add_mutually_exclusive_group().add_argument
     ask("--above", metavar="X", type=float, help="P(price > X)")
@@ -86,11 +87,20 @@ def _is_fitted(arguments: argparse.Namespace) -> bool:
     if _question(arguments):
         PriceRange.asked(arguments.above, arguments.below, arguments.between)
     is_fitted = source.is_file() and holds_densities(source)
-    if (source.is_dir() or is_fitted) and (arguments.year or arguments.time_zone):
+    if arguments.strategy and not _is_backtest(source):
+        raise InputError("--strategy is for a backtest's file")
+    if (source.is_dir() or is_fitted or _is_backtest(source)) and (arguments.year or arguments.time_zone):
         raise InputError("--year and --time-zone are for a history file; in a question, use --where year=YEAR")
     if is_fitted and (_changes_sampler(arguments) or arguments.output):
         raise InputError(f"{source}: is fitted already; to fit again, name the sweep's folder or the history file")
     return bool(is_fitted)
+
+
+def _is_backtest(source: Path) -> bool:
+    from hpcrun.backtest.schema import HELD_OUT
+    from hpcrun.storage.stamped import format_of
+
+    return source.is_file() and format_of(source) == HELD_OUT.name
 
 
 def _changes_sampler(arguments: argparse.Namespace) -> bool:
@@ -152,7 +162,7 @@ def _can_answer(arguments: argparse.Namespace, path: Path, records: list["RunRec
 
 
 def _plan(arguments: argparse.Namespace, records: list["RunRecord"]) -> list["Fit"]:
-    from hpcrun.density.workflow import history_fits, sweep_fits
+    from hpcrun.density.workflow import backtest_fits, history_fits, sweep_fits
     from hpcrun.sweep.frozen import model_folders
     from hpcrun.sweep.hydra.groups import compose_group
 
@@ -160,6 +170,14 @@ def _plan(arguments: argparse.Namespace, records: list["RunRecord"]) -> list["Fi
     folders = model_folders([Path(arguments.config_dir)] if arguments.config_dir else [])
     if arguments.source.is_dir():
         return sweep_fits(arguments.source, records, arguments.overrides, compose, folders)
+    if _is_backtest(arguments.source):
+        from hpcrun.backtest.axes import load_held_out, places_of
+
+        backtest = load_held_out(arguments.source)
+        sampler = compose(arguments.overrides)
+        return backtest_fits(
+            arguments.source, backtest, places_of(backtest), arguments.strategy or "bids", sampler, folders
+        )
     return history_fits(arguments.source, compose(arguments.overrides), arguments.year, arguments.time_zone, folders)
 
 

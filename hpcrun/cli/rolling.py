@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hpcrun.backtest.strategies import ROLLING_STRATEGIES
-from hpcrun.cli.arguments import number_within, parse
+from hpcrun.cli.arguments import items, number_within, parse
 
 if TYPE_CHECKING:
     from hpcrun.backtest.plan import Plan
@@ -14,10 +14,6 @@ if TYPE_CHECKING:
 
 EXAMPLE = """example:
   hpcrun rolling case=skellefte history=history.nc date=2019-02-04,2024-03-11 days=7 scenarios.count=10"""
-
-
-def _items(text: str) -> list[str]:
-    return [item.strip() for item in text.strip("[]").split(",")]
 
 
 def parser() -> argparse.ArgumentParser:
@@ -30,14 +26,14 @@ def parser() -> argparse.ArgumentParser:
     )
     add = command.add_argument
     add("overrides", nargs="*", metavar="KEY=VALUE", help="as for `hpcrun run`, each with one value")
-    add("--date", type=_items, default=[], metavar="DAY,...", help="the first day of each spell, as YYYY-MM-DD")
+    add("--date", type=items, default=[], metavar="DAY,...", help="the first day of each spell, as YYYY-MM-DD")
     add("--days", type=number_within(1, kind=int), default=7, metavar="N", help="in each spell (default: %(default)s)")
     add("--history", type=Path, metavar="FILE.nc", help="from `hpcrun history import` (default: the synthetic one)")
     add("--state", type=Path, metavar="FILE", help="of the river at the start of each spell (default: the case's)")
     names = ", ".join(ROLLING_STRATEGIES)
     add(
         "--strategies",
-        type=_items,
+        type=items,
         default=[],
         metavar="NAME,...",
         help=f"some of {names}, without_PRODUCT and only_PRODUCT (default: all but the last)",

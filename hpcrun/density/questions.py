@@ -43,10 +43,10 @@ def price_probability(
     if not 0 < level < 1:
         raise InputError(f"the interval's level must lie between 0 and 1, not {level:g}")
     with open_density(path) as whole:
-        density = whole.isel(_positions(whole, where or {}))
+        density = whole.isel(positions_of(whole, where or {}))
         status = density["status"].values
         answers = np.full((len(ANSWERS), *status.shape, density.sizes["period"] + 1), np.nan)
-        for index in map(tuple, np.argwhere(np.isin(status, ("converged", "not_converged", "constant")))):
+        for index in answerable(density):
             answer = _answer(path, density.isel(dict(zip(density["status"].dims, index, strict=True))), event, level)
             answers[:, *index, : answer.shape[1] - 1], answers[:, *index, -1] = answer[:, :-1], answer[:, -1]
         result = density[["status", "note", "synthetic", "bus", "period"]].load()
@@ -56,6 +56,11 @@ def price_probability(
         result[f"year_{name}"] = (dims, values[..., -1], {"units": "1", "long_name": f"{long_name}, all periods"})
     result.attrs = {"question": str(event), "level": level}
     return result
+
+
+def answerable(density: xr.Dataset) -> list[tuple[int, ...]]:
+    """The indices of the fits that have a distribution."""
+    return list(map(tuple, np.argwhere(np.isin(density["status"].values, ("converged", "not_converged", "constant")))))
 
 
 class PriceRange:
@@ -93,7 +98,7 @@ class PriceRange:
         return not floor <= self.low < cap if above else not floor < self.high <= cap
 
 
-def _positions(density: xr.Dataset, where: Mapping[str, object]) -> dict[str, list[int]]:
+def positions_of(density: xr.Dataset, where: Mapping[str, object]) -> dict[str, list[int]]:
     """Values are compared as numbers where they can be and else as text, since they may come from a command line."""
     dims, positions, faults = list(map(str, density["status"].dims)), {}, []
     for dim, value in where.items():

@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
+import xarray as xr
+
 from hpcrun.cluster.pool import Pool
 from hpcrun.cluster.tasks import Task, TaskFailure
 from hpcrun.density.chains import Fit, chain_path, chain_tasks
+from hpcrun.density.cleared import plan_backtest_fits
 from hpcrun.density.files import holds_densities, open_density, write_density
 from hpcrun.density.observed import TIME_ZONE, plan_history_fits
 from hpcrun.density.plan import plan_fits
@@ -127,6 +130,23 @@ def history_fits(
     history = load_history(path)
     try:
         fits = plan_history_fits(history, settings, years, time_zone)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    try_on_fits(fits)
+    return fits
+
+
+def backtest_fits(
+    path: Path,
+    backtest: xr.Dataset,
+    places: Sequence[Mapping[str, Any]],
+    strategy: str,
+    sampler: Mapping[str, Any],
+    config_folders: Sequence[Path] = (),
+) -> list[Fit]:
+    settings = sampler_settings(sampler, config_folders)
+    try:
+        fits = plan_backtest_fits(backtest, places, strategy, settings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     try_on_fits(fits)

@@ -65,6 +65,8 @@ def test_the_report_takes_the_sweep_with_its_densities_and_backtest(stored):
     assert ".nc is left out" not in page and "backtest" in page.lower() and "densit" in page.lower()
     backtest = xr.load_dataset("sweep/backtest.nc")
     assert plots.backtest_profit(backtest, backtest["run"].values[0]).axes
+    on_axes = hpcrun.load_backtest("sweep")["in_sample_profit"]
+    assert on_axes.values == pytest.approx(xr.load_dataset("sweep/results.nc")["expected_profit"].values)
 
 
 def test_the_export_has_the_same_columns_and_offers(stored):
