@@ -66,6 +66,9 @@ def sold(hour):
         lines("period,FCR-D up", lambda at: f"{at + 1},{sold(at / 4)}", range(96)),
         lines("period,FCR-D up", lambda at: f"{at + 1},{'' if at % 4 else sold(at / 4)}", range(96)),
         f"product,{','.join(map(str, range(1, 25)))},Sum\nFCR-D up,{','.join(str(sold(h)) for h in range(24))},10",
+        "start,end,FCR-D up\n11/12/2025 06:00,11/12/2025 08:00,5\n11/12/2025 23:00,11/13/2025 00:00,0",
+        "07-08,06-07,05-06,product\n5,5,0,FCR-D up",
+        "date,from,to,FCR-D up\n2025-11-12,05:00,06:00,\n2025-11-12,06:00,08:00,5",
         "MW,05-06,06-07,07-08\nFCR-D up,,5,5\nFCR-N,0,0,0",
     ],
 )

@@ -170,7 +170,23 @@ class AcceptedReader:
             sold[bidder] += sign * self._by_slot(market, listed)
         for slots in sold.values():
             self._require_constant(market, slots, rows)
+        self._note_gaps(market, rows)
         return {bidder: self.horizon.by_period(slots).round(9) + 0.0 for bidder, slots in sold.items()}
+
+    def _note_gaps(self, market: str, rows: list[_Row]) -> None:
+        """A reserve is often left blank where none is sold. Among zeros, or in energy, a blank may be a slip."""
+        filled = [row for row in rows if not np.isnan(row.mw)]
+        blank = [row for row in rows if np.isnan(row.mw) and self._starts_block(market, row)]
+        if blank and (market == DAY_AHEAD or len(blank) == 1 or any(row.mw == 0 for row in filled)):
+            self.notes.append(f"{blank[0].place}: a blank counts as no sale of {market_label(market)}")
+        elif market == DAY_AHEAD:
+            covered = [slots for row in rows for slots in (row.span.slots, row.span.or_later) if slots is not None]
+            if len(absent := np.setdiff1d(np.arange(len(self.horizon.clock_minutes)), np.concatenate(covered))):
+                when = f"{len(absent)} quarter-hours, first at {self._clock(absent[0])}"
+                self.notes.append(f"{rows[0].place}: no day-ahead sale is given for {when}, so there is none")
+
+    def _starts_block(self, market: str, row: _Row) -> bool:
+        return bool(len(row.span.slots)) and row.span.slots[0] % max(self._block(market), 1) == 0
 
     def _sign(self, market: str, rows: list[_Row]) -> int:
         """Nord Pool writes sales as negative, and some write downward reserves so."""

@@ -12,9 +12,9 @@ from hpcrun.scenarios.readers.market_names import Naming, direction_in, market_n
 from hpcrun.scenarios.readers.period_columns import PeriodColumns, find_period_columns
 from hpcrun.tables.cells import Table
 from hpcrun.tables.date_parts import with_joined_dates
-from hpcrun.tables.grid import Grid, filled_down, find_grid, is_amount, is_remark
+from hpcrun.tables.grid import MAX_TITLE_ROWS, Grid, filled_down, find_grid, is_amount, is_remark
 from hpcrun.tables.numbers import is_missing
-from hpcrun.tables.periods import is_period, is_time, period_rank
+from hpcrun.tables.periods import is_period, is_time, period_number, period_rank
 from hpcrun.tables.quantities import Quantities
 from hpcrun.tables.units import split_brackets, split_unit
 from hpcrun.tables.words import SUMMARY, folded
@@ -95,9 +95,12 @@ def _grid(table: Table, markets: Collection[str], notes: list[str]) -> tuple[Gri
         return bool(says_volume or _role(cell) or period_rank(cell) is not None or market_named(word, markets))
 
     table, date_parts = with_joined_dates(table, weeks=False)
-    across = next((row for row, cells in enumerate(table.rows) if _lists_periods(cells, markets)), None)
-    if across is not None:
-        table = _with_periods_down(table, across, notes)
+    for row, cells in enumerate(table.rows[:MAX_TITLE_ROWS]):
+        if _lists_periods(cells, markets):
+            table = _with_periods_down(table, row, notes)
+            break
+        if sum(map(is_heading, cells)) > 2:
+            break
     grid = find_grid(table, is_heading, notes)
     grid = grid.without_remarks([row for row in grid.rows if is_remark(table.rows[row])])
     sums = [row for row in grid.rows if any(map(SUMMARY.fullmatch, table.rows[row]))]
@@ -107,11 +110,12 @@ def _grid(table: Table, markets: Collection[str], notes: list[str]) -> tuple[Gri
 def _lists_periods(cells: list[str], markets: Collection[str]) -> bool:
     """Whether the row is a header of periods, and not one of volumes."""
     labels = [split_unit(cell)[0] for cell in cells if is_period(split_unit(cell)[0])]
-    if len(labels) < 3 or any(market_named(naming(cell).word, markets) for cell in cells) or is_period(cells[0]):
+    if len(labels) < 3 or any(market_named(naming(cell).word, markets) for cell in cells):
         return False
-    numbers = [re.sub(r"\D", "", label) for label in labels]
-    is_counting = all(number and int(number) == int(numbers[0] or 0) + at for at, number in enumerate(numbers))
-    return all(map(is_time, labels)) or (is_counting and len(labels) > 20)
+    if all(map(is_time, labels)):
+        return not any(map(is_amount, cells))
+    numbers = sorted(period_number(label) or 0 for label in labels)
+    return len(labels) > 20 and numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(labels)))
 
 
 def _with_periods_down(table: Table, header: int, notes: list[str]) -> Table:
@@ -122,10 +126,10 @@ def _with_periods_down(table: Table, header: int, notes: list[str]) -> Table:
     if sums:
         notes.append(f"{table.place(header)}: column {names[sums[0]]!r} is not read")
     others = [at for at in range(len(names)) if at not in labels and at not in sums]
-    corner = names[0].rpartition("\\")[2]
+    corner = names[min(others, default=0)].rpartition("\\")[2]
     is_timing = period_rank(corner) is not None and not is_time(table.rows[-1][0])
-    unit = next(filter(None, (split_unit(names[at])[1] for at in (min(labels), 0))), None)
-    headings = ["" if at == 0 and (is_timing or unit) else names[at] for at in others]
+    unit = next(filter(None, (split_unit(names[at])[1] for at in (min(labels), *others[:1]))), None)
+    headings = ["" if at == others[0] and (is_timing or unit) else names[at] for at in others]
     rows = [*table.rows[:header], [*headings, corner if is_timing else "period", unit.text if unit else "volume"]]
     lines = table.lines[: header + 1]
     for cells, line in zip(table.rows[header + 1 :], table.lines[header + 1 :], strict=True):

@@ -174,7 +174,7 @@ class Spans:
     def _timed(self, labels: Labels, groups: list[list[int]]) -> list[Span | None]:
         readings = self._readings(labels)
         is_dated = labels.dates is not None or not is_time_of_day(labels.texts[0])
-        lengths = self._stated_lengths(labels, readings[0].seconds)
+        lengths = self._stated_lengths(labels, readings)
         if lengths is None:
             lengths = np.full(len(labels.texts), HOUR)
             for positions in groups:
@@ -198,13 +198,17 @@ class Spans:
             spans.append(span if len(span.slots) or 0 <= start < DAY else None)
         return spans
 
-    def _stated_lengths(self, labels: Labels, starts: np.ndarray) -> np.ndarray | None:
+    def _stated_lengths(self, labels: Labels, readings: list[Reading]) -> np.ndarray | None:
         """Seconds on the clock, from a range in the cell or from a column of ends."""
         texts = with_spaced_ranges(list(labels.texts))
+        starts = readings[0].seconds
         if self.ends is not None:
-            ends = self._readings(replace(labels, texts=filled_down(self.ends)))[0].seconds
-            is_dated = not is_time_of_day(self.ends[0])
-            lengths = ends - starts if is_dated else (ends - starts + HOUR - 1) % DAY - HOUR + 1
+            ends = self._readings(replace(labels, texts=filled_down(self.ends)))
+            # Of the ways to read the dates, only the right one gives short periods.
+            ways = (end.seconds - start.seconds for start in readings for end in ends)
+            lengths = min(ways, key=lambda way: abs(way).max())
+            if is_time_of_day(self.ends[0]):
+                lengths = (lengths + HOUR - 1) % DAY - HOUR + 1
         elif all(map(is_time_of_day, texts)):
             midnights = WallTimes(np.zeros(len(texts), np.int64), np.full(len(texts), np.nan))
             first, last = with_hours(midnights, texts, ZoneInfo(self.horizon.time_zone), self.place)
