@@ -1,6 +1,5 @@
 """Optimality gaps, axes and cleared prices of a held-out backtest, in the market of `markets`."""
 
-
 import numpy as np
 import pytest
 import xarray as xr
