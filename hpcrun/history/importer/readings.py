@@ -12,10 +12,10 @@ from hpcrun.history.files import SERIES
 from hpcrun.history.importer.intervals import Intervals
 from hpcrun.history.importer.labels import row_units
 from hpcrun.history.importer.layouts import PLAIN, WHOLE_NUMBER_PUBLISHERS, ValueColumn
-from hpcrun.history.importer.options import Options
+from hpcrun.history.importer.options import READ_SERIES, Options
 from hpcrun.history.importer.series_units import Unit
 from hpcrun.history.importer.sheet import Sheet
-from hpcrun.history.reserves import PRICE, RESERVE_SERIES, is_fcr
+from hpcrun.history.reserves import IMBALANCE, PRICE, RESERVE_SERIES, is_fcr
 from hpcrun.history.suspects import find_suspects, first_causes
 from hpcrun.tables import clock, numbers
 from hpcrun.tables.clock import HOUR, NEVER
@@ -53,6 +53,10 @@ def read_series(sheet: Sheet, columns: list[ValueColumn], area: str | None, opti
     rows, intervals = sheet.intervals(columns[0], area, options)
     in_euros = [column for column in columns if column.unit.currency in (None, "EUR")]
     chosen = in_euros or [next((c for c in columns if c.unit.currency in options.per_euro), columns[0])]
+    if not in_euros and chosen[0].unit.currency not in options.per_euro and _is_aside(sheet, chosen[0], options):
+        currency = chosen[0].unit.currency
+        sheet.notes.append(f"{_label(sheet, chosen[0])} is not read; --exchange-rate {currency}=RATE takes it")
+        return []
     readings = []
     for column in chosen:
         values = _in_own_unit(sheet, column, rows, intervals, options)
@@ -65,6 +69,14 @@ def read_series(sheet: Sheet, columns: list[ValueColumn], area: str | None, opti
         if (intervals.start != NEVER).any():
             readings.append(_reading(sheet, column, values, rows, intervals))
     return readings
+
+
+def _is_aside(sheet: Sheet, column: ValueColumn, options: Options) -> bool:
+    """A further product that nobody asked for, in a table whose other prices are in euros, must not cost the file."""
+    is_further = column.series == IMBALANCE or (column.series in RESERVE_SERIES and column.series != "fcr_price")
+    others = (other for other in sheet.structure.values if other.series != column.series)
+    is_asked_for = options.series != READ_SERIES or sheet.structure.uses_mapping
+    return is_further and not is_asked_for and any(other.unit.currency == "EUR" for other in others)
 
 
 def _reading(sheet: Sheet, column: ValueColumn, values: np.ndarray, rows: list[int], times: Intervals) -> Reading:

@@ -164,6 +164,14 @@ def test_activated_energy_and_unnamed_products_are_refused(tmp_path, text, messa
         read(tmp_path, text)
 
 
+def test_a_further_product_in_another_currency_needs_a_rate_but_does_not_cost_the_file(tmp_path):
+    text = "time,FCR-N Price EUR/MW,FCR-D Price NOK/MW\n2025-06-02T00:00Z,20,55"
+    result = read(tmp_path, text)
+    assert values(result.history) == {"fcr_price": [20]}
+    assert "  column 'FCR-D Price NOK/MW' is not read; --exchange-rate NOK=RATE takes it" in result.report
+    assert read(tmp_path, text, per_euro={"NOK": 11}).history["fcr_d_up_price"].item() == 5
+
+
 def test_a_chosen_column_takes_only_the_rows_of_its_product(tmp_path):
     text = "time,what,eur\n2025-06-02T00:00Z,mFRR up,7\n2025-06-02T00:00Z,mFRR down,21\n2025-06-02T00:00Z,FCR-N,30"
     assert values(read(tmp_path, text, columns={"mfrr_down_price": "eur"}).history) == {"mfrr_down_price": [21]}
