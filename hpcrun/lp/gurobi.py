@@ -69,6 +69,9 @@ class GurobiSession:
             if rows.any()
         ]
 
+    def shrink(self) -> None:
+        """Gurobi's models are left as they are."""
+
     def set_gains(self, columns: np.ndarray, gain: np.ndarray) -> None:
         self.x[columns.ravel()].Obj = gain.ravel()
 

@@ -9,6 +9,7 @@ from hpcrun.errors import SolverError
 from hpcrun.lp.answer import Answer, Callbacks, Request
 from hpcrun.lp.program import Program
 
+_DEVEX = 1
 _STATUS = highspy.HighsModelStatus
 _ORDERLY = (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit, _STATUS.kModelEmpty)
 _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
@@ -18,6 +19,14 @@ _WITHOUT_VERDICT = (_STATUS.kUnknown, _STATUS.kSolveError, _STATUS.kPostsolveErr
 def forget_thread_count() -> None:
     """HiGHS keeps that of its first use in a thread, and would refuse the caller's own. Never call this in a solve."""
     highspy.Highs.resetGlobalScheduler(True)
+
+
+def _new_highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    # hpcrun runs one-thread solves side by side.
+    highs.setOptionValue("threads", 1)
+    return highs
 
 
 class HighsSession:
@@ -30,10 +39,7 @@ class HighsSession:
         integer = program.free_integers
         self.is_mip = bool(integer.any())
         self._row_limits = np.array([program.row_lower, program.row_upper])
-        self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
-        # hpcrun runs one-thread solves side by side.
-        self.highs.setOptionValue("threads", 1)
+        self.highs = _new_highs()
         accepted = self.highs.passModel(
             program.column_count,
             program.row_count,
@@ -59,6 +65,15 @@ class HighsSession:
 
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         self.highs.changeColsBounds(columns.size, columns.ravel(), lower.ravel(), upper.ravel())
+
+    def shrink(self) -> None:
+        """Keeps only the LP and its basis, which take a tenth of the memory."""
+        before = self.highs
+        self.highs = _new_highs()
+        self.highs.passModel(before.getLp())
+        self.highs.setBasis(before.getBasis())
+        # The exact weights of a given basis take longer to work out than the solve.
+        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
     def extend(self, program: Program) -> None:
         """Follows a program that has gained columns and rows, and changed its limits, keeping the basis."""

@@ -9,6 +9,8 @@ from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import Bids, within_limits
 from hpcrun.market.day_ahead import DayAhead
+from hpcrun.market.outcome import ClearedReserves
+from hpcrun.plant.turbine import output_range
 from hpcrun.position.capability import deliverable, trimmed
 from hpcrun.position.outcome import Solution, unbacked_reserve
 from hpcrun.problem.system import System
@@ -51,6 +53,22 @@ def trimmed_to_range(system: System, found: Solution) -> Bids:
             room = scenario.capacity[system.own] - upward - outcome.sell + outcome.buy
             most = np.minimum(most, room.clip(0))
     return trimmed(system, found.bids, np.where(most < offered - TIE, most, np.inf))
+
+
+def with_room_for_must_run(system: System, bids: Bids, clearings: Sequence[ClearedReserves]) -> Bids:
+    """What `trimmed_to_range` would cut for the plants' least output, as far as it is known before any schedule."""
+    if not system.must_back_offers:
+        return bids
+    upward, _ = system.both_ways(system.with_commitments({name: curve.total for name, curve in bids.curves.items()}))
+    most = bids.energy.total
+    for scenario, cleared in zip(system.scenarios, clearings, strict=True):
+        held = {name: one.dispatch[system.own] for name, one in cleared.reserves.items()}
+        least = system.by_bidder(output_range(system, scenario)[0]) + system.both_ways(system.with_commitments(held))[1]
+        # offered + intraday sale <= capacity - upward reserves, and the intraday sale is at least this less the sale
+        room = scenario.capacity[system.own] - upward - least + cleared.da_dispatch[system.own]
+        most = np.minimum(most, room.clip(0))
+    is_cut = most < bids.energy.total - TIE
+    return trimmed(system, bids, np.where(is_cut, most, np.inf)) if is_cut.any() else bids
 
 
 def _without_unbacked_reserve(system: System, found: Solution) -> Bids:

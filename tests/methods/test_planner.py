@@ -84,7 +84,7 @@ def test_a_dearer_scenario_cannot_sell_less():
 
 def test_groups_of_scenarios_give_valid_bounds_on_the_way(monkeypatch):
     """With foresight the three earn 1,900, 3,000 and 3,100; with one curve the first sells no more than the others."""
-    monkeypatch.setattr(groups, "_SLOW_PLAN", -1)
+    monkeypatch.setattr(groups, "SLOW_PLAN", -1)
     record = path_alone(against([[(39, 250)], [(40, 150), (80, 100)], [(41, 150), (82, 100)]], steps=3))
     assert record.figures["perfect_information_bound"] == pytest.approx((1900 + 3000 + 3100) / 3)
     assert (record.profit, record.lowest_bound) == pytest.approx([(950 + 3000 + 3100) / 3] * 2)

@@ -13,7 +13,7 @@ from hpcrun.problem.system import Scenario, System
 
 _SAMPLE = 8
 # Plans of more station-periods are worth solving scenario by scenario first, and then in groups.
-_SLOW_PLAN = 12_000
+SLOW_PLAN = 12_000
 _VERY_SLOW_PLAN = 20_000
 # Station-periods for each second left, beyond which the whole plan may not be solved in time.
 _PLAN_PER_SECOND = 800
@@ -25,12 +25,21 @@ def _by_price(auctions: Sequence[Auction]) -> np.ndarray:
     return np.argsort(np.mean([one.highest_price + one.lowest_price for one in energy], axis=(0, 2)))
 
 
+def plan_size(system: System) -> int:
+    """In station-periods."""
+    return len(system.scenarios) * system.periods * len(system.own_stations)
+
+
+def is_short_of_time(system: System, solver: Solver) -> bool:
+    return plan_size(system) > _PLAN_PER_SECOND * solver.seconds_left
+
+
 def group_counts(system: System, solver: Solver) -> list[int]:
     """Into how many groups the scenarios are split, stage by stage, before the whole plan is solved."""
     scenarios = len(system.scenarios)
-    size = scenarios * system.periods * len(system.own_stations)
+    size = plan_size(system)
     counts = []
-    if scenarios > 1 and size > min(_SLOW_PLAN, _PLAN_PER_SECOND * solver.seconds_left):
+    if scenarios > 1 and (size > SLOW_PLAN or is_short_of_time(system, solver)):
         counts.append(scenarios)
     groups = -(-size // _VERY_SLOW_PLAN)
     if 1 < groups < scenarios:
@@ -52,13 +61,16 @@ def planned_in_groups(
     plans = [planned for planned in solver.map(plan, groups) if planned is not None]
     if len(plans) < count:
         return None
-    order = np.argsort(np.concatenate(groups))
+    return joined(plans, np.argsort(np.concatenate(groups)))
+
+
+def joined(plans: Sequence[Planned], order: np.ndarray | slice = slice(None)) -> Planned:
+    """The plans of some scenarios each, as one. `order` says where each scenario stands among them."""
+    markets = plans[0].sales
     return Planned(
         value=sum(planned.value for planned in plans),
-        sales={name: np.hstack([one.sales[name] for one in plans])[:, order] for name in system.markets},
-        marginal_cost={
-            name: np.hstack([one.marginal_cost[name] for one in plans])[:, order] for name in system.markets
-        },
+        sales={name: np.hstack([one.sales[name] for one in plans])[:, order] for name in markets},
+        marginal_cost={name: np.hstack([one.marginal_cost[name] for one in plans])[:, order] for name in markets},
         release=np.concatenate([planned.release for planned in plans])[order],
     )
 

@@ -37,6 +37,19 @@ def margin(auction: Auction, dearer: np.ndarray, cheaper: np.ndarray) -> np.ndar
     return np.where(lowest > highest + JUST_BELOW, np.inf, least)
 
 
+def _by_price(group: Sequence[Auction]) -> np.ndarray:
+    """In each period, the scenarios from the cheapest to the dearest."""
+    middle = sum(one.highest_price + one.lowest_price for one in group)
+    level = group[0].residual.mean_price if len(group) == 1 else middle
+    return np.argsort(level, axis=0, kind="stable")
+
+
+def proven_pairs(auction: Auction) -> tuple[np.ndarray, np.ndarray]:
+    """Without lines: the scenarios by price, and whether each one's total sale is proven to be at most the next's."""
+    order = _by_price([auction])
+    return order, margin(auction, order[1:], order[:-1]) >= -TIE
+
+
 def add_proven_order(
     program: Program, markets: Sequence[DayAhead], auctions: Sequence[Auction], sales: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
@@ -61,9 +74,7 @@ def _order_totals(
     program: Program, markets: Sequence[DayAhead], group: Sequence[Auction], sold: np.ndarray, is_below: np.ndarray
 ) -> None:
     """Between each scenario and the next dearer one."""
-    middle = sum(one.highest_price + one.lowest_price for one in group)
-    level = group[0].residual.mean_price if len(group) == 1 else middle
-    order = np.argsort(level, axis=0, kind="stable")
+    order = _by_price(group)
     cheaper = order[:-1]
     dearer = order[1:]
     period = np.broadcast_to(np.arange(order.shape[1]), dearer.shape)
