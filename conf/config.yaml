@@ -26,6 +26,11 @@ gap: 1.0e-4       # a solve stops at this proven relative gap
 ties: producer    # who wins equal offers; `against` maximises the profit of exchange-ready bids that lose them
 price_tick: 0.01  # EUR; with ties=against, the exchange's step of price
 volume_lot: 0.1   # MW; and of volume
+risk:             # the objective is (1 - cvar_weight) x the expected profit + cvar_weight x that of the worst scenarios
+  cvar_weight: 0
+  cvar_share: 0.1 # their probability
+extension: null   # a Python file with constraints or an objective of your own
+parameters: {}    # for its function, as in parameters.limit_mw=10,20
 density: true     # fit price distributions after the solves
 output_dir: null  # null means outputs/ and the name of the experiment or case
 grace: 60         # seconds past 1.1 x time_limit after which a run counts as hung

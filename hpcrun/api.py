@@ -1,6 +1,8 @@
 """Solving a problem and settling bids, without Hydra or Dask."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -14,10 +16,12 @@ from hpcrun.problem.schema import Problem
 from hpcrun.results.verification import verify
 from hpcrun.settlement.rounding import Rounding
 from hpcrun.settlement.settle import Ties
+from hpcrun.solving.extension import own_rules
 from hpcrun.solving.given import given_bids
 from hpcrun.solving.settle import settle_bids
 from hpcrun.solving.solve import Solve
 from hpcrun.solving.step_table import Steps
+from hpcrun.storage.model_source import ModelSource
 
 __all__ = ["settle", "settle_bids", "solve", "verify"]
 
@@ -35,17 +39,21 @@ def solve(
     volume_lot: float = Rounding.volume_lot,
     start: xr.Dataset | None = None,
     on_improvement: Callable[[xr.Dataset], None] | None = None,
+    risk: Mapping[str, float] | None = None,
+    extension: str | Path | ModelSource | None = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Finds bids, verifies them, and returns the result that docs/reference/results.md describes.
 
     `time_limit` is wall time in seconds for everything. With `ties="against"` the bids lie on the exchange's
     `price_tick` and `volume_lot`, and are chosen for what they earn when every tie is lost. `start` is an earlier
     result to go on from. `on_improvement` is called now and then with the best verified result so far, and once
-    more if the solve is interrupted.
+    more if the solve is interrupted. `risk` has `cvar_weight` and `cvar_share`. `extension` names a file with
+    rules of your own, which get the `parameters`.
     """
     given = {"method": method, "solver": solver, "time_limit": time_limit, "gap": gap, "threads": threads}
-    given |= {"ties": ties, "price_tick": price_tick, "volume_lot": volume_lot}
-    return Solve(problem, checked_settings(given), on_improvement, start).run()
+    given |= {"ties": ties, "price_tick": price_tick, "volume_lot": volume_lot, "risk": risk}
+    return Solve(problem, checked_settings(given), on_improvement, start, own_rules(extension, parameters)).run()
 
 
 def settle(

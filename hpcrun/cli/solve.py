@@ -7,7 +7,9 @@ import signal
 import sys
 import threading
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import yaml
 
 from hpcrun.cli.arguments import parse
 from hpcrun.errors import InputError
@@ -24,6 +26,9 @@ _SETTINGS = """settings:
   ties=producer|against                 against: exchange-ready bids that lose every tie (producer)
   price_tick=EUR volume_lot=MW          the exchange's steps, with ties=against (0.01, 0.1)
   threads=COUNT                         (all cores)
+  risk.cvar_weight=SHARE                how much the worst scenarios count (0)
+  risk.cvar_share=SHARE                 their probability (0.1)
+  extension=FILE.py                     rules of your own, which get each parameters.NAME=VALUE
 
 The best bids so far are saved as the solve goes, so Ctrl-C leaves a valid result."""
 
@@ -40,6 +45,19 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     parser.add_argument("--start", type=Path, metavar="RESULT.nc", help="go on from a stored result, and end no worse")
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="see below")
     return parse(parser, argv)
+
+
+def _nested(given: dict[str, str]) -> dict[str, Any]:
+    """`risk.cvar_weight` and the like go into mappings. A parameter is read as YAML."""
+    nested: dict[str, Any] = {key: text for key, text in given.items() if "." not in key}
+    for key, text in given.items():
+        group, dot, name = key.partition(".")
+        if dot and isinstance(nested.setdefault(group, {}), dict):
+            try:
+                nested[group][name] = yaml.safe_load(text) if group == "parameters" else text
+            except yaml.YAMLError:
+                raise InputError(f"{key}: {text} is not understood; put it in quotes") from None
+    return nested
 
 
 def _check_output(output: Path, problem: Path) -> None:
@@ -60,6 +78,9 @@ def summary(result: "xr.Dataset") -> str:
         "expected_profit": "expected profit  {:>14,.2f} EUR, verified",
         "profit_bound": "proven bound     {:>14,.2f} EUR",
     }
+    if result.attrs.get("own_objective"):
+        figures["objective"] = "objective        {:>14,.2f} EUR"
+        figures["objective_bound"] = figures["profit_bound"]
     lines += ["  " + text.format(float(result[name])) for name, text in figures.items() if math.isfinite(result[name])]
     if gap := gap_text(float(result["gap"]), decimals=3):
         lines.append(f"  gap              {gap:>15}")
@@ -78,10 +99,13 @@ def main(argv: list[str]) -> int:
     from hpcrun.methods.settings import checked_settings
     from hpcrun.problem.reader import load_problem
     from hpcrun.results.files import load_bids_result, save_result
+    from hpcrun.solving.extension import own_rules
 
     faults = [f"{text}: a setting is written KEY=VALUE" for text in arguments.overrides if "=" not in text]
     try:
-        settings = checked_settings(dict(text.split("=", 1) for text in arguments.overrides if "=" in text))
+        given = _nested(dict(text.split("=", 1) for text in arguments.overrides if "=" in text))
+        rules = own_rules(given.pop("extension", None), given.pop("parameters", None))
+        settings = checked_settings(given)
     except InputError as error:
         faults += error.messages
     try:
@@ -110,7 +134,10 @@ def main(argv: list[str]) -> int:
 
     previous = {stop: signal.signal(stop, signal.default_int_handler) for stop in (signal.SIGINT, signal.SIGTERM)}
     try:
-        result = solve(problem, **settings.model_dump(), on_improvement=save, start=start)
+        options = settings.model_dump()
+        if rules is not None:
+            options |= rules.options
+        result = solve(problem, **options, on_improvement=save, start=start)
         if result["verified"] or not output.exists():
             save(result)
         status = 0 if result["verified"] else 1

@@ -101,7 +101,9 @@ def run_method(method: str, system: System, record: Record, solver: Solver) -> N
     needs_planner = bool(unsupported(system, BILEVEL))
     patient = replace(solver, stop=record.abort)
     zones = proven_zones(system, patient) if faces_offers(system) else likely_zones(system, patient)
-    record.moves_no_price = all(one.has_fixed_price for one in auctions_of(markets_of(zones.system), patient))
+    # Bids for another objective than the profit are not the competitive ones, even at given prices.
+    if not system.has_own_objective:
+        record.moves_no_price = all(one.has_fixed_price for one in auctions_of(markets_of(zones.system), patient))
     if method == "price_taker" and not record.moves_no_price:
         return _find_baseline(zones, record, solver)
     if method == "paper":

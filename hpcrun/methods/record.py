@@ -54,6 +54,10 @@ class Record:
         return -np.inf if self.best is None else self.best.profit
 
     @property
+    def worth(self) -> float:
+        return -np.inf if self.best is None else self.best.worth
+
+    @property
     def objective(self) -> float:
         return -np.inf if self.best is None else self.best.objective
 
@@ -65,12 +69,12 @@ class Record:
 
     @property
     def bound(self) -> float:
-        """On the profit of any bids that fall no further short of the commitments than the best."""
+        """On the worth of any bids that fall no further short of the commitments than the best."""
         return min((bound for _, bound in self._credible_bounds()), default=np.inf)
 
     @property
     def is_closed(self) -> bool:
-        return self.best is not None and relative_gap(self.profit, self.bound) <= self.wanted_gap + SOLVER
+        return self.best is not None and relative_gap(self.worth, self.bound) <= self.wanted_gap + SOLVER
 
     def refutes(self, bound: float) -> bool:
         """A bound below a true profit is wrong. It is never reported, but the result warns of it."""

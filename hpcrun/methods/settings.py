@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from hpcrun.config.validation import checked
+from hpcrun.problem.risk import Risk
 from hpcrun.problem.schema import Frozen
 from hpcrun.settlement.rounding import Rounding
 
@@ -21,6 +22,7 @@ class Settings(Frozen):
     # The exchange's rules, which matter only with ties against the producer.
     price_tick: float = Field(default=Rounding.price_tick, gt=0)
     volume_lot: float = Field(default=Rounding.volume_lot, gt=0)
+    risk: Risk = Risk()
 
     @property
     def rounding(self) -> Rounding:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from hpcrun.errors import InputError
+from hpcrun.methods.settings import Settings
 from hpcrun.problem.system import System
 
 
@@ -74,7 +75,10 @@ def unsupported(system: System, supported: frozenset[str]) -> list[str]:
     """As the problem file spells them. A part that is unknown as a whole is named only by the key that holds it."""
     parts = {key.partition(".")[0] for key in supported}
     unknown = (key.partition(".") for key in system.keys_in_use - supported)
-    return sorted({name for part, _, name in unknown if part in parts})
+    names = {name for part, _, name in unknown if part in parts}
+    if supported is BILEVEL:
+        names |= {name for name in ("risk", "extension") if getattr(system, name) is not None}
+    return sorted(names)
 
 
 def without_any_price(system: System, method: str) -> tuple[System, list[str]]:
@@ -87,6 +91,13 @@ def without_any_price(system: System, method: str) -> tuple[System, list[str]]:
         "use method=auto for orders that are to be sent"
     )
     return replace(system, any_price_scenario=None, keys_in_use=keys), [caution]
+
+
+def require_extensible(settings: Settings) -> None:
+    if settings.method not in PLANNER_METHODS:
+        raise InputError(f"{settings.method} does not support `extension`; use method=auto")
+    if settings.ties == "against":
+        raise InputError("ties=against does not support `extension`, as bids that are rounded could break its rules")
 
 
 def require_support(system: System, method: str) -> None:

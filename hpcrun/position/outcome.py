@@ -1,7 +1,7 @@
 """What happens in one scenario, and what it earns the producer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from hpcrun.market.outcome import MarketOutcome
 from hpcrun.plant.model import costs_by_period
 from hpcrun.plant.schedule import Schedule
 from hpcrun.position.commitments import breach_price, imbalance_penalty
+from hpcrun.position.extension import Quantities, judged
 from hpcrun.problem.products import DAY_AHEAD
 from hpcrun.problem.system import Scenario, System
 
@@ -37,15 +38,22 @@ class Solution:
     outcomes: tuple[Outcome, ...]
     profit: float
     penalty: float = 0.0  # EUR, for falling short of the commitments
+    own_objective: float | None = None  # with risk, or as an extension has it
+    broken_rule: str | None = None  # of an extension
+
+    @property
+    def worth(self) -> float:
+        """What a result's bound and gap refer to."""
+        return self.profit if self.own_objective is None else self.own_objective
 
     @property
     def objective(self) -> float:
         """What the methods maximise."""
-        return self.profit - self.penalty
+        return self.worth - self.penalty
 
     @property
     def keeps_limits(self) -> bool:
-        return all(outcome.keeps_limits for outcome in self.outcomes)
+        return self.broken_rule is None and all(outcome.keeps_limits for outcome in self.outcomes)
 
 
 def own_output(system: System, outcome: Outcome) -> np.ndarray:
@@ -113,6 +121,18 @@ def objective(system: System, scenario: Scenario, outcome: Outcome) -> float:
 
 
 def solution(system: System, bids: Bids, outcomes: Sequence[Outcome]) -> Solution:
-    profits = [profit(system, *pair) for pair in zip(system.scenarios, outcomes, strict=True)]
+    profits = np.array([profit(system, *pair) for pair in zip(system.scenarios, outcomes, strict=True)])
     penalties = [penalty(system, outcome) for outcome in outcomes]
-    return Solution(bids, tuple(outcomes), float(system.probability @ profits), float(system.probability @ penalties))
+    found = Solution(bids, tuple(outcomes), float(system.probability @ profits), float(system.probability @ penalties))
+    if system.extension is not None:
+        offered = np.ravel([bids.curves[market].total for market in system.markets])
+        scenarios = [
+            Quantities(earned, outcome.schedule, own_sales(system, outcome), outcome.sell, outcome.buy).flat(system)
+            for earned, outcome in zip(profits, outcomes, strict=True)
+        ]
+        verdict = judged(system, system.extension, offered, scenarios)
+        own_objective = verdict.objective if system.extension.sets_objective else None
+        found = replace(found, own_objective=own_objective, broken_rule=verdict.broken)
+    if system.risk is not None:
+        found = replace(found, own_objective=found.worth - system.risk.premium(profits, system.probability))
+    return found

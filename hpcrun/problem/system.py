@@ -15,8 +15,10 @@ from functools import cached_property
 
 import numpy as np
 
+from hpcrun.problem.extension import Extension
 from hpcrun.problem.generators import Generators
 from hpcrun.problem.products import DAY_AHEAD, FCR_N, Product, ReserveMarket, Rules
+from hpcrun.problem.risk import Risk
 from hpcrun.problem.waterways import Waterways
 
 HM3_PER_M3S_HOUR = 0.0036
@@ -151,6 +153,28 @@ class System:
     keys_in_use: frozenset[str]  # of the problem file
     # Only to verify results of before format 3, whose reserve could reach from 0 MW to the plant's capacity.
     has_earlier_reserve_range: bool = False
+    # What a solve adds to the problem file.
+    risk: Risk | None = None
+    extension: Extension | None = None
+
+    @property
+    def has_own_objective(self) -> bool:
+        """Whether it is anything but the expected profit."""
+        return self.risk is not None or (self.extension is not None and self.extension.sets_objective)
+
+    @property
+    def splits_by_scenario(self) -> bool:
+        """Whether the optima of the scenarios, each on its own, add up to a bound."""
+        return self.extension is None or not self.extension.sets_objective or self.extension.is_separable
+
+    def for_expected_profit(self) -> "System":
+        """An extension's constraints stay."""
+        extension = None if self.extension is None else replace(self.extension, sets_objective=False)
+        return replace(self, risk=None, extension=extension)
+
+    def with_risk(self, risk: Risk) -> "System":
+        has_effect = risk.cvar_weight > 0 and risk.cvar_share < 1 and len(self.scenarios) > 1
+        return replace(self, risk=risk if has_effect else None)
 
     @cached_property
     def markets(self) -> dict[str, Rules]:

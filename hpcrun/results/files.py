@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hpcrun.config.validation import checked
 from hpcrun.errors import InputError
 from hpcrun.problem.reader import parse_problem
+from hpcrun.problem.risk import Risk
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.stations import future_yield
 from hpcrun.results.migration import EARLIER_SETTLEMENT, migrated
@@ -46,6 +48,16 @@ def load_bids_result(path: str | Path) -> xr.Dataset:
 def stored_config(result: xr.Dataset) -> dict[str, Any]:
     """The settings of the run that made a result; empty for one from `hpcrun solve`."""
     return dict(json.loads(result.attrs.get("config", "{}")))
+
+
+def stored_risk(result: xr.Dataset) -> Risk:
+    given = {key: float(result.attrs[key]) for key in Risk.model_fields if key in result.attrs}
+    return checked(Risk, given, "the result's risk")
+
+
+def bound_name(result: xr.Dataset) -> str:
+    """Of the variable with the solve's bound. One on any other objective says nothing of the profit."""
+    return "objective_bound" if result.attrs.get("own_objective") else "profit_bound"
 
 
 def delivery_day(result: xr.Dataset) -> date | None:

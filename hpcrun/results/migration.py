@@ -71,6 +71,9 @@ def _derived_for_format_3(result: xr.Dataset) -> dict[str, xr.DataArray]:
         if name not in result and source in result
     }
     with suppress(KeyError):
+        derived["objective"] = result["expected_profit"]
+        derived["objective_bound"] = result["profit_bound"]
+    with suppress(KeyError):
         hourly = result["probability"] * result["competitive_reserve"] * result["competitive_fcr_price"]
         derived["price_taker_profit_fcr"] = result.attrs["period_hours"] * hourly.sum(skipna=False)
     return derived

@@ -23,7 +23,7 @@ from hpcrun.results.dataset import (
     stored_solution,
     stored_values,
 )
-from hpcrun.results.files import stored_problem
+from hpcrun.results.files import bound_name, stored_problem, stored_risk
 from hpcrun.results.migration import migrated
 from hpcrun.results.power import earlier_power_values, earlier_price_taker_range, power_values
 from hpcrun.results.schema import CLEARING, COMPETITIVE, FCR_VIEWS, MARKET_POWER, SETTLEMENT, VARIABLES
@@ -109,11 +109,28 @@ def _total_faults(result: xr.Dataset, problem: Problem, system: System, found: S
     yield from _differing(result, derived, "the problem, the prices and the volumes")
     for name in differing_views(result):
         yield f"{FCR_VIEWS[name]} differs from {name}"
-    bound = float(result["profit_bound"])
-    if bound < found.profit - CHECKED_EUR - SOLVER * abs(found.profit):
-        yield "profit_bound is below the profit"
-    if not np.isclose(float(result["gap"]), relative_gap(found.profit, bound), atol=1e-4, equal_nan=True):
-        yield "gap does not follow from the profit and the bound"
+    yield from _objective_faults(result, system, found, derived["profit"])
+
+
+def _objective_faults(result: xr.Dataset, system: System, found: Solution, profits: np.ndarray) -> Iterator[str]:
+    if found.broken_rule is not None:
+        yield f"the extension's constraint {found.broken_rule} does not hold"
+        return
+    has_own_objective = bool(result.attrs.get("own_objective"))
+    worth = found.worth
+    if has_own_objective and "extension" in result.attrs and system.extension is None:
+        # The code in a stored result is never run.
+        worth = float(result["objective"])
+    expected = {"objective": worth, "profit_bound": np.nan if has_own_objective else float(result["objective_bound"])}
+    if result.attrs.get("format_version", 1) >= VARIABLES["cvar"].since:
+        yield from _differing(result, {"cvar": stored_risk(result).cvar(profits, system.probability)}, "the profits")
+        yield from _differing(result, expected, "the profits and the objective's bound")
+    bound = float(result[bound_name(result)])
+    what = "objective" if has_own_objective else "profit"
+    if bound < worth - CHECKED_EUR - SOLVER * abs(worth):
+        yield f"{bound_name(result)} is below the {what}"
+    if not np.isclose(float(result["gap"]), relative_gap(worth, bound), atol=1e-4, equal_nan=True):
+        yield f"gap does not follow from the {what} and the bound"
 
 
 def _is_own_baseline(result: xr.Dataset, found: Solution) -> bool:
@@ -133,6 +150,8 @@ def _baseline_faults(
         faults = _bid_faults(problem, system, competitive, is_settlement=False)
         if not faults and not _is_own_baseline(result, found):
             faults = _clearing_faults(problem, system, competitive, threads)
+        if competitive.broken_rule is not None:
+            faults.append(f"the extension's constraint {competitive.broken_rule} does not hold")
         yield from (f"competitive baseline, {fault}" for fault in faults)
         true_cost = expected_true_cost(system, competitive.outcomes)
         if float(result["least_true_cost"]) > true_cost + bound_slack(true_cost):
@@ -165,7 +184,7 @@ def check_result(result: xr.Dataset, problem: Problem, system: System, threads: 
     found = stored_solution(result, problem, system)
     if faults := _bid_faults(problem, system, found, is_settlement):
         return Verification(tuple(faults), np.nan)
-    if not found.keeps_limits and not is_settlement:
+    if not found.keeps_limits and not is_settlement and found.broken_rule is None:
         faults.append("the bids break the producer's limits, which only those of a settlement may")
     faults += _clearing_faults(problem, system, found, threads)
     faults += _total_faults(result, problem, system, found)
@@ -179,7 +198,7 @@ def check_result(result: xr.Dataset, problem: Problem, system: System, threads: 
 def verify(result: xr.Dataset) -> Verification:
     """Checks every limit, clears the markets again and adds the profit up again, for the competitive bids too."""
     problem = stored_problem(result)
-    system = to_arrays(problem)
+    system = to_arrays(problem).with_risk(stored_risk(result))
     today = check_result(migrated(result), problem, system)
     if today.ok or result.attrs.get("format_version", 1) >= 3:
         return today

@@ -14,6 +14,7 @@ from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_EUR, SOLVER
 from hpcrun.plant.model import Plant
 from hpcrun.position.any_price import add_delivery
+from hpcrun.position.extension import keep_as_in
 from hpcrun.position.outcome import Outcome, Solution, profit
 from hpcrun.problem.products import DAY_AHEAD
 from hpcrun.problem.system import Scenario, System
@@ -47,6 +48,7 @@ def _smoothed(system: System, scenario: Scenario, outcome: Outcome, solver: Solv
     program = Program()
     plant = _add_same_delivery(program, system, scenario, outcome)
     program.fix(plant.choices, plant.choices_in(outcome.schedule))
+    keep_as_in(program, system, scenario.name, plant.schedule, outcome.schedule)
     program.maximise(plant.cost, -1)
     if not _keep_to_optima(program, solver):
         return outcome

@@ -25,6 +25,7 @@ from hpcrun.position.any_price import add_full_sale
 from hpcrun.position.model import Position, add_position
 from hpcrun.position.offers import Offers, fixed_offers, free_offers, has_many_curves
 from hpcrun.position.outcome import Outcome
+from hpcrun.position.own_terms import add_own_terms
 from hpcrun.settlement.effort import FULL, Effort
 from hpcrun.settlement.schedules import solve_with_plants
 
@@ -44,9 +45,12 @@ class HeldScenario:
     reserves: Mapping[str, ReserveClearing] = field(default_factory=dict)
 
     @property
+    def revenue(self) -> Expression:
+        return sum((clearing.revenue for clearing in self.reserves.values()), self.energy_revenue)
+
+    @property
     def objective(self) -> Expression:
-        revenue = sum((clearing.revenue for clearing in self.reserves.values()), self.energy_revenue)
-        return revenue + self.position.objective - self.position.plant.tie_break
+        return self.revenue + self.position.objective - self.position.plant.tie_break
 
     def outcome(self, answer: Answer, weight: float = 1.0) -> Outcome:
         """`weight` is that of this scenario in the objective."""
@@ -188,6 +192,8 @@ def best_volumes(
         part = add_held_scenario(program, market, duals[index], bids, offers, lenient)
         parts.append(_with_reserve_clearings(program, part, bids, offers, held[index] if held else None))
         program.maximise(parts[-1].objective, weights[index])
+    positions = [part.position for part in parts]
+    add_own_terms(program, markets, positions, [part.revenue for part in parts], offers, np.array(weights))
 
     def solve(program: Program) -> Answer:
         reduced = Reduced(program, SOLVER)

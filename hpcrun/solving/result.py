@@ -1,6 +1,6 @@
 """The one place where a result is put together: that of a solve, of a settlement and of a Pyomo model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import xarray as xr
 from hpcrun.lp.tolerances import bound_slack
 from hpcrun.methods.baseline import Baseline
 from hpcrun.position.outcome import Solution
+from hpcrun.problem.risk import Risk
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System
 from hpcrun.results.dataset import result_dataset, solution_values
@@ -48,16 +49,30 @@ class Comparison:
 
 
 NO_COMPARISON = Comparison()
+# What a solve finds of its objective, and a result may hold only if that is the profit.
+_OF_THE_PROFIT = ("profit_bound", "perfect_information_bound", "progress_profit", "progress_bound")
+
+
+def _own_terms_cautions(system: System) -> Iterator[str]:
+    if system.has_own_objective:
+        yield "the bids maximise `objective`, which is not the expected profit; the bound and the gap refer to it"
+    if system.extension is not None:
+        yield (
+            f"the extension {system.extension.label} holds in this result's scenarios; "
+            "`verify`, `settle`, exports and backtests do not run it"
+        )
 
 
 class Results:
     """Makes the results of one problem. `how` holds the attributes that say where their bids come from."""
 
-    def __init__(self, problem: Problem, system: System, how: Mapping[str, Any]) -> None:
+    def __init__(self, problem: Problem, system: System, how: Mapping[str, Any], risk: Risk | None = None) -> None:
+        self.risk = risk or Risk()
         self.problem = problem
         self.system = system
         self.how = {"time_limit": np.nan, "wanted_gap": np.nan, **how, "model_revision": MODEL_REVISION}
-        self.cautions = problem_cautions(problem, system)
+        self.how |= self.risk.model_dump()
+        self.cautions = [*problem_cautions(problem, system), *_own_terms_cautions(system)]
 
     def check(self, found: Solution, threads: int = 1) -> Verification:
         """Verifies the solution as it would be stored."""
@@ -74,8 +89,14 @@ class Results:
         known: dict[str, Any] = {"status": "feasible", "verified": np.int8(found is not None), **(figures or {})}
         warnings = [*self.cautions, *cautions]
         attrs = dict(self.how)
+        known["objective_bound"] = known.get("profit_bound", np.nan)
+        if self.system.has_own_objective:
+            attrs["own_objective"] = 1
+            known = {name: value for name, value in known.items() if name not in _OF_THE_PROFIT}
         if found is not None:
             known |= solution_values(self.problem, self.system, found)
+            known["objective"] = found.worth
+            known["cvar"] = self.risk.cvar(known["profit"], self.system.probability)
             known |= power_values(self.problem, self.system, found, comparison.competitive)
             known["least_true_cost"] = comparison.least_true_cost
             warnings += solution_cautions(self.system, found)

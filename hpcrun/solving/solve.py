@@ -22,7 +22,7 @@ from hpcrun.methods.planner.completion import completed
 from hpcrun.methods.planner.method import rivals_respond
 from hpcrun.methods.record import Ready, Record
 from hpcrun.methods.settings import Settings
-from hpcrun.methods.support import BILEVEL, PLANNER_METHODS, unsupported, without_any_price
+from hpcrun.methods.support import BILEVEL, PLANNER_METHODS, require_extensible, unsupported, without_any_price
 from hpcrun.position.feasibility import check_feasible
 from hpcrun.position.outcome import Solution
 from hpcrun.problem.arrays import to_arrays
@@ -31,6 +31,7 @@ from hpcrun.results.verification import Verification
 from hpcrun.settlement.rounding import check_tick
 from hpcrun.settlement.smoothing import can_be_smoothed, smoothed
 from hpcrun.solving.cautions import search_cautions
+from hpcrun.solving.extension import OwnRules
 from hpcrun.solving.result import NO_COMPARISON, Comparison, Results
 from hpcrun.solving.start import Start, read_start
 
@@ -57,16 +58,22 @@ class Solve:
         settings: Settings,
         publish: Callable[[xr.Dataset], None] | None,
         start: xr.Dataset | None = None,
+        rules: OwnRules | None = None,
     ) -> None:
         self.record = Record(settings.gap)
         self.problem = problem
         self.settings = settings
         self.publish = publish
-        self.system, cautions = without_any_price(to_arrays(problem), settings.method)
+        self.system, cautions = without_any_price(to_arrays(problem).with_risk(settings.risk), settings.method)
         self.record.warnings.extend(cautions)
         how = settings.model_dump(include={"method", "solver", "time_limit", "ties", "price_tick", "volume_lot"})
-        self.results = Results(problem, self.system, how | {"wanted_gap": settings.gap})
-        self.start = Start() if start is None else read_start(start, problem, self.system)
+        how["wanted_gap"] = settings.gap
+        if rules is not None:
+            require_extensible(settings)
+            self.system = rules.added_to(problem, self.system)
+            how |= rules.attrs
+        self.results = Results(problem, self.system, how, settings.risk)
+        self.start = Start() if start is None else read_start(start, problem, self.system, self.results.how)
         self.loses_ties = settings.ties == "against"
         self.completion: tuple[Solution, Solution] | None = None  # the latest bids, and the same for every price
         if self.loses_ties:
@@ -294,7 +301,7 @@ class Solve:
         if solution is None or lowest >= solution.objective - bound_slack(solution.objective):
             return []
         return [
-            f"verified bids earn {solution.profit:,.2f} EUR, more than a bound of {lowest:,.2f} EUR that was thought "
+            f"verified bids earn {solution.worth:,.2f} EUR, more than a bound of {lowest:,.2f} EUR that was thought "
             "proven. That bound was dropped, and the one given may be wrong too; please report this problem"
         ]
 
@@ -304,7 +311,7 @@ class Solve:
         if solution is None:
             return cautions
         start = record.price_taker
-        gained = start is None or record.profit > start.profit + bound_slack(start.profit)
+        gained = start is None or record.worth > start.worth + bound_slack(start.worth)
         is_open = status != "optimal" and not gap <= _NEAR_ENOUGH
         is_stuck = self.settings.method in _SEARCHING and is_open and not gained and not record.moves_no_price
         cautions += search_cautions(gap, is_stuck)
@@ -317,7 +324,7 @@ class Solve:
     def _result(self, solution: Solution | None, status: str) -> xr.Dataset:
         record = self.record
         settings = self.settings
-        profit = np.nan if solution is None else solution.profit
+        profit = np.nan if solution is None else solution.worth
         # The record holds no bound that is refuted, but one that equals the profit may lie a rounding error below it.
         bound = np.fmax(record.bound, profit) + 0.0 if np.isfinite(record.bound) else np.nan
         gap = relative_gap(profit, bound)

@@ -1,6 +1,8 @@
 """What an earlier result gives a new solve: bids, and for the same problem its clearing, bound and baseline."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,7 +16,7 @@ from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.schema import Problem
 from hpcrun.problem.system import System
 from hpcrun.results.dataset import has_competitive_clearing, stored_bids, stored_solution
-from hpcrun.results.files import stored_problem
+from hpcrun.results.files import bound_name, stored_problem, stored_risk
 from hpcrun.results.migration import migrated
 from hpcrun.results.schema import COMPETITIVE, FORMAT, SETTLEMENT, VARIABLES
 from hpcrun.settlement.rounding import Rounding
@@ -42,13 +44,17 @@ def stored_rounding(result: xr.Dataset) -> Rounding | None:
     return Rounding(float(result.attrs["price_tick"]), float(result.attrs["volume_lot"]))
 
 
-def read_start(result: xr.Dataset, problem: Problem, system: System) -> Start:
-    """Raises `InputError` unless this is a result with the problem's bidders and periods."""
+def read_start(result: xr.Dataset, problem: Problem, system: System, how: Mapping[str, Any]) -> Start:
+    """Raises `InputError` unless this is a result with the problem's bidders and periods.
+
+    `how` has the attributes that the new result will have.
+    """
     result = _whole(result)
     earlier = stored_problem(result)
     _check_fit(earlier, problem)
     has_bids = result["status"].item() != "no_solution"
-    if earlier.model_dump_json(exclude={"name"}) != problem.model_dump_json(exclude={"name"}):
+    has_same_rules = result.attrs.get("extension_digest") == how.get("extension_digest")
+    if earlier.model_dump_json(exclude={"name"}) != problem.model_dump_json(exclude={"name"}) or not has_same_rules:
         in_order = result.sel(strategic_unit=list(earlier.bidders))
         order = [list(earlier.bidders).index(bidder) for bidder in problem.bidders]
         return Start(_fitted(system, stored_bids(in_order, to_arrays(earlier)), order) if has_bids else None)
@@ -59,7 +65,7 @@ def read_start(result: xr.Dataset, problem: Problem, system: System) -> Start:
         # Given bids need not keep the rules that a solve's do.
         bids = _fitted(system, bids, list(range(len(system.own))))
         clearing = clearing if clearing is not None and clearing.keeps_limits else None
-    if not is_current:
+    if not is_current or system.with_risk(stored_risk(result)).risk != system.risk:
         return Start(bids, clearing, result.attrs.get("method"))
     rounding = stored_rounding(result)
     return Start(
@@ -68,7 +74,7 @@ def read_start(result: xr.Dataset, problem: Problem, system: System) -> Start:
         method=result.attrs.get("method"),
         rounding=rounding,
         ties_lost_profit=float(result["ties_lost_profit"]) if rounding and has_bids else -np.inf,
-        bound=float(result["profit_bound"].fillna(np.inf)),
+        bound=float(result[bound_name(result)].fillna(np.inf)),
         perfect_information_bound=float(result["perfect_information_bound"].fillna(np.inf)),
         comparison=_stored_comparison(result, problem, system),
     )

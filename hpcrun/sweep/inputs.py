@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcrun.errors import InputError
+from hpcrun.storage.model_source import ModelSource
 
 FILE_KEYS = ("history", "state", "scenario_table", "accepted", "prices")
 # In these groups, text under a key that ends in `_file` names a file.
@@ -39,6 +40,7 @@ class InputFiles:
 
     frozen: Mapping[str, Path] = field(default_factory=dict)  # the copies that were made at submission
     found: dict[str, Path] = field(default_factory=dict)
+    sources: dict[str, ModelSource] = field(default_factory=dict)  # of the extensions, as the config names them
 
     def locate(self, key: str, name: str, case_file: Path | None) -> Path:
         """The file that `key` names. One that a case names is looked for beside the case's file first."""

@@ -23,7 +23,10 @@ from hpcrun.density.settings import sampler_settings
 from hpcrun.errors import InputError
 from hpcrun.forecast.settings import pinned
 from hpcrun.methods.settings import Settings
+from hpcrun.methods.support import PLANNER_METHODS, require_extensible
 from hpcrun.settlement.rounding import Rounding
+from hpcrun.solving.extension import OwnRules, own_rules
+from hpcrun.sweep.extensions import extension_source, try_rules
 from hpcrun.sweep.folder import check_folder, output_folder
 from hpcrun.sweep.frozen import frozen_inputs, model_folders
 from hpcrun.sweep.hydra.grid import Point, compose_points, too_large
@@ -86,7 +89,14 @@ class _Faults:
 
 def _run_settings(point: Point) -> RunSettings:
     settings = checked(RunSettings, point.config)
-    checked(Settings, settings.solve_options)
+    options = checked(Settings, settings.solve_options)
+    if settings.extension is not None:
+        require_extensible(options)
+    if settings.risk.cvar_weight > 0 and settings.method not in PLANNER_METHODS:
+        raise InputError(f"{settings.method} does not support `risk`; use method=auto")
+    is_independent = isinstance(settings.scenarios, dict) and settings.scenarios.get("mode") == "independent"
+    if settings.risk.cvar_weight > 0 and is_independent:
+        raise InputError("risk.cvar_weight: has no effect with scenarios.mode=independent, where each is certain")
     return settings
 
 
@@ -132,6 +142,8 @@ def _check_walltime(settings: RunSettings, cluster: ClusterSettings) -> None:
 
 class _Planner:
     def __init__(self, plan: Plan, case_folders: list[Path]) -> None:
+        self.code_folders = model_folders(case_folders)
+        self.tried_rules: set[tuple[str, ...]] = set()
         self.plan, self.case_folders = plan, case_folders
         self.ledger = Ledger(plan.folder)
         self.refused: dict[str, InputError] = {}
@@ -144,6 +156,22 @@ class _Planner:
 
     def find_files(self, point: Point) -> None:
         with_files(point.config, partial(self.plan.book.files.locate, case_file=self.case_file(point)))
+        self.rules(point)
+
+    def rules(self, point: Point) -> OwnRules | None:
+        reference = point.config.get("extension")
+        source = None
+        if reference is not None:
+            source = extension_source(str(reference), self.plan.book.files, self.code_folders)
+        return own_rules(source, point.config.get("parameters"))
+
+    def try_rules(self, point: Point, built: Built) -> None:
+        """Once for each case. A fault that only some values of the parameters have fails their runs alone."""
+        rules = self.rules(point)
+        packed = self.plan.book.packed.get(built.parts[0].problem)  # None if there is nothing left to solve
+        if rules and packed and (kind := (rules.source.digest, built.name, *rules.parameters)) not in self.tried_rules:
+            self.tried_rules.add(kind)
+            try_rules(rules, packed)
 
     def built(self, point: Point, settings: RunSettings | None) -> Built | None:
         """Builds the problem, unless its hash is known and it is either solved or at hand. None waits for a fit."""
@@ -154,7 +182,9 @@ class _Planner:
         case_file = self.case_file(point)
         recipe = book.recipe(point.config, case_file)
         known = book.recall(recipe)
-        if known and all(part.problem in book.packed or self._solved(part, known, settings) for part in known.parts):
+        rules = self.rules(point)
+        unbuilt = [part for part in known.parts if part.problem not in book.packed] if known else []
+        if known and all(self._solved(part, known, settings, rules) for part in unbuilt):
             return known
         if recipe not in self.refused:
             try:
@@ -167,26 +197,30 @@ class _Planner:
                 self.refused[recipe] = error
         raise self.refused[recipe]
 
-    def _solved(self, part: Part, built: Built, settings: RunSettings | None) -> bool:
+    def _solved(self, part: Part, built: Built, settings: RunSettings | None, rules: OwnRules | None) -> bool:
         if settings is None:
             return True
-        key = run_key(part, built, settings)
+        key = run_key(part, built, settings, rules)
         return self.ledger.is_done(key, result_path(self.plan.folder, key))
 
     def add(self, point: Point, settings: RunSettings, built: Built, case: str, sampler: dict[str, Any] | None) -> None:
         plan = self.plan
         axes: Axes = {"case": case, "year": settings.year}
         axes |= {key: value for key, value in point.swept.items() if key != "case"}
+        rules = self.rules(point)
+        options = settings.solve_options
+        if rules is not None:
+            options |= rules.options
         plan.cells.append([])
         for part in built.parts:
-            run = Run(run_key(part, built, settings), axes, part.scenario, part.probability)
+            run = Run(run_key(part, built, settings, rules), axes, part.scenario, part.probability)
             plan.runs.append(run)
             plan.cells[-1].append(run)
             plan.samplers.append(None if built.attrs["deterministic"] else sampler)
             packed = plan.book.packed.get(part.problem)
             earlier = self.earlier_results.get(run.key[:FAMILY_LENGTH], [])
             unfinished = partial_path(plan.folder, run.key)
-            arguments = (packed, settings.solve_options, built.attrs, point.config, earlier, unfinished)
+            arguments = (packed, options, built.attrs, point.config, earlier, unfinished)
             task = Task(
                 run.key,
                 "hpcrun.sweep.run:solve_run",
@@ -245,7 +279,6 @@ def plan_points(
     frozen = {label: copy for user_folder in user_folders for label, copy in frozen_inputs(user_folder).items()}
     plan = Plan(folder, cluster, book or ProblemBook(folder, InputFiles(frozen)))
     planner = _Planner(plan, user_folders)
-    code_folders = model_folders(user_folders)
     cells = []
     started = time.monotonic()
     for point in tqdm(points, "checking", bar_format=BAR, delay=2, leave=False, disable=None):
@@ -253,13 +286,14 @@ def plan_points(
             plan.complete = False
             break
         faults.checked += 1
-        faults.attempt(point, _pin_forecast, point, code_folders)
+        faults.attempt(point, _pin_forecast, point, planner.code_folders)
         settings = faults.attempt(point, _run_settings, point)
-        sampler = faults.attempt(point, _sampler, point, code_folders)
+        sampler = faults.attempt(point, _sampler, point, planner.code_folders)
         built = faults.attempt(point, planner.built, point, settings)
         if settings and built:
             faults.attempt(point, _check_walltime, settings, cluster)
             faults.attempt(point, _try_own_model, sampler, built, plan.book)
+            faults.attempt(point, planner.try_rules, point, built)
             cells.append((point, settings, built, sampler))
     for point in points[faults.checked :]:  # a submission freezes the files of these cells too
         faults.attempt(point, planner.find_files, point)

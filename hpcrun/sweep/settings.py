@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from hpcrun.config.fields import Amount, Frozen, Name, Positive, Whole, shown
+from hpcrun.problem.risk import Risk
 from hpcrun.settlement.rounding import Rounding
 
 DEFAULT_MAX_RUNS = 10_000
@@ -57,6 +58,9 @@ class RunSettings(Frozen):
     ties: str = "producer"
     price_tick: Positive = Rounding.price_tick
     volume_lot: Positive = Rounding.volume_lot
+    risk: Risk = Risk()
+    extension: PathText | None = None
+    parameters: dict[str, Any] | None = None
     density: bool = True
     output_dir: PathText | None = None
     grace: Amount = 60
@@ -72,6 +76,9 @@ class RunSettings(Frozen):
 
     @property
     def solve_options(self) -> dict[str, Any]:
-        """The arguments of `hpcrun.solve`."""
+        """The arguments of `hpcrun.solve`, but for the extension."""
         rounding = ("price_tick", "volume_lot") if self.ties == "against" else ()  # nothing else is rounded
-        return self.model_dump(include={"method", "solver", "time_limit", "gap", "ties", *rounding})
+        options = self.model_dump(include={"method", "solver", "time_limit", "gap", "ties", *rounding})
+        if self.risk != Risk():
+            options["risk"] = self.risk.model_dump()
+        return options

@@ -23,6 +23,8 @@ class Single(NamedTuple):
 def compose_single(overrides: Sequence[str], config_dir: str | None) -> Single:
     with open_application(overrides, config_dir) as app:
         point = app.explained(_only_point)
+    if point.config.get("extension") is not None:
+        raise InputError("extension: only `hpcrun run` and `hpcrun solve` hold its rules, and this command would not")
     case_file = Path(config_dir, "case", f"{point.choices.get('case')}.yaml") if config_dir else None
     case_file = case_file if case_file and case_file.exists() else None
     files = InputFiles(frozen_inputs(Path(config_dir)) if config_dir else {})

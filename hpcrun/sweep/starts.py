@@ -23,8 +23,8 @@ def results_by_family(folder: Path) -> dict[str, list[Path]]:
 
 
 def best_start(paths: Iterable[Path], time_limit: float) -> "tuple[Path, xr.Dataset] | None":
-    """The result of highest profit. One with a longer time limit would misstate what this limit can reach."""
-    from hpcrun.results.files import load_bids_result
+    """The result with the best objective. One with a longer time limit would misstate what this limit can reach."""
+    from hpcrun.results.files import bound_name, load_bids_result
 
     usable = []
     for path in paths:
@@ -34,10 +34,11 @@ def best_start(paths: Iterable[Path], time_limit: float) -> "tuple[Path, xr.Data
                 usable.append((path, result))
     if not usable:
         return None
-    path, best = max(usable, key=lambda found: (found[1]["expected_profit"].item(), found[1].attrs["time_limit"]))
+    path, best = max(usable, key=lambda found: (found[1]["objective"].item(), found[1].attrs["time_limit"]))
     # Runs of one grid do not start from each other, so another of them may have the better bound.
+    bound = bound_name(best)
     for _, other in usable:
         same_model = other.attrs.get("model_revision", math.nan) == best.attrs.get("model_revision")
-        if same_model and other["profit_bound"] < best["profit_bound"].fillna(math.inf):
-            best = best.assign(profit_bound=other["profit_bound"])
+        if same_model and other[bound] < best[bound].fillna(math.inf):
+            best = best.assign({bound: other[bound]})
     return path, best

@@ -106,6 +106,8 @@ def summarise(result: Any) -> Record:
 
     values = {name: result[name].item() for name in SUMMARY_VARIABLES}
     values |= {"host": result.attrs.get("host"), "peak_memory_mb": float(result.attrs.get("peak_memory_mb", "nan"))}
+    if result.attrs.get("own_objective"):
+        values["objective"] = result["objective"].item()
     values["warnings"] = stored_warnings(result)
     return {name: value if value == value else None for name, value in values.items()}
 

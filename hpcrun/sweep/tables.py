@@ -16,6 +16,7 @@ MAX_WARNINGS = 20
 _FILES = {"log": "log", "partial": "best bids so far"}
 _NUMBER_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "profit EUR": ("expected_profit", "{:z,.0f}".format),
+    "objective EUR": ("objective", "{:z,.0f}".format),
     "bound EUR": ("profit_bound", "{:z,.0f}".format),
     "gap": ("gap", partial(gap_text, short=True)),
     "seconds": ("solve_seconds", "{:,.1f}".format),

@@ -121,7 +121,7 @@ class Commitment:
         depth = 0
         stiffness = 1.0
         closing_seconds = 0.0
-        needs_bound = self.plan.gives_bounds
+        needs_bound = self.plan.gives_bounds and self.system.splits_by_scenario
         for done in count(1):
             seconds = (solver.seconds_left - 2 * closing_seconds) * (1 - _SHARE_FOR_THE_BOUND * needs_bound)
             search = Search(depth, self._seconds_for_each(seconds))

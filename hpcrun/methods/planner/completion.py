@@ -62,6 +62,8 @@ def _usual(system: System) -> Scenario:
 
 def _room_to_offer(system: System, found: Solution, offered: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """MW by which the offers may still grow upwards, and the reserves downwards."""
+    if system.extension is not None and system.extension.limits_offers:
+        return np.zeros(system.most_capacity.shape), np.zeros(system.most_capacity.shape)
     offered = system.with_commitments(offered)
     upward, downward = system.both_ways(offered)
     headroom = system.most_capacity - offered[DAY_AHEAD]

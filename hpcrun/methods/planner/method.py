@@ -2,17 +2,27 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from hpcrun.errors import InputError
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import TIE
 from hpcrun.market.bids import Bids, within_limits
 from hpcrun.market.day_ahead import DayAhead, markets_of
-from hpcrun.methods.planner.auctions import auctions_of
+from hpcrun.methods.planner.auctions import Auction, auctions_of
 from hpcrun.methods.planner.commitment import Commitment
-from hpcrun.methods.planner.groups import bracketed_sample, group_counts, planned_in_groups
+from hpcrun.methods.planner.decomposition import Decomposition, NoSolution, can_decompose
+from hpcrun.methods.planner.groups import (
+    SLOW_PLAN,
+    bracketed_sample,
+    group_counts,
+    is_short_of_time,
+    plan_size,
+    planned_in_groups,
+)
 from hpcrun.methods.planner.plan import Goal, Plan, Planned
 from hpcrun.methods.planner.portfolio import as_portfolios, for_each_bidder, leaders
 from hpcrun.methods.planner.proposal import Proposal, Proposer
@@ -21,7 +31,7 @@ from hpcrun.position.offers import has_many_curves
 from hpcrun.position.outcome import Solution, solution
 from hpcrun.problem.system import Role, System
 from hpcrun.settlement.effort import LEAST, QUICK, Guess
-from hpcrun.settlement.mending import mended, trimmed_to_range, warn_of_breach
+from hpcrun.settlement.mending import mended, trimmed_to_range, warn_of_breach, with_room_for_must_run
 from hpcrun.settlement.polish import polish, with_best_volumes
 from hpcrun.settlement.settle import settle
 from hpcrun.settlement.volumes import best_volumes
@@ -41,6 +51,10 @@ _FEW_PLACES = 80
 _MANY_SCENARIOS = 30
 # So often they are trimmed for the other scenarios, which needs no large LP.
 _TRIMS = 2
+# In each round of the decomposition: its iterations for the bound, and then along the curves.
+_ITERATIONS = ((7, 4), (7, 8), (14, 16))
+# Station-periods, beyond which one LP would not improve on the decomposition within minutes.
+_LARGEST_PLAN = 40_000
 # Of the profit: a round that gains less is the last.
 _SMALL_GAIN = 1e-4
 
@@ -87,14 +101,15 @@ class _Relaxation:
 
 class Planner:
     def __init__(self, system: System, goal: Goal, tally: Tally, solver: Solver) -> None:
-        self.system = system
+        self.system = system if goal is Goal.PROFIT else system.for_expected_profit()
         self.goal = goal
         self.tally = tally
         self.solver = solver
-        self.markets = markets_of(system)
+        self.markets = markets_of(self.system)
         self.best: Solution | None = None
         self.value = -np.inf
         self.tried: list[Bids] = []
+        self.has_done_enough = False
         self.broken: Solution | None = None  # the first settlement that broke the producer's limits
 
     def run(self, starts: Sequence[Bids] = ()) -> None:
@@ -103,16 +118,26 @@ class Planner:
             lambda: self._try_starts(starts),
             self._plan_portfolios,
             self._plan_sample,
-            self._plan_groups,
+            self._plan_by_scenario if self._decomposes else self._plan_groups,
             self._plan_whole,
             self._polish,
             self._plan_beside_rivals,
         ]
         for stage in stages:
-            if not self.tally.is_closed:
+            if not self.tally.is_closed and not self.has_done_enough:
                 stage()
         if self.best is None and self.broken is not None:
             warn_of_breach(self.system, self.broken)
+
+    @cached_property
+    def _auctions(self) -> list[Auction]:
+        return auctions_of(self.markets, self.solver)
+
+    @cached_property
+    def _decomposes(self) -> bool:
+        if len(self.markets) == 1 or plan_size(self.system) <= SLOW_PLAN or rivals_respond(self.system):
+            return False
+        return can_decompose(self.system, [auction for auction in self._auctions if len(auction.bidders)])
 
     def _keep(self, found: Solution | None) -> None:
         if found is None or not found.keeps_limits:
@@ -138,8 +163,8 @@ class Planner:
         """Only where that saves time: a small problem is planned bidder by bidder at once."""
         if not has_many_curves(self.system) or len({*leaders(self.system)}) == len(self.system.active_bidders):
             return
-        if self.system.generators:
-            # Those that suit the portfolio's curve would not suit each bidder's.
+        if self.system.generators or self.system.extension is not None:
+            # Generators that suit the portfolio's curve would not suit each bidder's, and rules name the bidders.
             return
         relaxation = _Relaxation(self.tally)
         joined = relaxation.planner = Planner(as_portfolios(self.system), self.goal, relaxation, self.solver)
@@ -149,9 +174,11 @@ class Planner:
             self._keep(_at_guessed_prices(self.markets, within_limits(self.system, bids), guesses, self.solver))
 
     def _plan_sample(self) -> None:
-        if len(self.markets) < _MANY_SCENARIOS:
+        if len(self.markets) < _MANY_SCENARIOS or (self._decomposes and not is_short_of_time(self.system, self.solver)):
             return
-        found = self._settled_for(markets_of(bracketed_sample(self.system, self.solver)))
+        self._keep_trimmed(self._settled_for(markets_of(bracketed_sample(self.system, self.solver))))
+
+    def _keep_trimmed(self, found: Solution | None) -> None:
         for _ in range(_TRIMS):
             if found is None or found.keeps_limits:
                 break
@@ -171,13 +198,13 @@ class Planner:
 
     def _plan_groups(self) -> None:
         """Each group of scenarios has bids of its own, which gives a bound long before the whole plan does."""
-        counts = group_counts(self.system, self.solver)
-        auctions = auctions_of(self.markets, self.solver) if counts else []
-        for count in counts:
+        for count in group_counts(self.system, self.solver):
+            auctions = self._auctions
             planned = planned_in_groups(self.system, self.goal, auctions, count, self.solver)
             if planned is None:
                 return
-            self._offer_bound(planned.value, with_foresight=count == len(self.markets))
+            if self.system.splits_by_scenario:
+                self._offer_bound(planned.value, with_foresight=count == len(self.markets))
             if self.tally.is_closed:
                 return
             proposer = Proposer(self.markets, auctions, self.solver)
@@ -186,12 +213,51 @@ class Planner:
             if self.tally.is_closed:
                 return
 
+    def _plan_by_scenario(self) -> None:
+        proposer = Proposer(self.markets, self._auctions, self.solver)
+        try:
+            parts = Decomposition(self.system, self.goal, proposer.auctions, self.solver)
+            self._offer_bound(parts.bound_with_foresight, with_foresight=True)
+            proposer.orders = parts.orders
+            for iterations, stiffness in zip(_ITERATIONS, _STIFFNESS[::-1], strict=True):
+                self._decomposition_round(parts, proposer, iterations, stiffness)
+                if self.tally.is_closed or self.has_done_enough:
+                    return
+        except NoSolution:
+            return
+        self.has_done_enough = self.best is not None and plan_size(self.system) > _LARGEST_PLAN
+
+    def _decomposition_round(
+        self, parts: Decomposition, proposer: Proposer, iterations: tuple[int, int], stiffness: float
+    ) -> None:
+        bound = parts.bound(iterations[0])
+        self._offer_bound(bound)
+        if self.tally.is_closed:
+            return
+        planned = parts.along_curves(iterations[1])
+        log.debug("%s: bound %.2f, and about %.2f along curves", self.goal.value, bound, planned.value)
+        if (proposal := proposer.propose(planned, stiffness)) is None:
+            return
+        bids = proposal.at_ties if self.goal is Goal.PROFIT else proposal.bids
+        guesses = proposer.guesses(bids, planned)
+        clearings = [guess.reserves for guess in guesses if guess.reserves is not None]
+        if len(clearings) == len(guesses) and (cut := with_room_for_must_run(self.system, bids, clearings)) is not bids:
+            bids = cut
+            guesses = proposer.guesses(bids, planned)
+        self._keep_trimmed(settle(self.markets, bids, self.solver, effort=LEAST, near=guesses))
+        if self.best is not None:
+            # The gap then lies between the bound and any curves, and no further round would close it.
+            wanted = self.tally.wanted_gap * abs(self.best.profit)
+            self.has_done_enough = planned.value - self.value <= wanted and bound - planned.value > 1.5 * wanted
+
     def _plan_whole(self) -> None:
         plan = Plan(self.markets, self.goal, self.solver)
         if (planned := plan.solve(self.solver)) is not None:
             log.debug("%s: bound %.2f", self.goal.value, planned.value)
             self._offer_bound(planned.value)
             self._hold_to_curves(plan, planned)
+        elif plan.is_infeasible and self.system.extension is not None and self.best is None:
+            raise InputError(f"extension: {self.system.extension.label}: no bids and schedules keep its constraints")
 
     def _plan_beside_rivals(self) -> None:
         """Takes what the rivals' units do in the best solution as given, and corrects it by turns."""

@@ -25,6 +25,7 @@ from hpcrun.position.any_price import add_full_sale
 from hpcrun.position.model import add_position
 from hpcrun.position.offers import free_offers
 from hpcrun.position.outcome import Solution
+from hpcrun.position.own_terms import add_own_terms
 from hpcrun.problem.products import DAY_AHEAD
 from hpcrun.problem.system import System
 from hpcrun.settlement.power import expected_true_cost
@@ -73,6 +74,7 @@ class Plan:
         # The objective is in EUR an hour x the number of scenarios, which keeps its coefficients near the prices.
         self._weight = len(markets) * system.probability
         self._session: Session | None = None
+        self.is_infeasible = False  # at its last solve
         self.chains: list[Chain] = []
         self._balances: list[dict[str, np.ndarray]] = []  # by scenario and market: rows whose duals are prices
 
@@ -90,8 +92,14 @@ class Plan:
         self.sales = {name: np.stack([one.sales[name] for one in positions], 1) for name in system.markets}
         self.plants = [one.plant for one in positions]
         self._release = np.array([one.plant.schedule.outflow[system.own_stations] for one in positions])
+        revenues = None
         if goal is Goal.PROFIT:
-            add_revenue(program, markets, self.auctions, self.sales, self._weight)
+            revenues = add_revenue(program, markets, self.auctions, self.sales)
+            for revenue, weight in zip(revenues, self._weight, strict=True):
+                program.maximise(revenue, weight)
+        elif system.extension is not None and system.extension.limits_profit:
+            revenues = add_revenue(program, markets, self.auctions, self.sales)
+        add_own_terms(program, markets, positions, revenues, offers, self._weight, overstates=True)
 
         first_row = program.row_count
         is_below = add_proven_order(program, markets, self.auctions, self.sales)
@@ -155,7 +163,9 @@ class Plan:
             self._session = solver.load(self.program)
         else:
             self._session = solver.extend(self._session, self.program)
-        return self._planned(solver.run(self._session, interior=is_tangled))
+        answer = solver.run(self._session, interior=is_tangled)
+        self.is_infeasible = answer.status == "infeasible"
+        return self.planned_in(answer)
 
     def solve_with_integers(self, solver: Solver) -> Planned | None:
         """As a MILP that also picks the steps of the curves. For small plans."""
@@ -167,7 +177,7 @@ class Plan:
         for chain in self.chains:
             chain.limit_steps(program)
         answer = solver.solve(program, nodes=_NODES, good_enough_after=min(solver.seconds_left / 10, _MILP_SECONDS))
-        return None if answer.values is None else self._planned(solver.solve_pinned(program, answer.values))
+        return None if answer.values is None else self.planned_in(solver.solve_pinned(program, answer.values))
 
     def restore_integers(self) -> None:
         """Those of the minimum offers."""
@@ -188,7 +198,7 @@ class Plan:
 
     def planned(self, answer: Answer) -> Planned | None:
         """For an answer of the `scheduler`."""
-        planned = self._planned(answer)
+        planned = self.planned_in(answer)
         if planned is None or answer.values is None:
             return None
         return replace(planned, schedules=[plant.schedule_at(answer.values) for plant in self.plants])
@@ -196,7 +206,7 @@ class Plan:
     def in_euros(self, objective: float) -> float:
         return objective * self.system.hours / len(self.markets)
 
-    def _planned(self, answer: Answer) -> Planned | None:
+    def planned_in(self, answer: Answer) -> Planned | None:
         if answer.values is None or answer.duals is None:
             return None
         sales = {name: answer.values[columns].clip(0) for name, columns in self.sales.items()}

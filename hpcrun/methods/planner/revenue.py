@@ -10,10 +10,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hpcrun.lp.expression import NOTHING, Expression, total
 from hpcrun.lp.program import Program, Sum
 from hpcrun.market.day_ahead import DayAhead
 from hpcrun.methods.planner.auctions import Auction
 from hpcrun.problem.products import DAY_AHEAD
+
+# Coefficients and columns, whose last axes are the scenario and the period.
+_Term = tuple[np.ndarray, np.ndarray]
 
 
 def add_revenue(
@@ -21,34 +25,41 @@ def add_revenue(
     markets: Sequence[DayAhead],
     auctions: Sequence[Auction],
     sales: Mapping[str, np.ndarray],
-    weight: np.ndarray,
-) -> None:
-    """`sales` are by market, bidder, scenario and period, and `weight` is by scenario."""
+) -> list[Expression]:
+    """Returns each scenario's. `sales` are by market, bidder, scenario and period."""
+    terms = []
     for auction in auctions:
         if not auction.has_lines:
-            _add_hull(program, auction, sales[auction.market][auction.bidders], weight[:, None])
+            terms.append(_add_hull(program, auction, sales[auction.market][auction.bidders]))
     if joined := [auction for auction in auctions if auction.has_lines]:
-        _add_network(program, markets, joined, sales[DAY_AHEAD], weight[:, None])
+        terms += _add_network(program, markets, joined, sales[DAY_AHEAD])
+    return [
+        sum((total(price[..., index, :], columns[..., index, :]) for price, columns in terms), NOTHING)
+        for index in range(len(markets))
+    ]
 
 
-def _add_hull(program: Program, auction: Auction, sold: np.ndarray, weight: np.ndarray) -> None:
+def _add_hull(program: Program, auction: Auction, sold: np.ndarray) -> _Term:
     """what the bidders sell = the pieces of the hull"""
     slope, width = auction.residual.hull()
-    pieces = program.variables("revenue_piece", slope.shape, 0, width, weight * slope)
+    pieces = program.variables("revenue_piece", slope.shape, 0, width)
     program.equal("sale_of_pieces", sold.shape[1:], 0, Sum(1, sold), Sum(-1, pieces))
+    return slope, pieces
 
 
 def _add_network(
-    program: Program, markets: Sequence[DayAhead], auctions: Sequence[Auction], sold: np.ndarray, weight: np.ndarray
-) -> None:
+    program: Program, markets: Sequence[DayAhead], auctions: Sequence[Auction], sold: np.ndarray
+) -> list[_Term]:
     """revenue = sum over the buses of price x (sale + net import) - the lines' congestion rent"""
     system = markets[0].system
     shape = sold.shape[1:]
+    terms = []
     price = {}
     balance = {}
     for auction in auctions:
         corner_volume, corner_price = _corners(auction)
-        share = program.variables("corner", corner_price.shape, gain=weight * corner_price * corner_volume)
+        share = program.variables("corner", corner_price.shape)
+        terms.append((corner_price * corner_volume, share))
         program.equal("one_corner", shape, 1, Sum(1, share))
         price[auction.bus] = program.variables("price", shape, -np.inf, np.inf)
         program.equal("price_of_corners", shape, 0, (-1, price[auction.bus]), Sum(corner_price, share))
@@ -64,9 +75,11 @@ def _add_network(
         program.add(balance[start], flow)
         program.add(balance[end], flow, -1)
         # A line is full if its ends' prices differ: rent >= either limit x the rise in price along it.
-        rent = program.variables("congestion_rent", shape, gain=-weight)
+        rent = program.variables("congestion_rent", shape)
+        terms.append((np.full(shape, -1.0), rent))
         for limit in (least, most):
             program.at_least("congestion_rent", shape, 0, (1, rent), (-limit, price[end]), (limit, price[start]))
+    return terms
 
 
 def _corners(auction: Auction) -> tuple[np.ndarray, np.ndarray]:

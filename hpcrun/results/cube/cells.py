@@ -25,6 +25,7 @@ PROVENANCE = {
     "method": Variable((), "1", "method that chose the bids"),
     "solver": Variable((), "1", "solver"),
     "ties": Variable((), "1", "who wins equal offers: the producer, or those against it"),
+    "cvar_share": Variable((), "1", "probability of the worst scenarios, whose mean profit is cvar"),
     "period_hours": Variable((), "h", "length of a period"),
     "synthetic": Variable((), "1", "1 if the scenarios come from the synthetic history"),
     "data_source": Variable((), "1", "where the scenarios come from"),
@@ -284,6 +285,9 @@ def _gather_scalars(parts: dict[str, Cell], weights: np.ndarray) -> dict[str, fl
         if not variable.dims and (variable.units == "EUR" or name in MARKET_POWER):
             scalars[name] = float(weights @ column(name))
     profit, bound = float(scalars["expected_profit"]), float(scalars["profit_bound"])
+    if math.isnan(bound):  # as with an extension's own objective
+        profit = float(scalars["objective"])
+        bound = float(scalars["objective_bound"])
     statuses = {str(part.scalars.get("status", "failed")) for part in parts.values()}
     causes = [f"scenario {name}: {part.scalars['cause']}" for name, part in parts.items() if part.scalars.get("cause")]
     warnings = (line for part in parts.values() for line in str(part.scalars.get("warnings", "")).splitlines())
@@ -298,4 +302,5 @@ def _gather_scalars(parts: dict[str, Cell], weights: np.ndarray) -> dict[str, fl
         "status": next((status for status in _WORST_FIRST if status in statuses), min(statuses)),
         "cause": "; ".join(causes),
         "independent": 1.0,
+        "cvar": math.nan,
     }

@@ -27,7 +27,7 @@ NOT_RUN = "not_run"
 # Swept, these say what the variables of the same name would, so the axis keeps the name.
 _AXIS_WINS = ("method", "solver", "ties")
 _RESERVED = {*CUBE_VARIABLES, *DIMENSIONS} - {*_AXIS_WINS}
-_TEXT_SCALARS = {"status", "cause", "run_file", *PROVENANCE} - {"period_hours", "synthetic"}
+_TEXT_SCALARS = {"status", "cause", "run_file", *PROVENANCE} - {"period_hours", "synthetic", "cvar_share"}
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from hpcrun.results.plots.power import market_power_by_axis, price_comparison
 from hpcrun.results.plots.profit import profit_by_axis, profit_by_market
 from hpcrun.results.plots.progress import solver_progress
 from hpcrun.results.plots.reserves import delivery, reserve_products
+from hpcrun.results.plots.risk import risk_frontier
 from hpcrun.results.plots.river import reservoirs
 from hpcrun.results.plots.rolling import rolling_profit
 
@@ -37,6 +38,7 @@ __all__ = [
     "profit_by_market",
     "reserve_products",
     "reservoirs",
+    "risk_frontier",
     "rolling_profit",
     "solver_progress",
 ]

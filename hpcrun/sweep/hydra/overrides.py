@@ -49,8 +49,10 @@ def literal_override(key: str, value: object) -> str:
 
 def as_meant(argument: str) -> str:
     """Quotes what Hydra's grammar would refuse or misread: paths, and text with signs such as = or #."""
+    if argument.startswith("parameters."):
+        argument = f"++{argument}"  # the config cannot know an extension's names
     key, equals, value = argument.partition("=")
-    names_input = key in FILE_KEYS or (key.endswith("_file") and not key.startswith("cluster."))
+    names_input = key in (*FILE_KEYS, "extension") or (key.endswith("_file") and not key.startswith("cluster."))
     is_path = names_input or key in _PATH_KEYS
     if not equals or value in ("", "null") or (value[0] in "'\"" and _can_parse(argument)):
         return argument
