@@ -21,6 +21,7 @@ from hpcrun.problem.schema import Problem
 from hpcrun.results.files import save_result, stored_warnings
 from hpcrun.scenarios.gates import AFTER_DAY_AHEAD
 from hpcrun.scenarios.study import BuiltProblem
+from hpcrun.text import listed
 
 PLAN_FILE = "plan.nc"
 STATE_FILE = "next_state.yaml"
@@ -52,6 +53,8 @@ def make_plan(overrides: Sequence[str], config_dir: str | None, orders: Path | N
         warnings += exported.cautions
     files.append(day.folder / STATE_FILE)
     warnings += write_next_state(built, result, files[-1])
+    if earlier := sorted(file.name for file in day.folder.glob("offers*") if file not in files):
+        warnings.append(f"{listed(earlier)} in {day.folder} are of an earlier gate, and not of this plan")
     return DayPlan(result, files, list(dict.fromkeys(warnings)))
 
 
@@ -69,9 +72,10 @@ def _built(day: OneDay, orders: Path | None) -> BuiltProblem:
         if settings.prices is not None:
             return built
         note = "no published prices are given, so intraday and imbalance prices follow the forecast; see prices="
-        return replace(built, warnings=(*built.warnings, note))
+        return built.with_warnings([note])
     notes: list[str] = []
-    return replace(built, problem=_with_sales(built, orders, notes), warnings=(*built.warnings, *notes))
+    problem = _with_sales(built, orders, notes)
+    return replace(built, problem=problem).with_warnings(notes)
 
 
 def _with_sales(built: BuiltProblem, orders: Path, notes: list[str]) -> Problem:

@@ -53,6 +53,8 @@ class DayBook:
     _made: dict[str, Any] = field(default_factory=dict)
 
     def days_for(self, problem: Problem, config: Mapping[str, Any]) -> HeldOutDays:
+        if problem.committed or problem.closed or config.get("gate"):
+            raise InputError("its bids are for one gate of one day; `hpcrun rolling` plays the gates on other days")
         notes: list[str] = []
         case = self._case(problem, config, notes)
         if self.choice.case_file and not (parsed := parse_case(case, {}, self.choice.case_file)).is_drawn:

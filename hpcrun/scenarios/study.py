@@ -48,6 +48,11 @@ class BuiltProblem:
     state: State = field(default_factory=State)
     da_price: Values | None = None  # by scenario and period, as drawn or published
 
+    def with_warnings(self, more: Sequence[str]) -> "BuiltProblem":
+        """They are about its input."""
+        earlier = str(self.attrs.get("input_warnings", "")).splitlines()
+        return replace(self, attrs=self.attrs | _input_warnings([*earlier, *more]), warnings=(*self.warnings, *more))
+
 
 def build_problem(
     case: Mapping[str, Any],

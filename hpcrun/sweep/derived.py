@@ -22,7 +22,8 @@ def _older(files: Iterable[Path], sources: Iterable[Path]) -> list[Path]:
 
 def outdated_in(folder: Path, sources: Iterable[Path]) -> list[Path]:
     """A folder's derived files that are older than any of the files that its results now consist of."""
-    return _older((folder / name for name in (*_EXPORTS, _PAGE)), sources)
+    files = [folder / name for name in (*_EXPORTS, _PAGE)]
+    return _older([*files, *sorted(folder.glob("offers_*.csv"))], sources)
 
 
 def outdated_beside(result: Path) -> list[Path]:

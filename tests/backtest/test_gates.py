@@ -12,6 +12,8 @@ import hpcrun
 from hpcrun.backtest.stored import load_rolling
 from hpcrun.cli.main import main
 from hpcrun.exchange.ready import Rounding, exchange_ready
+from hpcrun.sweep.problems import ProblemBook
+from hpcrun.sweep.single import compose_single
 from tests.backtest.rivers import history, lay_out, rolled
 
 PRODUCT = {"price_cap": 500, "bid_segments": 2, "impact_percent": 0, "typical_price": 0, "usual_share": 0}
@@ -91,6 +93,18 @@ def test_a_run_at_a_gate_writes_that_gates_offers_alone():
     offers = pd.read_csv("out/offers_mfrr_down.csv")
     assert set(offers["market"]) == {"mfrr_down"} and not (offers["volume_mw"] % 1).any()
     assert main(["export", "out", "--form", "nordpool"]) == 2
+    assert main(["backtest", "out"]) == 2
+
+
+def test_the_accepted_files_count_by_their_content_and_are_frozen_with_a_submission():
+    Path("a.csv").write_text("time,FCR-N\n00-24,8")
+    Path("b.csv").write_text("time,mFRR down\n00-24,20")
+    overrides = [*DAY[:-2], "gate=day_ahead", "accepted=[a.csv,b.csv]"]
+    single = compose_single(overrides, "mine")
+    assert {path.name for path in single.files.values()} == {"h.nc", "a.csv", "b.csv"}
+    before = ProblemBook(Path("out")).recipe(single.point.config)
+    Path("b.csv").write_text("time,mFRR down\n00-24,19")
+    assert ProblemBook(Path("out")).recipe(single.point.config) != before
 
 
 def test_rounded_offers_shrink_to_what_the_rounded_sale_can_hold():
