@@ -17,6 +17,8 @@ from hpcrun.backtest.mean import mean_scenario, with_scenarios
 from hpcrun.backtest.strategies import Strategy
 from hpcrun.cluster.tasks import Task
 from hpcrun.errors import InputError
+from hpcrun.forecast.fit import Fit
+from hpcrun.forecast.settings import drivers_file
 from hpcrun.history.files import load_history
 from hpcrun.methods.settings import Settings
 from hpcrun.problem.schema import Problem
@@ -63,13 +65,18 @@ class Study:
     contents: dict[Path, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for path in (self.history, self.state, self.scenario_table):
+        for path in (self.history, self.state, self.scenario_table, self._drivers):
             if path and path not in self.contents:
                 self.contents[path] = file_digest(path)
 
+    @property
+    def _drivers(self) -> Path | None:
+        return drivers_file(self.scenarios)
+
     @cached_property
     def key(self) -> str:
-        files = [path and self.contents[path] for path in (self.history, self.state, self.scenario_table)]
+        paths = (self.history, self.state, self.scenario_table, self._drivers)
+        files = [path and self.contents[path] for path in paths]
         return digest(self.case, self.scenarios, self.reserves, files)
 
     @cached_property
@@ -88,7 +95,7 @@ class Study:
     def inputs(self, state: Any = None) -> Iterator[dict[str, Any]]:
         """Arguments for building a day in the block. Raises InputError if a file is no longer what the key names."""
         with ExitStack() as checks:
-            for path in filter(None, (self.history, None if state else self.state, self.scenario_table)):
+            for path in filter(None, (self.history, None if state else self.state, self.scenario_table, self._drivers)):
                 checks.enter_context(unchanged(path, self.contents[path]))
             history = _history(self.history, self.contents[self.history]) if self.history else None
             given = {"case": self.case, "scenarios": self.scenarios, "reserves": self.reserves}
@@ -157,6 +164,7 @@ class Plan:
     notes: Sequence[str]
     output: Path
     folder: Path  # of the days, logs and state
+    fits: Sequence[Fit] = ()  # of forecasts, to be sampled before the days
 
 
 def task_key(strategy: Strategy, settings: Settings, inputs: Any) -> str:

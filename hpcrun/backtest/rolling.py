@@ -21,6 +21,8 @@ from hpcrun.backtest.summary import summarise_rolling
 from hpcrun.config.faults import unknown
 from hpcrun.errors import InputError
 from hpcrun.exchange.ready import check_tick
+from hpcrun.forecast.fit import Fit
+from hpcrun.forecast.settings import is_forecast, without_forecast
 from hpcrun.methods.settings import checked_settings
 from hpcrun.position.feasibility import check_feasible
 from hpcrun.problem.arrays import to_arrays
@@ -28,7 +30,7 @@ from hpcrun.scenarios.case import Case, parse_case
 from hpcrun.scenarios.dates import on_date
 from hpcrun.scenarios.origins import origins_of
 from hpcrun.scenarios.readers.scenario_table import read_scenario_table
-from hpcrun.scenarios.study import BuiltProblem, build_problem, real_day_problem
+from hpcrun.scenarios.study import BuiltProblem, build_problem, forecast_fits, real_day_problem
 from hpcrun.storage.stamped import format_of
 
 MAX_DAYS = 3660
@@ -73,6 +75,10 @@ def plan_rolling(request: Request) -> Plan:
         if asked := [name for name in request.strategies if name in DESK_STRATEGIES]:
             raise InputError(f"strategies: {asked[0]} needs a case with `real_prices`")
         usual = [name for name in usual if name not in DESK_STRATEGIES]
+    if not _has_forecast_model(request.study):
+        if "latest_days" in request.strategies:
+            raise InputError("strategies: latest_days is what scenarios=forecast is compared with, and needs that")
+        usual.remove("latest_days")
     strategies = {name: one for name, one in known.items() if name in (request.strategies or usual)}
     chains = []
     for column, strategy in enumerate(strategies.values()):
@@ -85,16 +91,34 @@ def plan_rolling(request: Request) -> Plan:
                 [job((column, at), f"{strategy.label}, {day}", day=HistoryDay(study, day)) for at, day in days]
             )
     frame = _frame(request, strategies, first).assign_attrs(vars(rounding), warnings="\n".join(notes))
+    if _has_forecast_model(request.study) and not first.attrs["synthetic"]:
+        frame.attrs["data_source"] = "forecast"
     include_suspect = bool(request.study.scenarios.get("include_suspect"))
     summarise = partial(summarise_rolling, frame, spell_days=request.days, include_suspect=include_suspect)
-    return Plan(chains, summarise, notes, request.output, request.folder / "rolling_work")
+    return Plan(chains, summarise, notes, request.output, request.folder / "rolling_work", _fits(request, strategies))
+
+
+def _has_forecast_model(study: Study) -> bool:
+    return is_forecast(study.scenarios) and study.scenario_table is None
+
+
+def _fits(request: Request, strategies: Mapping[str, Strategy]) -> list[Fit]:
+    """A strategy that trades fewer products has fits of its own."""
+    dates = [day for start in request.starts for day in request.dates(start)]
+    studies = (_study_of(one, request.study) for one in strategies.values() if one.source != "real_day")
+    fits = []
+    for study in {study.key: study for study in studies if _has_forecast_model(study)}.values():
+        with study.inputs() as inputs:
+            fits += forecast_fits(study.case, study.scenarios, inputs["history"], dates, reserves=study.reserves)
+    return fits
 
 
 def _study_of(strategy: Strategy, study: Study) -> Study:
     reserves = study.reserves
     if strategy.unsold_products:
         reserves = {**reserves, "use": [name for name in study.products if name not in strategy.unsold_products]}
-    return replace(study, case={**study.case, **strategy.case_changes}, reserves=reserves)
+    scenarios = without_forecast(study.scenarios) if strategy.from_latest_days else study.scenarios
+    return replace(study, case={**study.case, **strategy.case_changes}, scenarios=scenarios, reserves=reserves)
 
 
 def _first_forecasts(request: Request) -> list[BuiltProblem]:
@@ -106,6 +130,7 @@ def _first_forecasts(request: Request) -> list[BuiltProblem]:
     faults: list[str] = []
     with study.inputs() as inputs:
         given: dict[str, Any] = inputs | {"case_file": request.case_file}
+        given["scenarios"] = without_forecast(study.scenarios)  # nothing is sampled for a check
         without_state: dict[str, Any] = given | {"state": None}
         for start in request.starts:
             forecasts.append(build_problem(year=start.year, date=start, scenario_table=study.scenario_table, **given))

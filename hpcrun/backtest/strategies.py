@@ -21,6 +21,7 @@ class Strategy:
     # The method whose bids the solve starts from, and so has however short its time.
     start_method: str | None = None
     unsold_products: tuple[str, ...] = ()  # of the `reserves` group
+    from_latest_days: bool = False  # in place of the forecast model's scenarios
 
 
 _PRICE_TAKER = {"method": "price_taker"}
@@ -35,6 +36,9 @@ HELD_OUT_STRATEGIES = {
 
 ROLLING_STRATEGIES = {
     "stochastic": Strategy("stochastic bids", "forecast", exchange_ready=True),
+    "latest_days": Strategy(
+        "stochastic bids on the latest days", "forecast", exchange_ready=True, from_latest_days=True
+    ),
     "price_levels": Strategy("one forecast at ten price levels", "price_levels", exchange_ready=True),
     "water_value": Strategy("a curve at the water value", "water_value", exchange_ready=True),
     "mean_forecast": Strategy("schedule for the mean forecast", "mean_forecast", exchange_ready=True),
@@ -54,6 +58,7 @@ class Comparison(NamedTuple):
 
 
 COMPARISONS = {
+    "forecast": Comparison("stochastic", ("latest_days",), "over the latest days, the forecast adds"),
     "desk": Comparison("stochastic", DESK_STRATEGIES, "over {baseline}, stochastic bids add"),
     "stochastic_bids": Comparison("stochastic", ("mean_forecast",), "over a fixed schedule, stochastic bids add"),
     "fcr": Comparison("stochastic", ("day_ahead_only",), "FCR-N adds"),

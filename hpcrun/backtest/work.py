@@ -30,7 +30,7 @@ from hpcrun.problem.arrays import to_arrays
 from hpcrun.problem.products import DAY_AHEAD, FCR_N
 from hpcrun.problem.schema import Problem
 from hpcrun.results.dataset import stored_bids, stored_outcomes
-from hpcrun.results.files import load_result, stored_problem, stored_warnings
+from hpcrun.results.files import load_result, stored_problem, stored_warnings, with_forecast_warning
 from hpcrun.scenarios.gates import BEFORE_TRADING, Trading
 from hpcrun.scenarios.study import BuiltProblem
 from hpcrun.storage.digest import unchanged
@@ -80,7 +80,7 @@ def run_day(job: StrategyDay, state: Any, output: Path) -> None:
             result = xr.load_dataset(job.fixed_bids.output)
             return result, stored_bids(result, to_arrays(real.problem))
         known = real if strategy.source == "real_day" else job.day.forecast(state, trading)
-        result = solve_for(strategy, job.settings, known.problem)
+        result = with_forecast_warning(solve_for(strategy, job.settings, known.problem), known.attrs)
         return result, exchange_ready(result, job.settings.rounding) if strategy.exchange_ready else stored_bids(result)
 
     sales = None

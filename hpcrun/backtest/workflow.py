@@ -10,6 +10,7 @@ from hpcrun.cluster.pool import open_pool
 from hpcrun.cluster.settings import ClusterSettings
 from hpcrun.cluster.shared_disk import read_record
 from hpcrun.cluster.tasks import Task, TaskFailure
+from hpcrun.forecast.tasks import sample_on
 from hpcrun.storage.netcdf import write_netcdf
 
 _UNREADABLE = "its output cannot be read from this host; do all hosts share the folder?"
@@ -18,6 +19,7 @@ _UNREADABLE = "its output cannot be read from this host; do all hosts share the 
 def run_plan(plan: Plan, cluster: ClusterSettings) -> tuple[xr.Dataset, list[TaskFailure]]:
     """Does the days that are missing, and writes the output. Returns it, and the tasks that failed."""
     with open_pool(cluster, plan.folder) as pool:
+        sample_on(pool, plan.fits)
         records, failures = run_chains(plan, pool.run)
     dataset = plan.summarise(records)
     write_netcdf(dataset, plan.output)

@@ -45,6 +45,19 @@ def is_forecast(scenarios: Any) -> bool:
     return isinstance(scenarios, Mapping) and scenarios.get("selection") == SELECTION
 
 
+def drivers_file(scenarios: Any) -> Path | None:
+    node = scenarios.get("forecast") if is_forecast(scenarios) else None
+    name = node.get("drivers_file") if isinstance(node, Mapping) else None
+    return Path(name) if isinstance(name, str) else None
+
+
+def without_forecast(scenarios: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The same number of the latest days in its place."""
+    if not is_forecast(scenarios):
+        return scenarios
+    return {key: value for key, value in scenarios.items() if key != "forecast"} | {"selection": "random"}
+
+
 def pinned(scenarios: Any, config_folders: Sequence[Path]) -> Any:
     """The `scenarios` group for any working directory, with a hash of the own model, so that keys follow its code."""
     if not is_forecast(scenarios) or not isinstance(node := scenarios.get("forecast") or {}, Mapping):

@@ -76,6 +76,13 @@ def stored_warnings(result: xr.Dataset) -> list[str]:
     return [line for line in str(result.attrs.get("warnings", "")).splitlines() if line]
 
 
+def with_forecast_warning(result: xr.Dataset, attrs: Mapping[str, Any]) -> xr.Dataset:
+    """A doubt about the forecast is one about the result. `attrs` are those of the problem that was built."""
+    if "forecast_warning" not in attrs:
+        return result
+    return result.assign_attrs(warnings="\n".join([attrs["forecast_warning"], *stored_warnings(result)]))
+
+
 def historical_prices(attrs: Mapping[Any, Any], shape: tuple[int, int]) -> dict[str, np.ndarray]:
     """The history's prices on the scenarios' days, by scenario and period, as `historical_da_price` and the like.
 

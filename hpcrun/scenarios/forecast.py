@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
+from itertools import groupby
 
 import numpy as np
 import xarray as xr
@@ -35,6 +37,17 @@ def fits_for(case: Case, history: xr.Dataset, dates: Iterable[date]) -> list[Fit
     """Those that the forecasts of these dates need. Nothing is sampled."""
     check_case(case)
     return [_fit_on(case, history, day) for day in sorted({fit_day(case, day) for day in dates})]
+
+
+def checked_fits(case: Case, history: xr.Dataset, dates: Sequence[date]) -> list[Fit]:
+    """The same, but raises InputError if too little is known on the eve of one of the dates, which rise."""
+    fits = {fit.day: fit for fit in fits_for(case, history, dates)}
+    for day, served in groupby(dates, partial(fit_day, case)):
+        days = list(served)
+        record = record_for(case, history, list(fits[day].record.prices), days)
+        for one in days:
+            _check_eve(case, record, one)
+    return list(fits.values())
 
 
 def draw_forecast(case: Case, history: xr.Dataset, day: date, horizon: Horizon) -> Draw:

@@ -20,7 +20,7 @@ from hpcrun.scenarios.case import DEFAULT_FCR_SHARE, Case, ScenarioData, merged,
 from hpcrun.scenarios.coverage import cut_year, with_market_price
 from hpcrun.scenarios.dates import on_date, to_date
 from hpcrun.scenarios.draws import Draw, draw_before, draw_from_year, draw_real_day, draw_rows
-from hpcrun.scenarios.forecast import draw_forecast, fits_for
+from hpcrun.scenarios.forecast import checked_fits, draw_forecast
 from hpcrun.scenarios.gates import BEFORE_TRADING, Trading
 from hpcrun.scenarios.limits import with_limits
 from hpcrun.scenarios.offers import with_real_prices
@@ -106,7 +106,9 @@ def forecast_fits(
     if not is_forecast(scenarios):
         return []
     parsed = parse_case(case, scenarios, case_file, reserves=reserves)
-    return fits_for(parsed, _market_history(parsed, history), map(to_date, dates)) if parsed.is_drawn else []
+    return (
+        checked_fits(parsed, _market_history(parsed, history), sorted(map(to_date, dates))) if parsed.is_drawn else []
+    )
 
 
 def real_day_problem(

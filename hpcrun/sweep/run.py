@@ -21,7 +21,7 @@ from hpcrun.cluster.process.warm import host_name
 from hpcrun.cluster.shared_disk import Record
 from hpcrun.cluster.tasks import TaskError
 from hpcrun.problem.schema import Problem
-from hpcrun.results.files import save_result, stored_warnings
+from hpcrun.results.files import save_result, with_forecast_warning
 from hpcrun.sweep.starts import best_start
 from hpcrun.sweep.store import summarise
 
@@ -62,11 +62,7 @@ def _provenance(attrs: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]
 
 
 def _described(result: xr.Dataset, attrs: dict[str, Any], config: dict[str, Any]) -> xr.Dataset:
-    """A doubt about the forecast is one about the result."""
-    result = result.assign_attrs(_provenance(attrs, config))
-    if doubt := result.attrs.pop("forecast_warning", None):
-        result.attrs["warnings"] = "\n".join([doubt, *stored_warnings(result)])
-    return result
+    return with_forecast_warning(result, attrs).assign_attrs(_provenance(attrs, config))
 
 
 def _threads() -> int | None:

@@ -1,0 +1,1 @@
+from tests.density.conftest import uncompiled  # noqa: F401
