@@ -21,7 +21,7 @@ QUICK = [*(f"scenarios.forecast.{key}={value}" for key, value in FEW_DRAWS.items
 @pytest.fixture(autouse=True)
 def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PYTENSOR_FLAGS", "mode=FAST_COMPILE,cxx=")  # the workers then need not compile
+    monkeypatch.setenv("PYTENSOR_FLAGS", f"base_compiledir={Path.home() / '.pytensor'}")  # so that all compile once
     lay_out(made_up())
 
 
@@ -73,7 +73,8 @@ def test_the_forecast_is_calibrated_and_follows_a_good_point_forecast():
 
 
 @pytest.mark.slow
-def test_the_guides_own_model_makes_the_scenarios_and_a_broken_one_is_named(capsys):
+def test_the_guides_own_model_makes_the_scenarios_and_a_broken_one_is_named(capsys, monkeypatch):
+    monkeypatch.setenv("PYTENSOR_FLAGS", "mode=FAST_COMPILE,cxx=")
     guide = (Path(__file__).parents[2] / "docs/forecasts.md").read_text()
     [code] = re.findall(r"```python\n(.*?)```", guide, re.DOTALL)
     Path("mine/walk.py").write_text(code)

@@ -11,7 +11,6 @@ from hpcrun import InputError
 from hpcrun.forecast.drivers import read_drivers
 from hpcrun.forecast.fit import fitted
 from hpcrun.forecast.settings import pinned
-from hpcrun.sampling.libraries import quietly_imported
 from hpcrun.scenarios.reserve_settings import read_choice
 from hpcrun.scenarios.study import forecast_fits
 from tests.backtest.rivers import CASE
@@ -21,8 +20,7 @@ from tests.forecast.support import DATE, made_up, prices, scenarios
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fits")
-    with quietly_imported("pytensor").config.change_flags(mode="FAST_COMPILE", cxx=""):
-        fitted(fit_of(made_up(), scenarios(folder)))
+    fitted(fit_of(made_up(), scenarios(folder)))
     return folder
 
 
@@ -43,6 +41,7 @@ def changed(history, start, end=None, factor=3.0):
     return history
 
 
+@pytest.mark.slow
 def test_nothing_from_the_date_on_is_used_but_its_eve_is(folder):
     built = build(folder)
     assert build(folder, changed(made_up(), "2019-03-19T23")).problem == built.problem
@@ -67,6 +66,7 @@ def test_a_fit_is_shared_until_something_that_decides_it_changes(tmp_path):
     assert {one.key for one in same} == {fit.key} and len({fit.key, *(one.key for one in others)}) == 5
 
 
+@pytest.mark.slow
 def test_a_fit_that_has_not_converged_says_so(folder):
     built = build(folder)
     assert (
@@ -76,9 +76,10 @@ def test_a_fit_that_has_not_converged_says_so(folder):
     assert built.attrs["data_source"] == "forecast" and built.attrs["forecast"].startswith("da_price, fcr_price")
     result = hpcrun.solve(built.problem, method="price_taker").assign_attrs(built.attrs)
     with pytest.raises(InputError, match="NOT CONVERGED"):
-        hpcrun.export_bids(result, strict=True, check=False)
+        hpcrun.export_bids(result, strict=True)
 
 
+@pytest.mark.slow
 def test_whole_days_move_together_within_the_markets_limits(folder):
     built = build(folder, count=60, overrides={"markets.day_ahead.price_cap": 35})
     power = prices(built)
@@ -89,6 +90,7 @@ def test_whole_days_move_together_within_the_markets_limits(folder):
     assert not any("held within" in warning for warning in built.warnings)
 
 
+@pytest.mark.slow
 def test_quarter_hours_get_the_shape_of_the_latest_days(folder):
     quarters = made_up().resample(time="15min").ffill()
     quarters["da_price"] += np.resize([-3, -1, 1, 3], quarters.sizes["time"])
@@ -99,10 +101,11 @@ def test_quarter_hours_get_the_shape_of_the_latest_days(folder):
     assert np.diff(prices(built).reshape(4, 24, 4)) == pytest.approx(2, abs=0.011)
 
 
+@pytest.mark.slow
 def test_a_history_that_ends_early_is_warned_of_or_refused(folder):
-    assert "lacks da_price, fcr_price of 2019-03-19" in build(folder, made_up(end="2019-03-19")).warnings[0]
+    assert "lacks da_price, fcr_price of 2019-03-19" in build(folder, made_up().sel(time=slice("2019-03-18T22"))).warnings[0]
     with pytest.raises(InputError, match="no da_price and no fcr_price in the 7 days before"):
-        build(folder, made_up(end="2019-03-12"))
+        build(folder, made_up().sel(time=slice("2019-03-11T22")))
 
 
 def test_every_traded_product_is_a_series_of_the_fit(tmp_path):
