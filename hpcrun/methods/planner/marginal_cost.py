@@ -8,6 +8,7 @@ have whole generators, since nothing else can make up for them there.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -110,13 +111,16 @@ class Supply:
 
     def most(self, market: str, least: np.ndarray, most: np.ndarray) -> np.ndarray:
         """All that is worth selling at the cap. At least `least`, if need be."""
-        level = self._level(market, self.system.markets[market].cap, least, most, {}, is_whole=True)
+        at_the_cap = partial(self._level, market, self.system.markets[market].cap, least, most, {})
+        level = at_the_cap()
+        if level is not None and self.system.generators and (level.volume > least + CHECKED_MW).any():
+            level = at_the_cap(is_whole=True)
         return least if level is None else np.clip(level.volume, least, np.maximum(least, most))
 
     def curve(self, market: str, most: np.ndarray, others: Mapping[str, np.ndarray]) -> SupplyCurve | None:
         """Up to `most` MW. `others` are the prices, as given to `offer`, of markets whose sales may change with it."""
         rules = self.system.markets[market]
-        bottom = self._level(market, rules.floor, 0 * most, most, others, is_whole=True)
+        bottom = self._level(market, rules.floor, 0 * most, most, others, is_whole=market == DAY_AHEAD)
         top = bottom and self._level(market, rules.cap, bottom.volume, most, others)
         if bottom is None or top is None:
             return None
