@@ -68,10 +68,10 @@ class _InFullNetwork:
 
 def _find_baseline(zones: Zones, record: Record, solver: Solver, offer: bool = True) -> None:
     """Leaves it in the record, unless it is there, and offers its bids. A closed gap does not stop it."""
-    if record.baseline is not None or record.moves_no_price:
+    if record.moves_no_price or (record.baseline is not None and record.baseline.is_finished):
         return
     solver = replace(solver, stop=record.abort)
-    baseline = record.baseline = Baseline(zones.full, record.wanted_gap)
+    baseline = record.baseline = record.baseline or Baseline(zones.full, record.wanted_gap)
     try:
         on_zones(zones, lambda used: Planner(used.system, Goal.TRUE_COST, _InFullNetwork(used, baseline), solver).run())
         system = zones.full
@@ -111,7 +111,7 @@ def run_method(method: str, system: System, record: Record, solver: Solver) -> N
         return solve_paper(markets_of(system), record, solver)
     if method != "exact" and (faces_offers(system) or record.moves_no_price or needs_planner):
         if system.generators and not solver.is_parallel:
-            # Either search for generators can use any time, so the baseline gets its share first.
+            # Either search for generators can use any time, so the baseline gets a share first, and what is left last.
             with contextlib.suppress(OutOfTime):
                 _find_baseline(zones, record, solver.within(solver.seconds_left / 3))
         solver.map(lambda task: task(zones, record, solver), [_plan_for_profit, _find_baseline])
