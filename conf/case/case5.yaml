@@ -16,9 +16,9 @@ fcr_demand_scale: 1.0
 
 from_history:
   count: 20
-  # The peak is then about the hydro capacity, so that hydro sets the price, as in the Nordic system. With more, the
-  # rivals' stations run in full by day and have no room for FCR-N, whose price goes to the cap.
-  peak_demand_scale: 0.6
+  # The rivals' hydro can then meet the peak alone. With more, it runs in full by day and has no room for FCR-N, whose
+  # price the producer takes to the cap. The paper's prices never get there.
+  peak_demand_scale: 0.45
   intraday_spread: 3
   future_price: null  # from the history
   # Hydro offers FCR-N at the history's hourly price. Its water value is the same all day, and the paper's prices are not.
