@@ -1,3 +1,4 @@
+import configparser
 import importlib.util
 import inspect
 import re
@@ -9,6 +10,7 @@ import pytest
 
 import hpcrun
 from hpcrun.backtest.schema import ROLLING_DERIVED, ROLLING_RECORDED
+from hpcrun.cli.main import COMMANDS
 from hpcrun.results.schema import BASELINE_DETAIL, VARIABLES
 
 ROOT = Path(__file__).parents[1]
@@ -81,6 +83,23 @@ def test_no_page_imports_an_internal_path(page):
 def test_every_page_can_be_reached_from_another():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+\.md)", page.read_text())]
     assert set(PAGES[1:]) - {(page.parent / link).resolve() for page, link in links} == set()
+
+
+def test_the_guide_to_the_code_has_the_layers_in_their_order():
+    contracts = configparser.ConfigParser()
+    contracts.read(ROOT / ".importlinter")
+    layers = [
+        set(re.findall(r"\w+", line)) for line in contracts["importlinter:contract:layers"]["layers"].splitlines()
+    ]
+    packages = {path.parent.name for path in ROOT.glob("hpcrun/*/__init__.py")}
+    table = (ROOT / "docs/architecture.md").read_text().partition("\n## ")[0]
+    rows = [set(re.findall(r"\w+", cell)) for cell in re.findall(r"^\| (`.*?) \|", table, re.MULTILINE)]
+    assert [row & packages for row in rows] == [layer & packages for layer in reversed(layers) if layer & packages]
+
+
+def test_every_command_is_in_the_reference():
+    text = (ROOT / "docs/reference/running.md").read_text().partition("\n## ")[0]
+    assert [command for command in COMMANDS if f"`{command}" not in text] == []
 
 
 def test_the_pages_that_the_code_names_exist():

@@ -35,7 +35,7 @@ def usage() -> str:
     commands = "\n".join(f"  {name:<10}{summary}" for name, summary in COMMANDS.items())
     return (
         "usage: hpcrun COMMAND [ARGUMENT...]\n\n"
-        "Strategic hydro bidding studies for the Nordic day-ahead and FCR-N markets.\n\n"
+        "Strategic hydro bidding studies for the Nordic day-ahead and reserve markets.\n\n"
         f"commands:\n{commands}\n\n"
         "`hpcrun COMMAND --help` describes one command.\n"
         "Exit status: 0 done, 1 some work failed, 2 bad input."

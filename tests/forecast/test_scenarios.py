@@ -103,7 +103,10 @@ def test_quarter_hours_get_the_shape_of_the_latest_days(folder):
 
 @pytest.mark.slow
 def test_a_history_that_ends_early_is_warned_of_or_refused(folder):
-    assert "lacks da_price, fcr_price of 2019-03-19" in build(folder, made_up().sel(time=slice("2019-03-18T22"))).warnings[0]
+    assert (
+        "lacks da_price, fcr_price of 2019-03-19"
+        in build(folder, made_up().sel(time=slice("2019-03-18T22"))).warnings[0]
+    )
     with pytest.raises(InputError, match="no da_price and no fcr_price in the 7 days before"):
         build(folder, made_up().sel(time=slice("2019-03-11T22")))
 

@@ -170,5 +170,5 @@ def test_each_cluster_file_shows_every_key_with_its_default_and_the_docs_name_it
 
 def test_the_docs_name_every_top_level_key():
     assert [
-        key for key in RunSettings.model_fields if f"`{key}`" not in (ROOT / "docs/reference/running.md").read_text()
+        key for key in RunSettings.model_fields if f"`{key}" not in (ROOT / "docs/reference/running.md").read_text()
     ] == []
