@@ -1,6 +1,6 @@
 # @package _global_
 # How many scenarios are enough? Solves each count for several seeds. See docs/scenario-count.md. Then run
-#   hpcrun backtest outputs/scenario_count --days 120 --replications 4 --strategies bids
+#   hpcrun backtest outputs/scenario_count --days 80 --replications 4 --strategies bids
 # Add history=FILE.nc to draw from real prices.
 defaults:
   - override /case: ljungan_se2
@@ -15,5 +15,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      scenarios.count: 2,5,10,20,40
-      scenarios.seed: 1,2,3
+      scenarios.count: 2,5,10,20
+      scenarios.seed: 1,2
