@@ -29,7 +29,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="hpcrun submit",
         description="Check a sweep, freeze its inputs, send its driver to SLURM, print the job's id and return.\n"
-        "The arguments are those of `hpcrun run`, or the word backtest, rolling or density and then its own.\n"
+        "The arguments are those of `hpcrun run`, or the word backtest, rolling, forecast or density and its own.\n"
         "cluster=slurm is the default.",
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,

@@ -73,8 +73,7 @@ def test_the_forecast_is_calibrated_and_follows_a_good_point_forecast():
 
 
 @pytest.mark.slow
-def test_the_guides_own_model_makes_the_scenarios_and_a_broken_one_is_named(capsys, monkeypatch):
-    monkeypatch.setenv("PYTENSOR_FLAGS", "mode=FAST_COMPILE,cxx=")
+def test_the_guides_own_model_makes_the_scenarios_and_a_broken_one_is_named(capsys):
     guide = (Path(__file__).parents[2] / "docs/forecasts.md").read_text()
     [code] = re.findall(r"```python\n(.*?)```", guide, re.DOTALL)
     Path("mine/walk.py").write_text(code)
