@@ -7,7 +7,7 @@ READY = $(VENV)/.installed
 # Python 3.11 gets PyMC 5, and later ones PyMC 6.
 PINS = requirements/$$($(BIN)/python -c 'import sys; print("py311" if sys.version_info < (3, 12) else "py313")').txt
 
-.PHONY: demo install test test-slow test-install test-oldest soundness lint bench pins
+.PHONY: demo install test test-slow test-install test-oldest soundness lint bench bench-scale pins
 
 demo: $(READY)
 	$(BIN)/hpcrun run experiment=demo output_dir=outputs/demo
@@ -47,8 +47,17 @@ lint: $(READY)
 
 # The Skellefte problems are solved too if their folder is there.
 MORE_PROBLEMS ?= ../shared/bench/real ../shared/bench/plants
-bench: $(READY)
+# HISTORY=se2.nc gives the benchmark of scale real prices. PyPSA, which it compares with, gets a venv of its own.
+PYPSA ?= build/pypsa/bin/python
+bench: bench-scale
 	$(BIN)/python benchmarks/methods.py --more $(MORE_PROBLEMS)
+
+bench-scale: $(READY) $(PYPSA)
+	$(BIN)/python benchmarks/scale.py --pypsa $(PYPSA) $(if $(HISTORY),--history $(HISTORY)) $(SCALE)
+
+build/pypsa/bin/python: | $(READY)
+	$(BIN)/python -m venv build/pypsa
+	$@ -m pip install --quiet --requirement benchmarks/pypsa.txt
 
 # Pins what is in $(VENV) now, for its Python.
 pins:

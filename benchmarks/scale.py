@@ -45,7 +45,9 @@ def measure(command):
 
 def skellefte(arguments, scenarios, overrides):
     drawing = {"count": scenarios, "lookback_days": max(365, 2 * scenarios)}
-    return hpcrun.build_case("skellefte", arguments.history, date=arguments.date, scenarios=drawing, overrides=overrides)
+    return hpcrun.build_case(
+        "skellefte", arguments.history, date=arguments.date, scenarios=drawing, overrides=overrides
+    )
 
 
 def solve(problem, name, gap, arguments):

@@ -105,6 +105,8 @@ class Solve:
         solver = Solver(deadline, self.threads, environment, self.record.stop)
         threading.Thread(target=self._work, args=(solver,), name=WORKER_NAME, daemon=True).start()
         try:
+            # At its first variable xarray imports Dask, which takes a second. That can pass while the solver works.
+            xr.Variable((), 0.0)
             self._watch()
         except KeyboardInterrupt:
             self.record.end()

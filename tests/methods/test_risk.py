@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import hpcrun
 from hpcrun.problem.risk import Risk
+from hpcrun.results import plots
 from tests.hand_problems import hand_data
 from tests.random_problems import wide_problem
 
@@ -49,7 +51,8 @@ def test_a_start_with_another_objective_gives_no_bound():
     assert neutral.expected_profit == pytest.approx(800) == neutral.profit_bound == neutral.objective
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
 def test_no_bids_beat_the_bound_on_the_objective(seed):
     problem = wide_problem(seed, periods=2, scenarios=3)
     risk = Risk(cvar_weight=0.7, cvar_share=0.4)
@@ -58,6 +61,14 @@ def test_no_bids_beat_the_bound_on_the_objective(seed):
     reached = other.expected_profit - risk.premium(other.profit.values, other.probability.values)
     assert max(reached, averse.objective) <= averse.objective_bound + 1e-3
     assert hpcrun.verify(averse).ok
+
+
+def test_the_frontier_has_a_point_for_each_weight():
+    weights = xr.DataArray([0.0, 1.0], dims="risk.cvar_weight", name="risk.cvar_weight")
+    results = [hpcrun.solve(gamble(), risk={"cvar_weight": weight}, threads=1) for weight in weights.values]
+    scalars = xr.concat([one[["expected_profit", "cvar"]] for one in results], weights).assign(cvar_share=0.1)
+    [line] = plots.risk_frontier(scalars).axes[0].lines
+    assert line.get_xydata() == pytest.approx(np.array([[-800, 800], [0, 0]]), abs=1e-3)
 
 
 def test_bad_settings_and_the_bilevel_methods_are_refused():

@@ -110,6 +110,7 @@ def test_the_scenarios_profits_can_state_a_cvar_or_a_floor(solve):
     assert floor.profit.values == pytest.approx([300, -100], abs=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_rule_holds_beside_rivals_lines_and_reserves(solve, seed):
     problem = wide_problem(seed, periods=2, scenarios=2)

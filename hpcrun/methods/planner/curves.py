@@ -102,6 +102,9 @@ class CurveFit:
         target = self.sales.sum(0)
         step = self.residual.step_of(target[None])
         corners = np.vstack([np.take_along_axis(self.residual.edges, step + side, 0)[0] for side in (0, 1)])
+        # A volume that misses a corner by a rounding error would clear at no price.
+        for corner in np.split(corners, 2):
+            target = np.where(np.abs(target - corner) <= CHECKED_MW, corner, target)
         columns = []
         for block in range(target.shape[1]):
             kinds = [np.unique(np.round(values[:, block], 7)) for values in (target, corners)]

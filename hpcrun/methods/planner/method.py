@@ -55,6 +55,8 @@ _TRIMS = 2
 _ITERATIONS = ((7, 4), (7, 8), (14, 16))
 # Station-periods, beyond which one LP would not improve on the decomposition within minutes.
 _LARGEST_PLAN = 40_000
+# Who asks for so wide a gap wants the answer soon.
+_WIDE_GAP = 0.005
 # Of the profit: a round that gains less is the last.
 _SMALL_GAIN = 1e-4
 
@@ -238,17 +240,10 @@ class Planner:
         log.debug("%s: bound %.2f, and about %.2f along curves", self.goal.value, bound, planned.value)
         if (proposal := proposer.propose(planned, stiffness)) is None:
             return
-        bids = proposal.at_ties if self.goal is Goal.PROFIT else proposal.bids
-        guesses = proposer.guesses(bids, planned)
-        clearings = [guess.reserves for guess in guesses if guess.reserves is not None]
-        if len(clearings) == len(guesses) and (cut := with_room_for_must_run(self.system, bids, clearings)) is not bids:
-            bids = cut
-            guesses = proposer.guesses(bids, planned)
-        self._keep_trimmed(settle(self.markets, bids, self.solver, effort=LEAST, near=guesses))
-        if self.best is not None:
-            # The gap then lies between the bound and any curves, and no further round would close it.
-            wanted = self.tally.wanted_gap * abs(self.best.profit)
-            self.has_done_enough = planned.value - self.value <= wanted and bound - planned.value > 1.5 * wanted
+        self._keep_trimmed(self._settled_with_room(proposer, proposal, planned))
+        if self.best is not None and self.tally.wanted_gap >= _WIDE_GAP:
+            # No further round closes a gap that lies between the bound and any curves.
+            self.has_done_enough = bound - planned.value > 1.5 * self.tally.wanted_gap * abs(self.best.profit)
 
     def _plan_whole(self) -> None:
         plan = Plan(self.markets, self.goal, self.solver)
@@ -298,6 +293,8 @@ class Planner:
         places = sum(order.size * len(one.bidders) for order, one in zip(proposer.orders, plan.bidding, strict=True))
         if places <= _FEW_PLACES:
             self._try_nearest(proposer, plan.solve_with_integers(self.solver), _STIFFNESS[-1])
+        elif self._may_close_without_an_lp() and (proposal := proposer.propose(rising, _STIFFNESS[-1])) is not None:
+            self._keep(self._settled_with_room(proposer, proposal, rising))
         self._try_steps(plan, proposer, rising, _STIFFNESS[0])
         for chain in plan.chains:
             if not self.tally.is_closed and chain.let_sale_limit_reserve(relaxed.sales, rising.sales):
@@ -316,6 +313,10 @@ class Planner:
             for chain in plan.chains:
                 chain.allow_rises(np.arange(chain.rise.shape[1])[:, None] == 0)
             self._try_nearest(proposer, plan.solve(self.solver), _STIFFNESS[-1])
+
+    def _may_close_without_an_lp(self) -> bool:
+        """A settlement takes a third of the time of the LP that chooses the volumes, and earns a little less."""
+        return self.tally.wanted_gap >= _WIDE_GAP and not rivals_respond(self.system)
 
     def _commit_generators(self, plan: Plan, relaxed: Planned, proposer: Proposer) -> None:
         for planned in Commitment(plan, relaxed, proposer, self._offer_bound, self.solver).plans():
@@ -348,6 +349,16 @@ class Planner:
         """Settles the curves as they are, which needs no large LP."""
         bids = proposal.at_ties if self.goal is Goal.PROFIT else proposal.bids
         self._keep(settle(self.markets, bids, self.solver, effort=LEAST, near=proposer.guesses(bids, planned)))
+
+    def _settled_with_room(self, proposer: Proposer, proposal: Proposal, planned: Planned) -> Solution | None:
+        """For curves that only come near a plan, whose tops may leave no room for what must run."""
+        bids = proposal.at_ties if self.goal is Goal.PROFIT else proposal.bids
+        guesses = proposer.guesses(bids, planned)
+        clearings = [guess.reserves for guess in guesses if guess.reserves is not None]
+        if len(clearings) == len(guesses) and (cut := with_room_for_must_run(self.system, bids, clearings)) is not bids:
+            bids = cut
+            guesses = proposer.guesses(bids, planned)
+        return settle(self.markets, bids, self.solver, effort=LEAST, near=guesses)
 
     def _try_nearest(self, proposer: Proposer, planned: Planned | None, stiffness: float) -> Proposal | None:
         if planned is None or self.tally.is_closed or planned.value <= self.value + TIE:
