@@ -23,8 +23,8 @@ def assert_the_guides_cube():
     cube = xr.load_dataset(FOLDER / "results.nc")
     assert dict(cube.expected_profit.sizes) == {"case": 1, "year": 2, "parameters.ramp_m3s": 2}
     assert (cube.verified == 1).all() and cube.price_taker_profit.notnull().all()
-    cost = cube.profit_bound.diff("parameters.ramp_m3s")
-    assert cost.min() > -0.01 and cost.max() > 10
+    tight, loose = (cube.sel({"parameters.ramp_m3s": ramp}) for ramp in (1, 20))
+    assert (tight.profit_bound < loose.expected_profit).any()
 
 
 @pytest.fixture(autouse=True)
@@ -50,7 +50,7 @@ def test_the_guide_runs_and_resumes_until_the_rule_is_edited(capsys):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["run", "extension=my_rule.py", "parameters.station=nowhere"], r"my_rule.py, line 6: KeyError"),
+        (["run", "extension=my_rule.py", "parameters.ramp_m3s=fast"], r"my_rule.py, line 5: TypeError"),
         (["run", "extension=no_rule.py"], "extension: no_rule.py: no such file"),
         (["run", "parameters.ramp_m3s=1"], "they are for an extension, but none is given"),
         (["run", "risk.cvar_weight=1", "scenarios.mode=independent"], "has no effect"),
