@@ -17,8 +17,10 @@ from hpcrun.forecast.predict import STRATUM_DAYS, predict, stratified
 from hpcrun.history.days import Values
 from hpcrun.scenarios.case import Case
 from hpcrun.scenarios.forecast import fit_day, fit_warnings, fits_for, price_limits, record_for
+from hpcrun.storage.stamped import StoredFormat
 from hpcrun.text import aligned
 
+SCORES_FILE = StoredFormat("hpcrun forecast scores", 1, "the scores of a forecast")
 METHODS = {
     "forecast": "forecast",
     "scenarios": "  its scenarios alone",
@@ -65,7 +67,9 @@ def score(scoring: Scoring) -> xr.Dataset:
     daily["really_below_zero"] = ("date", "series"), below_zero
     warnings = [line for fit in scoring.fits for line in fit_warnings(fit, fitted(fit))]
     synthetic = int(scoring.history.attrs.get("synthetic", 0))
-    return daily.assign_attrs(fits=len(scoring.fits), warnings="\n".join(warnings), synthetic=synthetic)
+    return daily.assign_attrs(
+        SCORES_FILE.stamp, fits=len(scoring.fits), warnings="\n".join(warnings), synthetic=synthetic
+    )
 
 
 def _forecasts(scoring: Scoring, fit: Fit) -> Iterator[tuple[date, str, Values, dict[str, Values]]]:

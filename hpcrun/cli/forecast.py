@@ -29,7 +29,6 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     add = parser.add_argument
     add("overrides", nargs="*", metavar="KEY=VALUE", help="as for `hpcrun run`; `date` is the first day")
     add("--days", type=number_within(1, MAX_DAYS, int), default=28, metavar="N", help="how many (default: %(default)s)")
-    add("-o", "--output", type=Path, metavar="FILE.csv", help="also write the scores of each day")
     return parse(parser, argv)
 
 
@@ -41,7 +40,7 @@ def _composed(arguments: argparse.Namespace) -> "Single":
 
 
 def _planned(arguments: argparse.Namespace) -> "tuple[Scoring, ClusterSettings, Path]":
-    from hpcrun.backtest.forecast_scores import plan_scoring
+    from hpcrun.backtest.forecast_scores import SCORES_FILE, plan_scoring
     from hpcrun.cluster.settings import cluster_settings
     from hpcrun.config.validation import checked
     from hpcrun.forecast.settings import is_forecast
@@ -51,6 +50,7 @@ def _planned(arguments: argparse.Namespace) -> "tuple[Scoring, ClusterSettings, 
     from hpcrun.scenarios.coverage import with_market_price
     from hpcrun.scenarios.dates import to_date
     from hpcrun.scenarios.forecast import check_case
+    from hpcrun.storage.stamped import format_of
     from hpcrun.sweep.folder import check_folder, output_folder
     from hpcrun.sweep.settings import RunSettings
 
@@ -60,14 +60,14 @@ def _planned(arguments: argparse.Namespace) -> "tuple[Scoring, ClusterSettings, 
         raise InputError("scenarios: only a forecast can be scored; give scenarios=forecast, or leave it out")
     if settings.date is None:
         raise InputError("date: give the first day to score, as in date=2019-02-04")
-    if arguments.output and arguments.output.suffix != ".csv":
-        raise InputError(f"{arguments.output}: the scores are written as CSV, so the name must end in .csv")
     case = parse_case(settings.case, settings.scenarios, case_file, reserves=settings.reserves)
     check_case(case)
     history = with_market_price(load_history(settings.history) if settings.history else synthetic_history(), case)
     cluster = cluster_settings(config.get("cluster"))
     folder = output_folder([point])
     check_folder(folder, cluster)
+    if (output := folder / "forecast.nc").exists() and format_of(output) not in (SCORES_FILE.name, None):
+        raise InputError(f"{output}: exists and is not {SCORES_FILE.noun}; choose another output_dir")
     return plan_scoring(case, history, to_date(settings.date), arguments.days), cluster, folder / "forecast_work"
 
 
@@ -88,7 +88,7 @@ def main(argv: list[str]) -> int:
     from hpcrun.backtest.forecast_scores import describe_scores, score
     from hpcrun.cluster.pool import open_pool
     from hpcrun.forecast.tasks import sample_on
-    from hpcrun.storage.atomic import atomic_path
+    from hpcrun.storage.netcdf import write_netcdf
 
     with open_pool(cluster, folder) as pool:
         sample_on(pool, scoring.fits)
@@ -96,8 +96,6 @@ def main(argv: list[str]) -> int:
     print(*describe_scores(daily), sep="\n")
     for warning in daily.attrs["warnings"].splitlines():
         print(f"warning: {warning}", file=sys.stderr)
-    if arguments.output:
-        with atomic_path(arguments.output) as path:
-            daily.to_dataframe().dropna().assign(synthetic=daily.attrs["synthetic"]).to_csv(path)
-        print(f"wrote {arguments.output}")
+    write_netcdf(daily, output := folder.with_name("forecast.nc"))
+    print(f"wrote {output}")
     return 0

@@ -48,7 +48,9 @@ def price_probability(
         answers = np.full((len(ANSWERS), *status.shape, density.sizes["period"] + 1), np.nan)
         for index in answerable(density):
             answer = _answer(path, density.isel(dict(zip(density["status"].dims, index, strict=True))), event, level)
-            answers[:, *index, : answer.shape[1] - 1], answers[:, *index, -1] = answer[:, :-1], answer[:, -1]
+            of_fit = np.moveaxis(answers, 0, -2)[index]
+            of_fit[:, : answer.shape[1] - 1] = answer[:, :-1]
+            of_fit[:, -1] = answer[:, -1]
         result = density[["status", "note", "synthetic", "bus", "period"]].load()
     dims = result["status"].dims
     for (name, long_name), values in zip(ANSWERS.items(), answers, strict=True):

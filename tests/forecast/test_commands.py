@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 
@@ -16,6 +15,13 @@ from tests.forecast.support import DATE, FEW_DRAWS, made_up
 
 COMMON = ["--config-dir", "mine", *SETTINGS, "scenarios=forecast", "cluster.workers=1"]
 QUICK = [*(f"scenarios.forecast.{key}={value}" for key, value in FEW_DRAWS.items()), "scenarios.lookback_days=35"]
+OWN_MODEL = """import pymc as pm
+
+def build(days):
+    with pm.Model() as model:
+        pm.Normal("price", days.earlier[:, :, 0], pm.LogNormal("spread", 2, 1), observed=days.prices)
+    return model
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -58,12 +64,12 @@ def test_the_forecast_is_calibrated_and_follows_a_good_point_forecast():
     lay_out(history)
     write_drivers(history, error=1)
     settings = ["scenarios.forecast.chains=2", "scenarios.forecast.draws=40", "scenarios.forecast.tune=30"]
-    command = ["forecast", *COMMON, *settings, "scenarios.forecast.refit_days=112", "-o", "scores.csv"]
+    command = ["forecast", *COMMON, *settings, "scenarios.forecast.refit_days=112"]
     command = [*command, "date=2019-01-14", "days=112"]
     means = []
     for drivers in ("null", "drivers.csv"):
         assert main([*command, f"scenarios.forecast.drivers_file={drivers}"]) == 0
-        means.append(pd.read_csv("scores.csv").groupby(["series", "forecaster"]).mean(numeric_only=True))
+        means.append(xr.load_dataset("out/forecast.nc").mean("date").to_dataframe(["series", "forecaster"]))
     alone, informed = (table.loc["da_price"] for table in means)
     assert 0.85 < alone.loc["forecast", "hours_covered"] < 0.96 and 0.82 < alone.loc["forecast", "mean_covered"] < 0.97
     # The days are independent, so no forecast can be much better than a sample of them.
@@ -73,18 +79,17 @@ def test_the_forecast_is_calibrated_and_follows_a_good_point_forecast():
 
 
 @pytest.mark.slow
-def test_the_guides_own_model_makes_the_scenarios_and_a_broken_one_is_named(capsys):
-    guide = (Path(__file__).parents[2] / "docs/forecasts.md").read_text()
-    [code] = re.findall(r"```python\n(.*?)```", guide, re.DOTALL)
-    Path("mine/walk.py").write_text(code)
+def test_an_own_model_makes_the_scenarios_and_a_broken_one_is_named(capsys, monkeypatch):
+    monkeypatch.setenv("PYTENSOR_FLAGS", "mode=FAST_COMPILE,cxx=")
+    Path("mine/walk.py").write_text(OWN_MODEL)
     command = ["run", *COMMON, *QUICK, f"date={DATE}", "scenarios.forecast.model=walk.py", "density=false"]
     assert main(command) == 0
     assert "by own model" in load_run("out").attrs["forecast"]
     [fit] = kept()
-    assert {"pull", "spread"} < set(xr.load_dataset(f"outputs/forecasts/{fit}").data_vars)
+    assert "spread" in xr.load_dataset(f"outputs/forecasts/{fit}")
     assert hpcrun.verify(load_run("out")).ok
 
-    Path("mine/walk.py").write_text(code.replace("days.earlier", "days.before", 1))
+    Path("mine/walk.py").write_text(OWN_MODEL.replace("days.earlier", "days.before", 1))
     assert main(command) == 1
     assert re.search(r"scenarios.forecast.model: \S+walk.py, line \d+: AttributeError", capsys.readouterr().err)
 

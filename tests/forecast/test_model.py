@@ -1,16 +1,20 @@
 """The built-in model's likelihood is that of the days that it draws, and scores are those worked out by hand."""
 
+import re
 from datetime import date, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from hpcrun import InputError
 from hpcrun.forecast import scores
 from hpcrun.forecast.days import DailyRecord
 from hpcrun.forecast.predict import stratified
 from hpcrun.forecast.regression import BAND_OF_WAVE, LEAST_FREEDOM, LEAST_SCALE, Regression
 from hpcrun.sampling.libraries import quietly_imported
+from hpcrun.storage.model_source import read_model
 from tests.forecast.support import made_up
 
 DATES = [date(2019, 3, 1) + timedelta(later) for later in range(3)]
@@ -54,6 +58,21 @@ def test_the_likelihood_and_the_draws_are_of_one_multivariate_t():
     for (band, series), value in np.ndenumerate(freedom):
         waves = squares[:, band == BAND_OF_WAVE, series]
         assert stats.kstest(waves.mean(axis=1).ravel(), stats.f(waves.shape[1], value).cdf).pvalue > 0.001
+
+
+def test_the_guides_own_model_draws_each_day_from_its_eve_with_the_given_parameters(tmp_path):
+    guide = (Path(__file__).parents[2] / "docs/forecasts.md").read_text()
+    [code] = re.findall(r"```python\n(.*?)```", guide, re.DOTALL)
+    (tmp_path / "walk.py").write_text(code)
+    days = record(made_up()).days(DATES, observed=False)
+    simulate = quietly_imported("hpcrun.forecast.chains").simulate_own
+    source = read_model("walk.py", [tmp_path])
+    parameters = {"pull": np.array([0.0, 1.0]), "spread": np.full(2, 1e-6)}
+    from_eve, usual = simulate(source, days, parameters, np.random.default_rng(0))
+    assert from_eve == pytest.approx(days.earlier[:, :, 0], abs=1e-3)
+    assert usual == pytest.approx(days.earlier.mean(axis=2), abs=1e-3)
+    with pytest.raises(InputError, match="the parameters must be the same for any days"):
+        simulate(source, days, parameters | {"pull": np.zeros((2, 35))}, np.random.default_rng(0))
 
 
 def test_a_days_row_holds_only_its_past_and_a_gap_repeats_the_day_before():
