@@ -29,7 +29,7 @@ from hpcrun.forecast.settings import ForecastSettings
 from hpcrun.history import typical
 from hpcrun.problem.schema import Scenario
 
-MAX_COUNT = 366
+MAX_COUNT = 3660
 MAX_LOOKBACK_DAYS = 3660
 MAX_STEPS = 100
 CURVES = "curves"
