@@ -34,7 +34,8 @@ def best_start(paths: Iterable[Path], time_limit: float) -> "tuple[Path, xr.Data
                 usable.append((path, result))
     if not usable:
         return None
-    path, best = max(usable, key=lambda found: (found[1]["objective"].item(), found[1].attrs["time_limit"]))
+    worth = "objective" if usable[0][1].attrs.get("own_objective") else "expected_profit"
+    path, best = max(usable, key=lambda found: (found[1][worth].item(), found[1].attrs["time_limit"]))
     # Runs of one grid do not start from each other, so another of them may have the better bound.
     bound = bound_name(best)
     for _, other in usable:
