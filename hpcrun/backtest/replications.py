@@ -30,6 +30,7 @@ from hpcrun.text import aligned
 
 COLUMN = -1  # in the place of a batch, where that of a day has its strategy
 SEED = "scenarios.seed"
+COUNT = "scenarios.count"
 _BEST_FOR_THE_BATCH = Strategy("best bids for a batch of days", "real_day")
 _SOLVE_KEYS = ("gap", "time_limit", "solver")
 
@@ -74,7 +75,7 @@ def add_gaps(backtest: xr.Dataset, records: Records) -> None:
     earned = profit.where(in_batch, 0).sum("day", skipna=False) / in_batch.sum("day")
     gaps = (backtest["batch_bound"] - earned).transpose("run", "batch").values
     over_seeds = np.full((len(gaps), 2), np.nan)
-    for rows in _by_seed(backtest).values():
+    for rows in _grouped(backtest, SEED).values():
         over_seeds[rows] = gap_limit(gaps[rows])
     alone = np.array([gap_limit(row[None]) for row in gaps])
     found = {
@@ -104,21 +105,41 @@ def gap_limit(gaps: np.ndarray) -> tuple[float, float]:
     return float(gaps.mean()), float(gaps.mean() + stats.t.ppf(CONFIDENCE, freedom) * np.sqrt(variances.sum()))
 
 
-def _by_seed(backtest: xr.Dataset) -> dict[str, list[int]]:
-    """The runs that differ only in their seed, by a label for the rest."""
+def _grouped(backtest: xr.Dataset, *varying: str) -> dict[str, list[int]]:
+    """The runs that differ only in these keys, by a label for the rest."""
     groups = defaultdict(list)
     for row, place in enumerate(places_of(backtest)):
         typed = {key: value if isinstance(value, str) else json.dumps(value) for key, value in place.items()}
-        groups[" ".join(f"{key}={value}" for key, value in typed.items() if key != SEED)].append(row)
+        groups[" ".join(f"{key}={value}" for key, value in typed.items() if key not in varying)].append(row)
     return groups
 
 
+def loss_to_most(backtest: xr.Dataset, rows: list[int]) -> tuple[float, float]:
+    """What these runs earn less than those like them with the most scenarios, paired by day, and its upper limit.
+
+    It is NaN for those runs themselves, and if the days differ.
+    """
+    counts = [place.get(COUNT) or 0 for place in places_of(backtest)]
+    [alike] = [group for group in _grouped(backtest, SEED, COUNT).values() if rows[0] in group]
+    most = [row for row in alike if counts[row] == max(counts[other] for other in alike)]
+    dates = backtest["date"].values[rows + most]
+    if rows[0] in most or (dates != dates[0]).any():
+        return np.nan, np.nan
+    profit = backtest["profit"].sel(strategy="bids").values
+    # Paired by seed too where the grid allows, so that the luck of both counts.
+    return gap_limit((profit[most] if len(most) == len(rows) else profit[most].mean(axis=0)) - profit[rows])
+
+
 def describe_gaps(backtest: xr.Dataset) -> list[str]:
-    rows = [["EUR a day", "seeds", "in sample", "out of sample", "optimality gap", f"{CONFIDENCE:.0%} upper limit"]]
-    for label, group in _by_seed(backtest).items():
+    limit = f"{CONFIDENCE:.0%} limit"
+    rows = [["EUR a day", "seeds", "in sample", "out of sample", "optimality gap", limit, "loss to the most", limit]]
+    for label, group in _grouped(backtest, SEED).items():
         runs = backtest.isel(run=group).sel(strategy="bids")
         names = ("in_sample_profit", "mean_profit", "mean_optimality_gap", "mean_optimality_gap_limit")
-        means = [float(runs[name].mean(skipna=False)) for name in names]
+        means = [*(float(runs[name].mean(skipna=False)) for name in names), *loss_to_most(backtest, group)]
         rows.append([label, str(len(group)), *(f"{round(eur):,}" if np.isfinite(eur) else "-" for eur in means)])
-    heading = f"against the bounds of {backtest.sizes['batch']} batches of the test days, which overstate the gap"
+    heading = (
+        f"the gap is to the bounds of {backtest.sizes['batch']} batches of the test days, which overstate it; "
+        "the loss is to the runs with the most scenarios"
+    )
     return [heading, *aligned(rows, right=range(1, len(rows[0])), indent="  ")]

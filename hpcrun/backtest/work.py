@@ -111,10 +111,10 @@ def run_day(job: StrategyDay, state: Any, output: Path) -> None:
 def bound_batch(job: StrategyDay, output: Path) -> None:
     """Records a bound on what one set of bids can earn on the days of a batch."""
     result = solve_for(job.strategy, job.settings, job.day.real(None).problem)
-    warnings = stored_warnings(result)
-    if result["status"].item() != "optimal":
-        warnings.append(f"its solve ended with a gap of {result['gap'].item():.1%}, which adds to the optimality gap")
-    warnings = [f"{job.strategy.label}: {text}" for text in warnings]
+    warnings = []
+    if result["status"].item() == "time_limit":
+        gap = result["gap"].item()
+        warnings.append(f"a batch's solve ran out of time at a gap of {gap:.1%}, which may add to the optimality gap")
     write_record(output, {"batch_bound": result["profit_bound"].item(), "warnings": warnings})
 
 

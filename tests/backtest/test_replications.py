@@ -9,7 +9,7 @@ import hpcrun
 from hpcrun.backtest.axes import load_held_out, places_of
 from hpcrun.backtest.days import DayChoice
 from hpcrun.backtest.held_out import Request, plan_held_out
-from hpcrun.backtest.replications import describe_gaps, gap_limit
+from hpcrun.backtest.replications import describe_gaps, gap_limit, loss_to_most
 from hpcrun.backtest.table import describe_run
 from hpcrun.cli.main import main
 from hpcrun.density.cleared import plan_backtest_fits
@@ -54,6 +54,7 @@ def test_the_best_bids_have_no_gap_and_others_have_what_they_lose(stored):
     assert backtest["optimality_gap"].values == pytest.approx([0, lost, 0], abs=5)
     assert backtest["optimality_gap_limit"][1] == pytest.approx(lost + 6.314 * np.ptp(best) / 2, abs=30)
     assert backtest["mean_optimality_gap"].values == pytest.approx([lost / 2, lost / 2, 0], abs=5)
+    assert loss_to_most(backtest, [0, 1])[0] == pytest.approx(lost / 2) and np.isnan(loss_to_most(backtest, [2])[0])
     assert [line.split()[1:3] for line in describe_gaps(backtest)[2:]] == [
         ["scenarios.count=1", "2"],
         ["scenarios.count=2", "1"],
