@@ -242,8 +242,12 @@ class Planner:
             return
         self._keep_trimmed(self._settled_with_room(proposer, proposal, planned))
         if self.best is not None and self.tally.wanted_gap >= _WIDE_GAP:
+            wanted = self.tally.wanted_gap * abs(self.best.profit)
             # No further round closes a gap that lies between the bound and any curves.
-            self.has_done_enough = bound - planned.value > 1.5 * self.tally.wanted_gap * abs(self.best.profit)
+            cannot_close = bound - planned.value > 1.5 * wanted
+            # The competitive bids are a yardstick, and need no proof once little is left to gain.
+            will_do = self.goal is Goal.TRUE_COST and planned.value - self.value <= 2 * wanted
+            self.has_done_enough = cannot_close or will_do
 
     def _plan_whole(self) -> None:
         plan = Plan(self.markets, self.goal, self.solver)
