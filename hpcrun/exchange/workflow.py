@@ -77,9 +77,10 @@ def export_bids(
         slots = deliveries(problem.periods, problem.period_hours, delivered, stored_time_zone(result))
         markets = _markets_in_form(result, problem, form, name)
         products |= dict.fromkeys(markets)
-        orders = exchange_ready(result, rounding)
+        notes: list[str] = []
+        orders = exchange_ready(result, rounding, notes)
         of_the_input = result.attrs.get("input_warnings", "").splitlines()
-        cautions = [*dict.fromkeys([*of_the_input, *stored_warnings(result)]), *_stop_gap(result)]
+        cautions = [*dict.fromkeys([*of_the_input, *stored_warnings(result)]), *_stop_gap(result), *notes]
         found: Iterator[Row]
         if form != "nordpool":
             found = (row for row in steps.step_rows(result, orders, slots) if row["market"] in markets)

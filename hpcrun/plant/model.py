@@ -53,12 +53,18 @@ class Plant:
     def schedule_at(self, values: np.ndarray) -> Schedule:
         return self.schedule.at(values, generator_schedule(self.system, self.groups, values))
 
-    def tighten(self, program: Program, values: np.ndarray, everywhere: bool = False) -> bool:
-        """Adds the integers that these values turn out to need. Returns whether there were any."""
-        is_broken = runs_poor_segment_first(self.system, self.scenario, values[self.schedule.outflow])
+    def tighten(self, program: Program, values: np.ndarray, everywhere: bool = False, guess: bool = False) -> bool:
+        """Adds the integers that these values turn out to need. Returns whether there were any.
+
+        With `guess`, those of the turbines are fixed as the values suggest.
+        """
+        outflow = values[self.schedule.outflow]
+        is_broken = runs_poor_segment_first(self.system, self.scenario, outflow)
         if is_broken.any():
             where = is_broken | (is_broken.any(1, keepdims=True) & everywhere)
-            add_segment_order(program, self.system, self.scenario, self.schedule.outflow, where)
+            add_segment_order(
+                program, self.system, self.scenario, self.schedule.outflow, where, outflow if guess else None
+            )
         off_curve = [group.tighten(program, values, everywhere) for group in self.groups]
         return bool(is_broken.any()) or any(off_curve)
 

@@ -56,15 +56,25 @@ def runs_poor_segment_first(system: System, scenario: Scenario, outflow: np.ndar
 
 
 def add_segment_order(
-    program: Program, system: System, scenario: Scenario, outflow: np.ndarray, where: np.ndarray
+    program: Program,
+    system: System,
+    scenario: Scenario,
+    outflow: np.ndarray,
+    where: np.ndarray,
+    near: np.ndarray | None,
 ) -> None:
-    """A segment takes more than its least flow only if all better ones are full; `where` is by station and period."""
+    """A segment takes more than its least flow only if all better ones are full; `where` is by station and period.
+
+    With `near`, those segments are held full that the same discharge would fill.
+    """
     for station in np.flatnonzero(where.any(1)).tolist():
         cells = np.ix_(_best_first(system, station), where[station])
         flow = outflow[station][cells]
         least = scenario.outlet_min[station][cells]
         span = scenario.outlet_max[station][cells] - least
         is_full = program.binaries("segment_is_full", flow[1:].shape)
+        if near is not None:
+            program.fix(is_full, (near[station][cells] - least).sum(0) > span[:-1].cumsum(0))
         program.at_least("full_segment", is_full.shape, least[:-1], (1, flow[:-1]), (-span[:-1], is_full))
         program.at_most("next_segment", is_full.shape, least[1:], (1, flow[1:]), (-span[1:], is_full))
         program.at_most("segments_in_turn", is_full[1:].shape, 0, (1, is_full[1:]), (-1, is_full[:-1]))

@@ -73,19 +73,33 @@ class Scheduler:
     def choices_in(self, schedules: Sequence[Schedule]) -> np.ndarray:
         return np.concatenate([plant.choices_in(one) for plant, one in zip(self.plants, schedules, strict=True)])
 
-    def _tighten(self, values: np.ndarray, everywhere: bool = False) -> bool:
-        needed_integers = [plant.tighten(self.program, values, everywhere) for plant in self.plants]
+    def _tighten(self, values: np.ndarray, everywhere: bool = False, guess: bool = False) -> bool:
+        needed_integers = [plant.tighten(self.program, values, everywhere, guess) for plant in self.plants]
         return any(needed_integers)
 
     def tightened(self) -> Answer:
-        # Under ramps, the waste that one station's integers stop can move on to the next station.
-        for done in range(_ROUNDS + len(self.plants[0].system.own_stations)):
-            answer = self.solve(self.program)
-            if answer.values is None:
-                return answer
-            if not self._tighten(answer.values, everywhere=done >= _SPARING_ROUNDS):
-                return answer
-        return Answer("stopped")
+        """On a long river, the turbines' integers are guessed for as long as that leaves a solution."""
+        system = self.plants[0].system
+        guess = len(self.plants) * len(system.turbine_stations) * system.periods > FEW_INTEGERS
+        first_added = self.program.column_count
+        try:
+            # Under ramps, the waste that one station's integers stop can move on to the next station.
+            for done in range(_ROUNDS + len(system.own_stations)):
+                answer = self.solve(self.program)
+                if answer.values is None and guess and done:
+                    guess = False
+                    self._free_integers(first_added)
+                    answer = self.solve(self.program)
+                if answer.values is None or not self._tighten(answer.values, done >= _SPARING_ROUNDS, guess):
+                    return answer
+            return Answer("stopped")
+        finally:
+            self._free_integers(first_added)
+
+    def _free_integers(self, first: int) -> None:
+        binaries = first + np.flatnonzero(self.program.integer[first:])
+        self.program.lower[binaries] = 0
+        self.program.upper[binaries] = 1
 
     def holding(self, schedules: Sequence[Schedule]) -> Answer:
         """The best true schedules that run the same generators as these."""
