@@ -8,7 +8,6 @@ have whole generators, since nothing else can make up for them there.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -93,11 +92,13 @@ class Supply:
         self.program.gain[columns] = gain
         self.session.set_gains(columns, self.program.gain[columns])
 
-    def solve(self, is_whole: bool = False) -> np.ndarray | None:
-        """Generators may run in part, unless `is_whole`."""
+    def solve(self) -> np.ndarray | None:
+        return self.solver.run(self.session).values
+
+    def _with_whole_generators(self, relaxed: np.ndarray) -> np.ndarray | None:
         choices = self.delivery.plant.choices
-        if not (is_whole and len(choices)):
-            return self.solver.run(self.session).values
+        if np.allclose(relaxed[choices], relaxed[choices].round(), atol=TIE):
+            return relaxed
         self.program.integer[choices] = 1
         try:
             return best_integers(self.program, self.solver, Search(depth=0)).values
@@ -111,16 +112,13 @@ class Supply:
 
     def most(self, market: str, least: np.ndarray, most: np.ndarray) -> np.ndarray:
         """All that is worth selling at the cap. At least `least`, if need be."""
-        at_the_cap = partial(self._level, market, self.system.markets[market].cap, least, most, {})
-        level = at_the_cap()
-        if level is not None and self.system.generators and (level.volume > least + CHECKED_MW).any():
-            level = at_the_cap(is_whole=True)
+        level = self._level(market, self.system.markets[market].cap, least, most, {}, is_whole=True)
         return least if level is None else np.clip(level.volume, least, np.maximum(least, most))
 
     def curve(self, market: str, most: np.ndarray, others: Mapping[str, np.ndarray]) -> SupplyCurve | None:
         """Up to `most` MW. `others` are the prices, as given to `offer`, of markets whose sales may change with it."""
         rules = self.system.markets[market]
-        bottom = self._level(market, rules.floor, 0 * most, most, others, is_whole=market == DAY_AHEAD)
+        bottom = self._level(market, rules.floor, 0 * most, most, others, is_whole=True)
         top = bottom and self._level(market, rules.cap, bottom.volume, most, others)
         if bottom is None or top is None:
             return None
@@ -147,7 +145,10 @@ class Supply:
         is_whole: bool = False,
     ) -> Level | None:
         self.offer(market, least, most, price)
-        if (values := self.solve(is_whole)) is None:
+        values = self.solve()
+        if is_whole and values is not None and (self.delivered(market, values) > least + CHECKED_MW).any():
+            values = self._with_whole_generators(values)
+        if values is None:
             return None
         earned = sum(total(other, self.sold[name]).value(values) for name, other in others.items())
         return Level(price, np.clip(self.delivered(market, values), least, None), self.cost.value(values) - earned)
