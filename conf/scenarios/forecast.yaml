@@ -11,7 +11,7 @@ forecast:
   folder: outputs/forecasts  # where fits are kept, and shared between runs
   engine: nutpie      # these are as for `sampler`
   chains: 4
-  draws: 750
+  draws: null         # 750, or 1,200 from five price series on
   tune: 150
   target_accept: 0.8
   seed: 0

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from hpcrun.config.fields import Whole
 from hpcrun.errors import InputError
@@ -13,6 +13,9 @@ from hpcrun.storage.model_source import ModelSource, names_own_model, read_model
 
 GROUP = "scenarios.forecast"
 SELECTION = "forecast"
+# The highest r_hat of some hundred parameters passes its limit by chance, unless the chains are longer.
+_MANY_SERIES = 5
+_DRAWS_FOR_MANY_SERIES = 1200
 
 
 def _to_model(model: str) -> str:
@@ -29,6 +32,18 @@ class ForecastSettings(NutsSettings):
     drivers_file: str | None = None
     refit_days: Annotated[Whole, Field(ge=1, le=366)] = 56
     folder: str = "outputs/forecasts"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_draws_are_unset(cls, node: Any) -> Any:
+        if isinstance(node, Mapping) and node.get("draws") is None:
+            return {key: value for key, value in node.items() if key != "draws"}
+        return node
+
+    def for_series(self, count: int) -> "ForecastSettings":
+        if "draws" in self.model_fields_set or count < _MANY_SERIES:
+            return self
+        return self.model_copy(update={"draws": _DRAWS_FOR_MANY_SERIES})
 
     def source(self) -> ModelSource | None:
         """The code of the user's own model."""

@@ -130,7 +130,7 @@ def _fit_on(case: Case, history: xr.Dataset, day: date) -> Fit:
     dates = tuple(one for one in trusted if record.is_whole(one) and record.is_whole(one - timedelta(1)))
     if len(dates) < MIN_DAYS:
         raise InputError(too_few.format(f"{len(dates)} of {', '.join([*record.prices, *record.drivers])}"))
-    return Fit(day, record, dates, settings, settings.source())
+    return Fit(day, record, dates, settings.for_series(len(record.prices)), settings.source())
 
 
 def _check_eve(case: Case, record: DailyRecord, day: date) -> list[str]:

@@ -10,7 +10,7 @@ import hpcrun
 from hpcrun import InputError
 from hpcrun.forecast.drivers import read_drivers
 from hpcrun.forecast.fit import fitted
-from hpcrun.forecast.settings import pinned
+from hpcrun.forecast.settings import ForecastSettings, pinned
 from hpcrun.scenarios.reserve_settings import read_choice
 from hpcrun.scenarios.study import forecast_fits
 from tests.backtest.rivers import CASE
@@ -180,3 +180,9 @@ def test_a_bad_row_of_drivers_is_named(tmp_path, rows, message):
     (tmp_path / "d.csv").write_text(f"time,wind\n{rows}\n")
     with pytest.raises(InputError, match=message):
         read_drivers(tmp_path / "d.csv", "Europe/Stockholm")
+
+
+def test_many_series_get_longer_chains_unless_their_length_is_given():
+    by_default = ForecastSettings.model_validate({"draws": None})
+    assert [by_default.for_series(count).draws for count in (2, 8)] == [750, 1200]
+    assert ForecastSettings(draws=750).for_series(8).draws == 750
