@@ -1,1 +1,1 @@
-"""Bids as an exchange takes them."""
+"""The files that leave: orders as an exchange takes them and their check, the plan's tables, and the next state."""

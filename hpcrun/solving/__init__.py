@@ -1,1 +1,1 @@
-"""Solving a problem, and settling given bids."""
+"""Solving a problem, also with a user's rules or in Pyomo, and settling given bids."""

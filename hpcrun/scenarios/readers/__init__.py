@@ -1,1 +1,1 @@
-"""Reads what users bring themselves: the state of their river, and tables of scenarios."""
+"""Reads what users bring themselves: the state of their river, tables of scenarios, and accepted volumes."""
