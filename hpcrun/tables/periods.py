@@ -14,9 +14,9 @@ _PERIOD_WORDS = [
     re.compile(rf"(local|utc)?({words})(no|nr|number|in)?(utc\d*|gmt\d*|[ce]es?t|cetcest|eeteest|snt|local|dk)?")
     for words in (
         "period|quarter|step|t|deliveryperiod",
-        "timestamp|datetime|mtu|(delivery|period|hour)?start(ing|time)?|from|hourbeginning",
+        "timestamp|datetime|mtu|(delivery|period|hour)?start(ing|time)?|from|fran?|hourbeginning",
         "(delivery)?hour|hours|time|timme|tid",
-        "(delivery|period|hour|time)?end(ing|time)?|he|to|until",
+        "(delivery|period|hour|time)?end(ing|time)?|he|to|until|till?|slut",
         "(delivery)?(date|day)|datum|dato",
     )
 ]

@@ -45,7 +45,7 @@ def sold(hour):
     "text",
     [
         "product,time,MW\nFCR-D up,06:00,5\nFCR-D up,07:00,5",
-        "Produkt;From;To;Volym (MW)\nFCR-D upp;06:00;08:00;5,0",
+        "Produkt;Från;Till;Volym (MW)\nFCR-D upp;06:00;08:00;5,0",
         "product,direction,hour,volume\nFCR-D,Up,06-08,5",
         "delivery_start,FCR-D Up (kW),FCR-D Up price (EUR/MW)\n2025-11-12T05:00Z,5000,3\n2025-11-12T06:00Z,5000,4",
         "date,time,fcr_d_up\n2025-11-11,06:00,9\n2025-11-12,06:00,5\n2025-11-12,07:00,5",
@@ -69,6 +69,7 @@ def sold(hour):
         "start,end,FCR-D up\n11/12/2025 06:00,11/12/2025 08:00,5\n11/12/2025 23:00,11/13/2025 00:00,0",
         "07-08,06-07,05-06,product\n5,5,0,FCR-D up",
         "date,from,to,FCR-D up\n2025-11-12,05:00,06:00,\n2025-11-12,06:00,08:00,5",
+        "Time,FCR-N,FCR-D,\n,,Down,Up\n06-07,0,0,5\n07-08,0,0,5",
         "MW,05-06,06-07,07-08\nFCR-D up,,5,5\nFCR-N,0,0,0",
     ],
 )

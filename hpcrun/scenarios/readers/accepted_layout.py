@@ -101,10 +101,19 @@ def _grid(table: Table, markets: Collection[str], notes: list[str]) -> tuple[Gri
             break
         if sum(map(is_heading, cells)) > 2:
             break
-    grid = find_grid(table, is_heading, notes)
+    grid = _with_merged_headings(find_grid(table, is_heading, notes))
     grid = grid.without_remarks([row for row in grid.rows if is_remark(table.rows[row])])
     sums = [row for row in grid.rows if any(map(SUMMARY.fullmatch, table.rows[row]))]
     return grid.without_rows(sums, "of sums"), date_parts
+
+
+def _with_merged_headings(grid: Grid) -> Grid:
+    """A product may stand once above its `up` and `down`, which `find_grid` has put in brackets."""
+    names = list(grid.names)
+    for column in range(1, len(names)):
+        if names[column].startswith("(") and direction_in(naming(names[column]).word):
+            names[column] = f"{split_brackets(names[column - 1])[0]} {names[column]}"
+    return replace(grid, names=names)
 
 
 def _lists_periods(cells: list[str], markets: Collection[str]) -> bool:
