@@ -1,5 +1,5 @@
 # The first two stations of conf/case/ljungan_se2.yaml, which names the sources and what is assumed.
-# It is small enough for a rolling backtest of every product; see docs/trading-day.md.
+# It is small enough for a rolling backtest of every product; see docs/performance.md.
 format_version: 3
 name: upper_ljungan
 real_prices: {da_impact: 0.11}

@@ -86,6 +86,6 @@ def comparisons(products: Sequence[str]) -> dict[str, Comparison]:
     found["reserves"] = COMPARISONS["fcr"]._replace(label="all reserves add")
     for name in products:
         label = market_label(name)
-        found[name] = Comparison("stochastic", (f"without_{name}",), f"on top of the others, {label} adds")
-        found[f"only_{name}"] = Comparison(f"only_{name}", ("day_ahead_only",), f"as the only reserve, {label} adds")
+        found[name] = Comparison("stochastic", (f"without_{name}",), f"with the rest, {label} adds")
+        found[f"only_{name}"] = Comparison(f"only_{name}", ("day_ahead_only",), f"alone, {label} adds")
     return found
