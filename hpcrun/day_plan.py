@@ -37,7 +37,8 @@ def make_plan(overrides: Sequence[str], config_dir: str | None, orders: Path | N
     """Solves for the mean of the forecast, and writes all files. `orders` are sold at the published prices."""
     day = OneDay.compose(overrides, config_dir)
     built = _built(day, orders)
-    problem = mean_problem(built.problem)
+    # The day-ahead sale is known, so the plants need not be stated again for a day on which every offer is taken.
+    problem = mean_problem(built.problem).model_copy(update={"deliverable_at_any_price": False})
     settings = day.settings
     result = api.solve(problem, threads=day.cluster.cores, **settings.solve_options).assign_attrs(built.attrs)
     if result["status"].item() == "no_solution":
