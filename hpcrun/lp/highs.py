@@ -10,6 +10,7 @@ from hpcrun.lp.answer import Answer, Callbacks, Request
 from hpcrun.lp.program import Program
 
 _DEVEX = 1
+_MANY_COLUMNS = 20_000
 _STATUS = highspy.HighsModelStatus
 _ORDERLY = (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit, _STATUS.kModelEmpty)
 _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
@@ -38,6 +39,7 @@ class HighsSession:
         matrix = program.matrix()
         integer = program.free_integers
         self.is_mip = bool(integer.any())
+        self._starts_inside = program.is_degenerate and program.column_count > _MANY_COLUMNS
         self._row_limits = np.array([program.row_lower, program.row_upper])
         self.highs = _new_highs()
         accepted = self.highs.passModel(
@@ -103,7 +105,8 @@ class HighsSession:
         earlier_seconds = 0.0 if self.is_mip else highs.getRunTime()
         highs.setOptionValue("time_limit", earlier_seconds + request.clock.solver_limit(request.seconds))
         highs.setOptionValue("presolve", "choose" if request.presolve else "off")
-        highs.setOptionValue("solver", "ipm" if request.interior and not self.is_mip else "choose")
+        is_interior = request.interior or (self._starts_inside and not highs.getBasis().valid)
+        highs.setOptionValue("solver", "ipm" if is_interior and not self.is_mip else "choose")
         callbacks = Callbacks()
         if self.is_mip:
             self._prepare_search(request, callbacks)

@@ -63,6 +63,8 @@ class Program:
         self.column_count = 0
         self.row_count = 0
         self.offset = 0.0
+        # If so, and it is large, an interior-point method finds its first basis several times faster than the simplex.
+        self.is_degenerate = False
         self.column_families: list[Family] = []
         self.row_families: list[Family] = []
         self._columns = np.zeros((4, 256))

@@ -50,6 +50,7 @@ class Reduced:
         self.is_infeasible = bool(((most < row_lower - tolerance) | (least > row_upper + tolerance)).any())
 
         self.program = small = Program()
+        small.is_degenerate = whole.is_degenerate
         small.offset = whole.offset + float(whole.gain @ self.fixed)
         gain = whole.gain[self.columns]
         integer = whole.integer[self.columns]

@@ -34,6 +34,7 @@ def _equal_generators(system: System, scenario: Scenario, station: int) -> list[
 def add_generators(program: Program, system: System, scenario: Scenario, columns: Schedule) -> list[GeneratorGroup]:
     """A station's discharge, output and reserves are the sums of its generators'."""
     periods = system.periods
+    program.is_degenerate |= bool(system.generators)
     groups = []
     for station in np.unique(system.generators.station).tolist():
         here = [GeneratorGroup(program, system, scenario, one) for one in _equal_generators(system, scenario, station)]
