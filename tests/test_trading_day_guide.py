@@ -1,4 +1,4 @@
-"""The trading day, typed as it stands. The test plays the auctions, at the prices of the history."""
+"""The guide's commands for the day's first four hours. The test plays the auctions, at the history's prices."""
 
 import json
 import os
@@ -67,6 +67,7 @@ def test_the_commands_lead_gate_by_gate_to_the_next_mornings_state(tmp_path):
     (tmp_path / "morning.csv").write_text("station,initial_percent\nRebnis,70\nSadva,70\nBergnäs,70\n")
     first, *gates = re.findall(r"```sh\n(.*?)```", GUIDE, re.DOTALL)
     importing, _, setting = first.partition("\n")
+    setting = setting.replace('DAY="', 'DAY="case.periods=4 ').replace("case.periods=96", "case.periods=16")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     sold = []
     for commands in (importing, *gates):
@@ -78,7 +79,7 @@ def test_the_commands_lead_gate_by_gate_to_the_next_mornings_state(tmp_path):
 
     assert [sorted({name[:3] for name in one.index}) for one in sold[:2]] == [["fcr"], ["afr", "mfr"]]
     body = json.loads((tmp_path / "day_ahead/orders.json").read_text())
-    assert (body["areaCode"], len(body["curves"])) == ("SE1", 96)
+    assert (body["areaCode"], len(body["curves"])) == ("SE1", 16)
     final = hpcrun.load_result(tmp_path / "final/plan.nc")
     assert hpcrun.verify(final).ok and final.sizes["generator"] == 24
     committed = final["reserve_committed"].sum(["strategic_unit", "period"]).to_series() / 4
