@@ -88,15 +88,19 @@ def _supply_curves(system: System, found: Solution, solver: Solver) -> dict[str,
         supply.offer(DAY_AHEAD, offered[DAY_AHEAD], offered[DAY_AHEAD])
     open_products = [product for product in system.products if not product.rules.is_closed]
     for product in open_products:
+        # More of a reserve that has to be held at any day-ahead price would put more energy at the floor.
+        if product.is_downward and not product.follows_day_ahead:
+            continue
+        # Around a fixed sale, more room takes other generators than the plan's, and a search as long as its own.
+        if system.day_ahead.is_closed and system.generators:
+            continue
         before = offered[product.name]
         headroom, footroom = _room_to_offer(system, found, offered)
         demand = np.max([scenario.reserves[product.name].demand for scenario in system.scenarios], axis=0)
         top = np.minimum(before + headroom if product.is_upward else np.inf, demand)
         top = np.minimum(top, before + footroom) if product.is_downward else top
         top = product.rules.over_blocks(np.minimum, supply.most(product.name, before, top))
-        # More of a reserve that has to be held at any day-ahead price would put more energy at the floor.
-        may_grow = (top >= product.min_offer[:, None]) & (product.follows_day_ahead or not product.is_downward)
-        offered[product.name] = np.where(may_grow, top, before)
+        offered[product.name] = np.where(top >= product.min_offer[:, None], top, before)
         supply.offer(product.name, offered[product.name], offered[product.name])
 
     curves = {} if system.day_ahead.is_closed else {DAY_AHEAD: _energy_curve(system, found, supply, offered)}
