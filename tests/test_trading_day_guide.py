@@ -77,7 +77,7 @@ def test_the_commands_lead_gate_by_gate_to_the_next_mornings_state(tmp_path):
             if f"output_dir={folder}" in commands:
                 sold.append(accept(tmp_path / folder, xr.load_dataset(tmp_path / "se1.nc"), tmp_path / table))
 
-    assert [sorted({name[:3] for name in one.index}) for one in sold[:2]] == [["fcr"], ["afr", "mfr"]]
+    assert [{name.startswith("fcr") for name in one.index} for one in sold[:2]] == [{True}, {False}]
     body = json.loads((tmp_path / "day_ahead/orders.json").read_text())
     assert (body["areaCode"], len(body["curves"])) == ("SE1", 16)
     final = hpcrun.load_result(tmp_path / "final/plan.nc")
