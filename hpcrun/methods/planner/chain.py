@@ -80,6 +80,10 @@ class Chain:
         """Undoes `let_sale_limit_reserve`."""
         self.program.upper[self.unsold] = 0
         self.program.upper[self.energy_beyond] = np.inf
+        self.release_totals()
+
+    def release_totals(self) -> None:
+        """Where the sale limits the reserve, that need no longer lie at a corner."""
         self.program.lower[self.total] = 0
         self.program.upper[self.total] = np.inf
 

@@ -52,6 +52,7 @@ class Commitment:
         self.proposer = proposer
         self.offer_bound = offer_bound
         self.solver = solver
+        self.fixed_rises = np.zeros(0, int)  # of the reserves' curves
         self.one_core = replace(solver, threads=1) if solver.is_parallel else solver
 
     def plans(self) -> Iterator[Planned]:
@@ -65,7 +66,7 @@ class Commitment:
         self.plan.add_curves(self.proposer.orders)
         target = self.relaxed if nearest.miss <= _NEARLY_A_CURVE else self._along_curves()
         if target is not None and (target := self._with_allowed_steps(target)) is not None:
-            yield from self._by_scenario(target)
+            yield from self._by_scenario(self._with_true_reserve_curves(target))
 
     def _in_one_piece(self) -> Iterator[Planned]:
         plan = self.plan
@@ -114,6 +115,41 @@ class Commitment:
                 chain.allow_rises(rises)
         return target if proposal.miss <= _NEARLY_A_CURVE else self.plan.solve(self.solver)
 
+    def _with_true_reserve_curves(self, target: Planned) -> Planned:
+        """A large sale can push a dear scenario's price below a cheap one's, and then no curve sells both volumes.
+
+        Generators that were chosen for those would suit no bids. So the reserves keep to their nearest curves.
+        """
+        proposal = self.proposer.propose(target)
+        if proposal is None or proposal.miss <= _NEARLY_A_CURVE or not self.system.products:
+            return target
+        program = self.plan.program
+        pairs = zip(self.plan.chains, proposal.increments, strict=True)
+        reserves = [(chain, rise) for chain, rise in pairs if chain.auction.market != DAY_AHEAD]
+        for chain, _ in reserves:
+            if not chain.auction.takes_all_below_price:
+                chain.release_totals()
+        columns = np.concatenate([np.zeros(0, int), *(chain.rise.ravel() for chain, _ in reserves)])
+        increments = np.concatenate([np.zeros(0), *(rise.ravel() for _, rise in reserves)])
+        program.fix(columns, increments)
+        self.fixed_rises = columns
+        if (on_curves := self.plan.solve(self.solver)) is not None:
+            return on_curves
+        self._free_rises()
+        return self.plan.solve(self.solver) or target
+
+    def _free_rises(self) -> None:
+        """The reserves may then fall short of their curves."""
+        self.plan.program.lower[self.fixed_rises] = 0
+        self.fixed_rises = self.fixed_rises[:0]
+
+    def _holding(self, schedules: list[Schedule]) -> Planned | None:
+        planned = self.plan.planned(self.plan.scheduler(self.solver).holding(schedules))
+        if planned is None and len(self.fixed_rises):
+            self._free_rises()
+            return self._holding(schedules)
+        return planned
+
     def _by_scenario(self, target: Planned) -> Iterator[Planned]:
         """Rounds of both steps. The first only dives, which gives bids early."""
         solver = self.solver
@@ -130,7 +166,7 @@ class Commitment:
             if len(schedules) < len(self.plan.markets):
                 return
             started = solver.clock.now()
-            planned = self.plan.planned(self.plan.scheduler(solver).holding(schedules))
+            planned = self._holding(schedules)
             log.debug("round %d at depth %d: %s", done, depth, planned and planned.value)
             before = -np.inf if best is None else best.value
             if planned is not None and planned.value > before:
@@ -177,7 +213,8 @@ class Commitment:
         more_cost = less_cost = np.minimum(price * _TIER_COSTS, highest)[:, None, None]
         if market != DAY_AHEAD:
             # What one scenario cannot hold is lost to all on its step of the curve, and they save nothing by that.
-            less_cost = np.full_like(more_cost, min(price * _FOR_LESS_RESERVE, highest))
+            lost = highest if len(self.fixed_rises) else min(price * _FOR_LESS_RESERVE, highest)
+            less_cost = np.full_like(more_cost, lost)
         if weight > TIE:
             program.reward(sold, target.multipliers[market][:, index] / weight)
         else:

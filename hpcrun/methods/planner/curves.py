@@ -43,6 +43,7 @@ class Fitted:
     curve: Curve  # of the auction's bidders
     highest_price: np.ndarray  # that each step could ask: that of the cheapest point that takes it
     rises: np.ndarray  # where it has a step, used or not
+    increments: np.ndarray  # bidder, point, block: by how much it rises there
     total: np.ndarray  # scenario, period: what it is meant to sell
     miss: float  # as a share of the planned volume
 
@@ -85,7 +86,7 @@ class CurveFit:
         curve = Curve(self._allowed(price, chosen), steps).cut_to(self.auction.most)
         by_point = np.take_along_axis(volume, np.argsort(self.order, axis=0), 0)
         miss = np.abs(increments.cumsum(1) - self.sales).sum() / max(self.sales.sum(), CHECKED_MW)
-        return Fitted(curve, self._allowed(highest, chosen), rises & (merit >= -TIE), by_point, miss)
+        return Fitted(curve, self._allowed(highest, chosen), rises & (merit >= -TIE), increments, by_point, miss)
 
     def _allowed(self, price: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """The prices of the chosen steps, within each bidder's limits."""

@@ -118,7 +118,7 @@ class Supply:
     def curve(self, market: str, most: np.ndarray, others: Mapping[str, np.ndarray]) -> SupplyCurve | None:
         """Up to `most` MW. `others` are the prices, as given to `offer`, of markets whose sales may change with it."""
         rules = self.system.markets[market]
-        bottom = self._level(market, rules.floor, 0 * most, most, others, is_whole=True)
+        bottom = self._level(market, rules.floor, 0 * most, most, others, is_whole=market == DAY_AHEAD)
         top = bottom and self._level(market, rules.cap, bottom.volume, most, others)
         if bottom is None or top is None:
             return None

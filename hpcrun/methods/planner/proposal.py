@@ -34,6 +34,7 @@ class Proposal:
     # The same volumes, each step at the price of a scenario, which may then take any part of it.
     at_ties: Bids
     rises: list[np.ndarray]  # by auction
+    increments: list[np.ndarray]  # by auction
     miss: float  # the largest share of an auction's planned volume by which its curves miss it
 
 
@@ -107,6 +108,7 @@ class Proposer:
         sold = np.zeros((system.bus_count, *planned.sales[DAY_AHEAD].shape[1:]))
         np.add.at(sold, system.bus[system.own], planned.sales[DAY_AHEAD])
         rises = []
+        increments = []
         miss = 0.0
         for index, auction in enumerate(self.auctions):
             residual = self._residual(auction, planned, sold)
@@ -121,6 +123,7 @@ class Proposer:
             bids.curves[auction.market].volume[auction.bidders] = fitted.curve.volume
             highest[auction.market][auction.bidders] = fitted.highest_price
             rises.append(fitted.rises)
+            increments.append(fitted.increments)
             miss = max(miss, fitted.miss)
             if auction.bus is not None:
                 sold[auction.bus] = fitted.total
@@ -131,7 +134,7 @@ class Proposer:
             curve.volume[:, -1:] += np.maximum(least - curve.total, 0)[:, None]
         bids = within_reach(system, bids, self.solver)
         at_ties = Bids.of({name: Curve(highest[name], curve.volume) for name, curve in bids.curves.items()})
-        return Proposal(bids, at_ties, rises, miss)
+        return Proposal(bids, at_ties, rises, increments, miss)
 
     def guesses(self, bids: Bids, planned: Planned) -> list[Guess]:
         """The clearings of the bids at the planned releases."""
