@@ -23,6 +23,9 @@ from hpcrun.problem.products import DAY_AHEAD
 from hpcrun.problem.system import Scenario, System
 
 _MOST_LEVELS = 14
+# With more columns, as for generators in quarter-hours, a level takes seconds, and is found sooner from scratch.
+_LARGE_PROGRAM = 25_000
+_MOST_ENERGY_LEVELS_IF_LARGE = 7
 _RAISES = 4
 # EUR/MWh. Prices beyond this are ever less likely, so their exact level counts for less.
 USUAL_PRICE = 50.0
@@ -93,7 +96,19 @@ class Supply:
         self.session.set_gains(columns, self.program.gain[columns])
 
     def solve(self) -> np.ndarray | None:
+        if self._is_large:
+            return self.solver.solve_reduced(self.program).values
         return self.solver.run(self.session).values
+
+    @property
+    def _is_large(self) -> bool:
+        return bool(self.system.generators) and self.program.column_count > _LARGE_PROGRAM
+
+    def _most_levels(self, market: str) -> int:
+        """With two, all of a reserve is offered at its mean cost."""
+        if not self._is_large:
+            return _MOST_LEVELS
+        return _MOST_ENERGY_LEVELS_IF_LARGE if market == DAY_AHEAD else 2
 
     def _with_whole_generators(self, relaxed: np.ndarray) -> np.ndarray | None:
         choices = self.delivery.plant.choices
@@ -124,7 +139,7 @@ class Supply:
             return None
         levels = [bottom, top]
         settled: set[Level] = set()  # those with no level between them and the next
-        while len(levels) < _MOST_LEVELS and (open_pairs := _open_pairs(levels, settled)):
+        while len(levels) < self._most_levels(market) and (open_pairs := _open_pairs(levels, settled)):
             low, high = max(open_pairs, key=lambda pair: _at_stake(*pair))
             middle = self._level(market, _marginal_cost(low, high), low.volume, high.volume, others)
             if middle is None or not _gains(middle, low) > CHECKED_MW * (1 + abs(middle.price)):
