@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcrun.lp.tolerances import CHECKED_MW
+from hpcrun.lp.tolerances import CHECKED_MW, CHECKED_PRICE
 from hpcrun.position.outcome import Solution, unbacked_reserve
 from hpcrun.problem.products import DAY_AHEAD, market_label
 from hpcrun.problem.schema import Problem
@@ -16,6 +16,7 @@ from hpcrun.text import listed
 
 # Shortage sets the price to the cap, so more than this share of the demand colours the whole answer.
 _MUCH_UNMET = 0.01
+_LITTLE_RESERVE = 0.1  # MW h
 
 
 def problem_cautions(problem: Problem, system: System) -> list[str]:
@@ -134,6 +135,21 @@ def solution_cautions(system: System, found: Solution) -> Iterator[str]:
             demand = system.probability @ [scenario.reserves[name].demand.sum() for scenario in system.scenarios]
         if unmet > _MUCH_UNMET * demand > 0:
             yield f"{unmet / demand:.0%} of the {market} demand goes unmet, and the profit rests on prices at the cap"
+
+
+def cut_reserve_cautions(system: System, found: Solution) -> Iterator[str]:
+    """For bids that were given. A solve counts on this rule."""
+    for product in (one for one in system.products if one.follows_day_ahead):
+        cut = []
+        for outcome in found.outcomes:
+            cleared = outcome.reserves[product.name]
+            below_the_price = found.bids.reserves[product.name].accepted_range(cleared.price, CHECKED_PRICE)[0]
+            cut.append((below_the_price - cleared.dispatch[system.own]).clip(0).sum())
+        if (expected := system.hours * system.probability @ cut) > _LITTLE_RESERVE:
+            yield (
+                f"an expected {expected:,.1f} MW h of {product.label} are offered below its price but not sold, as "
+                "markets.fcr sells no more than the day-ahead sale; give reserve that was sold first as `committed`"
+            )
 
 
 def _shortfalls(system: System, found: Solution) -> Iterator[str]:

@@ -18,6 +18,7 @@ from hpcrun.results.verification import axis_names
 from hpcrun.settlement.settle import Ties, settle
 from hpcrun.settlement.smoothing import smoothed
 from hpcrun.settlement.verification import check_offered_volumes
+from hpcrun.solving.cautions import cut_reserve_cautions
 from hpcrun.solving.result import NO_COMPARISON, Results
 from hpcrun.solving.solve import Solve
 
@@ -38,7 +39,7 @@ def settle_bids(
         raise SolverError(f"{problem.name}: the settlement failed verification: {verdict.faults[0]}")
     volumes = Violations("the bids break a rule of the market", axis_names(problem, system))
     check_offered_volumes(system, bids, volumes)
-    cautions = [*cautions, *volumes.messages]
+    cautions = [*cautions, *volumes.messages, *cut_reserve_cautions(system, found)]
     comparison = NO_COMPARISON
     if baseline:
         competitive = Solve(problem, checked_settings({"method": "price_taker"}), None)

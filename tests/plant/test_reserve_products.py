@@ -104,6 +104,12 @@ def test_a_settlement_does_not_cut_sold_reserve():
     assert hpcrun.verify(settled).ok
 
 
+def test_a_settlement_says_what_the_papers_rule_cuts():
+    problem = hpcrun.parse_problem(lake_data([10], {"G1": LINEAR}, fcr_price=40))
+    steps = [{"market": "day_ahead", "price": 30, "volume_mw": 80}, {"market": "fcr_n", "price": 0, "volume_mw": 15}]
+    assert "15.0 MW h of FCR-N are offered below its price but not sold" in hpcrun.settle(problem, steps).warnings
+
+
 @pytest.mark.parametrize("price", [-599, -60, 5, 25, 50, 3999])
 def test_sold_reserve_is_held_at_every_day_ahead_price(price):
     known = {"committed": {"fcr_n": {"area": 10}, "mfrr_down": {"area": 20}}, "closed": ["fcr_n", "mfrr_down"]}
