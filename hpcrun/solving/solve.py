@@ -5,6 +5,7 @@ import os
 import threading
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 
@@ -43,6 +44,8 @@ _NEAR_ENOUGH = 0.05
 _SEARCHING = ("auto", "exact")
 # With ties against the producer, the method has this share of the time, and making its bids ready the rest.
 _SHARE_WITH_TIES_WON = 0.5
+# For completing the last curves. Much later, a sweep takes the run to be hung, and its bids are lost.
+_OVERTIME_SECONDS = 45.0
 
 
 def usable_cores() -> int:
@@ -249,11 +252,13 @@ class Solve:
     def _check(self, candidate: Solution, is_offered: bool) -> Verification:
         """Bids that may be sent are first completed for every price, and kept so if that passes too."""
         if is_offered and self.completes and not self.loses_ties:
-            whole = completed(self.system, candidate, Solver())
-            if (verdict := self.results.check(whole, self.threads)).ok:
-                self.completion = candidate, whole
-                return verdict
-            log.warning("%s: completed curves failed verification: %s", self.problem.name, verdict.faults[0])
+            deadline = self.record.started + self.settings.time_limit + _OVERTIME_SECONDS
+            with suppress(OutOfTime):
+                whole = completed(self.system, candidate, Solver(deadline))
+                if (verdict := self.results.check(whole, self.threads)).ok:
+                    self.completion = candidate, whole
+                    return verdict
+                log.warning("%s: completed curves failed verification: %s", self.problem.name, verdict.faults[0])
         return self.results.check(candidate, self.threads)
 
     def _verify_best(self) -> bool:
