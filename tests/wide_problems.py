@@ -224,6 +224,8 @@ class _Draw:
             scenario["fcr_demand_mw"] = 25 if same_demand else self.series(10, 35)
             rivals = [name for name in self.units if name not in self.own]
             scenario["fcr_cost"] = {name: self.series(10, 60) for name in rivals if self.chance(0.6)}
+        if self.rare_keys and self.seed % 7 == 6:  # draws nothing, so that each seed keeps its problem
+            scenario["imbalance_price"] = 150
         return scenario | self.scenario_offers(index) | self.water() | self.outages()
 
     def water(self):

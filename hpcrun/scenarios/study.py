@@ -46,7 +46,7 @@ class BuiltProblem:
     # The water on its way at the start of the first scenario, by station and period, also beyond the horizon.
     in_transit: dict[str, tuple[float, ...]] = field(default_factory=dict)
     state: State = field(default_factory=State)
-    da_price: Values | None = None  # by scenario and period, as drawn or published
+    da_price: Values | None = field(default=None, compare=False)  # by scenario and period, as drawn or published
 
     def with_warnings(self, more: Sequence[str]) -> "BuiltProblem":
         """They are about its input."""

@@ -56,6 +56,7 @@ def test_an_fcr_offer_rounded_below_its_minimum_is_withdrawn():
     st.sampled_from([0.01, 0.25, 1]),
     st.sampled_from([0.1, 1]),
 )
+@pytest.mark.slow
 def test_ready_curves_are_valid_and_close_to_the_stored_ones(steps, tick, lot):
     curve, _ = ready(market(60, 120), sorted(steps), tick, lot)
     price, volume = np.reshape(curve, (-1, 2)).T

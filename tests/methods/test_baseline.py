@@ -114,6 +114,7 @@ def test_a_baseline_that_other_bids_beat_is_called_an_approximation():
     assert "true cost 900 EUR below it" in next(baseline.cautions(competitive))
 
 
+@pytest.mark.slow
 def test_a_real_week_reaches_its_optimum(bench_dir):
     path = bench_dir / "real" / "skellefte_week.yaml"
     result = hpcrun.solve(hpcrun.load_problem(path), method="price_taker")

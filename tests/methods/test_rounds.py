@@ -28,6 +28,7 @@ def test_two_runs_give_the_same_bids_and_bound_however_fast_the_machine(method, 
     xr.testing.assert_equal(first[COMPARED], second[COMPARED])
 
 
+@pytest.mark.slow
 def test_the_budget_ends_a_solve_and_a_larger_one_gets_further():
     problem = parse_problem(wide_data(0, "cascade"))
     short = solve_as_large(problem, rounds=200)

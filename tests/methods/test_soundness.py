@@ -13,7 +13,7 @@ from tests.soundness import Check, check_cascade, check_seed
 from tests.wide_problems import wide_data
 
 # 134 sells less FCR-N into a given market than its minimum offer.
-QUICK, SLOW = (*range(12), 134), range(12, 24)
+QUICK, SLOW = (0, 2, 5, 6, 8, 9, 11, 134), (1, 3, 4, 7, 10, *range(12, 24))
 ROUNDS = 200
 
 

@@ -152,7 +152,7 @@ def test_every_experiment_sweeps_keys_that_exist(path):
     with initialize_config_dir(str(CONF), version_base=None):
         config = OmegaConf.to_container(compose("config", [f"experiment={path.stem}", *last]), resolve=True)
     built = build_problem(config["case"], config["scenarios"], config["year"], None)
-    assert built.deterministic == (path.stem not in ("case5", "demo", "market_power"))
+    assert built.deterministic == (path.stem not in ("case5", "demo", "market_power", "scenario_count"))
 
 
 @pytest.mark.parametrize("page", ["reference/problem-file.md", "cases.md"])

@@ -110,10 +110,15 @@ class Supply:
             return _MOST_LEVELS
         return _MOST_ENERGY_LEVELS_IF_LARGE if market == DAY_AHEAD else 2
 
-    def _with_whole_generators(self, relaxed: np.ndarray) -> np.ndarray | None:
+    def _with_whole_generators(self, relaxed: np.ndarray, is_floor: bool) -> np.ndarray | None:
         choices = self.delivery.plant.choices
         if np.allclose(relaxed[choices], relaxed[choices].round(), atol=TIE):
             return relaxed
+        if is_floor and self._is_large:
+            # A dive would take minutes. This runs a few generators more than it must.
+            with self.program.fixed(choices, np.ceil(relaxed[choices] - TIE)):
+                if (rounded_up := self.solve()) is not None:
+                    return rounded_up
         self.program.integer[choices] = 1
         try:
             return best_integers(self.program, self.solver, Search(depth=0)).values
@@ -162,7 +167,7 @@ class Supply:
         self.offer(market, least, most, price)
         values = self.solve()
         if is_whole and values is not None and (self.delivered(market, values) > least + CHECKED_MW).any():
-            values = self._with_whole_generators(values)
+            values = self._with_whole_generators(values, price == self.system.markets[market].floor)
         if values is None:
             return None
         earned = sum(total(other, self.sold[name]).value(values) for name, other in others.items())

@@ -88,6 +88,7 @@ def joined(system: System, count: int) -> System:
         hours=system.hours * count,
         day_ahead=_joined_rules(system.day_ahead, count),
         products=tuple(replace(one, rules=_joined_rules(one.rules, count)) for one in system.products),
+        committed={market: nothing[:, ::count] for market, nothing in system.committed.items()},
         waterways=_joined_waterways(system.waterways, count),
         max_ramp=system.max_ramp * count,
         scenarios=tuple(_joined_scenario(scenario, count) for scenario in system.scenarios),
