@@ -18,6 +18,10 @@ _NODES = 100
 _GAP = 1e-4
 # Of the mean loss of a dive's steps so far.
 _SMALL_LOSS = 0.5
+# With more integers, a step takes seconds, so many are rounded at once. That may lose this share of the objective.
+_MANY_INTEGERS = 1200
+_LOSS_OF_A_BATCH = 5e-4
+_SMALLEST_BATCH = 4
 
 
 class Search(NamedTuple):
@@ -91,6 +95,8 @@ class _Dive:
         """From the relaxation's answer to one with whole numbers, or to none."""
         limits = _Limits(self.lower, self.upper)
         losses = [0.0]
+        if len(self.integers) > _MANY_INTEGERS:
+            answer, limits = self._in_batches(answer, limits)
         while answer.values is not None:
             values = answer.values[self.integers]
             fractional = np.flatnonzero(np.abs(values - values.round()) > TIE)
@@ -108,6 +114,29 @@ class _Dive:
             answer = found
             limits = narrowed
         return answer
+
+    def _in_batches(self, answer: Answer, limits: _Limits) -> tuple[Answer, _Limits]:
+        """Those nearest to a whole number go first. A batch that loses too much is rounded up, and then halved."""
+        share = 0.5
+        while answer.values is not None:
+            values = answer.values[self.integers]
+            distance = np.abs(values - values.round())
+            fractional = np.flatnonzero(distance > TIE)
+            batch = fractional[np.argsort(distance[fractional])[: int(share * len(fractional))]]
+            if len(batch) < _SMALLEST_BATCH:
+                break
+            for whole in (values[batch].round(), np.ceil(values[batch])):
+                narrowed = _Limits(limits.lower.copy(), limits.upper.copy())
+                narrowed.lower[batch] = narrowed.upper[batch] = whole
+                found = self.within(*narrowed)
+                if found.objective >= answer.objective - _LOSS_OF_A_BATCH * abs(answer.objective):
+                    answer = found
+                    limits = narrowed
+                    share = min(2 * share, 0.5)
+                    break
+            else:
+                share /= 2
+        return answer, limits
 
     def _better_side(
         self, limits: _Limits, values: np.ndarray, chosen: np.ndarray, will_do: float

@@ -78,7 +78,7 @@ def _room_to_offer(system: System, found: Solution, offered: dict[str, np.ndarra
 def _supply_curves(system: System, found: Solution, solver: Solver) -> dict[str, SupplyCurve]:
     """By market. Energy has the first claim on the capacity that is left."""
     likeliest = found.outcomes[system.probability.argmax()]
-    supply = Supply(system, _usual(system), likeliest.outflow, solver)
+    supply = Supply(system, _usual(system), likeliest.schedule, solver)
     offered = {market: curve.total for market, curve in found.bids.curves.items()}
     for market, volume in offered.items():
         supply.offer(market, volume, volume)

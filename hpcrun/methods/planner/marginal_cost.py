@@ -17,6 +17,7 @@ from hpcrun.lp.integers import Search, best_integers
 from hpcrun.lp.program import Program
 from hpcrun.lp.solver import Solver
 from hpcrun.lp.tolerances import CHECKED_MW, TIE
+from hpcrun.plant.schedule import Schedule
 from hpcrun.position.any_price import add_delivery
 from hpcrun.position.commitments import breach_price
 from hpcrun.problem.products import DAY_AHEAD
@@ -53,11 +54,11 @@ class SupplyCurve:
 class Supply:
     """The plants in one scenario as an LP that is kept warm. A sale that cannot be delivered is cut, not refused."""
 
-    def __init__(self, system: System, scenario: Scenario, rivals_outflow: np.ndarray, solver: Solver) -> None:
+    def __init__(self, system: System, scenario: Scenario, planned: Schedule, solver: Solver) -> None:
         self.system = system
         self.solver = solver
         self.program = program = Program()
-        self.delivery = delivery = add_delivery(program, system, scenario, rivals_outflow)
+        self.delivery = delivery = add_delivery(program, system, scenario, planned.outflow)
         self.cost: Expression = delivery.plant.cost
         program.maximise(self.cost + delivery.plant.tie_break, -1)
         self.sold = {}
@@ -78,6 +79,9 @@ class Supply:
             if product.follows_day_ahead:
                 reserve = (1, self.sold[product.name]), (-1, self.missing[product.name]), (-1, self.excess)
                 program.at_most("reserve_within_sale", sold.shape, system.committed[DAY_AHEAD], *reserve, (-1, sold))
+        if self._is_large and system.day_ahead.is_closed:
+            # Around a fixed sale, even fractional generators would take minutes to choose again.
+            program.fix(delivery.plant.choices, delivery.plant.choices_in(planned))
         self.session = solver.load(program)
 
     def offer(self, market: str, least: np.ndarray, most: np.ndarray, price: np.ndarray | float = 0.0) -> None:
