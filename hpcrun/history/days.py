@@ -120,8 +120,25 @@ def mean_ahead(history: xr.Dataset, name: str, dates: Sequence[date], time_zone:
     return np.array(means)
 
 
+# Without the further reserves and the imbalance price, which matter only to a case that trades them.
+_BASIC_SERIES = {
+    name: SERIES[name]
+    for name in [
+        "da_price",
+        "id_price",
+        "id_da_price",
+        "system_price",
+        "fcr_price",
+        "fcr_volume",
+        "load",
+        "reservoir_level",
+        "inflow",
+    ]
+}
+
+
 def suspect_days(
-    history: xr.Dataset, time_zone: str = MARKET_TIME_ZONE, names: Iterable[str] = SERIES
+    history: xr.Dataset, time_zone: str = MARKET_TIME_ZONE, names: Iterable[str] = _BASIC_SERIES
 ) -> dict[date, str]:
     """The local days on which one of the named series is suspect, in order, each with why: `load: exactly 0`.
 

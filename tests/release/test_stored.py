@@ -19,6 +19,7 @@ pytestmark = pytest.mark.slow
 
 def assert_holds(today, released, but=()):
     """Every variable that the release wrote is there, with the same values."""
+    today = today.drop_vars([name for name in today.coords if name not in today.dims and name not in released.coords])
     for name in released.data_vars.keys() - set(but):
         xr.testing.assert_equal(today[name], released[name])
 

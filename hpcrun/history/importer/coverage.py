@@ -27,7 +27,7 @@ def describe_coverage(history: xr.Dataset) -> list[str]:
         ]
         if broken := _broken_days(times[known], step):
             lines.append(f"  days with a gap: {len(broken):,} ({_some(broken)})")
-    if suspect := suspect_days(history):
+    if suspect := suspect_days(history, names=SERIES):
         lines.append(f"days flagged as suspect: {len(suspect):,} ({_some(list(suspect))})")
     return lines
 
