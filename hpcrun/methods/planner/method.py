@@ -245,9 +245,9 @@ class Planner:
             wanted = self.tally.wanted_gap * abs(self.best.profit)
             # No further round closes a gap that lies between the bound and any curves.
             cannot_close = bound - planned.value > 1.5 * wanted
-            # The competitive bids are a yardstick, and need no proof once little is left to gain.
-            will_do = self.goal is Goal.TRUE_COST and planned.value - self.value <= 2 * wanted
-            self.has_done_enough = cannot_close or will_do
+            little_is_left = planned.value - self.value <= 2 * wanted
+            # The competitive bids are a yardstick, and need no proof.
+            self.has_done_enough = little_is_left and (cannot_close or self.goal is Goal.TRUE_COST)
 
     def _plan_whole(self) -> None:
         plan = Plan(self.markets, self.goal, self.solver)
