@@ -112,20 +112,26 @@ class Solve:
             xr.Variable((), 0.0)
             self._watch()
         except KeyboardInterrupt:
-            self.record.end()
+            self._end_search()
             has_new_bids = self._verify_best()
             has_new_baseline = self._verify_baseline()
             if (has_new_bids or has_new_baseline) and self.verified is not None and self.publish is not None:
                 self.publish(self._result(self.verified, "interrupted"))
             raise
         finally:
-            self.record.end()
+            self._end_search()
         self._verify_best()
         self._verify_baseline()
         self._smooth()
         # A solver that overruns is left to stop by itself.
         self.finished.wait(min(max(1.03 * self.settings.time_limit - self.record.seconds, 0), 5))
         return self._conclude()
+
+    def _end_search(self) -> None:
+        """The baseline's search offers its bids when it ends, which a running solver may delay."""
+        self.record.end()
+        if self.settings.method != "paper" and (competitive := self.record.price_taker) is not None:
+            self.record.offer(competitive)
 
     def run_rounds(self, rounds: float) -> xr.Dataset:
         """For tests: HiGHS in the caller's thread, with a budget in rounds instead of the time limit."""
