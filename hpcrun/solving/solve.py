@@ -90,6 +90,7 @@ class Solve:
         self.verification_seconds = 0.0
         self.failure: BaseException | None = None
         self.ran_out_of_time = False
+        self.completion_deadline = np.inf  # a budget in rounds knows no clock
         self.finished = threading.Event()
 
     @property
@@ -105,6 +106,7 @@ class Solve:
         self._take_start()
         environment = start_environment() if self.settings.solver == "gurobi" else None
         deadline = self.record.started + self.settings.time_limit
+        self.completion_deadline = deadline + _OVERTIME_SECONDS
         solver = Solver(deadline, self.threads, environment, self.record.stop)
         threading.Thread(target=self._work, args=(solver,), name=WORKER_NAME, daemon=True).start()
         try:
@@ -258,9 +260,8 @@ class Solve:
     def _check(self, candidate: Solution, is_offered: bool) -> Verification:
         """Bids that may be sent are first completed for every price, and kept so if that passes too."""
         if is_offered and self.completes and not self.loses_ties:
-            deadline = self.record.started + self.settings.time_limit + _OVERTIME_SECONDS
             with suppress(OutOfTime):
-                whole = completed(self.system, candidate, Solver(deadline))
+                whole = completed(self.system, candidate, Solver(self.completion_deadline))
                 if (verdict := self.results.check(whole, self.threads)).ok:
                     self.completion = candidate, whole
                     return verdict

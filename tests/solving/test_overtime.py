@@ -6,12 +6,12 @@ import hpcrun
 from hpcrun.methods.planner.method import Planner
 from hpcrun.solving import solve
 from tests.hand_problems import hand_problem
-from tests.plant.lakes import LINEAR, lake_data, solved
+from tests.plant.lakes import LINEAR, lake_data
 
 
 def test_bids_are_kept_if_no_time_is_left_to_complete_them(monkeypatch):
     monkeypatch.setattr(solve, "_OVERTIME_SECONDS", -1e9)
-    result = solved(lake_data([50], {"G1": LINEAR}))
+    result = hpcrun.solve(hpcrun.parse_problem(lake_data([50], {"G1": LINEAR})))
     assert result["expected_profit"].item() == 100 * (50 - 30)
     assert "the curves could not be completed" in result.attrs["warnings"]
 
