@@ -196,7 +196,7 @@ def test_a_spike_in_a_reserve_price_is_no_suspect_but_a_negative_price_is(tmp_pa
     prices = [5] * 20 + [900] + [5] * 26 + [-1]
     rows = [f"2025-06-0{2 + hour // 24} {hour % 24:02}:00,{price}" for hour, price in enumerate(prices)]
     history = read(tmp_path, "\n".join(["time,mfrr_up_price", *rows])).history
-    assert list(map(str, suspect_days(history))) == ["2025-06-03"]
+    assert list(map(str, suspect_days(history, names=list(history)))) == ["2025-06-03"]
 
 
 def test_an_end_that_is_an_hour_late_at_the_clock_change_is_cut(tmp_path):
