@@ -120,8 +120,10 @@ class Commitment:
 
         Generators that were chosen for those would suit no bids. So the reserves keep to their nearest curves.
         """
+        if not self.system.products:
+            return target
         proposal = self.proposer.propose(target)
-        if proposal is None or proposal.miss <= _NEARLY_A_CURVE or not self.system.products:
+        if proposal is None or proposal.miss <= _NEARLY_A_CURVE:
             return target
         program = self.plan.program
         pairs = zip(self.plan.chains, proposal.increments, strict=True)
